@@ -1,0 +1,1 @@
+"""Surrogate-based optimisation for slow simulators that sometimes crash."""

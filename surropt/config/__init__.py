@@ -1,0 +1,1 @@
+"""From a YAML study file to a validated specification."""

@@ -1,0 +1,1 @@
+"""Stoppers: the rules that end a study."""

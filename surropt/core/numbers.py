@@ -1,0 +1,49 @@
+"""Numbers and durations as solvers and people write them."""
+
+from __future__ import annotations
+
+import math
+import re
+
+# Fortran writes D or Q for E, and drops the letter before a three-digit exponent.
+_NUMBER = re.compile(
+    r"(?P<plain>[+-]?(?:\d+\.?\d*|\.\d+))(?:[EeDdQq](?P<exponent>[+-]?\d+))?"
+    r"|(?P<pointed>[+-]?(?:\d+\.\d*|\.\d+))(?P<bare>[+-]\d{3})",
+    re.ASCII,
+)
+_SECONDS_IN = {"d": 86400.0, "h": 3600.0, "min": 60.0, "ms": 0.001, "m": 60.0, "s": 1.0}
+_DURATION_PART = rf"(\d+(?:\.\d*)?|\.\d+)\s*({'|'.join(_SECONDS_IN)})\s*"
+
+
+def parse_number(text: str) -> float | None:
+    """The finite number that the whole of `text` spells, or None."""
+    match = _NUMBER.fullmatch(text.strip())
+    if match is None:
+        return None
+    value = float(f"{match['plain'] or match['pointed']}e{match['exponent'] or match['bare'] or 0}")
+    return value if math.isfinite(value) else None
+
+
+def parse_duration(value: object) -> float:
+    """Seconds from `90`, `20m`, `1h30m` or `01:30:00`."""
+    text = str(value).strip()
+    seconds = parse_number(text)
+    if re.fullmatch(f"(?:{_DURATION_PART})+", text):
+        seconds = sum(float(amount) * _SECONDS_IN[unit] for amount, unit in re.findall(_DURATION_PART, text))
+    elif clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)", text):
+        seconds = 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    if seconds is None or seconds <= 0:
+        raise ValueError(f"'{text}' is not a positive duration such as 90s, 20m, 1h30m or 2d")
+    return seconds
+
+
+def format_duration(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.3g}s" if seconds >= 1 else f"{seconds:.2f}s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes}m{rest:02}s" if minutes < 60 else f"{minutes // 60}h{minutes % 60:02}m"
+
+
+def format_value(value: object) -> str:
+    """A value for people to read. Files get every digit instead."""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,39 @@
+"""Dominance and hypervolume. Every objective is minimised."""
+
+from __future__ import annotations
+
+import moocore
+import numpy as np
+
+from surropt.core.arrays import Array, Mask
+
+_EXACT_UP_TO = 5  # objectives; the exact hypervolume is exponential in their number
+
+
+def is_nondominated(y: Array) -> Mask:
+    """Which rows no other row beats. Equal rows are all kept."""
+    if not len(y):
+        return np.zeros(0, bool)
+    if y.shape[1] == 1:
+        return y[:, 0] == y.min()
+    return moocore.is_nondominated(y, keep_weakly=True)
+
+
+def reference_point(front: Array, worst: Array) -> Array:
+    """`worst` where the user gave it (not NaN), elsewhere a tenth of the front's extent beyond the front."""
+    nadir, extent = front.max(axis=0), np.ptp(front, axis=0)
+    margin = 0.1 * np.where(extent > 0, extent, np.where(nadir != 0, np.abs(nadir), 1.0))
+    return np.where(np.isnan(worst), nadir + margin, worst)
+
+
+def hypervolume(y: Array, reference: Array) -> float:
+    """The volume that `y` dominates below `reference`; a repeatable estimate for many objectives."""
+    y = y[(y < reference).all(axis=1)]
+    if not len(y):
+        return 0.0
+    if y.shape[1] <= _EXACT_UP_TO:
+        return float(moocore.hypervolume(y, ref=reference))
+    y = y[is_nondominated(y)]
+    extent = reference - y.min(axis=0)
+    scaled = (y - reference) / extent
+    return float(moocore.hv_approx(scaled, ref=np.zeros(len(reference)), nsamples=20_000, seed=1) * extent.prod())

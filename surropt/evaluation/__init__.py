@@ -1,0 +1,1 @@
+"""Evaluators: from a design to a command, and from a finished run folder to numbers."""

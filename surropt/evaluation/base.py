@@ -1,0 +1,75 @@
+"""The evaluator Protocol, and the cases that pass through it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from surropt.core.errors import Complaint
+from surropt.core.problem import Problem
+from surropt.core.variables import Design, Value
+from surropt.execution.base import Command
+
+
+class RunFailure(Exception):
+    """This design gave no usable result. The message is the recorded reason: one line."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One design, and the folder in which it is run.
+
+    values: the design, the constants and what is derived from them.
+    outputs: the names to read.
+    """
+
+    id: int
+    design: Design
+    values: Mapping[str, Value]
+    outputs: tuple[str, ...]
+    folder: Path
+    study_folder: Path
+    problem: Problem
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Where one output was found, or why not. `value` is None if it was not."""
+
+    name: str
+    value: float | None
+    detail: str
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What can be said of an evaluator before any run.
+
+    complaints: mistakes, located within the `evaluation` section.
+    formats: per variable, the plain format specs (such as `.3f`) that round it on its way to the solver.
+    mentioned: the names that placeholders use.
+    fingerprints: a digest of each thing that decides a result, by a label such as "the template beam.inp".
+    rendered: the input files written in each run folder, for `check --run` to show.
+    """
+
+    complaints: tuple[Complaint, ...] = ()
+    formats: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    mentioned: frozenset[str] = frozenset()
+    fingerprints: Mapping[str, str] = field(default_factory=dict)
+    rendered: tuple[str, ...] = ()
+
+
+class Evaluator(Protocol):
+    """Connects a solver. Its command runs in another process, so a crash or a hang cannot harm the study.
+
+    It may also have `inspect(problem) -> Inspection`, `explain(case) -> list[Reading]`, and an attribute
+    `outputs`, whose keys are outputs to record even if no objective or constraint names them.
+    """
+
+    def prepare(self, case: Case) -> Command:
+        """Writes the inputs into `case.folder`, which holds only `parameters.json`, and says what to run."""
+
+    def collect(self, case: Case) -> Mapping[str, float]:
+        """Reads `case.outputs` after the command succeeded, or raises `RunFailure`. May be called again later."""

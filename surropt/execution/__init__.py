@@ -1,0 +1,1 @@
+"""Executors: where commands run, and how they are found again."""

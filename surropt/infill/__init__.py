@@ -1,0 +1,1 @@
+"""Infill: which design to run next."""

@@ -1,0 +1,1 @@
+"""First designs: where to run the solver before there is a model."""

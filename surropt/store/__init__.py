@@ -1,0 +1,1 @@
+"""What is kept on disk: the journal, its lock, and tables in and out."""

@@ -1,0 +1,1 @@
+"""The loop that proposes, launches, collects and checks."""

@@ -1,0 +1,1 @@
+"""Surrogates: cheap models of one response over the unit cube."""
