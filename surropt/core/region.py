@@ -15,6 +15,7 @@ _ENUMERABLE = 200_000
 
 def is_fresh(x: Array, known: Array) -> Mask:
     """Which rows of `x` are not among `known`."""
+    known = _placed(known)
     if not len(known) or not len(x):
         return np.ones(len(x), bool)
     distance, _ = KDTree(known).query(x, p=np.inf, distance_upper_bound=2 * SAME_POINT)
@@ -93,9 +94,15 @@ def spread_points(space: Space, known: Array, count: int, rng: np.random.Generat
         return pool
     if count > 2000:  # picking one by one is quadratic, and this many random points cover the space
         return pool[:count]
+    known = _placed(known)
     distance = KDTree(known).query(pool)[0] if len(known) else np.full(len(pool), np.inf)
     chosen = []
     for _ in range(count):
         chosen.append(int(distance.argmax()))
         distance = np.minimum(distance, np.linalg.norm(pool - pool[chosen[-1]], axis=1))
     return pool[chosen]
+
+
+def _placed(known: Array) -> Array:
+    """Without old runs that have no place in today's space, such as those of a choice that was removed."""
+    return known[np.isfinite(known).all(axis=1)] if len(known) else known

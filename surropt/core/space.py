@@ -90,7 +90,7 @@ class Space:
 
     def allowed(self, x: Array) -> Mask:
         """Which points may be run: the input constraints hold, and no format rounds a value out of bounds."""
-        allowed = (self.excess(x) <= 0).all(axis=1)
+        allowed = np.asarray((self.excess(x) <= 0).all(axis=1))
         for j in self._stepped:
             if isinstance(variable := self.variables[j], Real):
                 values = variable.from_unit(x[:, j])

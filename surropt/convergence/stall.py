@@ -1,0 +1,83 @@
+"""Stopping when the search no longer pays."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+from surropt.convergence.base import Progress
+from surropt.core.arrays import Array, Mask
+from surropt.core.options import Method
+from surropt.core.pareto import hypervolume, is_nondominated
+
+_FEWEST_FOR_SPREAD = 5
+
+
+class Stall(Method):
+    """Ends the study when the best value, or the front's hypervolume, has stopped improving."""
+
+    evaluations: int = Field(gt=0, strict=True, description="How many searched runs in a row may bring no gain.")
+    tolerance: float = Field(
+        default=1e-4,
+        ge=0,
+        strict=True,
+        description="The largest gain that counts as none, relative to the objectives' spread in the first design.",
+    )
+
+    def reason(self, progress: Progress) -> str | None:
+        searched = np.flatnonzero(progress.searched)
+        if len(searched) < self.evaluations or not progress.searched[-1]:
+            return None
+        start = searched[-self.evaluations]
+        worst = _worst_useful(progress)
+        useful = progress.feasible & (progress.objectives < worst).all(axis=1)
+        before, recent = progress.objectives[:start][useful[:start]], progress.objectives[start:][useful[start:]]
+        if not len(before):
+            return None
+        spread = np.array([_spread(column, progress.searched) for column in progress.objectives.T])
+        if len(spread) == 1:
+            what, gain = "best value", (before.min() - recent.min(initial=before.min())) / spread[0]
+        else:
+            what, gain = "front", _hypervolume_gain(before, recent, spread, worst)
+        if gain > self.tolerance:
+            return None
+        runs = "run" if self.evaluations == 1 else f"{self.evaluations} runs"
+        return f"stall: the last {runs} improved the {what} by no more than the tolerance of {self.tolerance:g}"
+
+
+def _worst_useful(progress: Progress) -> Array:
+    """The signed `worst` of each objective, or infinity. It bounds a front, so one objective has none."""
+    goals = progress.problem.objectives
+    return np.array([np.inf if goal.worst is None or len(goals) == 1 else goal.sign * goal.worst for goal in goals])
+
+
+def _spread(values: Array, searched: Mask) -> float:
+    """The median absolute deviation of the first design's distinct values.
+
+    Searched runs only fill up a design that is too small: they crowd round the optimum, and would shrink the
+    spread as fast as the gains. Distinct, because a solver may answer every bad design with the same huge number.
+    """
+    finite = np.isfinite(values)
+    sample = np.unique(values[finite & ~searched])
+    if len(sample) < _FEWEST_FOR_SPREAD:
+        ordered = np.concatenate([sample, values[finite & searched]])
+        sample = ordered[np.sort(np.unique(ordered, return_index=True)[1])[:_FEWEST_FOR_SPREAD]]
+    return float(np.median(np.abs(sample - np.median(sample)))) or 1.0
+
+
+def _hypervolume_gain(before: Array, recent: Array, spread: Array, worst: Array) -> float:
+    """The volume that `recent` adds to the front of `before`, with each objective in units of its spread."""
+    before = before[is_nondominated(before)]
+    both = np.vstack([before, recent])
+    on_front = is_nondominated(both)
+    if not on_front[len(before) :].any():
+        return 0.0
+    middle = np.quantile(before, 0.5, axis=0, method="lower")
+
+    def scaled(y: Array) -> Array:
+        # Linear near the front and logarithmic far away, so that an outlier cannot drown the gain in rounding.
+        return np.arcsinh((y - middle) / spread)
+
+    old, new = scaled(before), scaled(both[on_front])
+    reference = np.minimum(np.vstack([old, new]).max(axis=0) + 1, scaled(worst))
+    return hypervolume(new, reference) - hypervolume(old, reference)

@@ -1,0 +1,44 @@
+"""What Latin designs share: their strata, their distances and the order of their runs."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from surropt.core.arrays import Array
+from surropt.core.space import Space
+
+
+def latin_points(space: Space, count: int, rng: np.random.Generator) -> Array:
+    """A random Latin hypercube. Levels of a discrete variable occur equally often, give or take one."""
+    # One offset for a whole column makes its points equidistant, and so shares them fairly among the levels.
+    offsets = np.where(space.levels > 0, rng.random(space.dimension), rng.random((count, space.dimension)))
+    return space.snap(rng.permuted((np.arange(count)[:, None] + offsets) / count, axis=0))
+
+
+def pairs_are_affordable(x: Array) -> bool:
+    """Whether all distances between the points fit in a fraction of a second and some tens of megabytes."""
+    return len(x) <= 2000 and len(x) * x.size <= 4e8
+
+
+def squared_distances(space: Space, x: Array) -> Array:
+    """Between all rows. Two different unordered choices are a whole side of the cube apart."""
+    unordered = space.categories > 0
+    squared = cdist(x[:, ~unordered], x[:, ~unordered], "sqeuclidean")
+    if unordered.any():
+        squared += unordered.sum() * cdist(x[:, unordered], x[:, unordered], "hamming")
+    return squared
+
+
+def farthest_first(space: Space, x: Array) -> Array:
+    """`x` from its most central point on, each far from all before, so that a design cut short still covers the box."""
+    if len(x) < 3 or not pairs_are_affordable(x):
+        return x
+    squared = squared_distances(space, x)
+    order = [int(squared.sum(axis=1).argmin())]
+    nearest = np.full(len(x), np.inf)
+    for _ in range(len(x) - 1):
+        nearest = np.minimum(nearest, squared[order[-1]])
+        nearest[order[-1]] = -1
+        order.append(int(nearest.argmax()))
+    return x[order]
