@@ -34,7 +34,7 @@ class Constraint:
 def parse_constraints(text: str, tolerance: float | None, constants: Mapping[str, Value]) -> list[Constraint]:
     """The constraints that one line of a study file states. A chain such as `a <= b <= c` may give several."""
     tree = Expression(text).tree
-    if _is_logical(tree):
+    if _is_logical(tree, constants):
         return [Constraint(text, Expression.from_tree(tree), lower=0.5)]
     if not isinstance(tree, ast.Compare):
         raise ExpressionError(f"'{text}' compares nothing; write it like '{text} <= 0'")
@@ -52,12 +52,18 @@ def parse_constraints(text: str, tolerance: float | None, constants: Mapping[str
     return list(merged.values())
 
 
-def _is_logical(tree: ast.expr) -> bool:
+def _is_logical(tree: ast.expr, constants: Mapping[str, Value]) -> bool:
     """Whether the line is a yes-or-no rule, with no distance from holding."""
     if isinstance(tree, ast.Compare):
-        text = any(isinstance(t, ast.Constant) and isinstance(t.value, str) for t in (tree.left, *tree.comparators))
+        text = any(_is_text(term, constants) for term in (tree.left, *tree.comparators))
         return text or any(isinstance(op, ast.NotEq) for op in tree.ops)
     return isinstance(tree, ast.BoolOp | ast.IfExp) or (isinstance(tree, ast.UnaryOp) and isinstance(tree.op, ast.Not))
+
+
+def _is_text(term: ast.expr, constants: Mapping[str, Value]) -> bool:
+    if isinstance(term, ast.Name):
+        return isinstance(constants.get(Expression.from_tree(term).text), str)
+    return isinstance(term, ast.Constant) and isinstance(term.value, str)
 
 
 def _interval(

@@ -7,6 +7,7 @@ import functools
 import keyword
 import operator
 import re
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -25,11 +26,16 @@ def _fold(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *values: functools.reduce(function, values)
 
 
+def _real(function: Callable[..., Any]) -> Callable[..., Any]:
+    """NumPy would compute with a comparison's result in half precision, and not at all with a huge integer."""
+    return lambda *values: function(*(np.multiply(float(v) if isinstance(v, int) else v, 1.0) for v in values))
+
+
 def _whole(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Whole-number results stay integers, so that a deck gets `4` and not `4.0`."""
 
     def apply(value: Any) -> Any:
-        result = function(value)
+        result = _real(function)(value)
         return int(result) if np.ndim(result) == 0 and np.isfinite(result) else result
 
     return apply
@@ -53,16 +59,17 @@ def _arithmetic(function: Callable[[Any, Any], Any], keeps_integers: bool = True
 
 
 _ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log2", "log10", "sign")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "radians", "degrees")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
+    **{name: getattr(np, name) for name in ("abs", "sign")},
+    **{name: _real(getattr(np, name)) for name in ("sqrt", "exp", "log", "log2", "log10", "radians", "degrees")},
+    **{name: _real(getattr(np, name)) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": _real(getattr(np, f"arc{name}")) for name in ("sin", "cos", "tan")},
     "floor": _whole(np.floor),
     "ceil": _whole(np.ceil),
     "int": _whole(np.trunc),
 }
 FUNCTIONS = _ONE_ARGUMENT | {
-    "atan2": np.arctan2,
-    "hypot": _fold(np.hypot),
+    "atan2": _real(np.arctan2),
+    "hypot": _real(_fold(np.hypot)),
     "min": _fold(np.minimum),
     "max": _fold(np.maximum),
     "round": _round,
@@ -76,8 +83,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.FloorDiv: _arithmetic(np.floor_divide),
     ast.Mod: _arithmetic(np.mod),
     ast.Pow: _arithmetic(np.power),
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+    ast.USub: functools.partial(_arithmetic(np.multiply), -1),
+    ast.UAdd: functools.partial(_arithmetic(np.multiply), 1),
     ast.Not: np.logical_not,
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
@@ -190,6 +197,8 @@ def _check(node: ast.AST, depth: int) -> None:
     elif isinstance(node, ast.Constant):
         if not isinstance(node.value, int | float | str):
             raise ExpressionError(f"{node.value!r} is not allowed in an expression")
+        if not isinstance(node.value, str) and node.value > sys.float_info.max:
+            raise ExpressionError("a number in the expression is too large to compute with")
     elif not isinstance(node, _STRUCTURE) and type(node) not in _OPERATORS:
         what = f"'{shorten(ast.unparse(node))}'" if isinstance(node, ast.expr) else "this operator"
         raise ExpressionError(f"{what} is not allowed: expressions hold arithmetic, comparisons and functions only")

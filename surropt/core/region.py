@@ -29,28 +29,26 @@ def distinct(x: Array) -> Array:
 
 
 def pull_inside(space: Space, x: Array, steps: int = 25) -> Array:
-    """Moves points towards the input constraints by Newton steps on the worst one. Some may not arrive."""
+    """Moves points towards the input constraints by Newton steps on all broken ones. Some may not arrive."""
     x = space.snap(x)
-    movable = np.flatnonzero((space.categories == 0) & (space.levels != 1))
-    widths = np.where(space.levels > 0, 1 / np.maximum(space.levels, 1), 1e-6)
+    lower, upper = np.array([c.lower for c in space.constraints]), np.array([c.upper for c in space.constraints])
+    rows = np.arange(len(x))
+    was_broken = np.zeros((len(x), len(lower)), bool)
     for _ in range(steps):
-        excess = space.excess(x)
-        rows = np.flatnonzero((excess > 0).any(axis=1) & np.isfinite(excess).all(axis=1))
-        if not len(rows):
+        quantities = _quantities(space, x[rows])
+        broken = (quantities < lower) | (quantities > upper)
+        going = broken.any(axis=1) & np.isfinite(quantities).all(axis=1)
+        if not going.any():
             break
-        outside, worst = x[rows], excess[rows].argmax(axis=1)
-        height = excess[rows, worst]
-        slope = np.zeros_like(outside)
-        for j in movable:
-            step = np.where(outside[:, j] > 0.5, -widths[j], widths[j])
-            shifted = outside.copy()
-            shifted[:, j] += step
-            slope[:, j] = (space.excess(shifted)[np.arange(len(rows)), worst] - height) / step
-        blocked = ((outside <= 0) & (slope > 0)) | ((outside >= 1) & (slope < 0))
-        slope[blocked | ~np.isfinite(slope)] = 0
-        squared = (slope**2).sum(axis=1)
-        length = np.divide(height, squared, out=np.zeros(len(rows)), where=squared > 0)
-        x[rows] = space.snap(outside - 1.01 * length[:, None] * slope)  # a little past the edge, to end inside
+        rows, quantities, broken, was_broken = rows[going], quantities[going], broken[going], was_broken[going]
+        miss = np.clip(quantities, lower, upper) - quantities
+        miss += np.sign(miss) * np.minimum(0.01 * np.abs(miss), (upper - lower) / 2)  # past the edge, to end inside
+        # One that was just mended is held still, or two constraints at a narrow angle would undo each other.
+        slopes = _slopes(space, x[rows], quantities) * (broken | was_broken)[:, :, None]
+        moved = space.snap(x[rows] + _newton_step(x[rows], slopes, miss))
+        going = (moved != x[rows]).any(axis=1)
+        x[rows] = moved
+        rows, was_broken = rows[going], broken[going]
     return x
 
 
@@ -63,8 +61,8 @@ def allowed_points(space: Space, count: int, rng: np.random.Generator) -> Array:
         if (total := total + len(found[-1])) >= count:
             break
     else:
-        x = pull_inside(space, rng.random((max(count, 200), space.dimension)))
-        found.append(x[space.allowed(x)])
+        x = pull_inside(space, rng.random((np.clip(count, 200, 2000), space.dimension)))
+        return _wander(space, np.vstack([*found, x[space.allowed(x)]]), count, rng)
     return np.vstack(found)[:count]
 
 
@@ -101,6 +99,64 @@ def spread_points(space: Space, known: Array, count: int, rng: np.random.Generat
         chosen.append(int(distance.argmax()))
         distance = np.minimum(distance, np.linalg.norm(pool - pool[chosen[-1]], axis=1))
     return pool[chosen]
+
+
+def _quantities(space: Space, x: Array) -> Array:
+    """Shape (n, constraints): the value that each input constraint bounds."""
+    quantities = np.empty((len(x), len(space.constraints)))
+    if quantities.size:
+        columns = space.columns(x)
+        for k, constraint in enumerate(space.constraints):
+            quantities[:, k] = constraint.quantity(columns)
+    return quantities
+
+
+def _slopes(space: Space, x: Array, quantities: Array) -> Array:
+    """Shape (n, constraints, dimension), by finite differences; 0 along a column that has no order."""
+    slopes = np.zeros((*quantities.shape, space.dimension))
+    for j in np.flatnonzero((space.categories == 0) & (space.levels != 1)):
+        variable = space.variables[j]
+        width = 1 / variable.levels if variable.levels else 0.01 if getattr(variable, "formats", ()) else 1e-6
+        step = np.where(x[:, j] > 0.5, -width, width)
+        shifted = x.copy()
+        shifted[:, j] += step
+        slopes[:, :, j] = (_quantities(space, shifted) - quantities) / step[:, None]
+    return np.where(np.isfinite(slopes), slopes, 0.0)
+
+
+def _newton_step(x: Array, slopes: Array, miss: Array) -> Array:
+    """The shortest move that changes the quantities by `miss`, without pushing at a face of the cube."""
+    steepest = np.abs(slopes).max(axis=2, keepdims=True)
+    steepest[steepest == 0] = 1.0
+    slopes, wanted = slopes / steepest, miss[:, :, None] / steepest  # so that a constraint's units do not matter
+    step = (np.linalg.pinv(slopes, 1e-8) @ wanted)[:, :, 0]
+    blocked = ((x <= 0) & (step < 0)) | ((x >= 1) & (step > 0))
+    again = blocked.any(axis=1)
+    step[again] = (np.linalg.pinv(slopes[again] * ~blocked[again, None], 1e-8) @ wanted[again])[:, :, 0]
+    return step
+
+
+def _wander(space: Space, seeds: Array, count: int, rng: np.random.Generator, steps: int = 30) -> Array:
+    """`count` points from a random walk that carries allowed `seeds` off the region's edge and through it.
+
+    Most steps follow the differences between walkers, so they fit a region of any size and stay on a flat one.
+    """
+    if len(seeds) < 2:
+        return seeds[:count]
+    x = np.resize(seeds, (max(count, len(seeds)), space.dimension))
+    for step in range(steps):
+        lengths = np.minimum(10 ** rng.uniform(-1.5, 0.3, (len(x), 1)), 1.0)  # a whole step keeps to integers
+        if step < 4:  # towards another walker, to get off the faces of the cube
+            tried = x + rng.random((len(x), 1)) * (rng.permutation(x) - x)
+        elif step % 3:
+            tried = x + lengths * (rng.permutation(x) - rng.permutation(x))
+        else:  # in any direction, as all walkers may have arrived on the same edge
+            tried = x + lengths * x.std(axis=0) * rng.normal(size=x.shape)
+        rows = np.flatnonzero(((tried >= 0) & (tried <= 1)).all(axis=1))
+        tried = space.snap(tried[rows])
+        allowed = space.allowed(tried)
+        x[rows[allowed]] = tried[allowed]
+    return x[:count]
 
 
 def _placed(known: Array) -> Array:

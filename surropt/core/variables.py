@@ -6,6 +6,7 @@ Values outside today's bounds map outside [0, 1], so that older runs still train
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -38,7 +39,7 @@ class Real:
         low, high, position = (_scaled(v, self.log) for v in (self.low, self.high, values))
         if self.low == self.high:
             return 0.5 + (position - low) / (abs(low) or 1.0)
-        return (position - low) / (high - low)
+        return (position / 2 - low / 2) / (high / 2 - low / 2)  # halved, as the whole range may overflow
 
     def from_unit(self, unit: Array) -> NDArray[Any]:
         values = np.clip(_between(self.low, self.high, unit, self.log), self.low, self.high)
@@ -126,4 +127,6 @@ def _scaled(values: Any, log: bool) -> Any:
 
 
 def _between(low: float, high: float, unit: Array, log: bool) -> Array:
+    if math.isinf(high / low if log else high - low):
+        return low ** (1 - unit) * high**unit if log else low * (1 - unit) + high * unit
     return low * (high / low) ** unit if log else low + (high - low) * unit
