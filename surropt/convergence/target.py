@@ -19,7 +19,7 @@ class Target(Method):
     """Ends the study when a feasible run is good enough."""
 
     value: StrictFloat | Annotated[dict[str, StrictFloat], Field(min_length=1)] = Field(
-        description="The objective's value to reach, or a mapping from objectives to values that one run must all reach."
+        description="The value to reach, or a mapping from objectives to values that one run must all reach."
     )
 
     @model_validator(mode="before")

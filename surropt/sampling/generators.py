@@ -1,0 +1,64 @@
+"""Generators of two-level fractions: a letter is a base factor, a longer word the product of its letters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from string import ascii_lowercase
+
+import numpy as np
+
+from surropt.core import limits
+from surropt.core.errors import shorten
+
+
+def base_factors(generators: Sequence[str]) -> list[str]:
+    return [letters for word in generators if len(letters := word.removeprefix("-")) == 1]
+
+
+def check_generators(generators: Sequence[str]) -> tuple[str, ...]:
+    """The words in lower case and without plus signs. Raises `ValueError` unless they define distinct columns."""
+    words = tuple(word.lower().removeprefix("+") for word in generators)
+    base = base_factors(words)
+    if not base or base != list(ascii_lowercase[: len(base)]):
+        raise ValueError("the single letters among the generators must be a, b, c and so on, in that order")
+    seen: dict[frozenset[str], str] = {}
+    for word in words:
+        letters = word.removeprefix("-")
+        if not re.fullmatch(f"[a-{base[-1]}]+", letters) or len(set(letters)) < len(letters):
+            raise ValueError(f"the generator '{shorten(word)}' is no product of distinct letters from {' '.join(base)}")
+        if (product := frozenset(letters)) in seen:
+            raise ValueError(f"the generators '{seen[product]}' and '{word}' would make two variables move as one")
+        seen[product] = word
+    return words
+
+
+def find_generators(factors: int, resolution: int) -> tuple[str, ...]:
+    """A small fraction of at least this resolution, and of a higher one if that takes no more runs.
+
+    The libraries' `fracfact_by_res` is not used, because it can return a lower resolution than it was asked for.
+    """
+    resolution = min(resolution, factors + 1)  # that of the full factorial
+    for base in range(factors.bit_length(), limits.DESIGN_POINTS.bit_length()):
+        if found := _greedy_generators(factors, base, resolution):
+            while resolution < factors and (better := _greedy_generators(factors, base, resolution + 1)):
+                found, resolution = better, resolution + 1
+            return found
+    raise ValueError(
+        f"no fraction of this resolution in {factors} variables was found within the limit of "
+        f"{limits.DESIGN_POINTS:,} points; lower the resolution"
+    )
+
+
+def _greedy_generators(factors: int, base: int, resolution: int) -> tuple[str, ...] | None:
+    """Adds the first product that takes `resolution - 1` or more of the columns so far. Products are bit masks."""
+    products = np.arange(2**base)
+    columns_needed = np.sum([(products >> bit) & 1 for bit in range(base)], axis=0)
+    words = list(ascii_lowercase[:base])
+    while len(words) < factors:
+        product = int(np.argmax(columns_needed >= resolution - 1))
+        if not product:
+            return None
+        words.append("".join(ascii_lowercase[bit] for bit in range(base) if product >> bit & 1))
+        columns_needed = np.minimum(columns_needed, columns_needed[products ^ product] + 1)
+    return tuple(words)
