@@ -1,0 +1,224 @@
+"""Runs on this machine, each in a process session of its own so that it outlives the driver."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import resource
+import selectors
+import socket
+import subprocess
+import time
+import warnings
+from dataclasses import dataclass, replace
+
+import psutil
+
+from surropt.core.numbers import format_duration
+from surropt.core.options import Method
+from surropt.execution.base import Command, Exit, Handle, Job
+from surropt.execution.processes import Census, Ending, Tree, is_alive
+from surropt.execution.script import exit_file, read_exit, signal_name, write_script
+from surropt.execution.wrapper import Start, find_wrapper, launch, mark_of, read_start
+
+_POLL = 0.05  # seconds between looks at a job that has no descriptor to wait on
+_ENDING_POLL = 0.01
+_LONGEST_SLEEP = 3600.0
+
+
+class LocalExecutor(Method):
+    """Runs commands on this machine. They go on if surropt is killed, and are found again."""
+
+    def open(self) -> LocalPool:
+        return LocalPool()
+
+
+@dataclass
+class _Watch:
+    """One job being watched.
+
+    child: its wrapper, if this driver started it. adopted: its wrapper, if an earlier driver did.
+    alarm: a descriptor that becomes readable when the wrapper ends.
+    verdict: what to report once `ending` is over, unless the job left an exit file.
+    """
+
+    job: Job
+    mark: str
+    start: Start
+    child: subprocess.Popen[bytes] | None = None
+    adopted: psutil.Process | None = None
+    alarm: int | None = None
+    deadline: float = math.inf
+    ending: Ending | None = None
+    verdict: Exit | None = None
+
+    def is_running(self) -> bool:
+        if self.child is not None:
+            return self.child.poll() is None
+        return self.adopted is not None and is_alive(self.adopted)
+
+    def age(self) -> float:
+        return max(0.0, time.time() - self.start.started)
+
+    def own_exit(self) -> Exit | None:
+        return read_exit(self.job, self.start.stamped)
+
+
+class LocalPool:
+    def __init__(self) -> None:
+        self._watches: dict[str, _Watch] = {}
+        self._exits: list[Exit] = []
+        self._selector = selectors.DefaultSelector()
+        open_files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        self._most_alarms = math.inf if open_files == resource.RLIM_INFINITY else open_files // 2
+
+    def submit(self, job: Job, command: Command) -> Handle:
+        write_script(job.folder, command)
+        mark = mark_of(job)
+        child, start = launch(job, mark)
+        watch = self._add(_Watch(job, mark, start, child=child))
+        assert child.stdout is not None
+        with child.stdout:
+            self._set_alarm(watch, os.dup(child.stdout.fileno()))
+        return {"pid": start.pid, "host": start.host}
+
+    def attach(self, job: Job, handle: Handle | None) -> None:
+        start = read_start(job)
+        if start is None:
+            self._exits.append(read_exit(job) or Exit(job.token, "lost", "it was never started"))
+            return
+        watch = self._add(_Watch(job, mark_of(job), start, adopted=find_wrapper(job, start.pid)))
+        if watch.adopted is None:
+            elsewhere = f"it was started on {start.host} and cannot be watched from here"
+            reason = "it ended while surropt was not running" if start.host == socket.gethostname() else elsewhere
+            self._clear_up(watch, Census(), Exit(job.token, "lost", reason))
+        elif open_pidfd := getattr(os, "pidfd_open", None):
+            with contextlib.suppress(OSError):
+                self._set_alarm(watch, open_pidfd(start.pid))
+            if not watch.is_running():  # the descriptor may be that of a successor to its pid
+                self._drop_alarm(watch)
+
+    def wait(self, seconds: float) -> list[Exit]:
+        until = time.monotonic() + seconds
+        self._look(0.0)
+        while not self._exits and (left := until - time.monotonic()) > 0:
+            self._look(min(left, self._time_to_next_look()))
+        exits, self._exits = self._exits, []
+        return exits
+
+    def cancel(self) -> list[Exit]:
+        self._look(0.0)
+        census = Census()
+        for watch in self._watches.values():
+            if watch.ending is None:
+                self._end(watch, census, Exit(watch.job.token, "lost", "it was stopped", watch.age()))
+        while self._watches:
+            self._look(self._time_to_next_look())
+        return self.wait(0.0)
+
+    def close(self) -> None:
+        # Half-ended trees are seen out, or what ignored TERM would be left behind.
+        while any(watch.ending for watch in self._watches.values()):
+            self._look(_ENDING_POLL)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ResourceWarning)  # the children are meant to run on
+            while self._watches:
+                self._drop_alarm(self._watches.popitem()[1])
+        self._selector.close()
+
+    def _add(self, watch: _Watch) -> _Watch:
+        if watch.job.timeout is not None:
+            watch.deadline = time.monotonic() + watch.job.timeout - watch.age()
+        self._watches[watch.job.token] = watch
+        return watch
+
+    def _set_alarm(self, watch: _Watch, descriptor: int) -> None:
+        if len(self._selector.get_map()) >= self._most_alarms:
+            os.close(descriptor)
+        else:
+            self._selector.register(descriptor, selectors.EVENT_READ, watch)
+            watch.alarm = descriptor
+
+    def _drop_alarm(self, watch: _Watch) -> None:
+        if watch.alarm is not None:
+            self._selector.unregister(watch.alarm)
+            os.close(watch.alarm)
+            watch.alarm = None
+
+    def _time_to_next_look(self) -> float:
+        now, pause = time.monotonic(), _LONGEST_SLEEP
+        for watch in self._watches.values():
+            if watch.ending is not None:
+                pause = min(pause, _ENDING_POLL if watch.ending.survivors else 0.0)
+            else:
+                pause = min(pause, watch.deadline - now, _POLL if watch.alarm is None else pause)
+        return max(0.0, pause)
+
+    def _look(self, pause: float) -> None:
+        """Sleeps until a wrapper ends or `pause` is over, and moves every job on as far as it can go."""
+        ended = [key.data for key, _ in self._selector.select(pause)]
+        watches = list(self._watches.values())
+        ended += [w for w in watches if w.ending is None and w.alarm is None and not w.is_running()]
+        for watch in ended:
+            if watch.child is not None:
+                watch.child.wait()
+        census, now = Census(), time.monotonic()
+        for watch in ended:
+            self._clear_up(watch, census, _vanished(watch))
+        for watch in watches:
+            if watch.ending is None and now >= watch.deadline:
+                reason = f"timed out after {format_duration(watch.job.timeout or 0.0)}"
+                self._end(watch, census, Exit(watch.job.token, "timeout", reason, watch.age()))
+        endings = [(watch, watch.ending) for watch in watches if watch.ending is not None]
+        for watch, ending in endings:
+            ending.notice_deaths()
+        census = Census()  # taken after those deaths, so that it shows whatever the dead had started
+        for watch, ending in endings:
+            if ending.advance(census):
+                self._report(watch)
+
+    def _clear_up(self, watch: _Watch, census: Census, otherwise: Exit) -> None:
+        """Deals with a job whose wrapper is gone: only now is the lack of an exit file final."""
+        self._drop_alarm(watch)
+        finished, session = watch.own_exit(), watch.start.pid
+        in_session = census.by_session.get(session, ())
+        # Our own child held the session's number until this instant. For any other, a marked member is the proof.
+        ours = watch.child is not None or (in_session and set(in_session) & set(census.by_mark.get(watch.mark, ())))
+        whole = finished is None or finished.kind == "killed"
+        watch.verdict = finished or otherwise
+        watch.ending = Ending(Tree(watch.mark, session if ours else None, whole), census)
+
+    def _end(self, watch: _Watch, census: Census, verdict: Exit) -> None:
+        if not watch.is_running():
+            self._clear_up(watch, Census(), _vanished(watch))
+            return
+        self._drop_alarm(watch)
+        wrapper = watch.adopted
+        with contextlib.suppress(psutil.Error):
+            wrapper = wrapper or psutil.Process(watch.start.pid)
+        watch.verdict = verdict
+        watch.ending = Ending(Tree(watch.mark, watch.start.pid, whole=True), census, wrapper)
+
+    def _report(self, watch: _Watch) -> None:
+        assert watch.verdict is not None and watch.ending is not None
+        outcome = watch.verdict
+        if outcome.kind in ("timeout", "lost"):  # it may have finished in the instant before it was ended
+            outcome = watch.own_exit() or outcome
+        if watch.ending.survivors and outcome.kind != "done":
+            pids = ", ".join(str(process.pid) for process in watch.ending.survivors[:5])
+            outcome = replace(outcome, reason=f"{outcome.reason}; process {pids} could not be ended")
+        if watch.child is not None:
+            watch.child.poll()
+        self._exits.append(outcome)
+        del self._watches[watch.job.token]
+
+
+def _vanished(watch: _Watch) -> Exit:
+    """The verdict on a wrapper that ended under our eyes, should it have left no exit file."""
+    code = watch.child.returncode if watch.child is not None else None
+    if code is not None and code < 0:
+        return Exit(watch.job.token, "killed", f"killed by {signal_name(-code)}", watch.age())
+    if code is not None and exit_file(watch.job).exists():
+        return Exit(watch.job.token, "lost", "its exit code could not be saved; is the disk full?", watch.age())
+    return Exit(watch.job.token, "killed", "it ended without leaving an exit code", watch.age())

@@ -1,0 +1,85 @@
+"""The shell that runs a job's script on this machine: starting it exactly once, and finding it again."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from surropt.execution.base import Job
+from surropt.execution.processes import MARK, is_alive
+from surropt.execution.script import PRIVATE, SCRIPT
+
+# If the driver dies before the pid file is written, `read` meets the end of the pipe and nothing runs.
+_LAUNCH = f"read -r surropt_go && . ./{SCRIPT}"
+
+
+@dataclass(frozen=True)
+class Start:
+    """What a pid file holds. `stamped` is the start by the file system's clock, which on NFS is another one."""
+
+    pid: int
+    host: str
+    started: float
+    stamped: float
+
+
+def mark_of(job: Job) -> str:
+    """The token, tied to this very folder: a moved study keeps its processes, and a copy has none."""
+    folder = job.folder.stat()
+    return f"{job.token}@{folder.st_dev}:{folder.st_ino}"
+
+
+def launch(job: Job, mark: str) -> tuple[subprocess.Popen[bytes], Start]:
+    """Starts the script. Nothing is written to the child's stdout: it closes when the wrapper ends."""
+    child = subprocess.Popen(
+        ["/bin/sh", "-c", _LAUNCH, SCRIPT, job.token],
+        cwd=job.folder,
+        env={**os.environ, MARK: mark},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        bufsize=0,
+        start_new_session=True,
+    )
+    assert child.stdin is not None
+    try:
+        host, started, path = socket.gethostname(), time.time(), _pid_file(job)
+        path.write_text(json.dumps({"pid": child.pid, "host": host, "started": started}) + "\n")
+        start = Start(child.pid, host, started, path.stat().st_mtime)
+    except BaseException:
+        child.communicate()
+        raise
+    with child.stdin, contextlib.suppress(BrokenPipeError):  # killed already, which `wait` will report
+        child.stdin.write(b"go\n")
+    return child, start
+
+
+def read_start(job: Job) -> Start | None:
+    """None means that the job was never released, or that the machine went down as it was."""
+    path = _pid_file(job)
+    try:
+        saved = json.loads(path.read_bytes())
+        return Start(int(saved["pid"]), str(saved["host"]), float(saved["started"]), path.stat().st_mtime)
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return None
+
+
+def find_wrapper(job: Job, pid: int) -> psutil.Process | None:
+    """The process with this pid, if it is alive and runs this job in this folder."""
+    with contextlib.suppress(psutil.Error, OSError, ValueError):
+        process = psutil.Process(pid)
+        if job.token in process.cmdline() and job.folder.samefile(process.cwd()) and is_alive(process):
+            return process
+    return None
+
+
+def _pid_file(job: Job) -> Path:
+    return job.folder / PRIVATE / f"{job.token}.pid"
