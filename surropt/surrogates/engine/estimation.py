@@ -1,0 +1,93 @@
+"""Finding a kriging model's parameters by gradient search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from surropt.core.arrays import Array
+from surropt.surrogates.engine.likelihood import Likelihood
+
+Penalty = Callable[[Array], tuple[float, Array]]  # added to the cost: its value and gradient
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Beliefs that steady a fit to few points.
+
+    The mean log length scale lies near log(length × √d), within `spread`; each lies near that mean, within
+    `scatter`. `nugget_pull` is the cost of each factor e of nugget, so that noise needs evidence.
+    """
+
+    dimension: int
+    length: float = 0.3
+    spread: float = 1.2
+    scatter: float = 1.0
+    nugget_pull: float = 0.1
+
+    @property
+    def typical_length(self) -> float:
+        return self.length * math.sqrt(self.dimension)
+
+    def __call__(self, parameters: Array) -> tuple[float, Array]:
+        lengths = parameters[: self.dimension]
+        mean = lengths.sum() / self.dimension
+        shift, apart = (mean - math.log(self.typical_length)) / self.spread, (lengths - mean) / self.scatter
+        gradient = np.zeros(len(parameters))
+        gradient[: self.dimension] = shift / (self.spread * self.dimension) + apart / self.scatter
+        gradient[-1] = self.nugget_pull
+        return 0.5 * (shift**2 + apart @ apart) + self.nugget_pull * parameters[-1], gradient
+
+
+@dataclass(frozen=True)
+class Estimate:
+    parameters: Array
+    cost: float
+
+
+def descend(
+    likelihood: Likelihood, start: Array, penalty: Penalty | None = None, steps: int = 60, tolerance: float = 0.02
+) -> Estimate:
+    """L-BFGS-B from one start. It stops when no derivative of the cost is above `tolerance`."""
+    bounds = likelihood.bounds
+    start = np.clip(start, *bounds.T)
+    best = Estimate(start, math.inf)
+    shrink = 0.0
+
+    def objective(parameters: Array) -> tuple[float, Array]:
+        nonlocal best, shrink
+        cost, gradient = likelihood.cost_and_gradient(parameters)
+        if penalty:
+            extra, slope = penalty(parameters)
+            cost, gradient = cost + extra, gradient + slope
+        if cost < best.cost:
+            best = Estimate(parameters.copy(), cost)
+        # The first trial step is the gradient itself; unshrunk, it lands in a corner of the bounds.
+        shrink = shrink or 1 / max(1.0, float(np.abs(gradient).max()))
+        if np.abs(np.clip(parameters - gradient, *bounds.T) - parameters).max() < tolerance and cost == best.cost:
+            gradient = np.zeros_like(gradient)
+        return shrink * cost, shrink * gradient
+
+    options = {"maxfun": steps, "maxls": 6, "ftol": 1e-7, "gtol": 0.0}
+    minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return best
+
+
+def estimate(
+    likelihood: Likelihood, starts: Sequence[Array], penalty: Penalty | None = None, keep: int = 2
+) -> Estimate:
+    """The best descent from the `keep` most promising of `starts`."""
+    if len(starts) > keep:
+        starts = sorted(starts, key=lambda start: likelihood.cost(start) + (penalty(start)[0] if penalty else 0))[:keep]
+    return min((descend(likelihood, start, penalty) for start in starts), key=lambda found: found.cost)
+
+
+def usual_starts(likelihood: Likelihood) -> list[Array]:
+    """Short to long length scales, each with next to no noise and with some."""
+    root = math.sqrt(likelihood.x.shape[1])
+    starts = [likelihood.start(length * root, nugget) for length in (0.1, 0.25, 0.6, 1.5) for nugget in (1e-8, 1e-2)]
+    return list(np.unique(starts, axis=0))

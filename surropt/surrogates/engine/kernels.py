@@ -1,0 +1,110 @@
+"""Correlation functions, and their derivatives with respect to their own parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from surropt.core.arrays import Array, Indices
+
+# From weights W (n, n), the gradient of sum(W * R) in theta. It spares building an (n, n, len(theta)) array.
+Pullback = Callable[[Array], Array]
+LOG_LENGTH_BOUNDS = (math.log(0.005), math.log(500.0))
+
+
+class Kernel(Protocol):
+    """A correlation function: 1 at distance zero."""
+
+    @property
+    def bounds(self) -> Array:
+        """Shape (len(theta), 2)."""
+
+    def start(self, length: float) -> Array:
+        """A theta to search from, with every length scale near `length`."""
+
+    def between(self, theta: Array, a: Array, b: Array) -> Array: ...
+
+    def differentiable(self, x: Array) -> Callable[[Array], tuple[Array, Pullback]]:
+        """A function from theta to the correlations within `x` and their pullback. It caches what it can."""
+
+
+def _gaussian(squared: Array) -> tuple[Array, Array]:
+    value = np.exp(-0.5 * np.minimum(squared, 200.0))  # smaller values turn subnormal in products, which is slow
+    return value, -0.5 * value
+
+
+def _matern52(squared: Array) -> tuple[Array, Array]:
+    a = np.sqrt(5 * squared)
+    decay = np.exp(-np.minimum(a, 100.0))
+    first = (1 + a) * decay
+    return first + (5 / 3) * squared * decay, (-5 / 6) * first
+
+
+def _matern32(squared: Array) -> tuple[Array, Array]:
+    a = np.sqrt(3 * squared)
+    decay = np.exp(-np.minimum(a, 100.0))
+    return (1 + a) * decay, -1.5 * decay
+
+
+# Each gives the correlation and its derivative in the squared scaled distance, which is smooth at zero.
+RADIAL_PROFILES = {"gaussian": _gaussian, "matern52": _matern52, "matern32": _matern32}
+
+
+@dataclass(frozen=True)
+class Radial:
+    """A function of the Euclidean distance, with one length scale per column. Unequal choices are 1 apart."""
+
+    profile: str
+    categories: tuple[int, ...]
+
+    @property
+    def bounds(self) -> Array:
+        return np.tile(LOG_LENGTH_BOUNDS, (len(self.categories), 1))
+
+    def start(self, length: float) -> Array:
+        return np.log([max(length, 1.0) if count else length for count in self.categories])
+
+    def between(self, theta: Array, a: Array, b: Array) -> Array:
+        scale = np.exp(-theta)[self._columns]
+        return RADIAL_PROFILES[self.profile](cdist(self._embed(a) * scale, self._embed(b) * scale, "sqeuclidean"))[0]
+
+    def differentiable(self, x: Array) -> Callable[[Array], tuple[Array, Pullback]]:
+        embedded = self._embed(x)
+        embedded = embedded - np.median(embedded, axis=0)  # keeps the expansion below from cancelling
+
+        def correlate(theta: Array) -> tuple[Array, Pullback]:
+            z = embedded * np.exp(-theta)[self._columns]
+            value, slope = RADIAL_PROFILES[self.profile](cdist(z, z, "sqeuclidean"))
+
+            def pullback(weights: Array) -> Array:
+                g = weights * slope
+                np.fill_diagonal(g, 0.0)
+                # The sum of g[a, b] (z[a] - z[b])², expanded so that it is one matrix product.
+                spread = 2 * (g.sum(axis=1) @ z**2 - (z * (g @ z)).sum(axis=0))
+                return -2 * np.bincount(self._columns, spread).astype(float)
+
+            return value, pullback
+
+        return correlate
+
+    @cached_property
+    def _columns(self) -> Indices:
+        """The column behind each coordinate of `_embed`."""
+        return np.repeat(np.arange(len(self.categories)), np.maximum(self.categories, 1))
+
+    def _embed(self, x: Array) -> Array:
+        if not any(self.categories):
+            return x
+        parts = [indicators(x[:, j], k) / math.sqrt(2) if k else x[:, [j]] for j, k in enumerate(self.categories)]
+        return np.hstack(parts)
+
+
+def indicators(column: Array, choices: int) -> Array:
+    """Shape (n, choices): 1 where the row has that choice."""
+    return (np.floor(column * choices)[:, None] == np.arange(choices)).astype(float)

@@ -1,0 +1,82 @@
+"""A kriging model with its parameters fixed."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.surrogates.engine.algebra import Solution, factorise, solve, solve_lower
+from surropt.surrogates.engine.kernels import Kernel
+from surropt.surrogates.engine.trend import Trend
+
+_BLOCK = 100_000  # correlations computed at once; this keeps them in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class KrigingModel:
+    """The response is `offset + scale * (trend + process)`, and `y` is already in the inner units.
+
+    variance: of the process, in the inner units.
+    nugget: the noise's variance over the process's.
+    """
+
+    x: Array
+    y: Array
+    kernel: Kernel
+    theta: Array
+    nugget: float
+    trend: Trend
+    variance: float
+    offset: float = 0.0
+    scale: float = 1.0
+
+    @cached_property
+    def solution(self) -> Solution:
+        factor, _ = factorise(self.kernel.between(self.theta, self.x, self.x), self.nugget)
+        return solve(factor, self.trend.basis(self.x), self.y)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of the noise on an observation."""
+        return self.scale * math.sqrt(self.variance * self.nugget)
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        solution = self.solution
+        mean, unexplained = np.empty(len(x)), np.empty(len(x))
+        for rows in self._blocks(x):
+            correlation, basis = self.kernel.between(self.theta, x[rows], self.x), self.trend.basis(x[rows])
+            mean[rows] = basis @ solution.coefficients + correlation @ solution.weights
+            whitened = solve_lower(solution.factor, correlation.T)
+            trend_error = solve_lower(solution.triangle, basis.T) - solution.orthonormal.T @ whitened
+            unexplained[rows] = 1 - np.einsum("ij,ij->j", whitened, whitened) + (trend_error**2).sum(axis=0)
+        return self.offset + self.scale * mean, self.scale * np.sqrt(self.variance * np.maximum(unexplained, 1e-16))
+
+    def mean(self, x: Array) -> Array:
+        """The first half of `predict`, at a cost linear in the number of observations."""
+        mean = self.trend.basis(x) @ self.solution.coefficients
+        for rows in self._blocks(x):
+            mean[rows] += self.kernel.between(self.theta, x[rows], self.x) @ self.solution.weights
+        return self.offset + self.scale * mean
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each observation as predicted from the others with the parameters held: mean, and deviation with noise.
+
+        Closed form from Dubrule, "Cross validation of kriging in a unique neighborhood".
+        """
+        precision = np.maximum(self.solution.precision_diagonal(), 1e-12)
+        mean = self.y - self.solution.weights / precision
+        return self.offset + self.scale * mean, self.scale * np.sqrt(self.variance / precision)
+
+    def condition(self, x: Array, y: Array) -> KrigingModel:
+        """The model after further observations, with the parameters held."""
+        inner = (y - self.offset) / self.scale
+        return dataclasses.replace(self, x=np.vstack([self.x, x]), y=np.concatenate([self.y, inner]))
+
+    def _blocks(self, x: Array) -> list[slice]:
+        size = max(256, _BLOCK // len(self.x))
+        return [slice(start, start + size) for start in range(0, len(x), size)]
