@@ -171,7 +171,7 @@ class LocalPool:
                 reason = f"timed out after {format_duration(watch.job.timeout or 0.0)}"
                 self._end(watch, census, Exit(watch.job.token, "timeout", reason, watch.age()))
         endings = [(watch, watch.ending) for watch in watches if watch.ending is not None]
-        for watch, ending in endings:
+        for _, ending in endings:
             ending.notice_deaths()
         census = Census()  # taken after those deaths, so that it shows whatever the dead had started
         for watch, ending in endings:

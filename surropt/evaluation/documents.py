@@ -1,0 +1,155 @@
+"""Finding a value in JSON: a whole file, or objects printed among other text."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from surropt.core.errors import did_you_mean
+from surropt.evaluation.findings import Finding, NotFound
+from surropt.evaluation.logs import Place, Window, printable
+
+LARGEST_DOCUMENT = 8 << 20  # characters; parsed JSON takes many times the memory of its text
+_DECODER = json.JSONDecoder(parse_int=float)
+_OBJECT = re.compile(r'\{\s*"')
+_ABSENT = object()
+
+Matcher = Callable[[str, str], bool]  # whether a key in the file, given first, stands for the one asked for
+
+
+class JsonFinder:
+    """`spreads` makes each item of a list a finding, for `pick` to choose from."""
+
+    def __init__(self, key: str, spreads: bool, same: Matcher = str.__eq__) -> None:
+        self._key, self._spreads, self._same = key, spreads, same
+        self._parts = [part for part in re.sub(r"\[(-?\d+)\]", r".\1", key).split(".") if part] or [key]
+        self._dead_end: tuple[str, Any] = (key, None)
+        self._document: Any = None
+        self._holds_one_document: bool | None = None
+
+    def find(self, window: Window) -> Iterator[Finding]:
+        if window.path.suffix.lower() == ".json" and self._is_one_document(window):
+            if window.number == 0:
+                yield from self._in_document(self._document, window, 0)
+            return
+        if "{" not in window.text or not (self._is_mentioned(window.text) or _ends_within_an_object(window)):
+            return
+        position = min(1, window.start)
+        while (opening := _OBJECT.search(window.text, position)) and opening.start() < window.stop:
+            start = opening.start()
+            try:
+                document, length = _decode(window, start)
+            except json.JSONDecodeError as error:
+                length = max(1, error.pos)
+                broken = window.text[start : window.line_end(start + length)]
+                if start >= window.start and f'"{self._parts[0]}"' in broken:
+                    yield Finding(Place(window, start), None, f"the JSON is broken or cut off ({error.msg})")
+            else:
+                if start >= window.start:
+                    yield from self._in_document(document, window, start)
+            position = start + length
+
+    def why_none(self, file_name: str) -> str:
+        (part, node), hint = self._dead_end, ""
+        if isinstance(node, dict):
+            hint = did_you_mean(part, node) or f"; the keys are: {printable(', '.join(node)) or 'none'}"
+        elif isinstance(node, list):
+            hint = f"; '{part}' is no index into a list of {len(node)}, counted from 0"
+        return f"{file_name} has no JSON key '{self._key}'{hint}"
+
+    def _is_mentioned(self, text: str) -> bool:
+        lower_case, first = text.lower(), self._parts[0]
+        return f'"{first.lower()}' in lower_case or json.dumps(first)[:-1].lower() in lower_case
+
+    def _is_one_document(self, window: Window) -> bool:
+        if self._holds_one_document is None:
+            text = _text_from(Window.read(window.path, 0), 0, LARGEST_DOCUMENT)
+            try:
+                self._document, self._holds_one_document = _DECODER.decode(text), True
+            except RecursionError:
+                raise NotFound(f"{window.path.name} is nested too deeply") from None
+            except json.JSONDecodeError as error:
+                if error.msg == "Extra data" and text.lstrip().startswith("{"):  # one object a line
+                    self._holds_one_document = False
+                elif len(text) >= LARGEST_DOCUMENT:
+                    limit = f"{LARGEST_DOCUMENT >> 20} MB"
+                    raise NotFound(f"{window.path.name} is above the {limit} limit for JSON; use `regex`") from None
+                else:
+                    cause = f"line {error.lineno}: {error.msg}" if text.strip() else "it is empty"
+                    raise NotFound(f"{window.path.name} is not valid JSON ({cause})") from None
+        return self._holds_one_document
+
+    def _in_document(self, document: Any, window: Window, position: int) -> Iterator[Finding]:
+        value = self._child(document, self._key)
+        if value is _ABSENT:
+            value = self._descend(document, self._parts)
+        if value is _ABSENT:
+            return
+        for part in self._parts:
+            position = max(position, window.text.find(f'"{part}"', position, position + 100_000))
+        place = Place(window, position)
+        is_series = isinstance(value, list) and value and (self._spreads or len(value) == 1)
+        for item in value if is_series else [value]:
+            yield _finding(place, item)
+
+    def _descend(self, node: Any, parts: list[str]) -> Any:
+        if not parts:
+            return node
+        for count in range(len(parts), 0, -1):  # a key may itself hold dots
+            if (child := self._child(node, ".".join(parts[:count]))) is not _ABSENT:
+                return self._descend(child, parts[count:])
+        self._dead_end = parts[0], node
+        return _ABSENT
+
+    def _child(self, node: Any, key: str) -> Any:
+        if isinstance(node, dict):
+            return next((value for name, value in node.items() if self._same(name, key)), _ABSENT)
+        if isinstance(node, list) and re.fullmatch(r"-?\d{1,9}", key) and -len(node) <= int(key) < len(node):
+            return node[int(key)]
+        return _ABSENT
+
+
+def _ends_within_an_object(window: Window) -> bool:
+    """Whether an object may start in this window and have its keys beyond it."""
+    if window.is_last:
+        return False
+    start = window.text.rfind("\n{", 0, window.stop) + 1
+    following = window.text.find("\n{", start)
+    last_object = window.text[start:following] if following >= 0 else window.text[start:]
+    return last_object.count("{") > last_object.count("}")
+
+
+def _finding(place: Place, value: Any) -> Finding:
+    if isinstance(value, float) and math.isfinite(value):
+        return Finding(place, value)
+    if isinstance(value, list) and value:
+        return Finding(place, None, f"it is a list of {len(value)} values; choose one with `key` or `pick`")
+    return Finding.of(place, value if isinstance(value, str) else json.dumps(value))
+
+
+def _decode(window: Window, start: int) -> tuple[Any, int]:
+    """The object at `start`, and its length. Most are short, and an error costs time for all the text given."""
+    size = 1024
+    while True:
+        text = _text_from(window, start, size)
+        try:
+            return _DECODER.raw_decode(text)
+        except RecursionError:
+            raise json.JSONDecodeError("nested too deeply", text, len(text)) from None
+        except json.JSONDecodeError as error:
+            ran_out = error.pos > len(text) - 16 or error.msg.startswith("Unterminated")
+            if not ran_out or len(text) < size or size >= LARGEST_DOCUMENT:
+                raise
+        size = min(16 * size, LARGEST_DOCUMENT)
+
+
+def _text_from(window: Window, start: int, size: int) -> str:
+    text = ""
+    for later, position in window.onward(start):
+        text += later.text[position : min(later.stop, position + size - len(text))]
+        if len(text) >= size:
+            break
+    return text

@@ -1,0 +1,40 @@
+"""What every way of finding a value has in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from surropt.core.numbers import parse_number
+from surropt.evaluation.logs import Place, Window, printable
+
+
+class NotFound(Exception):
+    """An output cannot be read. The message says why, in one line."""
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """A place where the output should stand. If `value` is None, `problem` says what is there instead."""
+
+    place: Place
+    value: float | None
+    problem: str = ""
+
+    @classmethod
+    def of(cls, place: Place, text: str) -> Finding:
+        value = parse_number(text)
+        if value is not None:
+            return cls(place, value)
+        return cls(place, None, f"'{printable(text)}' is not a number" if text.strip() else "the value is missing")
+
+
+class Finder(Protocol):
+    """One way of finding an output in one file."""
+
+    def find(self, window: Window) -> Iterable[Finding]:
+        """The findings that start in this window, in order."""
+
+    def why_none(self, file_name: str) -> str:
+        """What to say if no window had any."""

@@ -1,0 +1,141 @@
+"""Reading text files of any size, from either end, a window at a time."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from surropt.core.errors import shorten
+
+BODY_BYTES = 1 << 20
+MARGIN_BYTES = 1 << 16  # the longest match that is sure to be seen whole
+_LONGEST_LINE = 1 << 20  # the rest of a longer line is dropped
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
+_LEADING_ANYTHING = re.compile(r"\A\^?\.\*\??(?![+*?{])")
+
+
+def _valid_regex(pattern: str) -> str:
+    try:
+        compiled = re.compile(pattern, re.MULTILINE)
+    except (re.error, RecursionError, OverflowError) as error:
+        hint = r"; write \* for a star" if pattern.startswith("*") else ""
+        raise ValueError(f"'{shorten(pattern)}' is not a valid regular expression: {error}{hint}") from None
+    if not compiled.pattern:
+        raise ValueError("an empty regular expression matches everything")
+    return pattern
+
+
+Regex = Annotated[str, AfterValidator(_valid_regex)]
+
+
+@dataclass(frozen=True)
+class Window:
+    """`text[start:stop]` is this window's share of the file, and the rest is context from its neighbours.
+
+    Line ends are `\\n`, and colour codes are gone. Whatever starts within the share belongs to the window.
+    """
+
+    path: Path
+    number: int
+    text: str
+    start: int
+    stop: int
+    is_last: bool
+
+    @classmethod
+    def read(cls, path: Path, number: int) -> Window:
+        offset = number * BODY_BYTES
+        before = min(offset, MARGIN_BYTES)
+        with path.open("rb") as file:
+            file.seek(offset - before)
+            parts = [file.read(size) for size in (before, BODY_BYTES, MARGIN_BYTES)]
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder("utf-8")("replace"), translate=True)
+        is_last = not parts[2]
+        texts = [decoder.decode(parts[0]), decoder.decode(parts[1], final=is_last), decoder.decode(parts[2], True)]
+        head, body, tail = (_COLOUR.sub("", text) if "\x1b" in text else text for text in texts)
+        body = body if number else body.removeprefix("\ufeff")
+        return cls(path, number, head + body + tail, len(head), len(head) + len(body), is_last)
+
+    def matches(self, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+        # Beginning in the context keeps the end of a neighbour's match from passing for a new one.
+        for match in pattern.finditer(self.text, min(1, self.start)):
+            if match.start() >= self.stop and not self.is_last:
+                return
+            if match.start() >= self.start:
+                yield match
+
+    def onward(self, position: int) -> Iterator[tuple[Window, int]]:
+        """This window and the later ones, each with the position at which the text from `position` goes on."""
+        window = self
+        while True:
+            yield window, position
+            if window.is_last:
+                return
+            overshoot, window = max(0, position - window.stop), Window.read(self.path, window.number + 1)
+            position = window.start + overshoot
+
+    def lines_from(self, position: int) -> Iterator[tuple[Place, str]]:
+        """The lines from `position` to the end of the file."""
+        place, begun = Place(self, position), ""
+        for window, start in self.onward(position):
+            while (end := window.text.find("\n", start, window.stop)) >= 0:
+                yield place, begun + window.text[start:end]
+                start = end + 1
+                place, begun = Place(window, start), ""
+            if len(begun) < _LONGEST_LINE:
+                begun += window.text[start : window.stop]
+        if begun:
+            yield place, begun
+
+    def line_start(self, position: int) -> int:
+        return self.text.rfind("\n", 0, position) + 1
+
+    def line_end(self, position: int) -> int:
+        end = self.text.find("\n", position)
+        return len(self.text) if end < 0 else end
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    window: Window
+    position: int
+
+    def line_number(self) -> int:
+        """Reads the file up to here, so it is only asked for messages."""
+        window = self.window
+        earlier = (Window.read(window.path, number) for number in range(window.number))
+        lines = sum(other.text.count("\n", other.start, other.stop) for other in earlier)
+        return 1 + lines + window.text.count("\n", window.start, self.position)
+
+    def describe(self, file_name: str) -> str:
+        start = max(self.window.line_start(self.position), self.position - 80)
+        line = self.window.text[start : min(self.window.line_end(self.position), start + 400)]
+        return f"{file_name} line {self.line_number()}: {printable(line, 160)}"
+
+
+def printable(text: str, width: int = 60) -> str:
+    """Text from a solver, made fit for a one-line message."""
+    words = " ".join(text[: 10 * width].split())
+    return shorten("".join(character if character.isprintable() else "?" for character in words), width)
+
+
+def windows(path: Path, backwards: bool = False) -> Iterator[Window]:
+    numbers = range(max(1, -(-path.stat().st_size // BODY_BYTES)))
+    return (Window.read(path, number) for number in (reversed(numbers) if backwards else numbers))
+
+
+def search(path: Path, pattern: str, backwards: bool = False) -> Place | None:
+    """Some place where the pattern matches: the first, unless the search starts from the end."""
+    # A leading `.*` adds nothing to a search but time, which grows with the square of a line's length.
+    compiled = re.compile(_LEADING_ANYTHING.sub("", pattern), re.MULTILINE)
+    for window in windows(path, backwards):
+        for match in window.matches(compiled):
+            return Place(window, match.start() + len(match[0]) - len(match[0].lstrip("\n")))
+    return None

@@ -1,0 +1,92 @@
+"""Text with `{{ expression:format }}` in it."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+
+from surropt.core.errors import shorten
+from surropt.core.expressions import Expression, ExpressionError
+from surropt.core.variables import Value
+from surropt.evaluation.base import Case, RunFailure
+from surropt.evaluation.formats import Format, FormatError
+
+# Of three opening braces the first is text. The last alternative finds a `{{` that is never closed.
+_PLACEHOLDER = re.compile(
+    r"""\{\{(?!\{)(?:((?:'[^'\r\n]*'|"[^"\r\n]*"|[^{}'"\r\n])*+|[^{}\r\n]*+)\}\}|)""",
+)
+_FORMAT = re.compile(r"""(.*):([^:'"]*)""")
+LITERAL_HINT = "write {{ '{{' }} for two literal braces"
+
+
+@dataclass(frozen=True)
+class Placeholder:
+    """`body` is what stands between the braces, or None if they are not closed."""
+
+    body: str | None
+    line: int
+
+    def parse(self, names: Container[str]) -> tuple[Expression, Format]:
+        """A known name is taken as it stands, even if it looks like a formula."""
+        if self.body is None:
+            raise ExpressionError(f"it is not closed on its line; {LITERAL_HINT}")
+        source, spec = self.body.strip(), ""
+        if source not in names and (split := _FORMAT.fullmatch(source)):
+            source, spec = split[1].strip(), split[2].strip()
+        if not source:
+            raise ExpressionError(f"it names nothing; {LITERAL_HINT}")
+        return _expression(source, source in names), Format.parse(spec)
+
+    def __str__(self) -> str:
+        return "{{" if self.body is None else "{{" + shorten(self.body, 60) + "}}"
+
+
+@dataclass(frozen=True)
+class Text:
+    """`literals` has one entry more than `placeholders`, and they alternate. `label` names the text in messages."""
+
+    label: str
+    literals: tuple[str, ...]
+    placeholders: tuple[Placeholder, ...]
+    is_file: bool = False
+
+    @classmethod
+    def parse(cls, label: str, source: str, is_file: bool = False) -> Text:
+        literals, placeholders, position, line = [], [], 0, 1
+        for match in _PLACEHOLDER.finditer(source):
+            literals.append(source[position : match.start()])
+            line += literals[-1].count("\n")
+            placeholders.append(Placeholder(match[1], line))
+            position = match.end()
+        return cls(label, (*literals, source[position:]), tuple(placeholders), is_file)
+
+    def locate(self, placeholder: Placeholder) -> str:
+        line = f" line {placeholder.line}" if self.is_file or placeholder.line > 1 else ""
+        return f"{self.label}{line}: {placeholder}"
+
+    def words(self, values: Mapping[str, Value]) -> list[str]:
+        """What each placeholder becomes."""
+        words = []
+        for placeholder in self.placeholders:
+            try:
+                expression, number_format = placeholder.parse(values)
+                words.append(number_format.write(expression(values)))
+            except (ExpressionError, FormatError) as error:
+                raise RunFailure(f"{self.locate(placeholder)}: {error}") from None
+        return words
+
+    def render(self, values: Mapping[str, Value]) -> str:
+        return "".join(text + word for text, word in zip(self.literals, [*self.words(values), ""], strict=True))
+
+
+def values_of(case: Case) -> dict[str, Value]:
+    """Everything that a placeholder can name."""
+    folders = {"run_dir": str(case.folder.absolute()), "study_dir": str(case.study_folder.absolute())}
+    return {"run_id": case.id, **folders, **case.values}
+
+
+@functools.lru_cache(maxsize=4096)
+def _expression(source: str, is_name: bool) -> Expression:
+    return Expression.from_name(source) if is_name else Expression(source)

@@ -1,0 +1,99 @@
+"""An evaluator for a Python function, which runs in a process of its own like any other solver."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from surropt.core.errors import shorten
+from surropt.core.options import study_folder
+from surropt.core.problem import Problem
+from surropt.evaluation import runner
+from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
+from surropt.evaluation.deck import DeckEvaluator
+from surropt.evaluation.files import digest, fingerprint
+from surropt.evaluation.outputs import collect_outputs, explain_outputs
+from surropt.evaluation.placeholders import values_of
+from surropt.execution.base import Command
+
+
+class PythonEvaluator(DeckEvaluator):
+    """Calls a Python function with each design, in a process of its own."""
+
+    function: str = Field(
+        description="`model.py:run` or `package.module:run`. It takes values by name, and returns the outputs."
+    )
+
+    _folder: Path | None = PrivateAttr(None)
+
+    @field_validator("function")
+    @classmethod
+    def _check_function(cls, function: str, info: ValidationInfo) -> str:
+        source, _, name = function.rpartition(":")
+        if not _is_dotted_name(name) or not (source.endswith(".py") or _is_dotted_name(source)):
+            raise ValueError(f"'{shorten(function)}' is not of the form model.py:run or package.module:run")
+        if source.endswith(".py") and not (study_folder(info) / Path(source).expanduser()).is_file():
+            raise ValueError(f"'{source}' does not exist (paths are relative to {study_folder(info)})")
+        return function
+
+    @model_validator(mode="after")
+    def _remember_folder(self, info: ValidationInfo) -> Self:
+        self._folder = self._folder or study_folder(info).absolute()
+        return self
+
+    def inspect(self, problem: Problem) -> Inspection:
+        found, space = self.inspect_deck(problem), problem.space
+        fingerprints = {"the function": digest(self.function), **found.fingerprints}
+        if (path := self._source_file()) is not None:
+            fingerprints[f"the file {path.name}"] = fingerprint(path)
+        offered = found.mentioned.union(space.names, space.constants, space.derived)
+        return replace(found, mentioned=offered, fingerprints=fingerprints)
+
+    def prepare(self, case: Case) -> Command:
+        env = self.write_deck(case, values_of(case))
+        source, _, name = self.function.rpartition(":")
+        source = str(self._source_file()) if source.endswith(".py") else source
+        only_output = case.outputs[0] if len(case.outputs) == 1 else ""
+        # -P keeps the runner's neighbours from hiding the user's modules.
+        words = [sys.executable, "-P", runner.__file__, str(self._folder), source, name, only_output]
+        return Command((f"exec {shlex.join(words)}",), env)
+
+    def collect(self, case: Case) -> Mapping[str, float]:
+        if failure := _failure(case):
+            raise RunFailure(failure)
+        self.check_logs(case.folder)
+        return collect_outputs(case, {})
+
+    def explain(self, case: Case) -> list[Reading]:
+        if failure := _failure(case):
+            return [Reading(name, None, failure) for name in case.outputs]
+        return explain_outputs(case, {})
+
+    def _source_file(self) -> Path | None:
+        """The function's file, found without importing anything."""
+        source, folder = self.function.rpartition(":")[0], self._folder or Path.cwd()
+        if source.endswith(".py"):
+            return folder / Path(source).expanduser()
+        places, origin = [str(folder), *sys.path], None
+        for part in source.split("."):
+            if (spec := PathFinder.find_spec(part, places)) is None:
+                return None
+            origin = spec.origin
+            places = [str(Path(place, part)) for place in places] if spec.submodule_search_locations else []
+        return Path(origin) if origin and Path(origin).is_file() else None
+
+
+def _is_dotted_name(text: str) -> bool:
+    return all(part.isidentifier() for part in text.split("."))
+
+
+def _failure(case: Case) -> str:
+    path = case.folder / runner.FAILURE
+    return shorten(path.read_text(encoding="utf-8"), 300) if path.is_file() else ""

@@ -1,0 +1,75 @@
+"""An entry of `outputs`: where one number is to be read."""
+
+from __future__ import annotations
+
+import re
+from pathlib import PurePath
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
+
+from surropt.core.options import Method
+from surropt.evaluation.logs import Regex
+
+RESULTS = "results.json"
+
+_Key = Annotated[
+    str, BeforeValidator(lambda key: str(key) if type(key) is int else key, json_schema_input_type=str | int)
+]
+
+
+class OutputRule(Method):
+    """Where an output is read. An empty rule reads it like any output that has none."""
+
+    file: str | None = Field(None, min_length=1, description="A path or glob in the run folder. Default: stdout.")
+    regex: Regex | None = Field(None, description="A regular expression whose first group is the number.")
+    after: str | None = Field(None, description="Literal text on the line from which `row` counts.")
+    row: int | None = Field(
+        None, ge=1, description="The non-blank line below `after` (default 1), or else a table's row; from 1."
+    )
+    column: StrictInt | str | None = Field(None, description="A field's number, from 1, or a table column's name.")
+    key: _Key | None = Field(None, min_length=1, description="A path into JSON, such as totals.mass or modes.0.hz.")
+    pick: Literal["first", "last", "min", "max", "mean"] = Field("last", description="Which of several values counts.")
+    last: int | None = Field(None, ge=1, description="Take the min, max or mean of only this many final values.")
+
+    @field_validator("file")
+    @classmethod
+    def _check_file(cls, file: str | None) -> str | None:
+        if file is not None and (PurePath(file).is_absolute() or not PurePath(file).parts):
+            raise ValueError("this must be a file within the run folder, or every run would read the same one")
+        if file is not None and "{{" in file:
+            raise ValueError("placeholders are not filled in here; use * for the part of the name that varies")
+        if file is not None and any("**" in part and part != "**" for part in PurePath(file).parts):
+            raise ValueError("** must stand alone between slashes")
+        return file
+
+    @field_validator("regex")
+    @classmethod
+    def _check_group(cls, regex: str | None) -> str | None:
+        if regex is not None and not re.compile(regex).groups:
+            raise ValueError(r"put parentheses round the number, as in 'stress\s+(\S+)'")
+        return regex
+
+    @field_validator("after", "column")
+    @classmethod
+    def _check_not_blank(cls, value: str | int | None) -> str | int | None:
+        if isinstance(value, int) and value < 1:
+            raise ValueError("columns count from 1")
+        if isinstance(value, str) and not value.strip():
+            raise ValueError("this cannot be blank")
+        return value
+
+    @model_validator(mode="after")
+    def _check_agreement(self) -> Self:
+        given = [key for key in ("regex", "key", "after", "column", "row") if getattr(self, key) is not None]
+        if len(given) > 1 and given[0] in ("regex", "key"):
+            raise ValueError(f"`{given[0]}` and `{given[1]}` are different ways to find a value; keep one")
+        if self.after is not None and isinstance(self.column, str):
+            raise ValueError("with `after`, `column` is a number; a named column is found without `after`")
+        if given == ["row"]:
+            raise ValueError("`row` needs `after` or `column`")
+        if given == ["column", "row"] and self.pick != "last":
+            raise ValueError("`row` already says which value to take, so `pick` has nothing to choose from")
+        if self.last is not None and self.pick in ("first", "last"):
+            raise ValueError("`last` needs `pick: mean`, `min` or `max`")
+        return self

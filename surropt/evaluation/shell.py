@@ -1,0 +1,70 @@
+"""The default evaluator: any program that a shell can start."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from surropt.core.errors import Location
+from surropt.core.problem import Problem
+from surropt.evaluation.base import Case, Inspection, Reading
+from surropt.evaluation.deck import DeckEvaluator, ShellText, one_or_more
+from surropt.evaluation.files import digest
+from surropt.evaluation.outputs import collect_outputs, explain_outputs
+from surropt.evaluation.placeholders import Text, values_of
+from surropt.evaluation.quoting import splice
+from surropt.evaluation.rules import OutputRule
+from surropt.execution.base import Command
+
+
+def _empty_if_null(rule: Any) -> Any:
+    return {} if rule is None else rule
+
+
+_Rule = Annotated[OutputRule, BeforeValidator(_empty_if_null, json_schema_input_type=OutputRule | None)]
+
+
+class ShellEvaluator(DeckEvaluator):
+    """Runs a shell command in each run's folder, and reads the outputs from what it prints or writes."""
+
+    command: Annotated[tuple[ShellText, ...], one_or_more(str)] = Field(
+        description="A shell command with {{placeholders}}, or a list of steps that stops at the first to fail."
+    )
+    ok_exit_codes: Annotated[tuple[Annotated[int, Field(ge=0, le=255)], ...], one_or_more(int)] = Field(
+        (0,), description="The exit codes that mean success."
+    )
+    outputs: dict[str, _Rule] = Field(
+        {}, description="Where to read each output that is not in results.json or printed as `name = value`."
+    )
+
+    @field_validator("command", "ok_exit_codes")
+    @classmethod
+    def _check_not_empty(cls, entries: tuple[Any, ...]) -> tuple[Any, ...]:
+        if not entries or not all(str(entry).strip() for entry in entries):
+            raise ValueError("this cannot be empty")
+        return entries
+
+    def inspect(self, problem: Problem) -> Inspection:
+        found = self.inspect_deck(problem, self._steps())
+        return replace(found, fingerprints={"the command": digest(repr(self.command)), **found.fingerprints})
+
+    def prepare(self, case: Case) -> Command:
+        values = values_of(case)
+        env = self.write_deck(case, values)
+        steps = tuple(splice(step.literals, step.words(values), env) for _, step in self._steps())
+        return Command(steps, env, self.ok_exit_codes)
+
+    def collect(self, case: Case) -> Mapping[str, float]:
+        self.check_logs(case.folder)
+        return collect_outputs(case, self.outputs)
+
+    def explain(self, case: Case) -> list[Reading]:
+        return explain_outputs(case, self.outputs)
+
+    def _steps(self) -> list[tuple[Location, Text]]:
+        if len(self.command) == 1:
+            return [(("command",), Text.parse("the command", self.command[0]))]
+        return [(("command", n), Text.parse(f"step {n + 1}", step)) for n, step in enumerate(self.command)]
