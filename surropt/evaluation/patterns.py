@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from surropt.evaluation.findings import Finding
-from surropt.evaluation.logs import Place, Window, printable
+from surropt.evaluation.logs import Place, Window, printable, required_text
 
 _SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?[a-zA-Z]*|.", re.DOTALL)
 _MISSED = "surropt_missed"
@@ -22,8 +22,11 @@ class RegexFinder:
     def __init__(self, pattern: str) -> None:
         self._exact = re.compile(pattern, re.MULTILINE)
         self._wide = _widened(self._exact)
+        self._required = required_text(pattern)
 
     def find(self, window: Window) -> Iterator[Finding]:
+        if self._required not in window.text:
+            return
         for match in window.matches(self._wide):
             exact = match
             if self._wide is not self._exact and match[_MISSED] is not None:

@@ -13,7 +13,7 @@ from surropt.evaluation.fields import delimiter_of, is_numberlike, split
 from surropt.evaluation.findings import Finding, NotFound
 from surropt.evaluation.logs import Place, Window, printable, windows
 
-_NOT_DATA = re.compile(r"\s*(?:[#%!]|[-=+_|:,\s]*\Z(?<!-)|[-=+_|\s]{2,}\Z)")  # comments, rulers and blank lines
+_NOT_DATA = re.compile(r"\s*(?:[#%!]|[-=+_|:\s]*\Z(?<!-)|[-=+_|\s]{2,}\Z)")  # comments, rulers and blank lines
 _COMMENT_MARK = re.compile(r"\A\s*[#%!]+")
 _UNIT = re.compile(r"\[.*\]")
 _SCIENTIFIC = re.compile(r"[+-]?(\d\.\d{3,}[EeDd][+-]\d+)")
@@ -76,14 +76,14 @@ class ColumnFinder:
             if layout.names and layout.names[layout.index] in line and _names(line, layout.delimiter) == layout.names:
                 heading, is_other_table = [], False
             elif not _NOT_DATA.match(line) and (fields := split(line, layout.delimiter)):
-                if not self._is_row(fields, layout):
+                if not self._is_row(fields, previous, layout):
                     heading = fields
                     continue
                 if heading:
                     is_other_table |= bool(layout.names and previous) and _heads(heading, fields, layout.names)
                     heading = []
                 if position >= first and not is_other_table:
-                    is_unfinished = window.is_last and position + len(line) == len(window.text)
+                    is_unfinished = position + len(line) == len(window.text)
                     yield self._cell(Place(window, position), fields, previous, is_unfinished, layout)
                 previous = [*previous[-1:], fields]
 
@@ -100,9 +100,10 @@ class ColumnFinder:
         listing = f"; its columns are: {printable(', '.join(names), 120)}" if names else ""
         return f"{file_name} has no column '{self._column}'{did_you_mean(self._column, names) or listing}"
 
-    def _is_row(self, fields: list[str], layout: _Layout) -> bool:
+    def _is_row(self, fields: list[str], previous: list[list[str]], layout: _Layout) -> bool:
         if is_numberlike(fields[0]):
-            return bool(layout.names) or layout.delimiter is not None or _mostly_numbers(fields)
+            is_as_wide = any(len(row) == len(fields) for row in previous)
+            return bool(layout.names or layout.delimiter) or is_as_wide or _mostly_numbers(fields)
         if self._is_csv and layout.names:
             return True
         return (layout.is_labelled or not fields[0]) and any(map(is_numberlike, fields))
