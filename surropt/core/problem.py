@@ -18,6 +18,7 @@ class Objective:
     name: str
     maximize: bool = False
     worst: float | None = None
+    unit: str = ""
 
     @property
     def sign(self) -> float:

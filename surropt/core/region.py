@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from surropt.core.arrays import Array, Mask
+from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.space import Space
 from surropt.core.variables import Integer
 
@@ -13,13 +12,25 @@ SAME_POINT = 1e-9  # points closer than this in every column are one design
 _ENUMERABLE = 200_000
 
 
+def same_points(x: Array, known: Array) -> tuple[Indices, Indices]:
+    """The row numbers of every pair of a row of `x` and a row of `known` that are one design."""
+    # Equal points have equal projections, so a sort finds the few pairs that need comparing.
+    direction = np.random.default_rng(0).uniform(0.5, 1, x.shape[1])
+    projected, reach = known @ direction, 2 * SAME_POINT * direction.sum()
+    order = np.argsort(projected)
+    first, last = (np.searchsorted(projected[order], x @ direction + side * reach) for side in (-1, 1))
+    counts = last - first
+    rows = np.repeat(np.arange(len(x)), counts)
+    others = order[np.arange(len(rows)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
+    same = (np.abs(x[rows] - known[others]) <= SAME_POINT).all(axis=1)
+    return rows[same], others[same]
+
+
 def is_fresh(x: Array, known: Array) -> Mask:
     """Which rows of `x` are not among `known`."""
-    known = _placed(known)
-    if not len(known) or not len(x):
-        return np.ones(len(x), bool)
-    distance, _ = KDTree(known).query(x, p=np.inf, distance_upper_bound=2 * SAME_POINT)
-    return distance > SAME_POINT
+    fresh = np.ones(len(x), bool)
+    fresh[same_points(x, known)[0]] = False
+    return fresh
 
 
 def distinct(x: Array) -> Array:
@@ -93,6 +104,8 @@ def spread_points(space: Space, known: Array, count: int, rng: np.random.Generat
     if count > 2000:  # picking one by one is quadratic, and this many random points cover the space
         return pool[:count]
     known = _placed(known)
+    from scipy.spatial import KDTree
+
     distance = KDTree(known).query(pool)[0] if len(known) else np.full(len(pool), np.inf)
     chosen = []
     for _ in range(count):

@@ -130,3 +130,10 @@ def _between(low: float, high: float, unit: Array, log: bool) -> Array:
     if math.isinf(high / low if log else high - low):
         return low ** (1 - unit) * high**unit if log else low * (1 - unit) + high * unit
     return low * (high / low) ** unit if log else low + (high - low) * unit
+
+
+def canonical(variable: Variable, value: Value) -> Value:
+    """A value as the variable itself would give it: 2 is 2.0 for a real, and 2.0 is 2 for an integer."""
+    if isinstance(variable, _Listed):
+        return variable.values[variable.values.index(value)] if value in variable.values else value
+    return int(value) if isinstance(variable, Integer) else float(value)

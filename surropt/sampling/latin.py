@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array
 from surropt.core.space import Space
@@ -23,6 +22,8 @@ def pairs_are_affordable(x: Array) -> bool:
 
 def squared_distances(space: Space, x: Array) -> Array:
     """Between all rows. Two different unordered choices are a whole side of the cube apart."""
+    from scipy.spatial.distance import cdist
+
     unordered = space.categories > 0
     squared = cdist(x[:, ~unordered], x[:, ~unordered], "sqeuclidean")
     if unordered.any():

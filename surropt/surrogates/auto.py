@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from surropt.core.options import Method
 from surropt.surrogates.base import Model, TrainingData
-from surropt.surrogates.search_model import fit_search_model
 
 
 class AutoSurrogate(Method):
     """Kriging whose kernel, output transform and noise level are chosen from the data."""
 
     def fit(self, data: TrainingData) -> Model:
+        from surropt.surrogates.search_model import fit_search_model
+
         return fit_search_model(data)

@@ -11,7 +11,9 @@ from surropt.surrogates.engine.likelihood import Likelihood
 from surropt.surrogates.engine.trend import Trend, polynomial_trend
 
 PLAIN = (0, 0, 0)
-KERNELS = [Radial(profile, categories) for profile in ("gaussian", "matern52", "matern32") for categories in (PLAIN, (0, 3, 0))]
+KERNELS = [
+    Radial(profile, categories) for profile in ("gaussian", "matern52", "matern32") for categories in (PLAIN, (0, 3, 0))
+]
 TRENDS = [Trend(()), Trend(), polynomial_trend(2, PLAIN)]
 rng = np.random.default_rng(0)
 X, NEW = rng.random((25, 3)), rng.random((7, 3))
