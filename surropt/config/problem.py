@@ -1,0 +1,206 @@
+"""Builds the `Problem` from a study file's variables, constants, derived values, objectives and constraints."""
+
+from __future__ import annotations
+
+import ast
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from surropt.config import sections
+from surropt.config.validation import validate
+from surropt.config.yaml_file import Document
+from surropt.core import limits
+from surropt.core.constraints import Constraint, parse_constraints
+from surropt.core.errors import Location, did_you_mean
+from surropt.core.expressions import Expression, ExpressionError
+from surropt.core.problem import Objective, Problem
+from surropt.core.space import Space
+from surropt.core.variables import Categorical, Design, Ordered, Real, Value, Variable, canonical
+
+RESERVED = {
+    **dict.fromkeys(("id", "feasible", "status", "reason", "origin", "seconds", "fidelity"), "an export column"),
+    **dict.fromkeys(("run_id", "run_dir", "study_dir"), "a built-in placeholder"),
+}
+
+
+class ProblemBuilder:
+    """Complains of every mistake it meets, and builds as much as is sound so that later checks can go on."""
+
+    def __init__(self, document: Document, declared_outputs: Iterable[str] = ()) -> None:
+        self._document = document
+        self._declared = list(declared_outputs)
+        self._owners: dict[str, str] = {}
+        self._variables: dict[str, Variable] = {}
+        self._baseline: Design = {}
+        self._constants: dict[str, Value] = {}
+        self._from_inputs: dict[str, Expression] = {}
+        self._from_outputs: dict[str, Expression] = {}
+        self._outputs: dict[str, None] = {}
+        self._input_constraints: list[Constraint] = []
+        self._output_constraints: list[Constraint] = []
+
+    def build(self) -> tuple[Problem, Design | None]:
+        """The problem, and the baseline design if there is one."""
+        self._read_variables()
+        self._read_constants()
+        self._read_derived()
+        objectives = self._read_objectives()
+        self._read_constraints()
+        for name in self._declared:
+            if self._claim(name, "an output", ("evaluation", "outputs", name)):
+                self._outputs[name] = None
+        outputs = dict.fromkeys([o.name for o in objectives if o.name in self._outputs]) | self._outputs
+        variables, input_constraints = tuple(self._variables.values()), tuple(self._input_constraints)
+        space = Space(variables, self._constants, self._from_inputs, input_constraints)
+        problem = Problem(space, objectives, tuple(outputs), self._from_outputs, tuple(self._output_constraints))
+        return problem, self._baseline or None
+
+    def _entries(self, section: str, example: str) -> dict[str, Any]:
+        entries = self._document.data.get(section)
+        if isinstance(entries, dict) and entries:
+            return entries
+        if section in self._document.data:
+            self._document.complain((section,), f"expected at least one entry such as '{example}'")
+        return {}
+
+    def _claim(self, name: str, owner: str, location: Location) -> bool:
+        taken = RESERVED.get(name) or self._owners.setdefault(name, owner)
+        if taken != owner:
+            self._document.complain(location, f"'{name}' is already the name of {taken}; choose another")
+        elif not name.strip() or not name.isprintable():
+            self._document.complain(location, f"{name!r} cannot be a name")
+        return taken == owner
+
+    def _read_variables(self) -> None:
+        entries = self._entries("variables", "width: {bounds: [0.01, 0.1]}")
+        if len(entries) > limits.VARIABLES:
+            self._document.complain(("variables",), f"more variables than the limit of {limits.VARIABLES:,}")
+        sound = set()
+        for name, raw in entries.items():
+            self._claim(name, "a variable", ("variables", name))
+            section = validate(self._document, sections.VariableSection, raw, ("variables", name))
+            self._variables[name] = variable = section.variable(name) if section else Real(name, 1.0, 2.0)
+            if section:
+                sound.add(name)
+                if section.baseline is not None:
+                    self._baseline[name] = canonical(variable, section.baseline)
+        if self._baseline and (missing := [n for n in entries if n in sound and n not in self._baseline]):
+            # A partial baseline takes the middle of every other range.
+            self._baseline |= {n: self._variables[n].from_unit(np.array([0.5])).tolist()[0] for n in missing}
+        self._baseline = {name: self._baseline[name] for name in entries if name in self._baseline}
+        self._all_sound = len(sound) == len(entries)
+
+    def _read_constants(self) -> None:
+        raw = self._document.data.get("constants") or {}
+        section = validate(self._document, sections.ConstantsSection, {"constants": raw}, ())
+        constants = section.constants if section else dict.fromkeys(raw if isinstance(raw, dict) else (), 1.0)
+        self._constants = {n: v for n, v in constants.items() if self._claim(n, "a constant", ("constants", n))}
+
+    def _read_derived(self) -> None:
+        section = validate(
+            self._document, sections.DerivedSection, {"derived": self._document.data.get("derived") or {}}, ()
+        )
+        formulas = section.derived if section else {}
+        for name, text in formulas.items():
+            location = ("derived", name)
+            try:
+                expression = Expression(text)
+                for used in expression.names:
+                    if used in formulas and used not in self._owners:
+                        raise ExpressionError(f"'{used}' must be defined above the value that uses it")
+                needs_run = self._link(expression, location)
+            except ExpressionError as error:
+                self._document.complain(location, str(error))
+                expression, needs_run = Expression("1.0"), False
+            if self._claim(name, "a derived value", location):
+                (self._from_outputs if needs_run else self._from_inputs)[name] = expression
+
+    def _read_objectives(self) -> tuple[Objective, ...]:
+        objectives = []
+        for name, raw in self._entries("objectives", "mass: minimize").items():
+            location = ("objectives", name)
+            try:
+                self._link(Expression.from_name(name), location, must_be_number=True)
+                if name in self._constants:
+                    raise ExpressionError(f"'{name}' is a constant, so it cannot be optimised")
+            except ExpressionError as error:
+                self._document.complain(location, str(error))
+            if section := validate(self._document, sections.ObjectiveSection, raw, location):
+                objectives.append(Objective(name, section.goal.startswith("max"), section.worst, section.unit))
+        return tuple(objectives)
+
+    def _read_constraints(self) -> None:
+        entries = self._document.data.get("constraints") or []
+        if isinstance(entries, dict) and "expression" not in entries:
+            self._document.complain(("constraints",), "expected a list with entries such as '- stress <= 250e6'")
+            return
+        for index, raw in enumerate(entries if isinstance(entries, list) else [entries]):
+            location = ("constraints", index)
+            if section := validate(self._document, sections.ConstraintSection, raw, location):
+                try:
+                    for constraint in parse_constraints(section.expression, section.tolerance, self._constants):
+                        self._add_constraint(constraint, location)
+                except ExpressionError as error:
+                    self._document.complain(location, str(error))
+
+    def _add_constraint(self, constraint: Constraint, location: Location) -> None:
+        needs_run = self._link(constraint.quantity, location, must_be_number=True)
+        if constraint.lower == constraint.upper and (needs_run or self._is_continuous(constraint.quantity)):
+            example = f"{{expression: {constraint.text}, tolerance: 0.001}}"
+            raise ExpressionError(f"an equality is never met exactly; give a tolerance: {example}")
+        (self._output_constraints if needs_run else self._input_constraints).append(constraint)
+
+    def _is_continuous(self, expression: Expression) -> bool:
+        return any(
+            self._is_continuous(self._from_inputs[name])
+            if name in self._from_inputs
+            else not self._variables[name].levels
+            for name in expression.names
+            if name not in self._constants
+        )
+
+    def _link(self, expression: Expression, location: Location, must_be_number: bool = False) -> bool:
+        """Takes each unknown name for an output, tries the expression, and says whether it needs a solver run."""
+        for name in expression.names:
+            if name not in self._owners:
+                if name not in self._declared and (meant := self._slip_for(name)):
+                    escape = f"If '{name}' is an output, list it under evaluation.outputs"
+                    raise ExpressionError(f"unknown name '{name}'; did you mean '{meant}'? {escape}")
+                self._claim(name, "an output", location)
+                self._outputs[name] = None
+        self._check_words(expression)
+        if self._all_sound and self._variables:
+            space = Space(tuple(self._variables.values()), self._constants, self._from_inputs)
+            trial = Problem(space, (), tuple(self._outputs), self._from_outputs)
+            centre = space.decode(np.full((1, space.dimension), 0.5))[0]
+            value = expression(trial.values(space.values(centre), dict.fromkeys(self._outputs, math.e)))
+            if must_be_number and isinstance(value, str):
+                raise ExpressionError(f"'{expression.text}' is text, not a number")
+        return any(name in self._outputs or name in self._from_outputs for name in expression.names)
+
+    def _slip_for(self, name: str) -> str | None:
+        """The known name of which `name` is surely a misspelling: two letters swapped, or one dropped or doubled."""
+        for known in (*self._owners, *self._declared):
+            letters = [i for i, character in enumerate(known) if character.isalpha()]
+            slips = {known[:i] + known[i + 1] + known[i] + known[i + 2 :] for i in letters if i + 1 in letters}
+            slips |= {known[:i] + known[i + 1 :] for i in letters} | {known[:i] + known[i] + known[i:] for i in letters}
+            if len(known) >= 5 and name in slips and re.fullmatch(r"[^\W\d_]+", known[-5:].replace("_", "")):
+                return known
+        return None
+
+    def _check_words(self, expression: Expression) -> None:
+        """A choice compared with a word that it can never equal is a typo."""
+        for node in ast.walk(expression.tree):
+            terms = [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
+            words = [t.value for t in terms if isinstance(t, ast.Constant) and isinstance(t.value, str)]
+            for variable in (self._variables.get(term.id) for term in terms if isinstance(term, ast.Name)):
+                if isinstance(variable, Categorical | Ordered):
+                    if wrong := [word for word in words if word not in variable.values]:
+                        hint = did_you_mean(wrong[0], variable.values)
+                        raise ExpressionError(f"'{wrong[0]}' is not a value of {variable.name}{hint}")
+                    if bare := [t.id for t in terms if isinstance(t, ast.Name) and t.id in variable.values]:
+                        raise ExpressionError(f"put the word {bare[0]} in quotes: '{bare[0]}'")

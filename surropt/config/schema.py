@@ -1,0 +1,109 @@
+"""The JSON Schema of a study file, assembled from what every installed method declares."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from surropt.config import sections
+from surropt.config.stages import DEFAULT_METHODS
+from surropt.core import registry
+from surropt.core.errors import InputError
+
+Schema = dict[str, Any]
+_SCALAR: Schema = {"type": ["number", "string", "boolean"]}
+_FILE_METHOD: Schema = {"type": "string", "pattern": ":"}
+
+
+def options_schema(model: type[BaseModel]) -> Schema:
+    """A model's schema with its definitions written out in place."""
+    schema = model.model_json_schema()
+    definitions = schema.pop("$defs", {})
+
+    def inline(part: Any, within: tuple[str, ...]) -> Any:
+        if isinstance(part, list):
+            return [inline(item, within) for item in part]
+        if not isinstance(part, dict):
+            return part
+        if (name := part.get("$ref", "").rpartition("/")[2]) in definitions:
+            rest = {key: value for key, value in part.items() if key != "$ref"}
+            return rest if name in within else inline(definitions[name] | rest, (*within, name))
+        return {key: inline(value, within) for key, value in part.items()}
+
+    schema = inline(schema, ())
+    for option in schema["properties"].values():
+        if option.get("type") == "array" and "items" in option:  # a list of one may be written bare
+            option["anyOf"] = [{"type": option.pop("type"), "items": option["items"]}, option.pop("items")]
+    return schema
+
+
+def method_schemas(kind: registry.Kind) -> dict[str, Schema]:
+    """The options of each installed method. One that cannot be loaded says so in its description."""
+    schemas = {}
+    for name in registry.installed(kind):
+        try:
+            schemas[name] = options_schema(registry.options_of(registry.find(kind, name, Path.cwd())))
+        except InputError as error:
+            schemas[name] = {"description": str(error), "properties": {}}
+    return schemas
+
+
+def study_schema() -> Schema:
+    schema = options_schema(sections.StudySection)
+    evaluation = options_schema(sections.EvaluationSection)["properties"]
+    evaluation["executor"] |= _stage(registry.EXECUTOR, {})
+    surrogate = options_schema(sections.SurrogateSection)["properties"]
+    surrogate["outputs"]["additionalProperties"] = _stage(registry.SURROGATE, {})
+    objective = options_schema(sections.ObjectiveSection)
+    constraint = {"anyOf": [{"type": "string"}, options_schema(sections.ConstraintSection)]}
+    parts = {
+        "variables": _by_name(options_schema(sections.VariableSection)),
+        "constants": _by_name(_SCALAR),
+        "derived": _by_name(_SCALAR),
+        "objectives": _by_name({"anyOf": [objective["properties"]["goal"], objective]}),
+        "constraints": {"anyOf": [{"type": "array", "items": constraint}, constraint]},
+        "sampling": _stage(registry.SAMPLER, options_schema(sections.SamplingSection)["properties"]),
+        "evaluation": _stage(registry.EVALUATOR, evaluation),
+        "surrogate": _stage(registry.SURROGATE, surrogate),
+        "infill": _stage(registry.INFILL, {}),
+        "convergence": _convergence(),
+    }
+    for key, part in parts.items():
+        schema["properties"][key] |= part
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "surropt study"}
+
+
+def _by_name(entry: Schema) -> Schema:
+    return {"type": "object", "additionalProperties": entry}
+
+
+def _stage(kind: registry.Kind, shared: Schema) -> Schema:
+    methods = method_schemas(kind)
+    forms: list[Schema] = [{"enum": list(methods)}, _FILE_METHOD]
+    for name, options in methods.items():
+        implied = name == DEFAULT_METHODS[kind] or "function" in options.get("required", [])
+        forms.append(
+            {
+                "type": "object",
+                "description": options.get("description", ""),
+                "properties": {"method": {"const": name}, **shared, **options["properties"]},
+                "required": options.get("required", []) + ([] if implied else ["method"]),
+                "additionalProperties": False,
+            }
+        )
+    forms.append({"type": "object", "properties": {"method": _FILE_METHOD, **shared}, "required": ["method"]})
+    return {"anyOf": forms}
+
+
+def _convergence() -> Schema:
+    rules = {
+        name: {
+            "description": options.get("description", ""),
+            "anyOf": [options, *list(options["properties"].values())[:1]],
+        }
+        for name, options in method_schemas(registry.STOPPER).items()
+    }
+    listed = {"type": "object", "properties": rules, "patternProperties": {":": {}}, "additionalProperties": False}
+    return {"anyOf": [listed, {"type": "string"}, {"type": "object", "properties": rules, "required": ["method"]}]}

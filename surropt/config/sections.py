@@ -1,0 +1,168 @@
+"""The keys of a study file that belong to no method."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+
+from surropt.core import limits
+from surropt.core.options import Duration, Method, StudyPath, listed
+from surropt.core.variables import Categorical, Integer, Ordered, Real, Value, Variable
+
+
+def _scalar(value: Any) -> Value:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise ValueError(f"expected a finite number or a word, got {'nothing' if value is None else repr(value)}")
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2 or any(isinstance(side, bool) for side in value):
+        raise ValueError(f"expected two numbers such as [0.5, 5], with a point as the decimal mark; got {value!r}")
+    return value
+
+
+Scalar = Annotated[Value, PlainValidator(_scalar), WithJsonSchema({"type": ["number", "string", "boolean"]})]
+Text = Annotated[str, BeforeValidator(lambda value: str(_scalar(value)))]
+Count = Annotated[int, Field(strict=True, ge=0)]
+
+
+class VariableSection(Method):
+    """One design variable. Give exactly one of `bounds`, `values` and `choices`."""
+
+    bounds: Annotated[tuple[float, float], BeforeValidator(_pair)] | None = Field(
+        None, description="Least and greatest value. Equal bounds pin the variable."
+    )
+    type: Literal["real", "integer"] = Field("real", description="Whether values between the bounds are whole.")
+    scale: Literal["linear", "log"] = Field("linear", description="`log` suits a range of several decades.")
+    values: list[Scalar] | None = Field(None, min_length=1, description="Allowed values that have an order.")
+    choices: list[Scalar] | None = Field(None, min_length=1, description="Allowed values that have no order.")
+    unit: Text = Field("", description="A label for output. Nothing is converted.")
+    baseline: Scalar | None = Field(None, description="Its value in the baseline design, which is run first.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_bare_list(cls, raw: Any) -> Any:
+        if isinstance(raw, list):
+            raise ValueError(f"say what the list means: {{bounds: {raw}}}, {{values: ...}} or {{choices: ...}}")
+        return raw
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if sum(given is not None for given in (self.bounds, self.values, self.choices)) != 1:
+            raise ValueError("give exactly one of 'bounds', 'values' and 'choices'")
+        if self.bounds is not None:
+            self._check_bounds(*self.bounds)
+        elif len(set(members := self.values or self.choices or [])) != len(members):
+            raise ValueError("a value is listed twice")
+        if self.baseline is not None and not self.variable("").contains(self.baseline):
+            raise ValueError(f"the baseline {self.baseline!r} is not a value that this variable can take")
+        return self
+
+    def _check_bounds(self, low: float, high: float) -> None:
+        if low > high:
+            raise ValueError(f"the lower bound {low:g} is above the upper bound {high:g}")
+        if self.scale == "log" and low <= 0:
+            raise ValueError(f"a log scale needs positive bounds, but the lower one is {low:g}")
+        if not math.isfinite(high / low if self.scale == "log" else high - low):
+            raise ValueError("the bounds are too far apart to compute with")
+        if self.type == "integer" and not (low.is_integer() and high.is_integer() and max(-low, high) < 2**52):
+            raise ValueError("an integer variable needs whole-number bounds below 2**52")
+
+    def variable(self, name: str) -> Variable:
+        if self.choices is not None:
+            return Categorical(name, tuple(self.choices), self.unit)
+        if self.values is not None:
+            words = any(isinstance(value, str) for value in self.values)
+            return Ordered(name, tuple(self.values if words else sorted(self.values)), self.unit)
+        assert self.bounds is not None
+        low, high = self.bounds
+        if self.type == "integer":
+            return Integer(name, int(low), int(high), self.scale == "log", self.unit)
+        return Real(name, low, high, self.scale == "log", self.unit)
+
+
+class ObjectiveSection(Method):
+    """One objective. `mass: minimize` is short for `mass: {goal: minimize}`."""
+
+    goal: Literal["minimize", "maximize", "minimise", "maximise"] = Field(description="Which way is better.")
+    worst: float | None = Field(None, description="The least useful value. It sets the reference point of the front.")
+    unit: Text = Field("", description="A label for output.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_word(cls, raw: Any) -> Any:
+        return raw if isinstance(raw, dict) else {"goal": raw}
+
+
+class ConstraintSection(Method):
+    """One constraint. A bare comparison is short for `{expression: ...}`."""
+
+    expression: str = Field(description="A comparison, such as `margin >= 0.2` or `20 <= f2 <= 80`.")
+    tolerance: float | None = Field(None, ge=0, description="By how much it may be missed. `==` on reals needs one.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, raw: Any) -> Any:
+        return raw if isinstance(raw, dict) else {"expression": raw}
+
+
+class SamplingSection(Method):
+    """Keys of `sampling` that hold for every sampler."""
+
+    points: Count | None = Field(
+        None, le=limits.DESIGN_POINTS, description="Size of the first design. By default a few more than the variables."
+    )
+    data: Annotated[list[StudyPath], BeforeValidator(listed)] = Field(
+        [], description="Tables of earlier results to start from. They do not count against the budget."
+    )
+
+
+class EvaluationSection(Method):
+    """Keys of `evaluation` that hold for every evaluator."""
+
+    workers: Count = Field(1, ge=1, le=limits.WORKERS, description="How many runs go on at once.")
+    timeout: Duration | None = Field(None, description="A run that takes longer is ended and recorded as `timeout`.")
+    retries: Count = Field(0, description="How often a failed run is tried again before it is recorded.")
+    keep: Literal["all", "failed", "best"] = Field(
+        "all", description="Whose run folders stay. `best` keeps the best design or the front, and failed runs."
+    )
+    max_failures_in_a_row: Count = Field(
+        25, ge=1, description="So many failures in a row stop the study; resuming repeats them."
+    )
+    executor: Any = Field("local", description="Where runs go: a name, or a mapping with `method` and its options.")
+
+
+class SurrogateSection(Method):
+    """Keys of `surrogate` that hold for every surrogate."""
+
+    outputs: dict[str, Any] = Field({}, description="Another surrogate for each output or derived value named here.")
+
+
+class StudySection(Method):
+    """The top level of a study file."""
+
+    name: Text | None = Field(None, description="The study's title. By default the file's stem.")
+    seed: Count = Field(0, description="Seeds every random choice.")
+    variables: Any = Field(description="The design variables, by name.")
+    constants: Any = Field(None, description="Fixed numbers or words, by name, for placeholders and expressions.")
+    derived: Any = Field(None, description="Expressions over variables, constants, outputs and earlier derived values.")
+    objectives: Any = Field(description="What to minimise or maximise, by name.")
+    constraints: Any = Field(None, description="Comparisons. Those on inputs alone are enforced before any run.")
+    sampling: Any = Field(None, description="The first design. By default `lhs`.")
+    evaluation: Any = Field(description="How a design is run. By default with `shell`.")
+    surrogate: Any = Field(None, description="The model of each output. By default `auto`.")
+    infill: Any = Field(None, description="How the next design is chosen. By default `auto`.")
+    convergence: Any = Field(None, description="Rules that end the study. By default 20 runs and 10 per variable.")
+
+
+class ConstantsSection(Method):
+    constants: dict[str, Scalar]
+
+
+class DerivedSection(Method):
+    derived: dict[str, Text]

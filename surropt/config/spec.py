@@ -1,0 +1,188 @@
+"""A study file, validated and ready to run."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from surropt.config import sections
+from surropt.config.problem import ProblemBuilder
+from surropt.config.stages import Stage, read_stage, read_stoppers
+from surropt.config.validation import validate
+from surropt.config.yaml_file import Document, read_yaml
+from surropt.convergence.max_evaluations import MaxEvaluations
+from surropt.core import limits, registry
+from surropt.core.errors import InputError, Location, did_you_mean
+from surropt.core.problem import Problem
+from surropt.core.region import allowed_points, every_point
+from surropt.core.variables import Design, Real
+from surropt.evaluation.base import Evaluator, Inspection
+
+if TYPE_CHECKING:
+    from surropt.convergence.base import Stopper
+    from surropt.execution.base import Executor
+    from surropt.infill.base import Infill
+    from surropt.sampling.base import Sampler
+    from surropt.surrogates.base import Surrogate
+
+
+@dataclass(frozen=True)
+class Spec:
+    """`data` is the file's content as written, and `methods` the name of each stage's method."""
+
+    path: Path
+    data: dict[str, Any]
+    name: str
+    seed: int
+    problem: Problem
+    baseline: Design | None
+    methods: Mapping[str, str]
+    sampler: Sampler
+    sampling: sections.SamplingSection
+    evaluator: Evaluator
+    evaluation: sections.EvaluationSection
+    inspection: Inspection
+    executor: Executor
+    surrogate: Surrogate
+    surrogates: Mapping[str, Surrogate]
+    infill: Infill
+    stoppers: tuple[Stopper, ...]
+
+    @property
+    def budget(self) -> int | None:
+        return min((rule.count for rule in self.stoppers if isinstance(rule, MaxEvaluations)), default=None)
+
+
+def load_spec(path: Path) -> Spec:
+    """Raises one `InputError` that lists all of the file's mistakes."""
+    document = read_yaml(path)
+    if not isinstance(data := document.data, dict):
+        raise InputError(f"{path}:1: expected the sections variables, evaluation and objectives; see 'surropt init'")
+    top = validate(document, sections.StudySection, data, ())
+    problem, baseline = ProblemBuilder(document, _declared_outputs(data)).build()
+
+    def stage(kind: registry.Kind, key: str, shared: Any = None) -> Stage:
+        return read_stage(document, kind, data.get(key), (key,), shared)
+
+    sampling = stage(registry.SAMPLER, "sampling", sections.SamplingSection)
+    surrogate = stage(registry.SURROGATE, "surrogate", sections.SurrogateSection)
+    infill = stage(registry.INFILL, "infill")
+    evaluation = Stage("", None)
+    if "evaluation" in data:
+        evaluation = stage(registry.EVALUATOR, "evaluation", sections.EvaluationSection)
+    wanted = data["evaluation"].get("executor") if isinstance(data.get("evaluation"), dict) else None
+    executor = read_stage(document, registry.EXECUTOR, wanted, ("evaluation", "executor"))
+    stoppers = read_stoppers(document, data.get("convergence"))
+    surrogates = _surrogates_by_output(document, surrogate, problem)
+
+    inspection = Inspection()
+    if problem.space.variables:
+        if hasattr(evaluation.method, "inspect"):
+            inspection = evaluation.method.inspect(problem)
+        for complaint in inspection.complaints:
+            document.complain(("evaluation", *complaint.location), complaint.message)
+        problem, baseline = _with_formats(problem, baseline, inspection)
+        _check_design_size(document, sampling, problem)
+    if not document.complaints:
+        _check_region(document, problem, baseline)
+    if problem.objectives and len(problem.objectives) == len(data["objectives"]):
+        _check_methods(document, problem, [*stoppers, (("infill",), infill.method)])
+    document.raise_complaints()
+
+    assert top is not None
+    default_budget = MaxEvaluations(count=20 + 10 * problem.space.dimension)
+    named = dict(sampling=sampling, evaluation=evaluation, executor=executor, surrogate=surrogate, infill=infill)  # noqa: C408
+    return Spec(
+        path=path,
+        data=data,
+        name=top.name or path.stem,
+        seed=top.seed,
+        problem=problem,
+        baseline=baseline,
+        methods={key: chosen.name for key, chosen in named.items()},
+        sampler=sampling.method,
+        sampling=sampling.settings,
+        evaluator=evaluation.method,
+        evaluation=evaluation.settings,
+        inspection=inspection,
+        executor=executor.method,
+        surrogate=surrogate.method,
+        surrogates=surrogates,
+        infill=infill.method,
+        stoppers=tuple(stopper for _, stopper in stoppers) or (default_budget,),
+    )
+
+
+def problem_of(data: dict[str, Any]) -> Problem:
+    """The problem of a study file's content that was valid once."""
+    return ProblemBuilder(Document(Path(), data), _declared_outputs(data)).build()[0]
+
+
+def _declared_outputs(data: dict[str, Any]) -> list[str]:
+    outputs = data["evaluation"].get("outputs") if isinstance(data.get("evaluation"), dict) else None
+    return [name for name in outputs if isinstance(name, str)] if isinstance(outputs, dict | list) else []
+
+
+def _surrogates_by_output(document: Document, stage: Stage, problem: Problem) -> dict[str, Surrogate]:
+    known = [*problem.outputs, *problem.derived]
+    chosen = {}
+    for name, raw in (stage.settings.outputs if stage.settings else {}).items():
+        location = ("surrogate", "outputs", name)
+        if name not in known:
+            document.complain(location, f"'{name}' is no output of this study{did_you_mean(name, known)}")
+        chosen[name] = read_stage(document, registry.SURROGATE, raw, location).method
+    return chosen
+
+
+def _with_formats(problem: Problem, baseline: Design | None, inspection: Inspection) -> tuple[Problem, Design | None]:
+    variables = list(problem.space.variables)
+    baseline = baseline and dict(baseline)
+    for j, variable in enumerate(variables):
+        if isinstance(variable, Real) and (formats := inspection.formats.get(variable.name)):
+            variables[j] = rounding = dataclasses.replace(variable, formats=tuple(formats))
+            if baseline and variable.name in baseline:
+                baseline[variable.name] = float(rounding.rounded(np.array([baseline[variable.name]]))[0])
+    space = dataclasses.replace(problem.space, variables=tuple(variables))
+    return dataclasses.replace(problem, space=space), baseline
+
+
+def _check_design_size(document: Document, sampling: Stage, problem: Problem) -> None:
+    if not hasattr(sampling.method, "size"):
+        return
+    try:
+        size = sampling.method.size(problem.space)
+        if size > limits.DESIGN_POINTS:
+            shown = f"{size:,}" if size < 10**18 else "over 10^18"
+            raise ValueError(f"this design has {shown} points, above the limit of {limits.DESIGN_POINTS:,}; use lhs")
+        if sampling.settings and sampling.settings.points not in (None, size):
+            raise ValueError(f"a {sampling.name} design has {size:,} points here; remove 'points'")
+    except ValueError as error:
+        document.complain(("sampling",), str(error))
+
+
+def _check_region(document: Document, problem: Problem, baseline: Design | None) -> None:
+    space = problem.space
+    if baseline and space.admits(baseline):
+        return
+    if baseline:
+        values = space.values(baseline)
+        broken = next((c.text for c in space.constraints if not c.excess(c.quantity(values)) <= 0), "its bounds")
+        document.complain(("variables",), f"the baseline design breaks {broken}")
+    elif not len(allowed_points(space, 1, np.random.default_rng(0))):
+        listed = every_point(space)
+        if listed is None or not len(listed):
+            document.complain(("constraints",), "no design was found that meets the bounds and the input constraints")
+
+
+def _check_methods(document: Document, problem: Problem, methods: list[tuple[Location, Any]]) -> None:
+    for location, method in methods:
+        try:
+            if hasattr(method, "check"):
+                method.check(problem)
+        except ValueError as error:
+            document.complain(location, str(error))

@@ -1,0 +1,153 @@
+"""Reads YAML by the rules of version 1.2, and remembers the line of every entry."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from surropt.core import limits
+from surropt.core.errors import Complaint, InputError, Location
+from surropt.core.text import decode, read_bytes
+
+_WORDS: dict[str, Any] = {
+    **dict.fromkeys(("", "~", "null", "Null", "NULL")),
+    **dict.fromkeys(("true", "True", "TRUE"), True),
+    **dict.fromkeys(("false", "False", "FALSE"), False),
+}
+_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
+_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
+_QUOTE_IT = "a value that starts with {{ or holds ': ' must be in quotes"
+
+
+@dataclass
+class Document:
+    """A file's data, and the complaints about it so far."""
+
+    path: Path
+    data: Any = None
+    lines: dict[Location, int] = field(default_factory=dict)
+    complaints: list[Complaint] = field(default_factory=list)
+
+    def complain(self, location: Location, message: str) -> None:
+        self.complaints.append(Complaint(location, message))
+
+    def raise_complaints(self) -> None:
+        """Raises one error that lists every complaint by line, if there are any."""
+        found = sorted(((*self._place(c.location), c.message) for c in self.complaints), key=lambda row: row[0])
+        if found:
+            rows = (f"{self.path}:{line}: {keys + ': ' if keys else ''}{message}" for line, keys, message in found)
+            raise InputError("\n".join(dict.fromkeys(rows)))
+
+    def _place(self, location: Location) -> tuple[int, str]:
+        while location and location not in self.lines:
+            location = location[:-1]
+        return self.lines.get(location, 1), ".".join(part for part in location if isinstance(part, str))
+
+
+def read_yaml(path: Path) -> Document:
+    text = decode(read_bytes(path, limits.STUDY_FILE_BYTES), path)
+    document = Document(path)
+    try:
+        _check_depth(path, text)
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        raise InputError(_syntax_message(path, text, error)) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{path}:{line}: the character U+{error.character:04X} is not allowed") from None
+    if root is not None:
+        document.data = _Builder(document).build(root, ())
+    return document
+
+
+def _check_depth(path: Path, text: str) -> None:
+    """Runs on the event stream, before anything recurses."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > limits.YAML_DEPTH and event.start_mark:
+            raise _too_deep(path, event.start_mark.line + 1)
+
+
+def _too_deep(path: Path, line: int) -> InputError:
+    return InputError(f"{path}:{line}: nested deeper than the limit of {limits.YAML_DEPTH} levels")
+
+
+def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
+    lines = text.split("\n")
+    mark, start = error.problem_mark, error.context_mark
+    number = min(mark.line if mark else 0, len(lines) - 1)
+    message = f"{path}:{number + 1}: not valid YAML: {error.problem}"
+    if start and start.line != number:
+        message += f" ({error.context} from line {start.line + 1})"
+    line = lines[number]
+    if "\t" in line:
+        return f"{message}; use spaces, not tabs"
+    if "\xa0" in line:
+        return f"{message}; the line holds a non-breaking space"
+    if "escape" in str(error.problem):
+        return f"{message}; put text with backslashes in single quotes"
+    if re.search(r"[:-]\s+\{\{", line) or line.count(": ") > 1:
+        return f"{message}; {_QUOTE_IT}"
+    return message
+
+
+class _Builder:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.nodes = 0
+
+    def build(self, node: yaml.Node, location: Location) -> Any:
+        self.nodes += 1
+        line = node.start_mark.line + 1
+        if self.nodes > limits.YAML_NODES:
+            too_many = f"more entries than the limit of {limits.YAML_NODES:,}, with aliases expanded"
+            raise InputError(f"{self.document.path}:{line}: {too_many}")
+        if len(location) > limits.YAML_DEPTH:
+            raise _too_deep(self.document.path, line)
+        self.document.lines.setdefault(location, line)
+        if not node.tag.endswith((":str", ":seq", ":map")):
+            self.document.complain(location, f"YAML tags such as {node.tag} are not supported")
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, (*location, index)) for index, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, location)
+        return node.value if getattr(node, "style", None) else _plain_scalar(node.value)
+
+    def _mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise InputError(f"{self.document.path}:{key_node.start_mark.line + 1}: {_QUOTE_IT}")
+            key, place = key_node.value, (*location, key_node.value)
+            if key in own:
+                first = self.document.lines[place]
+                again = (*location, len(self.document.lines))  # a location of its own, for the second line
+                self.document.lines[again] = key_node.start_mark.line + 1
+                self.document.complain(again, f"duplicate key '{key}', first given on line {first}")
+                continue
+            self.document.lines[place] = key_node.start_mark.line + 1
+            value = self.build(value_node, place)
+            parts = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(part, dict) for part in parts):
+                for part in parts:
+                    merged = part | merged
+            else:
+                own[key] = value
+        return merged | own
+
+
+def _plain_scalar(text: str) -> Any:
+    if text in _WORDS:
+        return _WORDS[text]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    return float(text.replace(".", "")) if _NOT_FINITE.fullmatch(text) else text
