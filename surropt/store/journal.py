@@ -1,0 +1,114 @@
+"""The journal: one JSON event a line, only ever appended to, and synced before it is acted on."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from surropt.core.errors import InputError, StudyError
+
+VERSION = 1
+Event = dict[str, Any]
+
+
+def replay(path: Path, apply: Callable[[Event], None]) -> int:
+    """Passes each event to `apply`, and returns the length in bytes of the part that is whole."""
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        return 0
+    lines = data.splitlines(keepends=True)
+    whole = 0
+    for number, line in enumerate(lines, 1):
+        try:
+            event = json.loads(line) if line.strip() else None
+        except ValueError:
+            if number == len(lines) and (number > 1 or not line.endswith(b"\n")):
+                break  # torn by a crash, or being written at this moment
+            raise _damaged(path, number, "it is not JSON") from None
+        try:
+            if number == 1:
+                _check_version(path, event)
+            elif event is not None:
+                apply(event)
+        except (LookupError, TypeError, ValueError) as error:
+            raise _damaged(path, number, f"{type(error).__name__}: {error}") from None
+        whole += len(line)
+    return whole
+
+
+def _check_version(path: Path, header: Any) -> None:
+    if header["version"] > VERSION:
+        raise InputError(
+            f"{path} has format version {header['version']}, and this surropt reads up to version {VERSION}. "
+            "It was written by a newer surropt: upgrade to open it. Nothing was changed."
+        )
+
+
+def _damaged(path: Path, number: int, cause: str) -> StudyError:
+    return StudyError(
+        f"{path}:{number}: line {number} of the journal is damaged ({cause}). Nothing was changed. "
+        "Restore the file from a backup or mend that line; 'surropt run --fresh' sets it aside and starts again."
+    )
+
+
+class JournalWriter:
+    """Appends events. The caller holds the study's lock, and `whole` is what `replay` returned."""
+
+    def __init__(self, path: Path, whole: int) -> None:
+        self._path = path
+        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+        self._length = whole
+        try:
+            self._mend()
+        except BaseException:
+            self.close()
+            raise
+
+    def append(self, events: Sequence[Event]) -> None:
+        self._write("".join(json.dumps(event, separators=(",", ":"), allow_nan=False) + "\n" for event in events))
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+    def _mend(self) -> None:
+        torn = os.pread(self._descriptor, os.fstat(self._descriptor).st_size - self._length, self._length)
+        if torn:
+            with contextlib.suppress(OSError), self._path.with_suffix(".torn").open("ab") as kept:
+                kept.write(torn + b"\n")
+            os.ftruncate(self._descriptor, self._length)
+        if not self._length:
+            self.append([{"event": "journal", "version": VERSION}])
+            for folder in self._path.absolute().parents[:2]:
+                _sync_folder(folder)
+        elif os.pread(self._descriptor, 1, self._length - 1) != b"\n":
+            self._write("\n")
+
+    def _write(self, text: str) -> None:
+        data = text.encode()
+        try:
+            written = 0
+            while written < len(data):
+                written += os.write(self._descriptor, data[written:])
+            os.fsync(self._descriptor)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                os.ftruncate(self._descriptor, self._length)
+            raise StudyError(
+                f"{self._path} cannot be written: {error.strerror}. No result is lost; mend that and run again."
+            ) from error
+        self._length += len(data)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Makes a new file's name survive a power cut. Some network file systems cannot."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
