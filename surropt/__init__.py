@@ -1,1 +1,21 @@
 """Surrogate-based optimisation for slow simulators that sometimes crash."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from surropt.core.errors import InputError, StudyError, SurroptError
+    from surropt.study.study import Study
+
+__all__ = ["InputError", "Study", "StudyError", "SurroptError"]
+
+# Loaded on first use, so that `surropt --help` does not wait for numpy.
+_HOMES = {"Study": "study.study", **dict.fromkeys(("InputError", "StudyError", "SurroptError"), "core.errors")}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'surropt' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"surropt.{_HOMES[name]}"), name)

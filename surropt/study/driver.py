@@ -1,0 +1,117 @@
+"""The one loop: propose, launch, collect, check."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable
+
+from surropt.config.spec import Spec
+from surropt.core.errors import StudyError
+from surropt.store.history import Run
+from surropt.study import mass_failure
+from surropt.study.interrupts import Interrupts, Stop
+from surropt.study.ledger import Ledger
+from surropt.study.planner import Planner
+from surropt.study.runner import Runner
+
+log = logging.getLogger("surropt")
+Watcher = Callable[[Ledger], None]
+USED_UP = "the design space is used up: every allowed design has been run"
+_PULSE = 0.1  # seconds between looks at the clock and at requests to stop
+
+
+def stop_reason(spec: Spec, ledger: Ledger, seconds: float | None = None) -> str | None:
+    """The first convergence rule that holds."""
+    progress = ledger.progress(seconds)
+    return next(filter(None, (stopper.reason(progress) for stopper in spec.stoppers)), None)
+
+
+def runs_left(spec: Spec, ledger: Ledger, limit: int) -> int:
+    """How many more runs may start, `limit` at most."""
+    history = ledger.history
+    return limit if spec.budget is None else min(limit, spec.budget - history.evaluations - history.counts["running"])
+
+
+class Driver:
+    def __init__(self, spec: Spec, ledger: Ledger, workers: int, watcher: Watcher | None = None) -> None:
+        self._spec = spec
+        self._ledger = ledger
+        self._workers = workers
+        self._watcher = watcher
+        self._planner = Planner(spec, ledger)
+        self._interrupts = Interrupts(ledger.folder)
+        self._epoch = time.monotonic() - ledger.history.seconds
+        self._reason: str | None = None
+        self._draining = False
+
+    def drive(self) -> None:
+        """Runs until a rule holds or someone stops it, and records why. Raises `StudyError` if it cannot go on."""
+        with self._interrupts.listening(), contextlib.closing(self._spec.executor.open()) as pool:
+            self._ledger.record({"event": "opened", "driving": True})
+            self._repeat_suspects()
+            runner = Runner(self._spec, self._ledger, pool)
+            runner.attach()
+            if runner.active:
+                log.info("Picking up %d run(s) that were under way", len(runner.active))
+            stop = self._loop(runner)
+            self._conclude(runner, stop)
+
+    def _repeat_suspects(self) -> None:
+        if suspects := mass_failure.suspect_runs(self._spec, self._ledger.history):
+            log.info("Repeating the %d runs whose failure stopped the study", len(suspects))
+            events = ({"event": "interrupted", "id": r.id, "cause": "mended", "reason": r.reason} for r in suspects)
+            self._ledger.record(*events)
+
+    def _loop(self, runner: Runner) -> Stop:
+        while True:
+            if self._watcher:
+                self._watcher(self._ledger)
+            stop = self._interrupts.level()
+            if stop is Stop.CANCEL:
+                runner.cancel()
+            if stop > Stop.DRAIN:
+                return stop
+            if not runner.obstacle and (suspects := mass_failure.suspect_runs(self._spec, self._ledger.history)):
+                runner.obstacle = mass_failure.describe(suspects, self._ledger)
+            run = None if stop or runner.obstacle else self._next_run(self._workers - len(runner.active))
+            if run and self._interrupts.level():
+                continue  # the request came while the design was being chosen
+            if run:
+                runner.launch(run)
+            elif not runner.active:
+                return stop
+            elif (stop or runner.obstacle) and not self._draining:
+                self._draining = True
+                log.info(
+                    "Stopping: waiting for %d running. Press Ctrl-C %s to end them now.",
+                    len(runner.active),
+                    "again" if stop else "twice",
+                )
+            runner.collect(0 if run else _PULSE)
+
+    def _next_run(self, free: int) -> Run | None:
+        if free <= 0:
+            return None
+        self._reason = self._reason or stop_reason(self._spec, self._ledger, time.monotonic() - self._epoch)
+        wanted = runs_left(self._spec, self._ledger, free)
+        for run in sorted(self._ledger.history.waiting.values(), key=lambda run: run.id):
+            due = run.requested or (wanted > 0 and self._reason in (None, USED_UP))
+            if run.status == "interrupted" and due and self._spec.problem.space.admits(run.design):
+                return run
+        if self._reason or wanted <= 0:
+            return None
+        planned = self._planner.next_run(wanted)
+        self._reason = None if planned else USED_UP
+        return planned
+
+    def _conclude(self, runner: Runner, stop: Stop) -> None:
+        if runner.obstacle:
+            self._ledger.record({"event": "stopped", "reason": runner.obstacle.split("\n")[0], "complete": False})
+            raise StudyError(runner.obstacle)
+        if stop:
+            reason = f"interrupted by {self._interrupts.source}"
+        else:
+            reason = self._reason or "the rest of the budget is out with 'ask', waiting for 'tell'"
+        self._ledger.record({"event": "stopped", "reason": reason, "complete": not stop})

@@ -1,0 +1,105 @@
+"""A study's history, judged by today's problem, and the one way to add to it."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from surropt.convergence.base import Progress
+from surropt.core.arrays import Array
+from surropt.core.pareto import is_nondominated
+from surropt.core.problem import Assessment, Problem
+from surropt.store import journal
+from surropt.store.folder import StudyFolder
+from surropt.store.history import History, Run
+from surropt.store.journal import Event, JournalWriter
+from surropt.store.lock import locked
+
+
+class Ledger:
+    """Opened for reading it needs no lock, and what it records stays in memory."""
+
+    def __init__(self, folder: StudyFolder, problem: Problem) -> None:
+        self.folder = folder
+        self.problem = problem
+        self.history = History()
+        self._whole = journal.replay(folder.journal, self.history.apply)
+        self._writer: JournalWriter | None = None
+        self._revision = -1
+        self._assessments: list[Assessment] = []
+        self._points: dict[int, Array] = {}
+        self._objectives = np.empty((0, 0))
+
+    @classmethod
+    @contextlib.contextmanager
+    def writing(cls, folder: StudyFolder, problem: Problem) -> Iterator[Ledger]:
+        folder.path.mkdir(exist_ok=True)
+        with locked(folder.lock):
+            ledger = cls(folder, problem)
+            ledger._writer = JournalWriter(folder.journal, ledger._whole)
+            with contextlib.closing(ledger._writer):
+                ledger.record({"event": "opened", "driving": False})
+                yield ledger
+
+    def record(self, *events: Event) -> None:
+        """Makes events durable, then lets them take effect."""
+        stamped = [event | {"time": round(time.time(), 3)} for event in events]
+        if self._writer and stamped:
+            self._writer.append(stamped)
+        for event in stamped:
+            self.history.apply(event)
+
+    def assessments(self) -> list[Assessment]:
+        """One for each of `history.finished`."""
+        self._forget_stale()
+        new = [self.problem.assess(run.design, run.outputs) for run in self.history.finished[len(self._assessments) :]]
+        if new:
+            runs = self.history.finished[len(self._assessments) :]
+            unknown = [math.nan] * len(self.problem.objectives)
+            rows = [a.objectives if run.status == "ok" else unknown for run, a in zip(runs, new, strict=True)]
+            self._objectives = np.vstack([self._objectives, rows])
+            self._assessments += new
+        return self._assessments
+
+    def points(self, runs: list[Run]) -> Array:
+        """The runs' designs in the unit cube."""
+        self._forget_stale()
+        if new := [run for run in runs if run.id not in self._points]:
+            encoded = self.problem.space.encode([run.design for run in new])
+            self._points.update(zip((run.id for run in new), encoded, strict=True))
+        return np.array([self._points[run.id] for run in runs]).reshape(len(runs), self.problem.space.dimension)
+
+    def known(self) -> Array:
+        """Every design that has been run or handed out."""
+        points = self.points(list(self.history.runs.values()))
+        return points[np.isfinite(points).all(axis=1)]
+
+    def progress(self, seconds: float | None = None) -> Progress:
+        runs = self.history.finished
+        feasible = [a.feasible and run.status == "ok" for run, a in zip(runs, self.assessments(), strict=True)]
+        return Progress(
+            self.problem,
+            self._objectives,
+            np.array(feasible, bool),
+            np.array([run.origin == "infill" for run in runs], bool),
+            self.history.evaluations,
+            self.history.seconds if seconds is None else seconds,
+        )
+
+    def front(self) -> list[Run]:
+        """The feasible runs that no other beats, best first by the first objective. Ties for one objective give one."""
+        progress = self.progress()
+        rows = np.flatnonzero(progress.feasible)
+        rows = rows[is_nondominated(progress.objectives[rows])]
+        rows = rows[np.lexsort(progress.objectives[rows].T[::-1])] if len(self.problem.objectives) > 1 else rows[:1]
+        return [self.history.finished[row] for row in rows]
+
+    def _forget_stale(self) -> None:
+        if self._revision != self.history.revision:
+            self._revision = self.history.revision
+            self._assessments, self._points = [], {}
+            self._objectives = np.empty((0, len(self.problem.objectives)))

@@ -1,0 +1,92 @@
+"""What a study has found: as a table, and as a status."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from surropt.config.spec import Spec
+from surropt.core.pareto import hypervolume, reference_point
+from surropt.core.variables import Integer, Real
+from surropt.store.csv_writer import Rows
+from surropt.store.history import STATUSES, Run
+from surropt.study.ledger import Ledger
+
+_NEAR_BOUND = 1e-3  # of the variable's range
+
+
+def table(ledger: Ledger, runs: list[Run], with_status: bool = False) -> Rows:
+    problem = ledger.problem
+    names = [*problem.space.names, *problem.outputs, *problem.space.derived, *problem.derived]
+    assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
+    rows = []
+    for run in runs:
+        assessment = assessed.get(run.id) or problem.assess(run.design, run.outputs)
+        values = assessment.values if run.outputs else assessment.values | dict.fromkeys(problem.derived, math.nan)
+        row = [run.id, *(values[name] for name in names), assessment.feasible and run.status == "ok"]
+        rows.append([*row, run.status, run.reason, run.origin, run.seconds] if with_status else row)
+    return Rows(["id", *names, "feasible", *(["status", "reason", "origin", "seconds"] if with_status else [])], rows)
+
+
+def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
+    """Everything that `surropt status --json` prints."""
+    history, front = ledger.history, ledger.front()
+    state = "finished" if history.complete else "stopped" if history.runs else "not started"
+    nearest = None if front else least_violating(ledger)
+    baseline = [run for run in history.finished if run.origin == "baseline" and run.status == "ok"]
+    return {
+        "name": spec.name,
+        "state": "running" if holder else state,
+        "holder": holder,
+        "reason": history.reason or None,
+        "evaluations": history.evaluations,
+        "budget": spec.budget,
+        "seconds": round(history.seconds, 3),
+        "counts": {name: history.counts[name] for name in STATUSES},
+        "objectives": {o.name: "maximize" if o.maximize else "minimize" for o in ledger.problem.objectives},
+        "best": table(ledger, front).records()[0] if front and len(ledger.problem.objectives) == 1 else None,
+        "front": table(ledger, front).records(),
+        **_front_measures(ledger, front),
+        "baseline": table(ledger, baseline[-1:]).records()[0] if baseline else None,
+        "least_violating": table(ledger, [nearest]).records()[0] if nearest else None,
+        "on_bounds": _on_bounds(ledger, front),
+        "folder": str(ledger.folder.path),
+    }
+
+
+def least_violating(ledger: Ledger) -> Run | None:
+    """The successful run nearest to feasible, each constraint's excess measured against its spread."""
+    pairs = zip(ledger.history.finished, ledger.assessments(), strict=True)
+    usable = [(run, a.quantities) for run, a in pairs if run.status == "ok" and a.admitted]
+    usable = [(run, quantities) for run, quantities in usable if all(map(math.isfinite, quantities))]
+    if not usable or not ledger.problem.constraints:
+        return None
+    columns = np.array([quantities for _, quantities in usable]).T
+    pairs_by_constraint = zip(ledger.problem.constraints, columns, strict=True)
+    total = sum(np.maximum(c.excess(column), 0) / (column.std() or 1.0) for c, column in pairs_by_constraint)
+    return usable[int(np.argmin(total))][0]
+
+
+def _front_measures(ledger: Ledger, front: list[Run]) -> dict[str, Any]:
+    objectives = ledger.problem.objectives
+    if len(objectives) == 1 or not front:
+        return {"hypervolume": None, "reference_point": None}
+    y = np.array([ledger.problem.assess(run.design, run.outputs).objectives for run in front])
+    reference = reference_point(y, np.array([math.nan if o.worst is None else o.sign * o.worst for o in objectives]))
+    shown = {o.name: o.sign * float(value) for o, value in zip(objectives, reference, strict=True)}
+    volume = hypervolume(y, reference)
+    return {"hypervolume": volume if math.isfinite(volume) else None, "reference_point": shown}
+
+
+def _on_bounds(ledger: Ledger, front: list[Run]) -> list[dict[str, Any]]:
+    """Variables that the best designs push against a bound: a sign that the range may be too narrow."""
+    found = []
+    for variable in ledger.problem.space.variables:
+        if front and isinstance(variable, Real | Integer) and variable.levels not in (1, 2):
+            unit = variable.to_unit([run.design[variable.name] for run in front])
+            for side, bound in (("lower", variable.low), ("upper", variable.high)):
+                if count := int((np.abs(unit - variable.to_unit([bound])) <= _NEAR_BOUND).sum()):
+                    found.append({"variable": variable.name, "bound": side, "value": bound, "designs": count})
+    return found

@@ -1,0 +1,72 @@
+"""One trial run outside the study's record, to see whether the solver is connected rightly."""
+
+from __future__ import annotations
+
+import contextlib
+import secrets
+import shutil
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from surropt.config.spec import Spec
+from surropt.core.region import allowed_points
+from surropt.core.variables import Design
+from surropt.evaluation.base import Case, Reading, RunFailure
+from surropt.execution.base import Command, Exit, Job
+from surropt.store.folder import StudyFolder
+from surropt.study import cases
+
+
+@dataclass
+class Trial:
+    """`failure` is why the run would have been recorded as failed, if it would."""
+
+    case: Case
+    command: Command | None = None
+    ending: Exit | None = None
+    readings: list[Reading] = field(default_factory=list)
+    outputs: dict[str, float] = field(default_factory=dict)
+    failure: str | None = None
+
+
+def run_trial(spec: Spec) -> Trial:
+    folder = StudyFolder.beside(spec.path).trial
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    trial = Trial(cases.make_case(spec, 0, _trial_design(spec), folder))
+    try:
+        trial.command = cases.prepare(spec, trial.case)
+        trial.ending = _execute(spec, trial.case, trial.command)
+        if hasattr(spec.evaluator, "explain"):
+            trial.readings = spec.evaluator.explain(trial.case)
+        if trial.ending.kind != "done":
+            raise RunFailure(trial.ending.reason)
+        trial.outputs = cases.collect(spec, trial.case)
+    except RunFailure as failure:
+        trial.failure = str(failure)
+    trial.readings = trial.readings or [Reading(name, value, "") for name, value in trial.outputs.items()]
+    return trial
+
+
+def _trial_design(spec: Spec) -> Design:
+    """The baseline, or else the allowed design nearest the centre."""
+    if spec.baseline:
+        return spec.baseline
+    space = spec.problem.space
+    points = space.snap(np.full((1, space.dimension), 0.5))
+    if not space.allowed(points)[0]:
+        points = allowed_points(space, 200, np.random.default_rng(spec.seed))
+    return space.decode(points[[np.linalg.norm(points - 0.5, axis=1).argmin()]])[0]
+
+
+def _execute(spec: Spec, case: Case, command: Command) -> Exit:
+    with contextlib.closing(spec.executor.open()) as pool:
+        pool.submit(Job(secrets.token_hex(8), case.folder, spec.evaluation.timeout), command)
+        try:
+            while not (endings := pool.wait(1.0)):
+                pass
+        except BaseException:
+            pool.cancel()  # nothing will ever pick a trial up again
+            raise
+    return endings[0]
