@@ -1,0 +1,3 @@
+from surropt.cli.main import main
+
+main(prog_name="surropt")

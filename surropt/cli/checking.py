@@ -1,0 +1,59 @@
+"""What `surropt check` prints."""
+
+from __future__ import annotations
+
+import textwrap
+from pathlib import Path
+
+from surropt.cli.layout import columns
+from surropt.config.spec import Spec
+from surropt.core.errors import shorten
+from surropt.core.numbers import format_duration
+from surropt.study.cases import log_tails
+from surropt.study.trial import Trial
+
+_LINES_SHOWN = 40
+
+
+def describe_spec(spec: Spec) -> str:
+    problem = spec.problem
+    rows = [
+        ("variables", ", ".join(problem.space.names)),
+        ("objectives", ", ".join(f"{'maximize' if o.maximize else 'minimize'} {o.name}" for o in problem.objectives)),
+        ("enforced before a run", "; ".join(dict.fromkeys(c.text for c in problem.space.constraints))),
+        ("modelled constraints", "; ".join(dict.fromkeys(c.text for c in problem.constraints))),
+        ("outputs to read", ", ".join(problem.outputs)),
+        ("methods", ", ".join(f"{stage} {name}" for stage, name in spec.methods.items())),
+        ("budget", f"{spec.budget} runs" if spec.budget else "no limit on the number of runs"),
+    ]
+    return f"{spec.path} is valid.\n{columns([row for row in rows if row[1]], left=2)}"
+
+
+def describe_trial(spec: Spec, trial: Trial) -> str:
+    case = trial.case
+    parts = [f"\nTrial run in {case.folder}\n{columns(list(case.design.items()), left=1)}"]
+    parts += [_rendered(case.folder / name) for name in spec.inspection.rendered if (case.folder / name).is_file()]
+    if trial.command and trial.ending:
+        environment = [f"{name}={value}" for name, value in trial.command.env.items()]
+        took = format_duration(trial.ending.seconds or 0.0)
+        parts.append("Command:\n" + textwrap.indent("\n".join([*environment, *trial.command.steps]), "  "))
+        parts.append(f"It ended after {took}: {trial.ending.reason or 'ok'}")
+    if trial.readings:
+        rows = [(r.name, "NOT FOUND" if r.value is None else repr(r.value), r.detail) for r in trial.readings]
+        parts.append(f"Outputs:\n{columns(rows, left=3)}")
+    if trial.failure:
+        return "\n\n".join([*parts, log_tails(case.folder), f"The trial run failed: {trial.failure}"])
+    assessment = spec.problem.assess(case.design, trial.outputs)
+    if derived := [*spec.problem.space.derived, *spec.problem.derived]:
+        parts.append(f"Derived:\n{columns([(name, assessment.values[name]) for name in derived], left=1)}")
+    return "\n\n".join(
+        [*parts, f"The trial run succeeded. Its design is {'' if assessment.feasible else 'not '}feasible."]
+    )
+
+
+def _rendered(path: Path) -> str:
+    """A short deck whole; of a long one, its start."""
+    with path.open(errors="replace") as file:
+        lines = file.read(1_000_000).splitlines()
+    more = f"\n  ... see {path}" if len(lines) > _LINES_SHOWN else ""
+    return f"{path.name}:\n" + "\n".join(f"  {shorten(line, 160)}" for line in lines[:_LINES_SHOWN]) + more

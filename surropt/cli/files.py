@@ -1,0 +1,40 @@
+"""Arguments and output that several commands share."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from surropt.cli.messages import say
+from surropt.core.errors import InputError
+
+if TYPE_CHECKING:
+    from surropt.store.csv_writer import Rows
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+study_argument = click.argument("path", metavar="STUDY", type=FILE)
+output_option = click.option("-o", "--output", "target", type=FILE, help="Write to this file, not to stdout.")
+
+
+def check_target(target: Path | None, *sources: Path) -> None:
+    """Refuses to write over a command's own input, or where there is no folder."""
+    if target is None:
+        return
+    if not target.parent.is_dir():
+        raise InputError(f"{target}: the folder {target.parent} does not exist")
+    if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
+        raise InputError(f"{target}: this would overwrite an input; choose another name")
+
+
+def write_table(table: Rows, target: Path | None) -> None:
+    from surropt.store.csv_writer import write_csv
+
+    if target is None or str(target) == "-":
+        write_csv(table, sys.stdout)
+        return
+    with target.open("w", encoding="utf-8", newline="") as file:
+        write_csv(table, file)
+    say(f"Wrote {len(table.rows)} row{'' if len(table.rows) == 1 else 's'} to {target}")

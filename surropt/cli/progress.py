@@ -1,0 +1,74 @@
+"""A live progress bar on a terminal. Anywhere else, the logger's one line per run is the progress."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from surropt.config.spec import Spec
+from surropt.convergence.max_time import MaxTime
+from surropt.core.numbers import format_duration, format_value
+from surropt.study.driver import Watcher
+from surropt.study.ledger import Ledger
+
+
+@contextlib.contextmanager
+def watching(spec: Spec) -> Iterator[Watcher | None]:
+    if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.BarColumn(bar_width=20), progress.TextColumn("{task.description}", markup=False))
+    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    runs = logging.getLogger("surropt.runs")
+    runs.setLevel(logging.WARNING)  # failures still get a line above the bar
+    bar.start()
+    try:
+        yield _Bar(spec, bar)
+    finally:
+        runs.setLevel(logging.NOTSET)
+        with contextlib.suppress(OSError):  # the terminal may be gone
+            bar.stop()
+
+
+class _Bar:
+    def __init__(self, spec: Spec, bar: Any) -> None:
+        self._spec = spec
+        self._bar = bar
+        self._task = bar.add_task("starting", total=spec.budget)
+        self._start: tuple[float, int, float] | None = None
+        self._best = (-1, "")
+
+    def __call__(self, ledger: Ledger) -> None:
+        history, budget = ledger.history, self._spec.budget
+        if self._best[0] != len(history.finished):
+            self._best = (len(history.finished), self._best_so_far(ledger))
+        failed = history.counts["failed"] + history.counts["timeout"]
+        done = f"{history.evaluations}/{budget}" if budget else f"{history.evaluations} runs"
+        parts = [done, self._best[1], f"{history.counts['running']} running", f"{failed} failed", self._left(ledger)]
+        self._bar.update(self._task, completed=history.evaluations, description=" · ".join(filter(None, parts)))
+
+    def _best_so_far(self, ledger: Ledger) -> str:
+        if not (front := ledger.front()):
+            return "none feasible"
+        if len(ledger.problem.objectives) > 1:
+            return f"front of {len(front)}"
+        name = ledger.problem.objectives[0].name
+        return f"best {name} {format_value(ledger.problem.assess(front[0].design, front[0].outputs).values[name])}"
+
+    def _left(self, ledger: Ledger) -> str:
+        history = ledger.history
+        self._start = self._start or (time.monotonic(), history.evaluations, history.seconds)
+        began, done_before, seconds_before = self._start
+        elapsed = time.monotonic() - began
+        estimates = [r.duration - seconds_before - elapsed for r in self._spec.stoppers if isinstance(r, MaxTime)]
+        if self._spec.budget and (done := history.evaluations - done_before) > 0:
+            estimates.append(elapsed / done * (self._spec.budget - history.evaluations))
+        return f"{format_duration(max(1, round(min(estimates))))} left" if estimates else ""

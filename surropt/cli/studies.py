@@ -1,0 +1,132 @@
+"""Commands that set up, run and read a study."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+from importlib import resources
+from pathlib import Path
+
+import click
+
+from surropt.cli.files import check_target, output_option, study_argument, write_table
+from surropt.cli.messages import say
+from surropt.core import limits
+from surropt.core.errors import InputError
+
+_workers = click.option(
+    "--workers", type=click.IntRange(1, limits.WORKERS), metavar="N", help="Runs at once, in place of the file's."
+)
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", default=".", type=click.Path(file_okay=False, path_type=Path))
+def init(folder: Path) -> None:
+    """Write a small study and simulator that run as they are."""
+    starter = resources.files("surropt.cli") / "starter"
+    names = ("study.yaml", "beam.py")
+    if taken := [str(folder / name) for name in names if (folder / name).exists()]:
+        raise InputError(f"{' and '.join(taken)} would be overwritten; name another folder: surropt init DIR")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        (folder / name).write_bytes((starter / name).read_bytes())
+    study = folder / names[0]
+    say(f"Wrote {study} and {folder / names[1]}. Next: surropt run {shlex.quote(str(study))}")
+
+
+@click.command()
+@study_argument
+@click.option("--run", "with_run", is_flag=True, help="Make one trial run and show where each output was read.")
+def check(path: Path, with_run: bool) -> None:
+    """Validate a study file."""
+    from surropt.cli.checking import describe_spec, describe_trial
+    from surropt.study.study import Study
+    from surropt.study.trial import run_trial
+
+    study = Study(path)
+    study._rehearse()
+    click.echo(describe_spec(study._spec))
+    if with_run:
+        trial = run_trial(study._spec)
+        click.echo(describe_trial(study._spec, trial))
+        sys.exit(1 if trial.failure else 0)
+
+
+@click.command()
+@study_argument
+@_workers
+@click.option("--fresh", is_flag=True, help="Move earlier results aside and start again. Nothing is deleted.")
+def run(path: Path, workers: int | None, fresh: bool) -> None:
+    """Start a study, or go on with it."""
+    _drive(path, workers, fresh=fresh)
+
+
+@click.command()
+@study_argument
+@_workers
+def resume(path: Path, workers: int | None) -> None:
+    """Go on with a study that has been started."""
+    _require_started(path)
+    _drive(path, workers, fresh=False)
+
+
+def _drive(path: Path, workers: int | None, fresh: bool) -> None:
+    from surropt.cli.progress import watching
+    from surropt.cli.summary import summarise
+    from surropt.study.study import Study
+
+    study = Study(path)
+    with watching(study._spec) as watcher:
+        state = study._run(workers, fresh, watcher)
+    say("\n" + summarise(state, study._spec))
+    if state["state"] != "finished":
+        sys.exit(130)
+
+
+def _require_started(path: Path) -> None:
+    from surropt.store.folder import StudyFolder
+
+    if not path.exists():
+        raise InputError(f"{path}: No such file or directory")
+    if not (journal := StudyFolder.beside(path).journal).exists():
+        raise InputError(f"{path} has not been started: there is no {journal}. Use 'surropt run'.")
+
+
+@click.command()
+@study_argument
+@click.option("--json", "as_json", is_flag=True, help="Print JSON for scripts.")
+def status(path: Path, as_json: bool) -> None:
+    """Show how far a study has come. Works beside a live run."""
+    from surropt.cli.summary import summarise
+    from surropt.study.study import Study
+
+    study = Study(path)
+    state = study.status()
+    click.echo(json.dumps(state, indent=2) if as_json else summarise(state, study._spec))
+
+
+@click.command()
+@study_argument
+@click.option("--pareto", is_flag=True, help="The feasible runs that no other beats. This is the default.")
+@click.option("--all", "everything", is_flag=True, help="Every run, with its status.")
+@output_option
+def export(path: Path, pareto: bool, everything: bool, target: Path | None) -> None:
+    """Write the Pareto front, or every run, as CSV."""
+    from surropt.cli.summary import nothing_feasible
+    from surropt.study import results
+    from surropt.study.study import Study
+
+    if pareto and everything:
+        raise click.UsageError("choose one of --pareto and --all")
+    study = Study(path)
+    _require_started(path)
+    check_target(target, path, study._folder.journal)
+    ledger = study._read()
+    table = study._table(ledger, "all" if everything else "pareto")
+    write_table(table, target)
+    if not table.rows and not everything:
+        say(nothing_feasible(results.status(study._spec, ledger, None), study._spec))
+
+
+COMMANDS = (init, check, run, resume, status, export)

@@ -1,0 +1,86 @@
+"""A study's status in words: the closing summary of `run`, and `status`."""
+
+from __future__ import annotations
+
+import shlex
+from typing import Any
+
+from surropt.cli.layout import columns
+from surropt.config.spec import Spec
+from surropt.core.numbers import format_duration, format_value
+
+Status = dict[str, Any]
+_FRONT_ROWS = 25
+_FRONT_VARIABLES = 8
+
+
+def summarise(status: Status, spec: Spec) -> str:
+    study = shlex.quote(str(spec.path))
+    if status["state"] == "not started":
+        return f"{status['name']}: not started. Start it with: surropt run {study}"
+    counts = ", ".join(f"{count} {name}" for name, count in status["counts"].items() if count)
+    budget = f" of {status['budget']}" if status["budget"] else ""
+    parts = [
+        f"{status['name']}: {_state(status)}\n"
+        f"Runs: {status['evaluations']}{budget} ({counts or 'none yet'}) in {format_duration(status['seconds'])}"
+    ]
+    if status["best"]:
+        parts.append(f"Best design (run {status['best']['id']}):\n{_design(status['best'], status['baseline'], spec)}")
+    else:
+        parts.append(_front(status, spec) if status["front"] else nothing_feasible(status, spec))
+    if status["on_bounds"]:
+        parts.append("On a bound, so a wider range may do better:\n" + _bounds(status))
+    closing = [f"Files: {status['folder']}", f"CSV:   surropt export {study} -o results.csv"]
+    if status["state"] == "stopped":
+        closing.append(f"Go on: surropt run {study}")
+    return "\n\n".join([*parts, "\n".join(closing)])
+
+
+def nothing_feasible(status: Status, spec: Spec) -> str:
+    if not (nearest := status["least_violating"]):
+        return "No feasible design yet."
+    return f"No feasible design yet. The least violating is run {nearest['id']}:\n{_design(nearest, None, spec)}"
+
+
+def _state(status: Status) -> str:
+    if status["holder"]:
+        return f"running, in {status['holder']}"
+    return f"{status['state']} ({status['reason']})" if status["reason"] else "not running"
+
+
+def _labels(spec: Spec) -> dict[str, str]:
+    named = (*spec.problem.space.variables, *spec.problem.objectives)
+    return {item.name: f"{item.name} [{item.unit}]" for item in named if item.unit}
+
+
+def _design(record: dict[str, Any], baseline: dict[str, Any] | None, spec: Spec) -> str:
+    labels = _labels(spec)
+    names = [name for name in record if name not in ("id", "feasible")]
+    if baseline is None:
+        return columns([[labels.get(name, name), record[name]] for name in names], left=1)
+    rows = [[labels.get(name, name), record[name], baseline[name]] for name in names]
+    return columns([["", "best", "baseline"], *rows], left=1)
+
+
+def _front(status: Status, spec: Spec) -> str:
+    front, labels = status["front"], _labels(spec)
+    variables = [name for name in spec.problem.space.names if name in front[0] and name not in status["objectives"]]
+    names = ["id", *status["objectives"], *variables[:_FRONT_VARIABLES]]
+    shown = front
+    if len(front) > _FRONT_ROWS:
+        shown = [front[round(i * (len(front) - 1) / (_FRONT_ROWS - 1))] for i in range(_FRONT_ROWS)]
+    rows = [[labels.get(name, name) for name in names], *([record[name] for name in names] for record in shown)]
+    reference = ", ".join(f"{name} = {format_value(value)}" for name, value in status["reference_point"].items())
+    return (
+        f"Pareto front: {len(front)} designs{f', {len(shown)} shown' if shown is not front else ''}\n{columns(rows)}\n"
+        f"Hypervolume {format_value(status['hypervolume'])}, from the reference point {reference}"
+    )
+
+
+def _bounds(status: Status) -> str:
+    share = "" if status["best"] else f" in {{}} of {len(status['front'])} designs"
+    return "\n".join(
+        f"  {entry['variable']} is at its {entry['bound']} bound {format_value(entry['value'])}"
+        + share.format(entry["designs"])
+        for entry in status["on_bounds"]
+    )
