@@ -16,7 +16,7 @@ def same_points(x: Array, known: Array) -> tuple[Indices, Indices]:
     """The row numbers of every pair of a row of `x` and a row of `known` that are one design."""
     # Equal points have equal projections, so a sort finds the few pairs that need comparing.
     direction = np.random.default_rng(0).uniform(0.5, 1, x.shape[1])
-    projected, reach = known @ direction, 2 * SAME_POINT * direction.sum()
+    projected, reach = known @ direction, 2 * SAME_POINT * np.sum(direction)
     order = np.argsort(projected)
     first, last = (np.searchsorted(projected[order], x @ direction + side * reach) for side in (-1, 1))
     counts = last - first
