@@ -88,8 +88,8 @@ def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     line = lines[number]
     if "\t" in line:
         return f"{message}; use spaces, not tabs"
-    if "\xa0" in line:
-        return f"{message}; the line holds a non-breaking space"
+    if spaced := [n for n in range(number + 1) if "\xa0" in lines[n]]:
+        return f"{message}; line {spaced[-1] + 1} holds a non-breaking space"
     if "escape" in str(error.problem):
         return f"{message}; put text with backslashes in single quotes"
     if re.search(r"[:-]\s+\{\{", line) or line.count(": ") > 1:

@@ -90,7 +90,7 @@ class History:
         self._clock, self.reason, self.complete = None, event["reason"], event["complete"]
 
     def _on_settings(self, event: Event) -> None:
-        self.settings = event
+        self.settings, self.reason, self.complete = event, "", False
         if event["replan"]:
             self.queue.clear()
             self.designed = False
@@ -129,6 +129,9 @@ class History:
         run = self.runs[event["id"]]
         if event["status"] not in FINISHED:
             raise ValueError(f"unknown status {event['status']!r}")
+        if (design := event.get("design", run.design)) != run.design:  # a rig may not hit the asked values exactly
+            run.design = dict(design)
+            self.revision += 1
         run.outputs = {name: float(value) for name, value in event["outputs"].items()}
         run.reason, run.seconds, run.ended_at = event["reason"], event.get("seconds"), event["time"]
         run.readable, run.requested = event.get("readable", False), False
@@ -171,3 +174,4 @@ class History:
             self.finished.append(run)
         elif status != "excluded":
             self.waiting[run.id] = run
+            self.complete = False

@@ -1,0 +1,84 @@
+"""Reads the variables' values from a table's rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from surropt.core.errors import InputError, did_you_mean
+from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable
+from surropt.store.cells import Numbers
+from surropt.store.tables import Table, fold
+
+_ROUND_OFF = 1e-9
+_COMPLAINTS_SHOWN = 10
+
+
+def refuse(complaints: Sequence[str]) -> None:
+    if complaints:
+        more = [f"... and {len(complaints) - _COMPLAINTS_SHOWN} more"] if len(complaints) > _COMPLAINTS_SHOWN else []
+        raise InputError("\n".join([*complaints[:_COMPLAINTS_SHOWN], *more]))
+
+
+def takes_words(variable: Variable) -> bool:
+    return isinstance(variable, Categorical | Ordered) and any(isinstance(value, str) for value in variable.values)
+
+
+class DesignReader:
+    """`other_columns` hold numbers too, and help to settle the decimal mark. Mistakes gather in `complaints`."""
+
+    def __init__(
+        self, table: Table, variables: Sequence[Variable], other_columns: dict[str, int] | None = None
+    ) -> None:
+        others = other_columns or {}
+        self._table, self._variables = table, variables
+        self._columns = table.require([variable.name for variable in variables], list(others))
+        numeric = [self._columns[variable.name] for variable in variables if not takes_words(variable)]
+        self.numbers = Numbers(table, [*numeric, *others.values()])
+        self.complaints: list[str] = []
+        for variable in variables:
+            self.check_unit(self._columns[variable.name], variable.name, variable.unit)
+
+    def check_unit(self, column: int, name: str, unit: str) -> None:
+        if unit and (stated := self._table.unit(column, name)) not in ("", unit):
+            self.complaints.append(f"{self._table.path}: {name} is in {stated} here, but should be in {unit}")
+
+    def read(self, line: int, cells: list[Any]) -> Design:
+        design = {}
+        for variable in self._variables:
+            try:
+                design[variable.name] = self._value(variable, line, cells[self._columns[variable.name]])
+            except InputError as error:
+                self.complaints.append(str(error))
+        return design
+
+    def _value(self, variable: Variable, line: int, cell: Any) -> Value:
+        number, place = self.numbers.parse(cell), f"{self._table.path}:{line}: {variable.name}"
+        if isinstance(variable, Categorical | Ordered):
+            if cell in variable.values:
+                return variable.values[variable.values.index(cell)]
+            if len(alike := [value for value in variable.values if _alike(value, cell, number)]) == 1:
+                return alike[0]
+            if isinstance(variable, Categorical) or takes_words(variable):
+                hint = did_you_mean(cell, variable.values) or f": {', '.join(map(str, variable.values))}"
+                raise InputError(f"{place} is '{cell}', which is not one of its choices{hint}")
+        if number is None:
+            raise InputError(self.numbers.complaint(line, variable.name, cell))
+        if isinstance(variable, Real | Integer) and variable.log and number <= 0:
+            raise InputError(f"{place} is {cell}, but it has a log scale and must be positive")
+        if isinstance(variable, Integer):
+            if not math.isclose(number, round(number), abs_tol=_ROUND_OFF):
+                raise InputError(f"{place} is {cell}, but must be a whole number")
+            return round(number)
+        if isinstance(variable, Real):  # round-off must not put a design just past its bound
+            clipped = min(max(number, variable.low), variable.high)
+            slack = 0.0 if variable.log else _ROUND_OFF * (variable.high - variable.low)
+            return clipped if math.isclose(number, clipped, rel_tol=_ROUND_OFF, abs_tol=slack) else number
+        return number
+
+
+def _alike(value: Value, cell: Any, number: float | None) -> bool:
+    if isinstance(value, str):
+        return fold(value) == fold(str(cell))
+    return number is not None and math.isclose(value, number, rel_tol=_ROUND_OFF)
