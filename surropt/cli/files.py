@@ -38,3 +38,12 @@ def write_table(table: Rows, target: Path | None) -> None:
     with target.open("w", encoding="utf-8", newline="") as file:
         write_csv(table, file)
     say(f"Wrote {len(table.rows)} row{'' if len(table.rows) == 1 else 's'} to {target}")
+
+
+def require_started(path: Path) -> None:
+    from surropt.store.folder import StudyFolder
+
+    if not path.exists():
+        raise InputError(f"{path}: No such file or directory")
+    if not (journal := StudyFolder.beside(path).journal).exists():
+        raise InputError(f"{path} has not been started: there is no {journal}. Use 'surropt run'.")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from typing import Any
 
 import click
 
-from surropt.cli import catalogue, studies
+from surropt.cli import catalogue, mending, studies
 from surropt.cli.messages import say, show_messages
 from surropt.core.errors import SurroptError
 
@@ -28,6 +29,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         show_messages()
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # batch jobs often run in an ASCII locale
         try:
             result = super().invoke(ctx)
             sys.stdout.flush()
@@ -67,5 +70,5 @@ def main() -> None:
     """
 
 
-for _command in (*studies.COMMANDS, *catalogue.COMMANDS):
+for _command in (*studies.COMMANDS, *mending.COMMANDS, *catalogue.COMMANDS):
     main.add_command(_debug(_command))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from surropt.cli.files import check_target, output_option, study_argument, write_table
+from surropt.cli.files import check_target, output_option, require_started, study_argument, write_table
 from surropt.cli.messages import say
 from surropt.core import limits
 from surropt.core.errors import InputError
@@ -41,15 +41,15 @@ def init(folder: Path) -> None:
 def check(path: Path, with_run: bool) -> None:
     """Validate a study file."""
     from surropt.cli.checking import describe_spec, describe_trial
-    from surropt.study.study import Study
     from surropt.study.trial import run_trial
+    from surropt.study.workspace import Workspace
 
-    study = Study(path)
-    study._rehearse()
-    click.echo(describe_spec(study._spec))
+    workspace = Workspace(path)
+    workspace.rehearse()
+    click.echo(describe_spec(workspace.spec))
     if with_run:
-        trial = run_trial(study._spec)
-        click.echo(describe_trial(study._spec, trial))
+        trial = run_trial(workspace.spec)
+        click.echo(describe_trial(workspace.spec, trial))
         sys.exit(1 if trial.failure else 0)
 
 
@@ -67,30 +67,21 @@ def run(path: Path, workers: int | None, fresh: bool) -> None:
 @_workers
 def resume(path: Path, workers: int | None) -> None:
     """Go on with a study that has been started."""
-    _require_started(path)
+    require_started(path)
     _drive(path, workers, fresh=False)
 
 
 def _drive(path: Path, workers: int | None, fresh: bool) -> None:
     from surropt.cli.progress import watching
     from surropt.cli.summary import summarise
-    from surropt.study.study import Study
+    from surropt.study.workspace import Workspace
 
-    study = Study(path)
-    with watching(study._spec) as watcher:
-        state = study._run(workers, fresh, watcher)
-    say("\n" + summarise(state, study._spec))
+    workspace = Workspace(path)
+    with watching(workspace.spec) as watcher:
+        state = workspace.run(workers, fresh, watcher)
+    say("\n" + summarise(state, workspace.spec))
     if state["state"] != "finished":
         sys.exit(130)
-
-
-def _require_started(path: Path) -> None:
-    from surropt.store.folder import StudyFolder
-
-    if not path.exists():
-        raise InputError(f"{path}: No such file or directory")
-    if not (journal := StudyFolder.beside(path).journal).exists():
-        raise InputError(f"{path} has not been started: there is no {journal}. Use 'surropt run'.")
 
 
 @click.command()
@@ -99,11 +90,11 @@ def _require_started(path: Path) -> None:
 def status(path: Path, as_json: bool) -> None:
     """Show how far a study has come. Works beside a live run."""
     from surropt.cli.summary import summarise
-    from surropt.study.study import Study
+    from surropt.study.workspace import Workspace
 
-    study = Study(path)
-    state = study.status()
-    click.echo(json.dumps(state, indent=2) if as_json else summarise(state, study._spec))
+    workspace = Workspace(path)
+    state = workspace.status()
+    click.echo(json.dumps(state, indent=2) if as_json else summarise(state, workspace.spec))
 
 
 @click.command()
@@ -115,18 +106,18 @@ def export(path: Path, pareto: bool, everything: bool, target: Path | None) -> N
     """Write the Pareto front, or every run, as CSV."""
     from surropt.cli.summary import nothing_feasible
     from surropt.study import results
-    from surropt.study.study import Study
+    from surropt.study.workspace import Workspace
 
     if pareto and everything:
         raise click.UsageError("choose one of --pareto and --all")
-    study = Study(path)
-    _require_started(path)
-    check_target(target, path, study._folder.journal)
-    ledger = study._read()
-    table = study._table(ledger, "all" if everything else "pareto")
+    workspace = Workspace(path)
+    require_started(path)
+    check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
+    ledger = workspace.read()
+    table = results.export(ledger, everything)
     write_table(table, target)
     if not table.rows and not everything:
-        say(nothing_feasible(results.status(study._spec, ledger, None), study._spec))
+        say(nothing_feasible(results.status(workspace.spec, ledger, None), workspace.spec))
 
 
 COMMANDS = (init, check, run, resume, status, export)

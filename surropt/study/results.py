@@ -30,6 +30,10 @@ def table(ledger: Ledger, runs: list[Run], with_status: bool = False) -> Rows:
     return Rows(["id", *names, "feasible", *(["status", "reason", "origin", "seconds"] if with_status else [])], rows)
 
 
+def export(ledger: Ledger, everything: bool) -> Rows:
+    return table(ledger, list(ledger.history.runs.values()) if everything else ledger.front(), with_status=everything)
+
+
 def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
     """Everything that `surropt status --json` prints."""
     history, front = ledger.history, ledger.front()

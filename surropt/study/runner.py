@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import secrets
 import shutil
+from collections import Counter
 
 from surropt.config.spec import Spec
 from surropt.core.numbers import format_duration, format_value
@@ -16,6 +17,7 @@ from surropt.study.ledger import Ledger
 
 log = logging.getLogger("surropt")
 run_log = logging.getLogger("surropt.runs")
+_MOST_LOSSES = 10  # of one run under one driver; more than bad luck explains
 
 
 class Runner:
@@ -26,6 +28,7 @@ class Runner:
         self._ledger = ledger
         self._pool = pool
         self._kept: set[int] | None = None
+        self._losses: Counter[int] = Counter()
         self.active: dict[str, Run] = {}
         self.obstacle: str | None = None
 
@@ -83,6 +86,9 @@ class Runner:
             )
             self._interrupt(run, "lost", reason)
         elif ending.kind == "lost":
+            self._losses[run.id] += 1
+            if self._losses[run.id] >= _MOST_LOSSES:
+                self.obstacle = f"run {run.id} was lost {_MOST_LOSSES} times: {reason}. Mend that and run again."
             self._interrupt(run, "lost", reason)
         elif ending.kind == "killed" and not run.faults.get("killed"):
             self._interrupt(run, "killed", reason)

@@ -1,0 +1,96 @@
+"""Commands that stop a study, mend it, or feed it from outside."""
+
+from __future__ import annotations
+
+import shlex
+import time
+from pathlib import Path
+
+import click
+
+from surropt.cli.files import FILE, check_target, output_option, require_started, study_argument, write_table
+from surropt.cli.messages import say
+
+_ids = click.argument("ids", metavar="ID...", nargs=-1, type=int, required=True)
+_PATIENCE = 60.0  # seconds that `stop --now` waits for the driver to go
+
+
+@click.command()
+@study_argument
+@click.option("--now", is_flag=True, help="End running work too. It is repeated on resume.")
+def stop(path: Path, now: bool) -> None:
+    """Stop a live study once its running work has finished."""
+    from surropt.store.folder import StudyFolder
+    from surropt.store.lock import holder
+
+    require_started(path)
+    folder = StudyFolder.beside(path)
+    if driver := holder(folder.lock):
+        folder.request_stop(now)
+        deadline = time.monotonic() + _PATIENCE
+        while now and holder(folder.lock) == driver and time.monotonic() < deadline:
+            time.sleep(0.05)
+        say(f"Asked {driver} to stop" + ("." if now else " once its running work has finished."))
+        return
+    from surropt.study.workspace import Workspace
+
+    if now and (count := Workspace(path).end_orphans()):
+        say(f"The study was not running. {count} run(s) that it had left behind were ended or collected.")
+    else:
+        say("The study is not running.")
+
+
+@click.command()
+@study_argument
+@click.option("-n", "count", default=1, type=click.IntRange(min=1), metavar="N", help="How many designs. Default 1.")
+@click.option("--pending", is_flag=True, help="List the designs that are waiting for results, and make no new ones.")
+@output_option
+def ask(path: Path, count: int, pending: bool, target: Path | None) -> None:
+    """Write designs to evaluate elsewhere, as CSV."""
+    from surropt.study.workspace import Workspace
+
+    workspace = Workspace(path)
+    check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
+    write_table(workspace.pending() if pending else workspace.ask(count), target)
+
+
+@click.command()
+@study_argument
+@click.argument("table", metavar="FILE", type=FILE)
+def tell(path: Path, table: Path) -> None:
+    """Record results from a CSV or xlsx table.
+
+    It needs a column for each variable and output. A row with an empty or NaN output is a failed run;
+    telling it again with values replaces that.
+    """
+    from surropt.study.telling import describe
+    from surropt.study.workspace import Workspace
+
+    say(f"{table}: {describe(Workspace(path).tell(table))}")
+
+
+@click.command()
+@study_argument
+@_ids
+def retry(path: Path, ids: tuple[int, ...]) -> None:
+    """Have runs made again at the next `run`."""
+    from surropt.study.workspace import Workspace
+
+    require_started(path)
+    Workspace(path).retry(ids)
+    say(f"{len(set(ids))} run(s) will be repeated by: surropt run {shlex.quote(str(path))}")
+
+
+@click.command()
+@study_argument
+@_ids
+def exclude(path: Path, ids: tuple[int, ...]) -> None:
+    """Keep runs out of the model and the results."""
+    from surropt.study.workspace import Workspace
+
+    require_started(path)
+    Workspace(path).exclude(ids)
+    say(f"{len(set(ids))} run(s) excluded. 'surropt export --all' still lists them.")
+
+
+COMMANDS = (stop, ask, tell, retry, exclude)
