@@ -14,6 +14,7 @@ import warnings
 from dataclasses import dataclass, replace
 
 import psutil
+from pydantic import Field
 
 from surropt.core.numbers import format_duration
 from surropt.core.options import Method
@@ -24,14 +25,21 @@ from surropt.execution.wrapper import Start, find_wrapper, launch, mark_of, read
 
 _POLL = 0.05  # seconds between looks at a job that has no descriptor to wait on
 _ENDING_POLL = 0.01
+_CANCEL_PATIENCE = 30.0
 _LONGEST_SLEEP = 3600.0
 
 
 class LocalExecutor(Method):
     """Runs commands on this machine. They go on if surropt is killed, and are found again."""
 
+    cancel: str | None = Field(
+        None,
+        description="A shell command run in a run's folder when it is ended early, for what signals cannot "
+        "reach: a container, or a job on another machine.",
+    )
+
     def open(self) -> LocalPool:
-        return LocalPool()
+        return LocalPool(self.cancel)
 
 
 @dataclass
@@ -66,7 +74,8 @@ class _Watch:
 
 
 class LocalPool:
-    def __init__(self) -> None:
+    def __init__(self, cancel_command: str | None = None) -> None:
+        self._cancel_command = cancel_command
         self._watches: dict[str, _Watch] = {}
         self._exits: list[Exit] = []
         self._selector = selectors.DefaultSelector()
@@ -199,6 +208,11 @@ class LocalPool:
             wrapper = wrapper or psutil.Process(watch.start.pid)
         watch.verdict = verdict
         watch.ending = Ending(Tree(watch.mark, watch.start.pid, whole=True), census, wrapper)
+        if self._cancel_command:  # the wrapper is dead by now, so it cannot take the solver's end for a failure
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                quiet = subprocess.DEVNULL
+                command = ["/bin/sh", "-c", self._cancel_command]
+                subprocess.run(command, cwd=watch.job.folder, stdin=quiet, stdout=quiet, timeout=_CANCEL_PATIENCE)
 
     def _report(self, watch: _Watch) -> None:
         assert watch.verdict is not None and watch.ending is not None
