@@ -11,10 +11,10 @@ from typing import Any
 from surropt.core.errors import did_you_mean
 from surropt.evaluation.findings import Finding, NotFound
 from surropt.evaluation.logs import Place, Window, printable
+from surropt.evaluation.objects import DECODER, LARGEST_DOCUMENT, Broken, Scanner, TooLarge, text_from
 
-LARGEST_DOCUMENT = 8 << 20  # characters; parsed JSON takes many times the memory of its text
-_DECODER = json.JSONDecoder(parse_int=float)
-_OBJECT = re.compile(r'\{\s*"')
+_LIMIT = f"the {LARGEST_DOCUMENT >> 20} MB limit for JSON; use `regex`"
+_KEY = re.compile(r'"([^"\n]*)"\s*(?::|\Z)')
 _ABSENT = object()
 
 Matcher = Callable[[str, str], bool]  # whether a key in the file, given first, stands for the one asked for
@@ -28,6 +28,7 @@ class JsonFinder:
         self._parts = [part for part in re.sub(r"\[(-?\d+)\]", r".\1", key).split(".") if part] or [key]
         self._dead_end: tuple[str, Any] = (key, None)
         self._document: Any = None
+        self._scanner = Scanner()
         self._holds_one_document: bool | None = None
 
     def find(self, window: Window) -> Iterator[Finding]:
@@ -35,22 +36,14 @@ class JsonFinder:
             if window.number == 0:
                 yield from self._in_document(self._document, window, 0)
             return
-        if "{" not in window.text or not (self._is_mentioned(window.text) or _ends_within_an_object(window)):
-            return
-        position = min(1, window.start)
-        while (opening := _OBJECT.search(window.text, position)) and opening.start() < window.stop:
-            start = opening.start()
-            try:
-                document, length = _decode(window, start)
-            except json.JSONDecodeError as error:
-                length = max(1, error.pos)
-                broken = window.text[start : window.line_end(start + length)]
-                if start >= window.start and f'"{self._parts[0]}"' in broken:
-                    yield Finding(Place(window, start), None, f"the JSON is broken or cut off ({error.msg})")
-            else:
-                if start >= window.start:
-                    yield from self._in_document(document, window, start)
-            position = start + length
+        # Where the key is not mentioned, only an object that runs on into the next window can hold it.
+        for start, content in self._scanner.objects(window, only_last=not self._is_mentioned(window.text)):
+            if isinstance(content, TooLarge):
+                yield Finding(Place(window, start), None, f"an object is above {_LIMIT}")
+            elif not isinstance(content, Broken):
+                yield from self._in_document(content, window, start)
+            elif any(self._same(m[1], key) for m in _KEY.finditer(content.text) for key in (self._key, self._parts[0])):
+                yield Finding(Place(window, start), None, f"the JSON is broken or cut off ({content.cause})")
 
     def why_none(self, file_name: str) -> str:
         (part, node), hint = self._dead_end, ""
@@ -61,22 +54,23 @@ class JsonFinder:
         return f"{file_name} has no JSON key '{self._key}'{hint}"
 
     def _is_mentioned(self, text: str) -> bool:
+        if "{" not in text:
+            return False
         lower_case, first = text.lower(), self._parts[0]
         return f'"{first.lower()}' in lower_case or json.dumps(first)[:-1].lower() in lower_case
 
     def _is_one_document(self, window: Window) -> bool:
         if self._holds_one_document is None:
-            text = _text_from(Window.read(window.path, 0), 0, LARGEST_DOCUMENT)
+            text = text_from(Window.read(window.path, 0), 0, LARGEST_DOCUMENT)
             try:
-                self._document, self._holds_one_document = _DECODER.decode(text), True
+                self._document, self._holds_one_document = DECODER.decode(text), True
             except RecursionError:
                 raise NotFound(f"{window.path.name} is nested too deeply") from None
             except json.JSONDecodeError as error:
                 if error.msg == "Extra data" and text.lstrip().startswith("{"):  # one object a line
                     self._holds_one_document = False
                 elif len(text) >= LARGEST_DOCUMENT:
-                    limit = f"{LARGEST_DOCUMENT >> 20} MB"
-                    raise NotFound(f"{window.path.name} is above the {limit} limit for JSON; use `regex`") from None
+                    raise NotFound(f"{window.path.name} is above {_LIMIT}") from None
                 else:
                     cause = f"line {error.lineno}: {error.msg}" if text.strip() else "it is empty"
                     raise NotFound(f"{window.path.name} is not valid JSON ({cause})") from None
@@ -112,44 +106,9 @@ class JsonFinder:
         return _ABSENT
 
 
-def _ends_within_an_object(window: Window) -> bool:
-    """Whether an object may start in this window and have its keys beyond it."""
-    if window.is_last:
-        return False
-    start = window.text.rfind("\n{", 0, window.stop) + 1
-    following = window.text.find("\n{", start)
-    last_object = window.text[start:following] if following >= 0 else window.text[start:]
-    return last_object.count("{") > last_object.count("}")
-
-
 def _finding(place: Place, value: Any) -> Finding:
     if isinstance(value, float) and math.isfinite(value):
         return Finding(place, value)
     if isinstance(value, list) and value:
         return Finding(place, None, f"it is a list of {len(value)} values; choose one with `key` or `pick`")
     return Finding.of(place, value if isinstance(value, str) else json.dumps(value))
-
-
-def _decode(window: Window, start: int) -> tuple[Any, int]:
-    """The object at `start`, and its length. Most are short, and an error costs time for all the text given."""
-    size = 1024
-    while True:
-        text = _text_from(window, start, size)
-        try:
-            return _DECODER.raw_decode(text)
-        except RecursionError:
-            raise json.JSONDecodeError("nested too deeply", text, len(text)) from None
-        except json.JSONDecodeError as error:
-            ran_out = error.pos > len(text) - 16 or error.msg.startswith("Unterminated")
-            if not ran_out or len(text) < size or size >= LARGEST_DOCUMENT:
-                raise
-        size = min(16 * size, LARGEST_DOCUMENT)
-
-
-def _text_from(window: Window, start: int, size: int) -> str:
-    text = ""
-    for later, position in window.onward(start):
-        text += later.text[position : min(later.stop, position + size - len(text))]
-        if len(text) >= size:
-            break
-    return text

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, BinaryIO
 
 from pydantic import AfterValidator
 
@@ -17,6 +17,7 @@ from surropt.core.errors import shorten
 BODY_BYTES = 1 << 20
 MARGIN_BYTES = 1 << 16  # the longest match that is sure to be seen whole
 _LONGEST_LINE = 1 << 20  # the rest of a longer line is dropped
+_UTF_16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 _UNFINISHED_COLOUR = re.compile(r"\x1b(?:\[[0-9;]*)?\Z")
 _OPENING_WORDS = re.compile(r"(?:\^|\\b|(?:\\s| )[*+])*+([\w =:]+)(?![*?{])")
@@ -56,13 +57,17 @@ class Window:
         offset = number * BODY_BYTES
         before = min(offset, MARGIN_BYTES)
         with path.open("rb") as file:
+            encoding = _encoding(file)
+            before -= (offset - before) % 2 if encoding != "utf-8" else 0
             file.seek(offset - before)
             parts = [file.read(size) for size in (before, BODY_BYTES, MARGIN_BYTES)]
-        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder("utf-8")("replace"), translate=True)
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
         is_last = not parts[2]
+        if encoding == "utf-8" and any(b"\0" in part for part in parts):
+            parts = [_narrowed(part) for part in parts]
         texts = [decoder.decode(parts[0]), decoder.decode(parts[1], final=is_last), decoder.decode(parts[2], True)]
+        texts = [text.replace("\ufeff", "") for text in texts]  # joined files have such marks in the middle too
         head, body, tail = _without_colour(texts) if any("\x1b" in text for text in texts) else texts
-        body = body if number else body.removeprefix("\ufeff")
         return cls(path, number, head + body + tail, len(head), len(head) + len(body), is_last)
 
     def matches(self, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
@@ -120,6 +125,18 @@ class Place:
         start = max(self.window.line_start(self.position), self.position - 80)
         line = self.window.text[start : min(self.window.line_end(self.position), start + 400)]
         return f"{file_name} line {self.line_number()}: {printable(line, 160)}"
+
+
+def _encoding(file: BinaryIO) -> str:
+    """UTF-16 if the file is marked as such and still is at its end; several programs may write to one log."""
+    if (encoding := _UTF_16.get(file.read(2))) is None or file.seek(-2, io.SEEK_END) % 2:
+        return "utf-8"
+    return encoding if 0 in file.read(2) else "utf-8"
+
+
+def _narrowed(data: bytes) -> bytes:
+    """Makes the ASCII of unmarked or interspersed UTF-16 readable. A hole in the file still spoils a number."""
+    return data.replace(b"\0\0\0", b"?").translate(None, b"\0\xfe\xff")
 
 
 def _without_colour(texts: list[str]) -> list[str]:

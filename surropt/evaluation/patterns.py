@@ -11,10 +11,13 @@ from surropt.evaluation.logs import Place, Window, printable, required_text
 _SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?[a-zA-Z]*|.", re.DOTALL)
 _MISSED = "surropt_missed"
 _WHERE_A_NUMBER_WAS = (
-    r"[ \t]*(?:\*{3,}|[+-]?(?i:nan|inf|infinity|failed)\b|[+-]?\.?\d[\d.]*+(?:[EeDd][+-]?\d*|[+-]\d{3})?)"
+    r"[ \t]*(?:\*{3,}|[+-]?(?:∞|1\.#\w+|(?i:nan|inf|infinity|failed)\b)"
+    r"|[+−-]?\.?\d[\d.]*+(?:[EeDd][+-]?\d*|[+-]\d{3})?)"
 )
-_NUMBER_BEFORE = re.compile(r"(?:\d\.?|\d\.?[EeDdQq][+-]?|(?<![\w.])\.|(?<![\w-])-\.?)\Z")
-_NUMBER_AFTER = re.compile(r"\d|\.\d|\.?[EeDdQq][+-]?\d|[Ee][+-]?(?!\w)|[+-]\d{3}(?![\d.])|\.[+-]\d{3}")
+_NUMBER_BEFORE = re.compile(r"(?:\d\.?|\d\.?[EeDdQq][+-]?|(?<![\w.])\.|(?<![\w-])[−-]\.?)\Z")
+_NUMBER_AFTER = re.compile(
+    r"\d|\.?#[A-Z]|[\xa0\u202f]\d{3}|\.\d|\.?[EeDdQq][+-]?\d|[Ee][+-]?(?!\w)|[+-]\d{3}(?![\d.])|\.[+-]\d{3}"
+)
 _DECIMAL_COMMA = re.compile(r",\d+(?![\d.])")
 
 

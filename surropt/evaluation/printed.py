@@ -12,8 +12,8 @@ from surropt.evaluation.documents import JsonFinder
 from surropt.evaluation.findings import Finding
 from surropt.evaluation.logs import Place, Window, printable, windows
 
-# XFOIL writes `1.000 e 6`; taking the first word alone would be half a number.
-_VALUE = r"[ \t]*[=:][ \t]*(\S{0,400}(?: +[eE] ?[+-]?\d+\b)?)"
+# XFOIL writes `1.000 e 6`, and some locales a no-break space after thousands; one word would be half a number.
+_VALUE = r"[ \t]*[=:][ \t]*(\S{0,400}(?: +[eE] ?[+-]?\d+\b|[\xa0\u202f]\d{3}\S{0,40})?)"
 _ANY_NAME = re.compile(r'(?:^[ \t]*|")([^\s=:"{][^\n=:"]{0,60}?)"?[ \t]*[=:]', re.MULTILINE)
 _TAIL = 1 << 16  # characters in which to look for hints
 

@@ -9,12 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from surropt.core.errors import did_you_mean
-from surropt.evaluation.fields import delimiter_of, is_numberlike, split
+from surropt.evaluation.fields import delimiter_of, is_numberlike, number_text, split
 from surropt.evaluation.findings import Finding, NotFound
 from surropt.evaluation.logs import Place, Window, printable, windows
 
-_NOT_DATA = re.compile(r"\s*(?:[#%!]|[-=+_|:\s]*\Z(?<!-)|[-=+_|\s]{2,}\Z)")  # comments, rulers and blank lines
-_COMMENT_MARK = re.compile(r"\A\s*[#%!]+")
+# Comments, rulers and blank lines. A spreadsheet's #DIV/0! or #N/A is a bad value, not a comment.
+_NOT_DATA = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|[-=+_|:\s]*\Z(?<!-)|[-=+_|\s]{2,}\Z)")
+_HEADER_MARK = re.compile(r"\A\s*(?:[#%!]+|(?i:variables)\s*=)")  # the second is Tecplot's, which SU2 writes
+_FORCE_GROUP = re.compile(r"(\w+)\((pressure[a-z, ]*)\)")  # openfoam.org's one name for several vectors
+_FORCE_COLUMN = re.compile(r"_(?:pressure|viscous|porous)_[xyz]\Z")
 _UNIT = re.compile(r"\[.*\]")
 _SCIENTIFIC = re.compile(r"[+-]?(\d\.\d{3,}[EeDd][+-]\d+)")
 _LINES_TO_FIRST_ROW = 20
@@ -38,12 +41,13 @@ class MarkerFinder:
         return f"no line of {file_name} holds '{printable(self._after)}'"
 
     def _field(self, place: Place, line: str) -> Finding:
-        fields = split(line, delimiter_of(line, place.window.path.suffix.lower() == ".csv"))
+        delimiter = delimiter_of(line, place.window.path.suffix.lower() == ".csv")
+        fields = split(line, delimiter)
         if self._column is None and len(fields) > 1:
             return Finding(place, None, f"the row has {len(fields)} fields; say which with `column`")
         if len(fields) < (column := self._column or 1):
             return Finding(place, None, f"the row has {len(fields)} fields, too few for column {column}")
-        return Finding.of(place, fields[column - 1])
+        return Finding.of(place, number_text(fields, column - 1, delimiter))
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ class ColumnFinder:
         elif count <= layout.index:
             problem = f"the row has {count} fields, too few for column {layout.index + 1}"
         else:
-            return Finding.of(place, fields[layout.index])
+            return Finding.of(place, number_text(fields, layout.index, layout.delimiter))
         return Finding(place, None, problem)
 
     def _by_number(self, column: int) -> _Layout | None:
@@ -140,11 +144,12 @@ class ColumnFinder:
 
     def _by_name(self, name: str) -> _Layout | None:
         """The first header with a row to match; else the first line that could be a header."""
-        rowless = None
+        rowless, stem = None, _FORCE_COLUMN.sub("", name)
+        written = "|".join(map(re.escape, {name, stem}))
         for fold in (str, str.lower):
-            mention = re.compile(rf"{re.escape(name)}(?!\w|[ \t]*[=:]).*", 0 if fold is str else re.IGNORECASE)
+            mention = re.compile(rf"(?:{written})(?!\w|[ \t]*[=:]).*", 0 if fold is str else re.IGNORECASE)
             for window in windows(self._path):
-                for match in window.matches(mention) if fold(name) in fold(window.text) else ():
+                for match in window.matches(mention) if fold(stem) in fold(window.text) else ():
                     for layout, has_row in self._layouts(window, window.line_start(match.start()), fold(name), fold):
                         if has_row:
                             return layout
@@ -187,8 +192,14 @@ def _lines(window: Window, position: int) -> Iterator[tuple[int, str]]:
 
 
 def _names(line: str, delimiter: str | None) -> tuple[str, ...]:
-    names = split(_COMMENT_MARK.sub("", line).rstrip(",; \t"), delimiter)
+    if line.startswith("#"):
+        line = _FORCE_GROUP.sub(_force_columns, line)
+    names = split(_HEADER_MARK.sub("", line).rstrip(",; \t"), delimiter)
     return tuple(name for name in names if delimiter or not _UNIT.fullmatch(name))
+
+
+def _force_columns(group: re.Match[str]) -> str:
+    return " ".join(f"{group[1]}_{part}_{axis}" for part in re.findall(r"\w+", group[2]) for axis in "xyz")
 
 
 def _mostly_numbers(fields: list[str]) -> bool:

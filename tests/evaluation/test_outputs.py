@@ -3,14 +3,43 @@ import tracemalloc
 
 import pytest
 
-from surropt.evaluation import logs
+from surropt.evaluation import logs, objects
 from surropt.evaluation.base import RunFailure
 
 FOAM = "# Force\n# CofR : (0 0 0)\n#\n# Time \t(total_x total_y)\tmax(p)\n1\t(1.5 2.5)\t7\n2\t(3.5 -4.5)\t8\n"
 SU2 = '"Inner_Iter",    "rms[Rho]"    ,       "CD"       \n   0,  -1.5,   0.5\n   1,  -2.5,   0.25\n'
 BLOCKS = "disp (x)\n\n 1 2.0 3.0\n 2 4.0 5.0\ndisp (x)\n\n 1 6.0E+00-7.0E+00\n"
+COEFFICIENTS = (
+    "# Force and moment coefficients\n# dragDir       : (1 0 0)\n# magUInf       : 2.0e+01\n#\n"
+    "# Time          \tCd              \tCd(f)           \tCd(r)           \tCl              \n"
+    "1               \t9.0e-01\t4.0e-01\t5.0e-01\t1.0e-01\n2               \t5.0e-01\t2.0e-01\t3.0e-01\t-2.0e-01\n"
+)
+FORCES = (
+    "# Forces\n# CofR   : (0 0 0)\n# Time   \tforces(pressure viscous)\tmoments(pressure viscous)\n"
+    "1\t((1 2 3) (4 5 6)) ((7 8 9) (10 11 12))\n"
+)
+TECPLOT = 'TITLE = "SU2 Simulation"\nVARIABLES = "Iteration","CL","CD"\nZONE T= "Convergence history"\n7, 0.5, 0.25\n'
+NESTED = json.dumps({"f": 2, "history": [{"f": 9, "more": {"f": 8}}] * 20}, indent=0)
 
 VALUES = [
+    (COEFFICIENTS, {"column": "Cd"}, 0.5),
+    (COEFFICIENTS, {"column": "Cd(r)"}, 0.3),
+    (FORCES, {"column": "forces_viscous_y"}, 5),
+    (FORCES.replace("pressure ", "pressure, "), {"column": "moments_pressure_x"}, 7),
+    (FORCES, {"column": 13}, 12),
+    (TECPLOT, {"column": "Iteration"}, 7),
+    (TECPLOT, {"column": "CD"}, 0.25),
+    ("VARIABLES = \\\n" + SU2, {"column": "CD"}, 0.25),
+    *(("f = 1\r\nf = 2\r\n".encode(code), None, 2) for code in ("utf-16", "utf-16-le", "utf-16-be")),
+    ("t\tσ\r\n1\t2\r\n".encode("utf-16"), {"column": "σ"}, 2),
+    ('{"f": 2}'.encode("utf-16"), {"file": "o.json"}, 2),
+    (b"f = 1\n" + "f = 2\r\n".encode("utf-16"), None, 2),
+    ("f = 1\r\n".encode("utf-16") + b"f = 2\n", None, 2),
+    ("f = 1\n\ufefff = 2\n", None, 2),
+    ("a;b\r\n-1,5E-03;2\r\n", {"column": "a"}, -1.5e-3),
+    ("m\n1,250;2,5\n", {"after": "m", "column": 1}, 1.25),
+    (f"f = 1\nresult: {NESTED}\n", None, 2),
+    (f'{NESTED}\n[{{"f": 3}}, {{"f": 4}}]', None, 4),
     ("f = 1\nof = 2\n  f: 3 kg\nf2 = 4\nthe f = 5", None, 3),
     ("\ufefff=1.5D+03\r\n", {}, 1500),
     ("f = 1\rf = 4.2-107,\n", None, 4.2e-107),
@@ -70,7 +99,16 @@ FAILURES = [
     (BLOCKS, {"after": "disp", "row": 2, "column": 1}, "ends before row 2"),
     (BLOCKS, {"after": "disp", "column": 4}, "too few"),
     ("m\n1,5 2,5\n", {"after": "m", "column": 1}, "'1,5' is not"),
-    ("a;b\n1,5;2\n", {"column": "a"}, "'1,5' is not"),
+    ("a;b\n1,200;0.5\n", {"column": "a"}, "thousands"),
+    ("a;b\n1.200;0,5\n", {"column": "a"}, "thousands"),
+    ("0,5\t0,25\n", {"file": "h.csv", "column": 1}, "'0,5' is not"),
+    ("m\ntip 1,5 2,5\n", {"after": "m", "column": 3}, "'2,5' is not"),
+    ("a,b\n1,2\n#DIV/0!,3\n", {"file": "h.csv", "column": "a"}, "not a number"),
+    ("a b\n1 2\n-nan(ind) 1.#QNAN\n", {"column": "b"}, "not a number"),
+    *((f"s = 2\ns = {bad}\n", {"regex": r"s = ([\d.]+)"}, "line 2") for bad in ("1.#INF", "∞", "−3", "1\xa0200")),
+    ("f = 1\u202f200,5\n", None, "not a number"),
+    ("f = 1.2\0\0\0\0", None, "not a number"),
+    ('f = 1\n{\n "a": .5,\n "f": 2\n}\n', None, "broken"),
     (SU2 + "   2,  -3", {"file": "h.csv", "column": "rms[Rho]"}, "cut off"),
     (FOAM + "3\t(3.", {"column": 2}, "cut off"),
     ("t a\n1 1.250e-03\n2 1.240e-03\n3 1.23", {"column": "a"}, "cut off"),
@@ -164,6 +202,21 @@ def test_globs(bench):
 def test_a_json_object_longer_than_a_window(bench):
     document = json.dumps({"history": list(range(300_000)), "f": 2}, indent=1)
     assert read(bench, f"f = 1\n{document}\nbye\n", None).value == 2
+
+
+@pytest.mark.parametrize("indent", [None, 0, 1])
+@pytest.mark.parametrize("item", [0, {"f": 9}])
+def test_an_object_too_large_to_parse_hides_earlier_values(bench, any_window, monkeypatch, indent, item):
+    monkeypatch.setattr(objects, "LARGEST_DOCUMENT", 1024)
+    log = f'f = 1\n{{"f": 1}}\nresult: {json.dumps({"history": [item] * 600, "f": 2}, indent=indent)}\nbye\n'
+    assert "limit for JSON" in read(bench, log, None).detail
+    assert read(bench, log + '{"f": 3}\n', None).value == 3
+
+
+def test_a_rerun_of_openfoam_is_read_from_its_renamed_file(bench):
+    evaluator = bench.evaluator(outputs={"f": {"file": "post/*/coefficient*.dat", "column": "Cd"}})
+    files = {"post/0/coefficient.dat": "# Time Cd\n1 9\n", "post/0/coefficient_0.dat": COEFFICIENTS}
+    assert evaluator.collect(finished(bench, files)) == {"f": 0.5}
 
 
 @pytest.mark.parametrize("rule", [None, {"regex": r"f = (\S+)"}, {"after": "t a", "column": 2}, {"column": "a"}])
