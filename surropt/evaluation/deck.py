@@ -20,6 +20,7 @@ from surropt.evaluation.inspection import inspect_texts
 from surropt.evaluation.logs import Regex, search
 from surropt.evaluation.placeholders import Text
 from surropt.evaluation.rules import RESULTS
+from surropt.evaluation.scripts import scripts_in
 from surropt.execution.processes import MARK
 from surropt.execution.script import PRIVATE, STDERR, STDOUT
 
@@ -92,6 +93,16 @@ class DeckEvaluator(Method):
 
     # Read once, so that an edit during a study cannot slip past the fingerprints and formats.
     _read_templates: dict[Path, disk.Template] = PrivateAttr(default_factory=dict)
+    _folder: Path | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _remember_folder(self, info: ValidationInfo) -> Self:
+        self._folder = self._folder or study_folder(info).absolute()
+        return self
+
+    @property
+    def _study_folder(self) -> Path:
+        return self._folder or Path.cwd()
 
     @model_validator(mode="after")
     def _check_targets(self) -> Self:
@@ -118,6 +129,9 @@ class DeckEvaluator(Method):
                         fingerprints[f"the file {disk.tidy(path).name}"] = disk.fingerprint(path)
                 except OSError as error:
                     unreadable.append(Complaint((key, number), f"{error.filename} cannot be read: {error.strerror}"))
+        for location, text in texts:
+            for name in scripts_in(text, self._study_folder, is_command=location[0] not in ("env", "templates")):
+                fingerprints[f"the script {name}"] = disk.fingerprint(self._study_folder / name)
         found = inspect_texts(texts, problem)
         rendered = tuple(str(self._target(path)) for path in self.templates)
         return replace(found, complaints=(*unreadable, *found.complaints), fingerprints=fingerprints, rendered=rendered)

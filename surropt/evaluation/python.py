@@ -8,9 +8,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from surropt.core.errors import shorten
 from surropt.core.options import study_folder
@@ -31,8 +30,6 @@ class PythonEvaluator(DeckEvaluator):
         description="`model.py:run` or `package.module:run`. It takes values by name, and returns the outputs."
     )
 
-    _folder: Path | None = PrivateAttr(None)
-
     @field_validator("function")
     @classmethod
     def _check_function(cls, function: str, info: ValidationInfo) -> str:
@@ -42,11 +39,6 @@ class PythonEvaluator(DeckEvaluator):
         if source.endswith(".py") and not (study_folder(info) / Path(source).expanduser()).is_file():
             raise ValueError(f"'{source}' does not exist (paths are relative to {study_folder(info)})")
         return function
-
-    @model_validator(mode="after")
-    def _remember_folder(self, info: ValidationInfo) -> Self:
-        self._folder = self._folder or study_folder(info).absolute()
-        return self
 
     def inspect(self, problem: Problem) -> Inspection:
         found, space = self.inspect_deck(problem), problem.space
@@ -62,7 +54,7 @@ class PythonEvaluator(DeckEvaluator):
         source = str(self._source_file()) if source.endswith(".py") else source
         only_output = case.outputs[0] if len(case.outputs) == 1 else ""
         # -P keeps the runner's neighbours from hiding the user's modules.
-        words = [sys.executable, "-P", runner.__file__, str(self._folder), source, name, only_output]
+        words = [sys.executable, "-P", runner.__file__, str(self._study_folder), source, name, only_output]
         return Command((f"exec {shlex.join(words)}",), env)
 
     def collect(self, case: Case) -> Mapping[str, float]:
@@ -78,7 +70,7 @@ class PythonEvaluator(DeckEvaluator):
 
     def _source_file(self) -> Path | None:
         """The function's file, found without importing anything."""
-        source, folder = self.function.rpartition(":")[0], self._folder or Path.cwd()
+        source, folder = self.function.rpartition(":")[0], self._study_folder
         if source.endswith(".py"):
             return folder / Path(source).expanduser()
         places, origin = [str(folder), *sys.path], None

@@ -48,6 +48,23 @@ def test_fingerprints_follow_content(bench, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("command", "script"),
+    [
+        ("python {{study_dir}}/a.py {{x}} >> {{study_dir}}/log", "a.py"),
+        ('true; "{{ study_dir }}/my tools/run" | tee -a {{study_dir}}/log', "my tools/run"),
+        ("x=$(sh '{{study_dir}}'/run); cp a {{study_dir}}/log", "run"),
+    ],
+)
+def test_scripts_beside_the_study_are_fingerprinted_but_logs_are_not(bench, command, script):
+    def fingerprints(script_text, log_text):
+        bench.write(script, script_text)
+        bench.write("log", log_text)
+        return bench.evaluator(command=command).inspect(bench.problem()).fingerprints.items()
+
+    assert [label for label, _ in fingerprints("1", "1") - fingerprints("2", "2")] == [f"the script {script}"]
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"command": []}, "empty"),
