@@ -8,6 +8,7 @@ from surropt.core.problem import Problem
 from surropt.core.space import Space
 from surropt.core.variables import Real
 from surropt.evaluation.base import Case, RunFailure
+from surropt.evaluation.dakota.evaluator import DakotaEvaluator
 from surropt.evaluation.python import PythonEvaluator
 from surropt.evaluation.shell import ShellEvaluator
 from surropt.execution.base import Job
@@ -27,6 +28,8 @@ class Bench:
         return path
 
     def evaluator(self, **options):
+        if "driver" in options:
+            return DakotaEvaluator.model_validate(options, context={"folder": self.folder})
         if "function" in options:
             return PythonEvaluator.model_validate(options, context={"folder": self.folder})
         return ShellEvaluator.model_validate({"command": "true"} | options, context={"folder": self.folder})

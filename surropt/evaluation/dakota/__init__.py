@@ -1,0 +1,1 @@
+"""Runs analysis drivers that were written for Dakota."""

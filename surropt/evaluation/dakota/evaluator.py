@@ -1,0 +1,146 @@
+"""An evaluator that speaks Dakota's file protocol."""
+
+from __future__ import annotations
+
+import logging
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import PrivateAttr
+
+from surropt.core.errors import Complaint, InputError, did_you_mean
+from surropt.core.problem import Problem
+from surropt.core.text import decode
+from surropt.core.variables import Categorical, Ordered, Real
+from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
+from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, set_aside, shell_step
+from surropt.evaluation.dakota.options import DakotaOptions
+from surropt.evaluation.dakota.parameters import REAL_FORMAT, parameters_text
+from surropt.evaluation.dakota.results import Entry, assign, parse_entries
+from surropt.evaluation.files import digest, tidy
+from surropt.evaluation.placeholders import Text, values_of
+from surropt.evaluation.quoting import splice
+from surropt.execution.base import Command
+from surropt.execution.script import PRIVATE
+
+log = logging.getLogger("surropt")
+_SAVED_ORDER = f"{PRIVATE}/dakota-responses"  # an edit of the study must not change what an old file's values mean
+_LARGEST_RESULTS = 16 << 20  # bytes
+_TRIAL_ID = 0
+
+
+class DakotaEvaluator(DakotaOptions):
+    """Runs an analysis driver that was written for Dakota, unchanged."""
+
+    _has_warned: bool = PrivateAttr(False)
+
+    def inspect(self, problem: Problem) -> Inspection:
+        space, key = problem.space, "command" if self.command else "driver"
+        found = self.inspect_deck(problem, [((key,), self._command_text())])
+        reals = [variable.name for variable in space.variables if isinstance(variable, Real)]
+        interface = self.call, self.format, self.verbatim, self.labeled, self.analysis_components
+        order = digest(repr(self._responses(problem)))
+        work = self.work_folder(_TRIAL_ID) or Path()
+        return Inspection(
+            complaints=(*found.complaints, *self._complaints(problem)),
+            formats={name: tuple(dict.fromkeys((REAL_FORMAT, *found.formats.get(name, ())))) for name in reals},
+            mentioned=found.mentioned.union(space.names, space.constants),
+            fingerprints={"the command": digest(repr(interface)), "the list of responses": order, **found.fingerprints},
+            rendered=tuple(str(work / name) for name in (self.file_names(_TRIAL_ID)[0], *found.rendered)),
+        )
+
+    def prepare(self, case: Case) -> Command:
+        parameters, results = self.file_names(case.id)
+        work, values, responses = self.work_folder(case.id), values_of(case), self._responses(case.problem)
+        if work is not None:
+            for path in (work / parameters, work / results) if self.shares_directory else (work,):
+                set_aside(path)
+            work.mkdir(parents=True, exist_ok=True)
+        folder = work or case.folder
+        env = self.write_deck(replace(case, folder=folder), values)
+        env |= {"DAKOTA_PARAMETERS_FILE": parameters, "DAKOTA_RESULTS_FILE": results}
+
+        space, driver = case.problem.space, " ".join(self.call.split())
+        content = parameters_text(self.format, space, values, responses, self.analysis_components, driver, case.id)
+        (folder / parameters).unlink(missing_ok=True)  # it may be a link to the user's own file
+        (folder / parameters).write_text(content, encoding="utf-8")
+        (case.folder / PRIVATE).mkdir(exist_ok=True)
+        (case.folder / _SAVED_ORDER).write_text("\n".join(responses), encoding="utf-8")
+
+        command = self._command_text()
+        call = splice(command.literals, command.words(values), env)
+        call += "" if self.verbatim else f" {shlex.join((parameters, results))}"
+        return Command((shell_step(call, results, work, case.study_folder),), env)
+
+    def collect(self, case: Case) -> Mapping[str, float]:
+        self.check_logs(case.folder)
+        values = {}
+        for reading in self._readings(case):
+            if reading.value is None:
+                raise RunFailure(f"{reading.name}: {reading.detail}")
+            values[reading.name] = reading.value
+        return values
+
+    def explain(self, case: Case) -> list[Reading]:
+        try:
+            return self._readings(case)
+        except RunFailure as failure:
+            return [Reading(name, None, str(failure)) for name in case.outputs]
+
+    def _responses(self, problem: Problem) -> tuple[str, ...]:
+        return self.responses or problem.outputs
+
+    def _command_text(self) -> Text:
+        brought = {tidy(path).name for path in (*self.files, *self.links)}
+        brought |= {self._target(path).parts[0] for path in self.templates}
+        return Text.parse("the command", anchor_scripts(self.call, self._study_folder, self.work_folder(0), brought))
+
+    def _complaints(self, problem: Problem) -> Iterator[Complaint]:
+        space, responses = problem.space, self._responses(problem)
+        for name in problem.outputs:
+            if name not in responses:
+                yield Complaint(("responses",), f"the output '{name}' is not listed{did_you_mean(name, responses)}")
+        for name in (*space.names, *space.constants, *responses):
+            if name.split() != [name]:
+                yield Complaint((), f"Dakota's files cannot hold the name '{name}': it must be one word")
+        choices = [value for v in space.variables if isinstance(v, Categorical | Ordered) for value in v.values]
+        for value in (*choices, *space.constants.values(), *self.analysis_components):
+            if isinstance(value, str) and value.splitlines() != [value]:
+                yield Complaint((), f"Dakota's files cannot hold the value {value!r}: it must be one line of text")
+
+    def _readings(self, case: Case) -> list[Reading]:
+        file_name, responses = self.file_names(case.id)[1], self._responses(case.problem)
+        text = self._results_text(case, file_name)
+        asked = (case.folder / _SAVED_ORDER).read_text(encoding="utf-8").split("\n")
+        entries = parse_entries(text, file_name, {*asked, *responses})
+        # A file that does not fit what was asked for may fit `responses` as the user has since mended them.
+        order = asked if len(entries) == len(asked) else list(responses)
+        found = assign(entries, order, self.labeled, file_name)
+        self._warn_of_order(entries, order, file_name)
+        absent = f"it was not among this run's responses ({', '.join(order)})"
+        return [found[n].reading(n, file_name) if n in found else Reading(n, None, absent) for n in case.outputs]
+
+    def _results_text(self, case: Case, file_name: str) -> str:
+        path = case.folder / SAVED_RESULTS
+        if not path.is_file():
+            raise RunFailure(f"the driver wrote no results to {file_name}")
+        if path.stat().st_size > _LARGEST_RESULTS:
+            raise RunFailure(f"{file_name} is above the limit of {_LARGEST_RESULTS >> 20} MB")
+        try:
+            return decode(path.read_bytes(), file_name)
+        except InputError as error:
+            raise RunFailure(str(error)) from None
+
+    def _warn_of_order(self, entries: list[Entry], order: list[str], file_name: str) -> None:
+        pairs = zip(entries, order, strict=True)
+        if self._has_warned or not any(entry.label in order and entry.label != name for entry, name in pairs):
+            return
+        self._has_warned = True
+        labels = ", ".join(entry.label or "(none)" for entry in entries)
+        outcome = (
+            "by label" if self.labeled else "by position. If the labels are right, mend `responses` and use --fresh"
+        )
+        message = "%s has the labels %s, but the responses are in the order %s. Values are read %s."
+        log.warning(message, file_name, labels, ", ".join(order), outcome)

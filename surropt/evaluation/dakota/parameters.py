@@ -1,0 +1,89 @@
+"""Dakota's parameters file. Its own Python reader is strict about every space."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import Literal
+
+from surropt.core.space import Space
+from surropt.core.variables import Integer, Real, Value, Variable
+
+REAL_FORMAT = ".15e"
+FileFormat = Literal["standard", "aprepro"]
+_APREPRO_HEADINGS = {
+    "variables": "DAKOTA_VARS",
+    "functions": "DAKOTA_FNS",
+    "derivative_variables": "DAKOTA_DER_VARS",
+    "analysis_components": "DAKOTA_AN_COMPS",
+    "eval_id": "DAKOTA_EVAL_ID",
+    "metadata": "DAKOTA_METADATA",
+}
+
+
+class _Kind(IntEnum):
+    """In the order of the file, on which drivers that read by line number depend."""
+
+    CONTINUOUS = 0
+    INTEGER_RANGE = 1
+    INTEGER_SET = 2
+    STRING = 3
+    REAL_SET = 4
+
+
+def parameters_text(
+    file_format: FileFormat,
+    space: Space,
+    values: Mapping[str, Value],
+    responses: Sequence[str],
+    components: Sequence[str],
+    driver: str,
+    run_id: int,
+) -> str:
+    design = sorted(((_kind(v), v.name) for v in space.variables), key=lambda entry: entry[0])
+    state = sorted(((_constant_kind(v), name) for name, v in space.constants.items()), key=lambda entry: entry[0])
+    continuous = [name for kind, name in design if kind is _Kind.CONTINUOUS]
+    blocks: dict[str, list[tuple[str, Value]]] = {
+        "variables": [(name, _typed(kind, values[name])) for kind, name in (*design, *state)],
+        "functions": [(f"ASV_{n}:{name}", 1) for n, name in enumerate(responses, 1)],
+        "derivative_variables": [(f"DVV_{n}:{name}", n) for n, name in enumerate(continuous, 1)],
+        "analysis_components": [(f"AC_{n}:{driver}", text) for n, text in enumerate(components, 1)],
+    }
+    lines: list[tuple[str, Value]] = []
+    for heading, aprepro_heading in _APREPRO_HEADINGS.items():
+        items = blocks.get(heading, [])
+        tag = aprepro_heading if file_format == "aprepro" else heading
+        lines += [(tag, run_id if heading == "eval_id" else len(items)), *items]
+    return "".join(_line(file_format, tag, value) for tag, value in lines)
+
+
+def _line(file_format: FileFormat, tag: str, value: Value) -> str:
+    text = format(value, REAL_FORMAT) if isinstance(value, float) else str(value)
+    if file_format == "standard":
+        return f"{'':21}{text:>22} {tag}\n"
+    # Dakota pads a string's opening quote to the field's width, not the string.
+    field = f'{"":21}"{text}"' if isinstance(value, str) else f"{text:>22}"
+    return f"{'':20}{{ {tag:<15} = {field} }}\n"
+
+
+def _kind(variable: Variable) -> _Kind:
+    if isinstance(variable, Real):
+        return _Kind.CONTINUOUS
+    if isinstance(variable, Integer):
+        return _Kind.INTEGER_RANGE
+    if any(isinstance(value, str) for value in variable.values):
+        return _Kind.STRING
+    return _Kind.INTEGER_SET if all(isinstance(value, int) for value in variable.values) else _Kind.REAL_SET
+
+
+def _constant_kind(value: Value) -> _Kind:
+    if isinstance(value, str):
+        return _Kind.STRING
+    return _Kind.INTEGER_RANGE if isinstance(value, int) else _Kind.CONTINUOUS
+
+
+def _typed(kind: _Kind, value: Value) -> Value:
+    if kind is _Kind.STRING or isinstance(value, str):
+        return str(value)
+    is_whole = kind in (_Kind.INTEGER_RANGE, _Kind.INTEGER_SET) and value == int(value)
+    return int(value) if is_whole else float(value)

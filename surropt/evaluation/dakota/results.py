@@ -1,0 +1,67 @@
+"""Dakota's results file: one number per response, each with an optional label."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from surropt.core.numbers import parse_number
+from surropt.evaluation.base import Reading, RunFailure
+from surropt.evaluation.fields import is_numberlike
+from surropt.evaluation.logs import printable
+
+_DERIVATIVES = re.compile(r"(?<![^\s\]])\[++[^\[\]]*+\]+")  # a label such as u[1] is none
+
+
+@dataclass(frozen=True)
+class Entry:
+    position: int
+    text: str
+    label: str = ""
+
+    def reading(self, name: str, file_name: str) -> Reading:
+        place = f"value {self.position} in {file_name}" + (f", labelled {printable(self.label)}" if self.label else "")
+        value = parse_number(self.text)
+        return Reading(
+            name, value, place if value is not None else f"'{printable(self.text)}' is not a number ({place})"
+        )
+
+
+def parse_entries(text: str, file_name: str, known: Collection[str]) -> list[Entry]:
+    if text.lstrip()[:4].lower() == "fail":
+        raise RunFailure(f"the driver reported a failure in {file_name}: {printable(text.lstrip(), 160)}")
+    entries: list[Entry] = []
+    for word in _DERIVATIVES.sub(" ", text).split():
+        if is_numberlike(word) and word not in known:
+            entries.append(Entry(len(entries) + 1, word))
+        elif entries and not entries[-1].label and not word.startswith("["):
+            entries[-1] = replace(entries[-1], label=word)
+        else:
+            raise RunFailure(f"{file_name} has '{printable(word)}' where value {len(entries) + 1} should be")
+    return entries
+
+
+def assign(entries: Sequence[Entry], responses: Sequence[str], labeled: bool, file_name: str) -> dict[str, Entry]:
+    """Each response's entry: by position, or by label if `labeled`."""
+    if labeled:
+        return _by_label(entries, responses, file_name)
+    if len(entries) != len(responses):
+        hint = "; list all that the driver writes under `responses`" if len(entries) > len(responses) else ""
+        expected = f"{len(responses)} ({printable(', '.join(responses), 120)})"
+        raise RunFailure(f"the number of values in {file_name} is {len(entries)}, not {expected}{hint}")
+    return dict(zip(responses, entries, strict=True))
+
+
+def _by_label(entries: Sequence[Entry], responses: Sequence[str], file_name: str) -> dict[str, Entry]:
+    found: dict[str, Entry] = {}
+    for entry in entries:
+        if not entry.label:
+            raise RunFailure(f"value {entry.position} in {file_name} has no label, which `labeled` requires")
+        if entry.label not in responses:
+            raise RunFailure(f"{file_name} has the label '{printable(entry.label)}', which is not among `responses`")
+        if found.setdefault(entry.label, entry) is not entry:
+            raise RunFailure(f"{file_name} has the label '{entry.label}' twice")
+    if missing := [name for name in responses if name not in found]:
+        raise RunFailure(f"{file_name} has no value labelled '{missing[0]}'")
+    return found
