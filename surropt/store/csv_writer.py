@@ -41,7 +41,7 @@ def _known(value: Any) -> Any:
 
 
 def _cells(row: Iterable[Any]) -> list[Any]:
-    return [_text(value) if isinstance(value, str | bool) else _known(value) for value in row]
+    return [_text(value) if isinstance(value, (str, bool)) else _known(value) for value in row]
 
 
 def _text(value: str | bool) -> str:

@@ -13,6 +13,7 @@ from surropt.core.errors import InputError, StudyError
 
 VERSION = 1
 Event = dict[str, Any]
+_decode = json.JSONDecoder().decode  # json.loads spends as long again guessing the encoding
 
 
 def replay(path: Path, apply: Callable[[Event], None]) -> int:
@@ -25,7 +26,7 @@ def replay(path: Path, apply: Callable[[Event], None]) -> int:
     whole = 0
     for number, line in enumerate(lines, 1):
         try:
-            event = json.loads(line) if line.strip() else None
+            event = _decode(line.decode("utf-8-sig" if number == 1 else "utf-8")) if line.strip() else None
         except ValueError:
             if number == len(lines) and (number > 1 or not line.endswith(b"\n")):
                 break  # torn by a crash, or being written at this moment
