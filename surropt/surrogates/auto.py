@@ -10,6 +10,8 @@ class AutoSurrogate(Method):
     """Kriging whose kernel, output transform and noise level are chosen from the data."""
 
     def fit(self, data: TrainingData) -> Model:
+        # Loaded here because scipy is slow to load, and `status` has no use for it.
+        from surropt.surrogates.model_choice import fit_ensemble
         from surropt.surrogates.search_model import fit_search_model
 
-        return fit_search_model(data)
+        return fit_ensemble(data) if data.purpose == "prediction" else fit_search_model(data)

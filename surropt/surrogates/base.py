@@ -17,6 +17,8 @@ class TrainingData:
     categories: per column, its number of unordered choices, or 0. Choice k of K is at (k + 0.5) / K.
     purpose: what the model is for. An objective is always minimised.
     memory: JSON values kept between a study's fits of this response, for warm starts.
+    zeros: per column, where the variable's own zero lies on the unit scale; NaN if it is not linear. This lets a
+        surrogate try power laws.
     """
 
     x: Array
@@ -25,10 +27,18 @@ class TrainingData:
     purpose: Literal["prediction", "objective", "constraint"] = "prediction"
     seed: int = 0
     memory: dict[str, Any] = field(default_factory=dict)
+    zeros: Array | None = None
 
 
 class Model(Protocol):
-    """A fitted surrogate. It never changes."""
+    """A fitted surrogate. It never changes. It may also have:
+
+    leave_one_out() -> (mean, std): each observation as predicted from the others, noise included in `std`.
+    describe(names) -> dict[str, str]: what the fit chose, for people; `names` are the columns'.
+    noise: the standard deviation of the noise on an observation.
+    mean(x): the first half of `predict`, if that is much cheaper.
+    condition(x, y) -> Model: the model after further observations, without a new fit.
+    """
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """Mean and standard deviation of the noise-free response at each row of `x`."""

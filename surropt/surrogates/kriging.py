@@ -8,7 +8,7 @@ from pydantic import Field
 
 from surropt.core.options import Method
 from surropt.surrogates.base import TrainingData
-from surropt.surrogates.engine.estimation import Prior, estimate, usual_starts
+from surropt.surrogates.engine.estimation import estimate, length_prior, usual_starts
 from surropt.surrogates.engine.kernels import Radial
 from surropt.surrogates.engine.likelihood import Likelihood
 from surropt.surrogates.engine.model import KrigingModel
@@ -35,5 +35,5 @@ class Kriging(Method):
         trend = Trend(()) if self.trend == "simple" else polynomial_trend(_DEGREES[self.trend], categories)
         noise = None if self.noise == "auto" else self.noise
         likelihood = Likelihood(data.x, data.y, Radial(self.correlation, categories), trend, noise=noise)
-        prior = Prior(len(categories), spread=3.0, scatter=2.0)
+        prior = length_prior(len(categories), spread=3.0, scatter=2.0)
         return likelihood.model(estimate(likelihood, usual_starts(likelihood), prior).parameters)

@@ -6,7 +6,7 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.surrogates.base import TrainingData
-from surropt.surrogates.engine.estimation import Prior, descend
+from surropt.surrogates.engine.estimation import descend, length_prior, typical_length
 from surropt.surrogates.engine.kernels import Radial
 from surropt.surrogates.engine.likelihood import Likelihood
 from surropt.surrogates.engine.trend import Trend
@@ -18,7 +18,7 @@ _PROFILES = ("matern52", "gaussian")
 def fit_search_model(data: TrainingData) -> WarpedModel:
     """Refits the form chosen last, from where it ended, and every third time its rivals too."""
     memory, categories = data.memory, tuple(data.categories.tolist())
-    prior, warps = Prior(len(categories)), _warps(data.y, data.purpose)
+    prior, warps = length_prior(len(categories), 1.2, 1.0), _warps(data.y, data.purpose)
     forms = [(profile, name) for profile in _PROFILES for name in warps]
     last = tuple(memory.get("form", ()))
     memory["fits"] = memory.get("fits", -1) + 1
@@ -27,7 +27,7 @@ def fit_search_model(data: TrainingData) -> WarpedModel:
     fits = []
     for profile, name in forms:
         likelihood = Likelihood(data.x, warps[name].forward(data.y), Radial(profile, categories), Trend())
-        start = likelihood.start(prior.typical_length, 1e-6)
+        start = likelihood.start(typical_length(len(categories)), 1e-6)
         if (profile, name) == last and len(memory["parameters"]) == len(start):
             start = np.array(memory["parameters"])
         found = descend(likelihood, start, prior, steps=30, tolerance=0.1)

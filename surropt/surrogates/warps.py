@@ -15,7 +15,7 @@ from surropt.surrogates.base import Model
 class Warp:
     """`kind` applied to (y - origin) / width. With a negative width the result is negated, so it still rises."""
 
-    kind: Literal["none", "log", "asinh"] = "none"
+    kind: Literal["none", "log", "asinh", "cube root"] = "none"
     origin: float = 0.0
     width: float = 1.0
 
@@ -24,21 +24,33 @@ class Warp:
         if self.kind == "none":
             return y
         scaled = (y - self.origin) / self.width
+        if self.kind != "log":
+            return np.sign(self.width) * (np.arcsinh if self.kind == "asinh" else np.cbrt)(scaled)
         with np.errstate(divide="ignore"):
-            return np.sign(self.width) * (np.log(np.maximum(scaled, 0)) if self.kind == "log" else np.arcsinh(scaled))
+            return np.sign(self.width) * np.log(np.maximum(scaled, 0))
 
     def backward(self, z: Array) -> Array:
         if self.kind == "none":
             return z
         z = np.clip(np.sign(self.width) * z, -100, 100)
-        return self.origin + self.width * (np.exp(z) if self.kind == "log" else np.sinh(z))
+        return self.origin + self.width * (
+            z**3 if self.kind == "cube root" else (np.exp if self.kind == "log" else np.sinh)(z)
+        )
 
     def log_slope(self, y: Array) -> Array:
         """The log of the derivative of `forward`: the Jacobian that makes likelihoods comparable."""
         if self.kind == "none":
             return np.zeros(len(y))
-        shifted = y - self.origin
-        return -np.log(np.abs(shifted) if self.kind == "log" else np.hypot(shifted, self.width))
+        shifted = np.abs(y - self.origin)
+        if self.kind == "cube root":
+            return -np.log(3 * abs(self.width)) - 2 / 3 * np.log(shifted / abs(self.width))
+        return -np.log(shifted if self.kind == "log" else np.hypot(shifted, self.width))
+
+    def summary(self, mean: Array, std: Array) -> tuple[Array, Array]:
+        """Of a normal variable transformed back: the median, and half the width of the central 68% interval."""
+        if self.kind == "none":
+            return mean, std
+        return self.backward(mean), (self.backward(mean + std) - self.backward(mean - std)) / 2
 
 
 @dataclass(frozen=True)
@@ -49,6 +61,4 @@ class WarpedModel:
     warp: Warp
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        """The median, and half the width of the central 68% interval."""
-        mean, std = self.latent.predict(x)
-        return self.warp.backward(mean), (self.warp.backward(mean + std) - self.warp.backward(mean - std)) / 2
+        return self.warp.summary(*self.latent.predict(x))

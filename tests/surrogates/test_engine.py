@@ -5,7 +5,7 @@ from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from surropt.surrogates.engine.algebra import factorise
-from surropt.surrogates.engine.estimation import Prior
+from surropt.surrogates.engine.estimation import length_prior
 from surropt.surrogates.engine.kernels import Radial
 from surropt.surrogates.engine.likelihood import Likelihood
 from surropt.surrogates.engine.trend import Trend, polynomial_trend
@@ -36,7 +36,7 @@ def test_the_gradient_matches_finite_differences(kernel, options):
 
 
 def test_the_priors_gradient_matches_finite_differences():
-    prior, at = Prior(3), parameters(KERNELS[0])
+    prior, at = length_prior(3, 1.2, 1.0), parameters(KERNELS[0])
     assert prior(at)[1] == pytest.approx(approx_fprime(at, lambda p: prior(p)[0], 1e-7), abs=1e-5)
 
 

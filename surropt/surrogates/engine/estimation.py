@@ -16,31 +16,45 @@ Penalty = Callable[[Array], tuple[float, Array]]  # added to the cost: its value
 
 
 @dataclass(frozen=True)
-class Prior:
-    """Beliefs that steady a fit to few points.
+class Family:
+    """A belief about parameters of one kind: their mean is near `centre`, within `spread`, and each is near
+    that mean, within `scatter`."""
 
-    The mean log length scale lies near log(length × √d), within `spread`; each lies near that mean, within
-    `scatter`. `nugget_pull` is the cost of each factor e of nugget, so that noise needs evidence.
+    centre: float
+    spread: float
+    scatter: float
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Beliefs that steady a fit to few points. Theta begins with one block of `dimension` entries per family.
+
+    nugget_pull: the cost of each factor e of nugget, so that noise needs evidence.
     """
 
     dimension: int
-    length: float = 0.3
-    spread: float = 1.2
-    scatter: float = 1.0
+    families: tuple[Family, ...]
     nugget_pull: float = 0.1
 
-    @property
-    def typical_length(self) -> float:
-        return self.length * math.sqrt(self.dimension)
-
     def __call__(self, parameters: Array) -> tuple[float, Array]:
-        lengths = parameters[: self.dimension]
-        mean = lengths.sum() / self.dimension
-        shift, apart = (mean - math.log(self.typical_length)) / self.spread, (lengths - mean) / self.scatter
-        gradient = np.zeros(len(parameters))
-        gradient[: self.dimension] = shift / (self.spread * self.dimension) + apart / self.scatter
+        cost, gradient = self.nugget_pull * parameters[-1], np.zeros(len(parameters))
         gradient[-1] = self.nugget_pull
-        return 0.5 * (shift**2 + apart @ apart) + self.nugget_pull * parameters[-1], gradient
+        for number, family in enumerate(self.families):
+            block = slice(number * self.dimension, (number + 1) * self.dimension)
+            mean = parameters[block].sum() / self.dimension
+            shift, apart = (mean - family.centre) / family.spread, (parameters[block] - mean) / family.scatter
+            cost += 0.5 * (shift**2 + apart @ apart)
+            gradient[block] = shift / (family.spread * self.dimension) + apart / family.scatter
+        return cost, gradient
+
+
+def typical_length(dimension: int) -> float:
+    """Distances in a cube grow as the root of its dimension, and so must length scales."""
+    return 0.3 * math.sqrt(dimension)
+
+
+def length_prior(dimension: int, spread: float, scatter: float) -> Prior:
+    return Prior(dimension, (Family(math.log(typical_length(dimension)), spread, scatter),))
 
 
 @dataclass(frozen=True)
@@ -78,12 +92,12 @@ def descend(
 
 
 def estimate(
-    likelihood: Likelihood, starts: Sequence[Array], penalty: Penalty | None = None, keep: int = 2
+    likelihood: Likelihood, starts: Sequence[Array], penalty: Penalty | None = None, keep: int = 2, steps: int = 60
 ) -> Estimate:
     """The best descent from the `keep` most promising of `starts`."""
     if len(starts) > keep:
         starts = sorted(starts, key=lambda start: likelihood.cost(start) + (penalty(start)[0] if penalty else 0))[:keep]
-    return min((descend(likelihood, start, penalty) for start in starts), key=lambda found: found.cost)
+    return min((descend(likelihood, start, penalty, steps) for start in starts), key=lambda found: found.cost)
 
 
 def usual_starts(likelihood: Likelihood) -> list[Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -108,3 +108,19 @@ class Radial:
 def indicators(column: Array, choices: int) -> Array:
     """Shape (n, choices): 1 where the row has that choice."""
     return (np.floor(column * choices)[:, None] == np.arange(choices)).astype(float)
+
+
+def column_distances(a: Array, b: Array, categories: Sequence[int]) -> Iterator[Array]:
+    """For each column in turn, the distances between the rows of `a` and of `b`."""
+    for j, choices in enumerate(categories):
+        yield _apart(a[:, j, None], b[:, j], choices)
+
+
+def pair_distances(x: Array, categories: Sequence[int]) -> Array:
+    """Shape (d, pairs): each column's distance for every pair of rows, in the order of scipy's `squareform`."""
+    first, second = np.triu_indices(len(x), 1)
+    return np.array([_apart(x[first, j], x[second, j], choices) for j, choices in enumerate(categories)])
+
+
+def _apart(a: Array, b: Array, choices: int) -> Array:
+    return (np.floor(a * choices) != np.floor(b * choices)).astype(float) if choices else np.abs(a - b)

@@ -1,0 +1,99 @@
+"""The model that `auto` gives for prediction: a weighted mean of kriging models of different forms."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.numbers import format_value
+from surropt.surrogates.engine.model import KrigingModel
+from surropt.surrogates.warps import Warp
+
+
+@dataclass(frozen=True)
+class LogInputs:
+    """Puts some columns on a log scale. `zeros` holds the position of each one's zero, which is below 0."""
+
+    columns: tuple[int, ...] = ()
+    zeros: tuple[float, ...] = ()
+
+    def __call__(self, x: Array) -> Array:
+        x = x.copy()
+        for column, zero in zip(self.columns, self.zeros, strict=True):
+            ratio = 1 - x[:, column] / zero  # to the value at position 0
+            floor = np.maximum(ratio, 0.01)  # a straight line carries on below this, through zero
+            x[:, column] = (np.log(floor) + ratio / floor - 1) / np.log1p(-1 / zero)
+        return x
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    inputs: LogInputs
+    warp: Warp
+    model: KrigingModel
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        return self.warp.summary(*self.model.predict(self.inputs(x)))
+
+    def mean(self, x: Array) -> Array:
+        return self.warp.backward(self.model.mean(self.inputs(x)))
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        return self.warp.summary(*self.model.leave_one_out())
+
+    @property
+    def noise(self) -> float:
+        """The root mean square over the data, since a transform makes it vary."""
+        at_data = self.model.offset + self.model.scale * self.model.y
+        return root_mean_square(self.warp.summary(at_data, np.full(len(at_data), self.model.noise))[1])
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Its variance is that of the mixture, so it grows where the members disagree. `caution` widens it further."""
+
+    members: tuple[Member, ...]
+    weights: Array
+    caution: float = 1.0
+
+    @property
+    def noise(self) -> float:
+        return float(self.weights @ [member.noise for member in self.members])
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        mean, std = self._mix([member.predict(x) for member in self.members])
+        return mean, self.caution * std
+
+    def mean(self, x: Array) -> Array:
+        return self.weights @ np.array([member.mean(x) for member in self.members])
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        mean, std = self._mix([member.leave_one_out() for member in self.members])
+        noise_share = np.minimum(self.noise / np.maximum(std, 1e-300), 1) ** 2
+        return mean, std * np.sqrt(noise_share + self.caution**2 * (1 - noise_share))
+
+    def describe(self, names: Sequence[str]) -> dict[str, str]:
+        shares: dict[str, float] = defaultdict(float)
+        for member, weight in zip(self.members, self.weights, strict=True):
+            output = "" if member.warp.kind == "none" else f", {member.warp.kind} output"
+            shares[f"{member.name}{output}{', log inputs' if member.inputs.columns else ''}"] += weight
+        ranked = sorted(shares.items(), key=lambda item: -item[1])
+        return {
+            "weights": "\n".join(f"{share:4.0%} {name}" for name, share in ranked),
+            "noise": format_value(self.noise),
+        }
+
+    def _mix(self, predictions: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        means, stds = np.array(predictions).transpose(1, 0, 2)
+        mean = self.weights @ means
+        return mean, np.hypot.reduce(np.sqrt(self.weights)[:, None] * np.hypot(stds, means - mean), axis=0)
+
+
+def root_mean_square(values: Array) -> float:
+    """Without squaring, which would overflow or vanish for extreme units."""
+    return float(np.hypot.reduce(np.abs(values)) / np.sqrt(len(values)))
