@@ -7,12 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from surropt.core.errors import InputError, StudyError, SurroptError
+    from surropt.fitting.fit import fit
+    from surropt.fitting.predictor import Predictor
     from surropt.study.study import Study
 
-__all__ = ["InputError", "Study", "StudyError", "SurroptError"]
+__all__ = ["InputError", "Predictor", "Study", "StudyError", "SurroptError", "fit"]
 
 # Loaded on first use, so that `surropt --help` does not wait for numpy.
-_HOMES = {"Study": "study.study", **dict.fromkeys(("InputError", "StudyError", "SurroptError"), "core.errors")}
+_HOMES = {
+    "Study": "study.study",
+    "fit": "fitting.fit",
+    "Predictor": "fitting.predictor",
+    **dict.fromkeys(("InputError", "StudyError", "SurroptError"), "core.errors"),
+}
 
 
 def __getattr__(name: str) -> Any:

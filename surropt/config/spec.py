@@ -57,6 +57,13 @@ class Spec:
     def budget(self) -> int | None:
         return min((rule.count for rule in self.stoppers if isinstance(rule, MaxEvaluations)), default=None)
 
+    def surrogate_choice(self, output: str) -> Any:
+        """An output's surrogate as the file gives it."""
+        choice = self.data.get("surrogate") or "auto"
+        if not isinstance(choice, dict):
+            return choice
+        return choice.get("outputs", {}).get(output) or {k: v for k, v in choice.items() if k != "outputs"} or "auto"
+
 
 def load_spec(path: Path) -> Spec:
     """Raises one `InputError` that lists all of the file's mistakes."""

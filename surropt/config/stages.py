@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -45,6 +46,15 @@ def read_stage(
         document.complain((*location, "method"), f"expected the name of a {kind.name}, or a mapping with 'method'")
         return Stage("", None, settings)
     return Stage(name, _instance(document, kind, name, options, location, ["method", *shared_keys]), settings)
+
+
+def surrogate_from(choice: Any, folder: Path) -> Any:
+    """A surrogate given outside a study file, in the same form."""
+    document = Document(folder / "surrogate")
+    stage = read_stage(document, registry.SURROGATE, choice, ())
+    if document.complaints:
+        raise InputError("\n".join(f"surrogate: {complaint.message}" for complaint in document.complaints))
+    return stage.method
 
 
 def read_stoppers(document: Document, raw: Any) -> list[tuple[Location, Any]]:

@@ -50,7 +50,10 @@ class Document:
 
 
 def read_yaml(path: Path) -> Document:
-    text = decode(read_bytes(path, limits.STUDY_FILE_BYTES), path)
+    return parse_yaml(decode(read_bytes(path, limits.STUDY_FILE_BYTES), path), path)
+
+
+def parse_yaml(text: str, path: Path) -> Document:
     document = Document(path)
     try:
         _check_depth(path, text)

@@ -13,7 +13,7 @@ import numpy as np
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.constraints import Constraint
 from surropt.core.expressions import Expression
-from surropt.core.variables import Categorical, Design, Real, Value, Variable
+from surropt.core.variables import Categorical, Design, Integer, Real, Value, Variable
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,12 @@ class Space:
     def categories(self) -> Indices:
         """How many unordered choices each column has; 0 for a column with an order."""
         return np.array([v.levels if isinstance(v, Categorical) else 0 for v in self.variables])
+
+    @cached_property
+    def zeros(self) -> Array:
+        """Where the value 0 lies in each column with a linear scale; NaN in the others."""
+        linear = [isinstance(v, Real | Integer) and not v.log for v in self.variables]
+        return np.array([v.to_unit([0])[0] if ok else np.nan for v, ok in zip(self.variables, linear, strict=True)])
 
     @property
     def size(self) -> float:

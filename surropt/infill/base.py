@@ -71,6 +71,7 @@ class SearchState:
             "objective" if is_objective else "constraint",
             int(self.rng.integers(2**31)),
             memories.setdefault(response.name, {}),
+            self.space.zeros,
         )
         return response.surrogate.fit(data)
 

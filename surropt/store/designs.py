@@ -33,12 +33,12 @@ class DesignReader:
     ) -> None:
         others = other_columns or {}
         self._table, self._variables = table, variables
-        self._columns = table.require([variable.name for variable in variables], list(others))
-        numeric = [self._columns[variable.name] for variable in variables if not takes_words(variable)]
+        self.columns = table.require([variable.name for variable in variables], list(others))
+        numeric = [self.columns[variable.name] for variable in variables if not takes_words(variable)]
         self.numbers = Numbers(table, [*numeric, *others.values()])
         self.complaints: list[str] = []
         for variable in variables:
-            self.check_unit(self._columns[variable.name], variable.name, variable.unit)
+            self.check_unit(self.columns[variable.name], variable.name, variable.unit)
 
     def check_unit(self, column: int, name: str, unit: str) -> None:
         if unit and (stated := self._table.unit(column, name)) not in ("", unit):
@@ -48,7 +48,7 @@ class DesignReader:
         design = {}
         for variable in self._variables:
             try:
-                design[variable.name] = self._value(variable, line, cells[self._columns[variable.name]])
+                design[variable.name] = self._value(variable, line, cells[self.columns[variable.name]])
             except InputError as error:
                 self.complaints.append(str(error))
         return design

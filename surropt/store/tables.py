@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import os
 import re
 import unicodedata
 import warnings
@@ -74,8 +75,10 @@ def read_table(path: Path, expected: Sequence[str]) -> Table:
     return Table(path, header, [_squared(path, line, len(header), delimiter) for line in rows], delimiter)
 
 
-def table_from(data: Any) -> Table:
-    """A DataFrame, or one mapping per row, as a table."""
+def as_table(data: Any, expected: Sequence[str]) -> Table:
+    """A file's path, a DataFrame, or one mapping per row, as a table."""
+    if isinstance(data, str | os.PathLike):
+        return read_table(Path(data), expected)
     import pandas as pd
 
     frame = (

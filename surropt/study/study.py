@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from surropt.core.errors import InputError
-from surropt.store.tables import table_from
 from surropt.study import results
 from surropt.study.workspace import Workspace
 
@@ -36,7 +35,7 @@ class Study:
 
     def tell(self, data: pd.DataFrame | Iterable[Mapping[str, Any]] | str | os.PathLike[str]) -> int:
         """Records results from a DataFrame, mappings or a file, and returns how many were new. NaN is a failed run."""
-        counts = self._workspace.tell(Path(data) if isinstance(data, str | os.PathLike) else table_from(data))
+        counts = self._workspace.tell(data)
         return counts["ok"] + counts["failed"]
 
     def status(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from surropt.store.csv_writer import Rows
 from surropt.store.folder import StudyFolder
 from surropt.store.history import Run
 from surropt.store.lock import StudyBusy, holder, locked
-from surropt.store.tables import Table, read_table
+from surropt.store.tables import as_table, read_table
 from surropt.study import results, telling
 from surropt.study.driver import USED_UP, Driver, Watcher, runs_left, stop_reason
 from surropt.study.edits import IncompatibleEdit, reconcile
@@ -83,9 +83,8 @@ class Workspace:
         """The designs that were asked for and not yet told."""
         return self._designs([r for r in self.read().history.waiting.values() if r.status == "running" and not r.token])
 
-    def tell(self, table: Path | Table) -> Counter[str]:
-        if isinstance(table, Path):
-            table = read_table(table, telling.column_names(self.spec.problem))
+    def tell(self, data: Any) -> Counter[str]:
+        table = as_table(data, telling.column_names(self.spec.problem))
         with self._write() as ledger:
             counts = telling.tell(ledger, table, "told")
             self._note_if_finished(ledger)

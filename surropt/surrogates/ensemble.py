@@ -11,6 +11,7 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.numbers import format_value
 from surropt.surrogates.engine.model import KrigingModel
+from surropt.surrogates.validation import root_mean_square
 from surropt.surrogates.warps import Warp
 
 
@@ -92,8 +93,3 @@ class Ensemble:
         means, stds = np.array(predictions).transpose(1, 0, 2)
         mean = self.weights @ means
         return mean, np.hypot.reduce(np.sqrt(self.weights)[:, None] * np.hypot(stds, means - mean), axis=0)
-
-
-def root_mean_square(values: Array) -> float:
-    """Without squaring, which would overflow or vanish for extreme units."""
-    return float(np.hypot.reduce(np.abs(values)) / np.sqrt(len(values)))

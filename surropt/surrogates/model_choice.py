@@ -15,7 +15,8 @@ from surropt.surrogates.engine.kernels import Kernel, Radial
 from surropt.surrogates.engine.likelihood import Likelihood
 from surropt.surrogates.engine.structured import Additive, Anova
 from surropt.surrogates.engine.trend import Trend, polynomial_trend
-from surropt.surrogates.ensemble import Ensemble, LogInputs, Member, root_mean_square
+from surropt.surrogates.ensemble import Ensemble, LogInputs, Member
+from surropt.surrogates.validation import root_mean_square
 from surropt.surrogates.warps import Warp
 
 _PULL = 0.02

@@ -1,0 +1,57 @@
+"""What `surropt fit` prints."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+
+from surropt.cli.layout import columns
+from surropt.core import registry
+from surropt.core.errors import StudyError, shorten
+from surropt.fitting.fit import Task
+from surropt.fitting.model_file import Fit
+
+log = logging.getLogger("surropt")
+_TITLES = ("RMSE", "NRMSE", "max error", "Q²", "within 3σ")
+
+
+def describe_fit(name: str, fit: Fit, inputs: Sequence[str]) -> str:
+    method = fit.choice.get("method", "auto") if isinstance(fit.choice, dict) else fit.choice
+    scores = list(zip(_TITLES, _scores(fit), strict=True))
+    if fit.scores["refitted_q2"] is not None:
+        scores.append(("refitted Q²", f"{fit.scores['refitted_q2']:.4f} (five folds, each fitted from scratch)"))
+    parts = [
+        f"{name}: {method} on {len(fit.data.y)} points of {shorten(', '.join(inputs), 200)}",
+        f"Leave-one-out:\n{columns(scores, left=2)}",
+    ]
+    if hasattr(fit.model, "describe"):
+        chosen = fit.model.describe(inputs).items()
+        rows = [("" if k else key, line) for key, text in chosen for k, line in enumerate(text.split("\n"))]
+        parts.append(f"Chosen:\n{columns(rows, left=2)}")
+    return "\n".join([*parts, f"Verdict: {fit.scores['verdict']}."])
+
+
+def compare_surrogates(task: Task, name: str) -> tuple[str, Fit]:
+    """A ranking by the less flattering of the two Q², and the best fit."""
+    task.dataset.training(name)  # too few points is no one surrogate's fault
+    ranked = []
+    for method in registry.installed(registry.SURROGATE):
+        began = time.perf_counter()
+        try:
+            ranked.append((task.fit(name, method), time.perf_counter() - began))
+        except Exception as error:
+            log.warning("%s could not be fitted: %s", method, error)
+    if not ranked:
+        raise StudyError(f"no surrogate could be fitted to {name}")
+    ranked.sort(key=lambda entry: -min(entry[0].scores["q2"], entry[0].scores["refitted_q2"] or 1.0))
+    rows = [
+        (fit.choice, *_scores(fit), fit.scores["refitted_q2"] and f"{fit.scores['refitted_q2']:.4f}", f"{seconds:.2f}")
+        for fit, seconds in ranked
+    ]
+    return f"{name}, best first:\n{columns([('', *_TITLES, 'refitted Q²', 'seconds'), *rows], left=1)}", ranked[0][0]
+
+
+def _scores(fit: Fit) -> list[str]:
+    forms = {"rmse": ".4g", "nrmse": ".2%", "max_error": ".4g", "q2": ".4f", "within_three_sigma": ".1%"}
+    return [format(fit.scores[score], form) for score, form in forms.items()]

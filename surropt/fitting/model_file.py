@@ -1,0 +1,100 @@
+"""The saved-model format: versioned JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from surropt.config.stages import surrogate_from
+from surropt.core.arrays import Array
+from surropt.core.errors import InputError
+from surropt.core.space import Space
+from surropt.core.text import decode, read_bytes
+from surropt.core.variables import Categorical, Integer, Ordered, Real, Variable
+from surropt.surrogates import codec
+from surropt.surrogates.base import Model, TrainingData
+
+VERSION = 1
+_FORMAT = "surropt model"
+_TYPES: dict[str, Any] = {"real": Real, "integer": Integer, "ordered": Ordered, "categorical": Categorical}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One output's model. `choice` is the surrogate as a study file would give it."""
+
+    choice: Any
+    data: TrainingData
+    model: Model
+    scores: Mapping[str, Any]
+
+    @property
+    def low(self) -> Array:
+        return self.data.x.min(axis=0)
+
+    @property
+    def high(self) -> Array:
+        return self.data.x.max(axis=0)
+
+
+def write_models(path: Path, space: Space, fits: Mapping[str, Fit]) -> None:
+    document = {
+        "format": _FORMAT,
+        "version": VERSION,
+        "inputs": [_variable_entry(variable) for variable in space.variables],
+        "outputs": {name: _fit_entry(fit) for name, fit in fits.items()},
+    }
+    path.write_text(json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
+
+
+def read_models(path: Path) -> tuple[Space, dict[str, Fit]]:
+    try:
+        document = json.loads(decode(read_bytes(path), path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}:{error.lineno}: not a saved model, or cut short: {error.msg}") from None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise InputError(f"{path}: not a model saved by 'surropt fit --save'")
+    try:
+        if document["version"] > VERSION:
+            newer = f"model format version {document['version']} is from a newer surropt"
+            raise InputError(f"{path}: {newer}, and this one reads up to {VERSION}; upgrade to open it")
+        space = Space(tuple(map(_variable, document["inputs"])))
+        fits = {name: _fit(entry, space, path) for name, entry in document["outputs"].items()}
+        for fit in fits.values():
+            fit.model.predict(fit.data.x[:1])  # damage should show now, under this file's name
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the model is damaged ({type(error).__name__}: {error}); fit it again") from None
+    return space, fits
+
+
+def _variable_entry(variable: Variable) -> dict[str, Any]:
+    kind = next(name for name, known in _TYPES.items() if type(variable) is known)
+    return {"type": kind, **{k: v for k, v in dataclasses.asdict(variable).items() if k != "formats"}}
+
+
+def _variable(entry: dict[str, Any]) -> Variable:
+    return _TYPES[entry["type"]](**{k: tuple(v) if k == "values" else v for k, v in entry.items() if k != "type"})
+
+
+def _fit_entry(fit: Fit) -> dict[str, Any]:
+    try:
+        model = codec.encode(fit.model)
+    except codec.ForeignModel:
+        model = None  # a plugin's model is fitted again from the data
+    data = {"x": codec.encode(fit.data.x), "y": codec.encode(fit.data.y)}
+    return {
+        "surrogate": fit.choice,
+        "scores": {k: codec.encode(v) for k, v in fit.scores.items()},
+        **data,
+        "model": model,
+    }
+
+
+def _fit(entry: dict[str, Any], space: Space, path: Path) -> Fit:
+    data = TrainingData(codec.decode(entry["x"]), codec.decode(entry["y"]), space.categories, zeros=space.zeros)
+    model = codec.decode(entry["model"]) or surrogate_from(entry["surrogate"], path.parent).fit(data)
+    return Fit(entry["surrogate"], data, model, {k: codec.decode(v) for k, v in entry["scores"].items()})
