@@ -71,7 +71,7 @@ class Ensemble:
         return mean, self.caution * std
 
     def mean(self, x: Array) -> Array:
-        return self.weights @ np.array([member.mean(x) for member in self.members])
+        return self.weights @ self._tamed(np.array([member.mean(x) for member in self.members]))
 
     def leave_one_out(self) -> tuple[Array, Array]:
         mean, std = self._mix([member.leave_one_out() for member in self.members])
@@ -91,5 +91,15 @@ class Ensemble:
 
     def _mix(self, predictions: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         means, stds = np.array(predictions).transpose(1, 0, 2)
-        mean = self.weights @ means
-        return mean, np.hypot.reduce(np.sqrt(self.weights)[:, None] * np.hypot(stds, means - mean), axis=0)
+        mean = self.weights @ self._tamed(means)
+        deviations = np.hypot(stds, means - mean)
+        deviations = np.minimum(deviations, 3 * self._quantile(deviations, 0.75))
+        return mean, np.hypot.reduce(np.sqrt(self.weights)[:, None] * deviations, axis=0)
+
+    def _tamed(self, means: Array) -> Array:
+        """Held between the weighted quartiles: one member that runs away through its transform must not lead."""
+        return np.clip(means, self._quantile(means, 0.25), self._quantile(means, 0.75))
+
+    def _quantile(self, values: Array, share: float) -> Array:
+        order, columns = values.argsort(axis=0), np.arange(values.shape[1])
+        return values[order[(self.weights[order].cumsum(axis=0) >= share).argmax(axis=0), columns], columns]

@@ -56,6 +56,7 @@ def fit_ensemble(data: TrainingData) -> Ensemble:
     # The untransformed data always go on: the first form may simply be wrong for them.
     for lead in [fits[0], *sorted(fits[1:], key=lambda fit: fit.cost)[:3]]:
         fits += [_fit(form, lead.member.inputs, lead.member.warp, x, y) for form in others]
+    fits = [fit for fit in fits if not _runs_away(fit, x, y)]
     if len(data.y) > _TUNING_POINTS:
         fits = [_refit(fit, part(_REFINING_POINTS), part(_KEPT_POINTS)) for fit in _heaviest(fits, 3)[0]]
     fits, weights = _heaviest(fits, 8)
@@ -119,9 +120,20 @@ def _refit(fit: _Fit, refining: tuple[Array, Array], kept: tuple[Array, Array]) 
     return dataclasses.replace(fit, member=member, error=root_mean_square(member.leave_one_out()[0] - y))
 
 
+def _runs_away(fit: _Fit, x: Array, y: Array) -> bool:
+    """Whether a loose fit, transformed back, reaches absurd values between the data, where no error can show it."""
+    if fit.member.warp.kind == "none" or fit.error < 0.01 * np.ptp(y):
+        return False
+    probes = np.random.default_rng(0).permuted(np.tile(x, (1 + 1000 // len(x), 1)), axis=0)
+    return bool(np.ptp(fit.member.mean(probes)) > 10 * np.ptp(y))
+
+
 def _heaviest(fits: list[_Fit], most: int) -> tuple[list[_Fit], Array]:
     """The fits that matter, and their weights: mainly by cross-validated error, and mildly by evidence."""
-    scores = np.nan_to_num([-6 * math.log(fit.error + 1e-300) - fit.cost / 25 for fit in fits], nan=-1e300)
+    count = len(fits[0].member.model.y)
+    sharpness = min(6, count / 8)  # few points cannot tell models apart
+    doubts = [20 / count * (fit.member.warp.kind != "none") + fit.cost / 25 for fit in fits]
+    scores = np.nan_to_num(-sharpness * np.log([fit.error + 1e-300 for fit in fits]) - doubts, nan=-1e300)
     weights = np.exp(scores - scores.max())
     chosen = [k for k in np.argsort(-weights, kind="stable")[:most] if weights[k] > 0.02]
     return [fits[k] for k in chosen], weights[chosen] / weights[chosen].sum()

@@ -74,3 +74,13 @@ def test_hundreds_of_close_points_do_not_break_the_factorisation():
     x = rng.random((815, 2))
     model = AutoSurrogate().fit(TrainingData(x, np.sin(3 * x).sum(axis=1), np.zeros(2, int), "objective"))
     assert model.predict(NEW[:, :2])[0] == pytest.approx(np.sin(3 * NEW[:, :2]).sum(axis=1), abs=1e-2)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_transform_never_runs_away_on_few_points(seed):
+    def valley(x):
+        return 0.4 + 300 * (x[:, 1] - x[:, 0] ** 2) ** 2
+
+    x = np.random.default_rng(seed).random((10, 2))
+    mean, std = AutoSurrogate().fit(TrainingData(x, valley(x), np.zeros(2, int))).predict(NEW[:, :2])
+    assert np.abs(mean).max() < 1000 and std.max() < 3000
