@@ -44,7 +44,8 @@ def compare_surrogates(task: Task, name: str) -> tuple[str, Fit]:
             log.warning("%s could not be fitted: %s", method, error)
     if not ranked:
         raise StudyError(f"no surrogate could be fitted to {name}")
-    ranked.sort(key=lambda entry: -min(entry[0].scores["q2"], entry[0].scores["refitted_q2"] or 1.0))
+    # Leave-one-out flatters, and five folds of few points are erratic, so both count.
+    ranked.sort(key=lambda entry: -(q2 := entry[0].scores["q2"]) - (entry[0].scores["refitted_q2"] or q2))
     rows = [
         (fit.choice, *_scores(fit), fit.scores["refitted_q2"] and f"{fit.scores['refitted_q2']:.4f}", f"{seconds:.2f}")
         for fit, seconds in ranked

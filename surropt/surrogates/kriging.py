@@ -4,36 +4,80 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
+from surropt.core.arrays import Array
 from surropt.core.options import Method
 from surropt.surrogates.base import TrainingData
-from surropt.surrogates.engine.estimation import estimate, length_prior, usual_starts
-from surropt.surrogates.engine.kernels import Radial
+from surropt.surrogates.engine.direct_search import genetic_start, pattern_search
+from surropt.surrogates.engine.estimation import Penalty, estimate, length_prior, usual_starts
+from surropt.surrogates.engine.kernels import RADIAL_PROFILES, Radial
 from surropt.surrogates.engine.likelihood import Likelihood
 from surropt.surrogates.engine.model import KrigingModel
+from surropt.surrogates.engine.products import Product
 from surropt.surrogates.engine.trend import Trend, polynomial_trend
 
+SongCorrelation = Literal["gaussian", "exponential", "general_exponential", "linear", "spherical", "cubic", "spline"]
+Correlation = Literal[SongCorrelation, "matern32", "matern52"]
+Noise = Annotated[
+    Literal["auto"] | Annotated[float, Field(ge=0)],
+    Field(description="The noise's standard deviation in the output's units; 0 interpolates, `auto` estimates it."),
+]
+Search = Annotated[
+    Literal["gradient", "pattern"],
+    Field(description="How the likelihood is maximised: by its gradient, or by pattern search from a genetic start."),
+]
 _DEGREES = {"ordinary": 0, "linear": 1, "quadratic": 2}
 
 
-class Kriging(Method):
+class KrigingMethod(Method):
+    """What the kriging methods share. The defaults are those of Lee and Song."""
+
+    noise: Noise = 0.0
+    search: Search = "pattern"
+
+    def likelihood_of(self, data: TrainingData, correlation: str, trend: Trend, restricted: bool = False) -> Likelihood:
+        kernel = (Radial if correlation in RADIAL_PROFILES else Product)(correlation, tuple(data.categories.tolist()))
+        noise = None if self.noise == "auto" else self.noise
+        return Likelihood(data.x, data.y, kernel, trend, noise=noise, restricted=restricted)
+
+    def maximise(self, likelihood: Likelihood, seed: int, penalty: Penalty | None = None) -> Array:
+        starts = usual_starts(likelihood)
+        if self.search == "gradient":
+            return estimate(likelihood, starts, penalty).parameters
+
+        def cost(parameters: Array) -> float:
+            return likelihood.cost(parameters) + (penalty(parameters)[0] if penalty else 0.0)
+
+        start = genetic_start(cost, np.array(starts), likelihood.bounds, np.random.default_rng(seed))
+        return pattern_search(cost, start, likelihood.bounds)
+
+    def fit_polynomial_trend(self, data: TrainingData, degree: int) -> KrigingModel:
+        """With the Gaussian correlation."""
+        likelihood = self.likelihood_of(data, "gaussian", polynomial_trend(degree, data.categories.tolist()))
+        return likelihood.model(self.maximise(likelihood, data.seed))
+
+
+class Kriging(KrigingMethod):
     """Kriging with one trend and one correlation function."""
 
     trend: Literal["simple", "ordinary", "linear", "quadratic"] = Field(
-        "ordinary", description="The mean: the sample's, an estimated constant, or a polynomial."
+        default="ordinary", description="The mean: the sample's, an estimated constant, or a polynomial."
     )
-    correlation: Literal["gaussian", "matern52", "matern32"] = Field(
-        "gaussian", description="The correlation function."
+    correlation: Correlation = Field(default="gaussian", description="The correlation function.")
+    likelihood: Literal["restricted", "plain"] = Field(
+        default="restricted",
+        description="`restricted` allows for the trend and adds weak priors; `plain` is the papers' likelihood.",
     )
-    noise: Literal["auto"] | Annotated[float, Field(ge=0)] = Field(
-        "auto", description="The noise's standard deviation in the output's units; 0 interpolates, `auto` estimates it."
-    )
+    noise: Noise = "auto"
+    search: Search = "gradient"
 
     def fit(self, data: TrainingData) -> KrigingModel:
-        categories = tuple(data.categories.tolist())
-        trend = Trend(()) if self.trend == "simple" else polynomial_trend(_DEGREES[self.trend], categories)
-        noise = None if self.noise == "auto" else self.noise
-        likelihood = Likelihood(data.x, data.y, Radial(self.correlation, categories), trend, noise=noise)
-        prior = length_prior(len(categories), spread=3.0, scatter=2.0)
-        return likelihood.model(estimate(likelihood, usual_starts(likelihood), prior).parameters)
+        trend = (
+            Trend(()) if self.trend == "simple" else polynomial_trend(_DEGREES[self.trend], data.categories.tolist())
+        )
+        restricted = self.likelihood == "restricted"
+        likelihood = self.likelihood_of(data, self.correlation, trend, restricted)
+        prior = length_prior(len(data.categories), spread=3.0, scatter=2.0) if restricted else None
+        return likelihood.model(self.maximise(likelihood, data.seed, prior))

@@ -19,7 +19,10 @@ LOG_LENGTH_BOUNDS = (math.log(0.005), math.log(500.0))
 
 
 class Kernel(Protocol):
-    """A correlation function: 1 at distance zero."""
+    """A correlation function: 1 at distance zero. Theta begins with a log length scale for each column."""
+
+    @property
+    def profile(self) -> str: ...
 
     @property
     def bounds(self) -> Array:
@@ -72,10 +75,11 @@ class Radial:
 
     def between(self, theta: Array, a: Array, b: Array) -> Array:
         scale = np.exp(-theta)[self._columns]
-        return RADIAL_PROFILES[self.profile](cdist(self._embed(a) * scale, self._embed(b) * scale, "sqeuclidean"))[0]
+        a, b = embed(a, self.categories) * scale, embed(b, self.categories) * scale
+        return RADIAL_PROFILES[self.profile](cdist(a, b, "sqeuclidean"))[0]
 
     def differentiable(self, x: Array) -> Callable[[Array], tuple[Array, Pullback]]:
-        embedded = self._embed(x)
+        embedded = embed(x, self.categories)
         embedded = embedded - np.median(embedded, axis=0)  # keeps the expansion below from cancelling
 
         def correlate(theta: Array) -> tuple[Array, Pullback]:
@@ -95,14 +99,15 @@ class Radial:
 
     @cached_property
     def _columns(self) -> Indices:
-        """The column behind each coordinate of `_embed`."""
+        """The column behind each coordinate of `embed`."""
         return np.repeat(np.arange(len(self.categories)), np.maximum(self.categories, 1))
 
-    def _embed(self, x: Array) -> Array:
-        if not any(self.categories):
-            return x
-        parts = [indicators(x[:, j], k) / math.sqrt(2) if k else x[:, [j]] for j, k in enumerate(self.categories)]
-        return np.hstack(parts)
+
+def embed(x: Array, categories: Sequence[int]) -> Array:
+    """Coordinates in which unequal choices are 1 apart."""
+    if not any(categories):
+        return x
+    return np.hstack([indicators(x[:, j], k) / math.sqrt(2) if k else x[:, [j]] for j, k in enumerate(categories)])
 
 
 def indicators(column: Array, choices: int) -> Array:

@@ -28,7 +28,6 @@ class Likelihood:
 
     noise: its standard deviation in the units of `y`; 0 to interpolate, None to estimate it.
     restricted: allow for the trend's degrees of freedom, which is less biased when points are few.
-    centred: subtract the sample mean first. Without that a trend that lacks a constant passes through zero.
     """
 
     def __init__(
@@ -40,11 +39,9 @@ class Likelihood:
         *,
         noise: float | None = None,
         restricted: bool = True,
-        centred: bool = True,
     ) -> None:
         self.x, self.kernel, self.trend = x, kernel, trend.supported_by(x) if len(trend) > 1 else trend
-        offset, self.scale = standardise(y)
-        self.offset = offset if centred else 0.0
+        self.offset, self.scale = standardise(y)
         self.y = (y - self.offset) / self.scale
         self._noise = noise
         self._restricted = restricted

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.numbers import format_value
 from surropt.surrogates.engine.algebra import Solution, factorise, solve, solve_lower
 from surropt.surrogates.engine.kernels import Kernel
 from surropt.surrogates.engine.trend import Trend
@@ -76,6 +78,15 @@ class KrigingModel:
         """The model after further observations, with the parameters held."""
         inner = (y - self.offset) / self.scale
         return dataclasses.replace(self, x=np.vstack([self.x, x]), y=np.concatenate([self.y, inner]))
+
+    def describe(self, names: Sequence[str]) -> dict[str, str]:
+        lengths = ", ".join(f"{name} {length:.3g}" for name, length in zip(names, np.exp(self.theta), strict=False))
+        return {
+            "trend": self.trend.describe(names),
+            "correlation": self.kernel.profile,
+            "lengths": f"{lengths} (in shares of each range)",
+            "noise": format_value(self.noise) if self.nugget > 1e-10 else "none",
+        }
 
     def _blocks(self, x: Array) -> list[slice]:
         size = max(256, _BLOCK // len(self.x))

@@ -30,6 +30,13 @@ class Trend:
                 values[:, k] *= 2 * x[:, column] - 1
         return values
 
+    def describe(self, names: Sequence[str]) -> str:
+        def written(term: Term) -> str:
+            return "·".join(names[j] + ("", "", "²", "³", "⁴")[term.count(j)] for j in dict.fromkeys(term)) or "1"
+
+        more = f" and {len(self) - 30} more" if len(self) > 30 else ""
+        return ", ".join(map(written, self.terms[:30])) + more or "the sample's mean"
+
     def supported_by(self, x: Array) -> Trend:
         """Without the terms that `x` cannot tell from earlier ones, and with at least two points to spare."""
         kept: list[Term] = []

@@ -1,0 +1,12 @@
+# A local blend of kriging and both kinds of radial basis function.
+variables:
+  x1: {bounds: [-2, 2]}
+  x2: {bounds: [-1, 1]}
+evaluation:
+  function: simulators/camel.py:simulate
+objectives:
+  f: minimize
+sampling: {method: lhs, points: 10}
+surrogate: ahf
+convergence:
+  max_evaluations: 20

@@ -1,0 +1,101 @@
+"""Radial basis functions, plain and extended. Zhang, Chowdhury and Messac, adaptive hybrid functions, section 4.4."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+from scipy.spatial.distance import cdist
+
+from surropt.core.arrays import Array
+from surropt.core.options import Method
+from surropt.surrogates.base import TrainingData
+from surropt.surrogates.engine.kernels import embed
+from surropt.surrogates.engine.likelihood import standardise
+from surropt.surrogates.spacing import SpacingError
+
+
+@dataclass(frozen=True, eq=False)
+class RadialBasis:
+    """A multiquadric at each centre. With `reach` (the paper's λ) also three functions of each coordinate."""
+
+    centres: Array
+    categories: tuple[int, ...]
+    span: float
+    width: float
+    reach: float = 0.0
+    power: int = 2
+
+    def __call__(self, x: Array) -> Array:
+        points, centres = (self.span * embed(rows, self.categories) for rows in (x, self.centres))
+        radial = np.sqrt(cdist(points, centres, "sqeuclidean") + self.width**2)
+        if not self.reach:
+            return radial
+        offsets = (points[:, None] - centres).reshape(len(x), -1)
+        inner = np.minimum(np.abs(offsets), self.reach)
+        bent = inner ** (self.power - 1) * (inner + self.power * (np.abs(offsets) - inner))
+        return np.hstack([radial, bent * (offsets < 0), bent * (offsets > 0), offsets])
+
+
+@dataclass(frozen=True, eq=False)
+class RbfModel:
+    basis: RadialBasis
+    coefficients: Array
+    offset: float
+    left_out: Array
+    error: SpacingError
+
+    def mean(self, x: Array) -> Array:
+        blocks = np.array_split(x, 1 + len(x) * len(self.coefficients) // 1_000_000)
+        return self.offset + np.concatenate([self.basis(rows) @ self.coefficients for rows in blocks if len(rows)])
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        return self.mean(x), self.error.at(x)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        return self.left_out, self.error.left_out()
+
+    def describe(self, names: Sequence[str]) -> dict[str, str]:
+        extension = f", extended with λ = {self.basis.reach:g} and t = {self.basis.power}" if self.basis.reach else ""
+        return {"basis": f"multiquadric with c = {self.basis.width:g}{extension}"}
+
+
+class Rbf(Method):
+    """Multiquadric radial basis functions."""
+
+    width: float = Field(default=0.9, gt=0, description="The multiquadric's c.")
+    span: float = Field(default=1.0, gt=0, description="The length of each variable's range, in the units of `width`.")
+
+    def fit(self, data: TrainingData) -> RbfModel:
+        basis = RadialBasis(data.x, tuple(data.categories.tolist()), self.span, self.width)
+        values, vectors = np.linalg.eigh(basis(data.x))
+        inverse = 1 / (values - 1e-13 * values[-1])  # all but the largest are negative, or zero for repeated points
+        return _model(data, basis, vectors, inverse, vectors * inverse)
+
+
+class ExtendedRbf(Rbf):
+    """Radial basis functions extended by functions of single coordinates (Zhang)."""
+
+    reach: float = Field(default=4.75, gt=0, description="The paper's λ, beyond which those functions are straight.")
+    power: int = Field(default=2, ge=2, le=6, strict=True, description="The paper's t, their power within `reach`.")
+
+    def fit(self, data: TrainingData) -> RbfModel:
+        basis = RadialBasis(data.x, tuple(data.categories.tolist()), self.span, self.width, self.reach, self.power)
+        right, values, left = np.linalg.svd(basis(data.x).T, full_matrices=False)
+        inverse = 1 / (values**2 + (1e-11 * values[0]) ** 2)
+        return _model(data, basis, left.T, inverse, right * (values * inverse))
+
+
+def _model(data: TrainingData, basis: RadialBasis, vectors: Array, inverse: Array, to_coefficients: Array) -> RbfModel:
+    """From the eigenvectors and inverse eigenvalues of the interpolation matrix.
+
+    Leave-one-out is from Rippa, "An algorithm for selecting a good value for the parameter c in radial basis
+    function interpolation".
+    """
+    offset = standardise(data.y)[0]
+    projected = vectors.T @ (data.y - offset)
+    errors = vectors @ (inverse * projected) / (vectors**2 @ inverse)
+    error = SpacingError.of(data.x, basis.categories, errors)
+    return RbfModel(basis, to_coefficients @ projected, offset, data.y - errors, error)
