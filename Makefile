@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint
+.PHONY: run test lint reproduce
 
 run: $(VENV)/.has-surropt  ## Optimise a welded beam for cost and deflection
 	$(BIN)/surropt run configs/welded_beam.yaml
@@ -16,6 +16,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reproduce: $(VENV)/.has-bench  ## Recompute the papers' figures into docs/papers.md
+	$(BIN)/python benchmarks/reproduce.py
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "surropt needs Python 3.11 or later: make PYTHON=python3.11")'

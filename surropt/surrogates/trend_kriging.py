@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 from scipy.stats import qmc
@@ -17,8 +19,11 @@ class TrendKriging(KrigingMethod):
     """Kriging with the polynomial trend that R² indicators find in the data (Lee)."""
 
     threshold: float = Field(default=0.5, ge=0, le=1, description="The R² from which a trend counts.")
+    degree: Literal["auto", 0, 1, 2] = Field(default="auto", description="The trend's order, if you know it.")
 
     def fit(self, data: TrainingData) -> KrigingModel:
+        if self.degree != "auto":
+            return self.fit_polynomial_trend(data, self.degree)
         ordinary = self.fit_polynomial_trend(data, 0)
         linear, nonlinear = trend_indicators(ordinary, data.categories)
         degree = 2 if max(nonlinear, default=0.0) > self.threshold else int(linear > self.threshold)
