@@ -114,7 +114,7 @@ def export(path: Path, pareto: bool, everything: bool, target: Path | None) -> N
     require_started(path)
     check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
     ledger = workspace.read()
-    table = results.export(ledger, everything)
+    table = results.export(workspace.spec, ledger, everything)
     write_table(table, target)
     if not table.rows and not everything:
         say(nothing_feasible(results.status(workspace.spec, ledger, None), workspace.spec))

@@ -28,6 +28,8 @@ def summarise(status: Status, spec: Spec) -> str:
         parts.append(f"Best design (run {status['best']['id']}):\n{_design(status['best'], status['baseline'], spec)}")
     else:
         parts.append(_front(status, spec) if status["front"] else nothing_feasible(status, spec))
+    if status["noise"]:
+        parts.append(_noise(status))
     if status["on_bounds"]:
         parts.append("On a bound, so a wider range may do better:\n" + _bounds(status))
     closing = [f"Files: {status['folder']}", f"CSV:   surropt export {study} -o results.csv"]
@@ -65,7 +67,8 @@ def _design(record: dict[str, Any], baseline: dict[str, Any] | None, spec: Spec)
 def _front(status: Status, spec: Spec) -> str:
     front, labels = status["front"], _labels(spec)
     variables = [name for name in spec.problem.space.names if name in front[0] and name not in status["objectives"]]
-    names = ["id", *status["objectives"], *variables[:_FRONT_VARIABLES]]
+    estimates = [f"{name}_{part}" for name in status["noise"] for part in ("estimate", "std")]
+    names = ["id", *status["objectives"], *estimates, *variables[:_FRONT_VARIABLES]]
     shown = front
     if len(front) > _FRONT_ROWS:
         shown = [front[round(i * (len(front) - 1) / (_FRONT_ROWS - 1))] for i in range(_FRONT_ROWS)]
@@ -75,6 +78,17 @@ def _front(status: Status, spec: Spec) -> str:
         f"Pareto front: {len(front)} designs{f', {len(shown)} shown' if shown is not front else ''}\n{columns(rows)}\n"
         f"Hypervolume {format_value(status['hypervolume'])}, from the reference point {reference}"
     )
+
+
+def _noise(status: Status) -> str:
+    levels = " and ".join(f"{name} (about {size:.2g})" for name, size in status["noise"].items())
+    lines = [f"There is noise on {levels}, so designs are ranked by the model's estimate, not by their luck."]
+    for name in status["noise"] if (best := status["best"]) else ():
+        estimate, doubt = best[f"{name}_estimate"], 1.96 * best[f"{name}_std"]
+        lines.append(
+            f"{name} is {format_value(estimate)} ± {doubt:.2g} (95%); this run gave {format_value(best[name])}."
+        )
+    return "\n".join(lines)
 
 
 def _bounds(status: Status) -> str:

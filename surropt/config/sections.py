@@ -115,7 +115,7 @@ class SamplingSection(Method):
     """Keys of `sampling` that hold for every sampler."""
 
     points: Count | None = Field(
-        None, le=limits.DESIGN_POINTS, description="Size of the first design. By default a few more than the variables."
+        None, le=limits.DESIGN_POINTS, description="Size of the first design. By default one more than the variables."
     )
     data: Annotated[list[StudyPath], BeforeValidator(listed)] = Field(
         [], description="Tables of earlier results to start from. They do not count against the budget."

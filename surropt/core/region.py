@@ -12,24 +12,24 @@ SAME_POINT = 1e-9  # points closer than this in every column are one design
 _ENUMERABLE = 200_000
 
 
-def same_points(x: Array, known: Array) -> tuple[Indices, Indices]:
+def same_points(x: Array, known: Array, within: float = SAME_POINT) -> tuple[Indices, Indices]:
     """The row numbers of every pair of a row of `x` and a row of `known` that are one design."""
     # Equal points have equal projections, so a sort finds the few pairs that need comparing.
     direction = np.random.default_rng(0).uniform(0.5, 1, x.shape[1])
-    projected, reach = known @ direction, 2 * SAME_POINT * np.sum(direction)
+    projected, reach = known @ direction, 2 * within * np.sum(direction)
     order = np.argsort(projected)
     first, last = (np.searchsorted(projected[order], x @ direction + side * reach) for side in (-1, 1))
     counts = last - first
     rows = np.repeat(np.arange(len(x)), counts)
     others = order[np.arange(len(rows)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
-    same = (np.abs(x[rows] - known[others]) <= SAME_POINT).all(axis=1)
+    same = (np.abs(x[rows] - known[others]) <= within).all(axis=1)
     return rows[same], others[same]
 
 
-def is_fresh(x: Array, known: Array) -> Mask:
+def is_fresh(x: Array, known: Array, within: float = SAME_POINT) -> Mask:
     """Which rows of `x` are not among `known`."""
     fresh = np.ones(len(x), bool)
-    fresh[same_points(x, known)[0]] = False
+    fresh[same_points(x, known, within)[0]] = False
     return fresh
 
 

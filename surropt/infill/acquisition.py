@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,9 +16,11 @@ from surropt.infill.beliefs import Belief, believe
 from surropt.infill.normal import log_improvement, log_within
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.kriging import Kriging
+from surropt.surrogates.subset import informative_rows
 
 Term = Callable[[Array], Array]
 _CRASH_AVERSION = 3.0  # a crash teaches the models nothing, so it costs more than its probability
+_CRASH_MODEL_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,15 @@ class Outlook:
             [believe(state, constraint).expecting(state.pending) for constraint in constraints],
             _survival(state),
         )
+
+    def expecting(self, x: Array) -> Outlook:
+        """With the designs `x` running too."""
+        old = self.state
+        state = dataclasses.replace(
+            old, pending=np.vstack([old.pending, x]), known=np.vstack([old.known, x]), used=old.used + len(x)
+        )
+        objectives, constraints = ([b.expecting(x) for b in group] for group in (self.objectives, self.constraints))
+        return Outlook(state, objectives, constraints, self.survival)
 
     @cached_property
     def x(self) -> Array:
@@ -84,9 +96,9 @@ def _survival(state: SearchState) -> Term | None:
     if not len(state.failed):
         return None
     labels = np.concatenate([np.ones(len(state.x)), -np.ones(len(state.failed))])
-    model = Kriging(correlation="matern32").fit(
-        TrainingData(np.vstack([state.x, state.failed]), labels, state.space.categories)
-    )
+    x = np.vstack([state.x, state.failed])
+    rows = informative_rows(x, None, _CRASH_MODEL_POINTS)
+    model = Kriging(correlation="matern32").fit(TrainingData(x[rows], labels[rows], state.space.categories))
 
     def term(x: Array) -> Array:
         mean, std = model.predict(x)

@@ -32,9 +32,18 @@ class Belief:
         mean, std = self.model.predict(x)
         return mean, np.maximum(std, 1e-12 * self.spread)
 
+    def predict_plain(self, x: Array) -> tuple[Array, Array]:
+        """In the response's own units."""
+        mean, std = self.warp.summary(*self.predict(x))
+        return mean, np.maximum(std, 1e-14 * np.abs(mean) + 1e-300)
+
+    @property
+    def noise(self) -> float:
+        return float(getattr(self.model, "noise", 0.0))
+
     @property
     def noisy(self) -> bool:
-        return getattr(self.model, "noise", 0.0) > 1e-3 * self.spread
+        return self.noise > 1e-3 * self.spread
 
     def estimates(self, x: Array) -> Array:
         """The best guess of the true value at the runs `x`: under noise the luckiest draw must not lead."""

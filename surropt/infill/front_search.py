@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array
 from surropt.core.pareto import is_nondominated, reference_point
@@ -10,23 +11,38 @@ from surropt.infill.acquisition import Outlook, total
 from surropt.infill.hypervolume import exact_gain, sampled_gain
 from surropt.infill.maximise import Box, Maximiser
 
+_BOLD_EVERY = 5
+_CAUTION, _DOUBT_KEPT, _LEASH = 0.7, 0.5, 20.0
+_LARGEST_EXACT_FRONT = {2: 2000, 3: 150}
+
 
 def extend_front(outlook: Outlook, maximiser: Maximiser) -> Array:
+    """Expected hypervolume improvement, in the objectives' own units.
+
+    Left alone it chases doubt into the corners, hoping for values beyond what is possible. So most steps are
+    cautious: they take the predictions as a little worse and surer than they are, and stay near the front's designs.
+    """
     state, box = outlook.state, Box.whole(outlook.state.space)
-    x, y = outlook.x[outlook.feasible], outlook.y[outlook.feasible]
+    y = np.column_stack([b.warp.backward(column) for b, column in zip(outlook.objectives, outlook.y.T, strict=True)])
+    x, y = outlook.x[outlook.feasible], y[outlook.feasible]
     on_front = is_nondominated(y)
     anchors, front = x[on_front], y[on_front]
     # From the observed front alone, the reference point collapses onto whichever corner was found first.
     trial = maximiser.usable(maximiser.candidates(anchors, box))
     trial = trial[total(outlook.viability())(trial) > np.log(0.5)]
-    predicted = np.vstack([front, np.column_stack([belief.predict(trial)[0] for belief in outlook.objectives])])
-    worst = np.array(
-        [b.warp.forward(np.array([o.worst]))[0] for b, o in zip(outlook.objectives, state.objectives, strict=True)]
-    )
-    reference = reference_point(_without_extremes(predicted), np.where(np.isfinite(worst), worst, np.nan))
-    gain = exact_gain(front, reference) if len(reference) <= 3 else sampled_gain(front, reference, state.rng)
-    score = total([lambda x: gain([belief.predict(x) for belief in outlook.objectives]), *outlook.viability()])
-    return maximiser.best(score, anchors, box)[0]
+    predicted = np.vstack([front, np.column_stack([belief.predict_plain(trial)[0] for belief in outlook.objectives])])
+    reference = reference_point(_without_extremes(predicted), np.array([o.worst for o in state.objectives]))
+    exact = len(front) <= _LARGEST_EXACT_FRONT.get(len(reference), 0)
+    gain = exact_gain(front, reference) if exact else sampled_gain(front, reference, state.rng)
+
+    def promise(x: Array) -> Array:
+        predictions = [belief.predict_plain(x) for belief in outlook.objectives]
+        if state.used % _BOLD_EVERY == 0:
+            return gain(predictions)
+        astray = cdist(x, anchors, "sqeuclidean", w=state.space.categories == 0).min(axis=1) / state.space.dimension
+        return gain([(mean + _CAUTION * std, _DOUBT_KEPT * std) for mean, std in predictions]) - _LEASH * astray
+
+    return maximiser.best(total([promise, *outlook.viability()]), anchors, box)[0]
 
 
 def _without_extremes(y: Array) -> Array:

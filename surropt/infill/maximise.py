@@ -14,6 +14,7 @@ from surropt.core.space import Space
 from surropt.infill.acquisition import Term
 
 _UNIFORM, _NEARBY, _STARTS = 400, 600, 4
+_NEAR_REPEAT = 1e-6  # of each range; an engineer would call such a run a repeat
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,24 @@ class Box:
 
 
 class Maximiser:
-    """Scores random candidates, then improves the best few: by gradient where it can, by steps elsewhere."""
+    """Scores random candidates, then improves the best few: by gradient where it can, by steps elsewhere.
 
-    def __init__(self, space: Space, known: Array, rng: np.random.Generator) -> None:
-        self._space, self._known, self._rng = space, known, rng
+    hasty: take the best candidate as it is.
+    """
+
+    def __init__(self, space: Space, known: Array, rng: np.random.Generator, hasty: bool = False) -> None:
+        self._space, self._known, self._rng, self._hasty = space, known, rng, hasty
         self._smooth = np.flatnonzero(space.levels == 0)
         self._stepped = np.flatnonzero(space.levels > 1)
 
-    def best(self, score: Term, anchors: Array, box: Box) -> tuple[Array, float]:
+    def best(self, score: Term, anchors: Array, box: Box, extra: Array | None = None) -> tuple[Array, float]:
         """The point, shape (1, d) or (0, d) if none was found, and its score. Candidates crowd round `anchors`."""
-        x = self.usable(self.candidates(anchors, box))
+        x = self.usable(np.vstack([self.candidates(anchors, box), *([] if extra is None else [extra])]))
         if not len(x):
             return x, -np.inf
         scores = score(x)
+        if self._hasty:
+            return x[[scores.argmax()]], float(scores.max())
         x = self._apart(x[np.argsort(-scores)])
         for _ in range(2 if len(self._stepped) and len(self._smooth) else 1):
             x = self._step(score, x, box) if len(self._stepped) else x
@@ -68,13 +74,13 @@ class Maximiser:
         nearby = np.where(
             redrawn, rng.random((_NEARBY, dimension)), np.where(self._space.categories > 0, centres, nearby)
         )
-        return np.clip(np.vstack([uniform, nearby]), box.low, box.high)
+        return np.clip(np.vstack([uniform, nearby]), box.low, box.high)[:: 3 if self._hasty else 1]
 
     def usable(self, x: Array) -> Array:
         """The points as they would be run, without those that are known or cannot be made allowed."""
         x = pull_inside(self._space, x, steps=8) if self._space.constraints else self._space.snap(x)
         x = x[self._space.allowed(x)]
-        return x[is_fresh(x, self._known)]
+        return x[is_fresh(x, self._known, _NEAR_REPEAT)]
 
     def _apart(self, ranked: Array) -> Array:
         """The best point, and the next best that are not beside one already taken."""

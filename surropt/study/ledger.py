@@ -90,12 +90,15 @@ class Ledger:
             self.history.seconds if seconds is None else seconds,
         )
 
-    def front(self) -> list[Run]:
-        """The feasible runs that no other beats, best first by the first objective. Ties for one objective give one."""
+    def front(self, objectives: Array | None = None) -> list[Run]:
+        """The feasible runs that no other beats, best first by the first objective. Ties for one objective give one.
+
+        `objectives` stand in for the observed ones.
+        """
         progress = self.progress()
-        rows = np.flatnonzero(progress.feasible)
-        rows = rows[is_nondominated(progress.objectives[rows])]
-        rows = rows[np.lexsort(progress.objectives[rows].T[::-1])] if len(self.problem.objectives) > 1 else rows[:1]
+        y, rows = progress.objectives if objectives is None else objectives, np.flatnonzero(progress.feasible)
+        rows = rows[is_nondominated(y[rows])]
+        rows = rows[np.lexsort(y[rows].T[::-1])] if len(self.problem.objectives) > 1 else rows[:1]
         return [self.history.finished[row] for row in rows]
 
     def _forget_stale(self) -> None:

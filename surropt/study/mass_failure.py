@@ -9,7 +9,7 @@ from surropt.store.history import FAILURES, History, Run
 from surropt.study.cases import log_tails
 from surropt.study.ledger import Ledger
 
-_FIRST_TRIES = 5  # when imported results stand in for a first design
+_FIRST_TRIES = 5  # when imported results stand in for a first design, or it is too small to tell
 
 
 def suspect_runs(spec: Spec, history: History) -> list[Run]:
@@ -26,8 +26,10 @@ def suspect_runs(spec: Spec, history: History) -> list[Run]:
         return []
     if spec.budget is not None and history.evaluations >= spec.budget:
         return streak
+    if len(streak) < _FIRST_TRIES and (history.counts["ok"] or spec.sampling.points is None):
+        return []
     if history.counts["ok"]:
-        return streak if len(streak) >= _FIRST_TRIES else []
+        return streak
     undecided = history.queue or any(run.origin != "infill" and run.token for run in history.waiting.values())
     return [] if undecided else streak
 

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import json
 import logging
-import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,14 +11,14 @@ import numpy as np
 from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.errors import StudyError
-from surropt.core.expressions import Expression
 from surropt.core.region import distinct, is_fresh, spread_points
 from surropt.core.threads import one_blas_thread
-from surropt.infill.base import Response, SearchState
+from surropt.infill.base import SearchState
 from surropt.sampling.first_design import first_design
-from surropt.store.history import FAILURES, Run
+from surropt.store.history import Run
 from surropt.store.journal import Event
 from surropt.study.ledger import Ledger
+from surropt.study.search_state import search_state, step_rng
 
 log = logging.getLogger("surropt")
 
@@ -53,10 +50,6 @@ class Planner:
         self._ledger.record(*events, created)
         return history.runs[history.next_id - 1]
 
-    def _rng(self) -> np.random.Generator:
-        """Depends only on the seed and the step, so an interruption changes nothing."""
-        return np.random.default_rng([self._spec.seed, self._ledger.history.next_id])
-
     def _plan_first_design(self, wanted: int) -> Event:
         known, designs = self._ledger.known(), []
         if (baseline := self._spec.baseline) and is_fresh(self._space.encode([baseline]), known)[0]:
@@ -69,17 +62,23 @@ class Planner:
         if hasattr(self._spec.sampler, "size"):
             count = self._spec.sampler.size(self._space)
         if count > 0:
-            points = first_design(self._spec.sampler, self._space, count, known, self._rng())
+            points = first_design(self._spec.sampler, self._space, count, known, step_rng(self._spec, self._ledger))
+            points = points if len(known) or "sampling" in self._spec.data else self._centred(points)
             designs += [(design, "initial") for design in self._space.decode(points)]
         return {"event": "planned", "designs": designs}
 
+    def _centred(self, points: Array) -> Array:
+        """Moves the first point to the middle: bounds are usually drawn round a design that works."""
+        centre = self._space.snap(np.where(self._space.categories > 0, points[:1], 0.5))
+        return np.vstack([centre, points[1:]]) if len(self._usable(centre, points)) else points
+
     def _default_size(self) -> int:
         """Small, because a searched run is worth more than a sampled one."""
-        size = self._space.dimension + 4
+        size = max(3, self._space.dimension + 1)
         return size if self._spec.budget is None else min(size, max(6, self._spec.budget // 3))
 
     def _plan_infill(self, wanted: int) -> Event:
-        state = self._search_state(wanted)
+        state = search_state(self._spec, self._ledger, wanted)
         with one_blas_thread():
             points = self._usable(self._propose(state), state.known)
         if not len(points):
@@ -106,60 +105,6 @@ class Planner:
     def _usable(self, points: Array, known: Array) -> Array:
         points = self._space.snap(points[np.isfinite(points).all(axis=1)])
         return distinct(points[self._space.allowed(points) & is_fresh(points, known)])
-
-    def _search_state(self, wanted: int) -> SearchState:
-        ledger, problem, history = self._ledger, self._spec.problem, self._ledger.history
-        assessments, progress = ledger.assessments(), ledger.progress()
-        x = ledger.points(history.finished)
-        quantities = np.array([a.quantities for a in assessments]).reshape(len(x), len(problem.constraints))
-        responses = np.hstack([progress.objectives, quantities])
-        responses[~np.isfinite(responses)] = np.nan
-        # A formula that is undefined although every output is there marks a design to avoid, like a crash.
-        complete = np.array([all(name in run.outputs for name in problem.outputs) for run in history.finished], bool)
-        crashed = np.array([run.status in FAILURES for run in history.finished], bool)
-        crashed |= complete & np.isnan(responses).any(axis=1)
-        placed = np.isfinite(x).all(axis=1)
-        good = placed & ~crashed
-        columns = iter(responses[good].T)
-        objectives = tuple(
-            Response(
-                o.name,
-                next(columns),
-                self._spec.surrogates.get(o.name, self._spec.surrogate),
-                worst=math.nan if o.worst is None else o.sign * o.worst,
-                exact=self._exact(o.name, o.sign),
-            )
-            for o in problem.objectives
-        )
-        constraints = tuple(
-            Response(c.quantity.text, next(columns), self._surrogate_for(c.quantity), c.lower, c.upper)
-            for c in problem.constraints
-        )
-        pending = ledger.points([run for run in history.waiting.values() if run.status == "running"])
-        return SearchState(
-            space=self._space,
-            x=x[good],
-            objectives=objectives,
-            constraints=constraints,
-            feasible=progress.feasible[good],
-            failed=x[placed & crashed],
-            pending=pending[np.isfinite(pending).all(axis=1)],
-            known=ledger.known(),
-            used=history.evaluations + len(pending),
-            budget=self._spec.budget,
-            count=wanted,
-            rng=self._rng(),
-            memory=copy.deepcopy(history.memory),
-        )
-
-    def _surrogate_for(self, quantity: Expression) -> Any:
-        chosen = (self._spec.surrogates[name] for name in quantity.names if name in self._spec.surrogates)
-        return next(chosen, self._spec.surrogate)
-
-    def _exact(self, name: str, sign: float) -> Callable[[Array], Array] | None:
-        if name not in self._space.names and name not in self._space.derived:
-            return None
-        return lambda x: sign * np.broadcast_to(np.asarray(self._space.columns(x)[name], float), len(x))
 
 
 def _as_stored(memory: dict[str, Any]) -> dict[str, Any]:

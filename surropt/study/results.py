@@ -12,12 +12,13 @@ from surropt.core.pareto import hypervolume, reference_point
 from surropt.core.variables import Integer, Real
 from surropt.store.csv_writer import Rows
 from surropt.store.history import STATUSES, Run
+from surropt.study.estimates import Estimates
 from surropt.study.ledger import Ledger
 
 _NEAR_BOUND = 1e-3  # of the variable's range
 
 
-def table(ledger: Ledger, runs: list[Run], with_status: bool = False) -> Rows:
+def table(ledger: Ledger, runs: list[Run], estimates: Estimates, with_status: bool = False) -> Rows:
     problem = ledger.problem
     names = [*problem.space.names, *problem.outputs, *problem.space.derived, *problem.derived]
     assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
@@ -25,18 +26,23 @@ def table(ledger: Ledger, runs: list[Run], with_status: bool = False) -> Rows:
     for run in runs:
         assessment = assessed.get(run.id) or problem.assess(run.design, run.outputs)
         values = assessment.values if run.outputs else assessment.values | dict.fromkeys(problem.derived, math.nan)
-        row = [run.id, *(values[name] for name in names), assessment.feasible and run.status == "ok"]
+        row = [run.id, *(values[name] for name in names), *estimates.of(run)]
+        row.append(assessment.feasible and run.status == "ok")
         rows.append([*row, run.status, run.reason, run.origin, run.seconds] if with_status else row)
-    return Rows(["id", *names, "feasible", *(["status", "reason", "origin", "seconds"] if with_status else [])], rows)
+    bookkeeping = ["status", "reason", "origin", "seconds"] if with_status else []
+    return Rows(["id", *names, *estimates.columns, "feasible", *bookkeeping], rows)
 
 
-def export(ledger: Ledger, everything: bool) -> Rows:
-    return table(ledger, list(ledger.history.runs.values()) if everything else ledger.front(), with_status=everything)
+def export(spec: Spec, ledger: Ledger, everything: bool) -> Rows:
+    estimates = Estimates(spec, ledger)
+    return table(ledger, list(ledger.history.runs.values()) if everything else estimates.front(), estimates, everything)
 
 
 def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
     """Everything that `surropt status --json` prints."""
-    history, front = ledger.history, ledger.front()
+    history, estimates = ledger.history, Estimates(spec, ledger)
+    front = estimates.front()
+    records = table(ledger, front, estimates).records()
     state = "finished" if history.complete else "stopped" if history.runs else "not started"
     nearest = None if front else least_violating(ledger)
     baseline = [run for run in history.finished if run.origin == "baseline" and run.status == "ok"]
@@ -50,11 +56,12 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         "seconds": round(history.seconds, 3),
         "counts": {name: history.counts[name] for name in STATUSES},
         "objectives": {o.name: "maximize" if o.maximize else "minimize" for o in ledger.problem.objectives},
-        "best": table(ledger, front).records()[0] if front and len(ledger.problem.objectives) == 1 else None,
-        "front": table(ledger, front).records(),
+        "noise": estimates.noise,
+        "best": records[0] if front and len(ledger.problem.objectives) == 1 else None,
+        "front": records,
         **_front_measures(ledger, front),
-        "baseline": table(ledger, baseline[-1:]).records()[0] if baseline else None,
-        "least_violating": table(ledger, [nearest]).records()[0] if nearest else None,
+        "baseline": table(ledger, baseline[-1:], estimates).records()[0] if baseline else None,
+        "least_violating": table(ledger, [nearest], estimates).records()[0] if nearest else None,
         "on_bounds": _on_bounds(ledger, front),
         "folder": str(ledger.folder.path),
     }

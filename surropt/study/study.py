@@ -46,4 +46,4 @@ class Study:
         """The feasible runs that no other beats, or every run."""
         if which not in ("pareto", "all"):
             raise InputError(f"expected 'pareto' or 'all', not {which!r}")
-        return results.export(self._workspace.read(), everything=which == "all").frame()
+        return results.export(self._workspace.spec, self._workspace.read(), everything=which == "all").frame()

@@ -14,4 +14,4 @@ class AutoSurrogate(Method):
         from surropt.surrogates.model_choice import fit_ensemble
         from surropt.surrogates.search_model import fit_search_model
 
-        return fit_ensemble(data) if data.purpose == "prediction" else fit_search_model(data)
+        return fit_ensemble(data) if data.purpose == "prediction" else fit_search_model(data)[0]

@@ -53,6 +53,13 @@ class Warp:
         return self.backward(mean), (self.backward(mean + std) - self.backward(mean - std)) / 2
 
 
+def log_warp(y: Array) -> dict[str, Warp]:
+    """The plain log under the name "log", if `y` keeps one sign and varies enough for it to matter."""
+    if y.min() <= 0 <= y.max() or np.ptp(y) < 0.1 * np.abs(y).max():
+        return {}
+    return {"log": Warp("log", 0.0, float(np.sign(y[0]) * np.abs(y).max()))}
+
+
 @dataclass(frozen=True)
 class WarpedModel:
     """`latent` models the transformed response. Infill criteria work there, where errors are Gaussian."""

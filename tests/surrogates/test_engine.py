@@ -5,8 +5,8 @@ from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from surropt.surrogates.engine.algebra import factorise
-from surropt.surrogates.engine.estimation import length_prior
-from surropt.surrogates.engine.kernels import Radial
+from surropt.surrogates.engine.estimation import SparsePrior, length_prior
+from surropt.surrogates.engine.kernels import Radial, Rotated
 from surropt.surrogates.engine.likelihood import Likelihood
 from surropt.surrogates.engine.trend import Trend, polynomial_trend
 
@@ -14,6 +14,7 @@ PLAIN = (0, 0, 0)
 KERNELS = [
     Radial(profile, categories) for profile in ("gaussian", "matern52", "matern32") for categories in (PLAIN, (0, 3, 0))
 ]
+KERNELS.append(Rotated(KERNELS[2], np.linalg.qr(np.vander([1.0, 2, 4]))[0]))
 TRENDS = [Trend(()), Trend(), polynomial_trend(2, PLAIN)]
 rng = np.random.default_rng(0)
 X, NEW = rng.random((25, 3)), rng.random((7, 3))
@@ -25,7 +26,7 @@ def parameters(kernel):
     return np.append(theta + np.linspace(-0.3, -0.1, len(theta)), np.log(1e-3))
 
 
-@pytest.mark.parametrize("kernel", KERNELS, ids=str)
+@pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: type(kernel).__name__)
 @pytest.mark.parametrize("options", [{}, {"restricted": False}, {"noise": 0.3}], ids=str)
 def test_the_gradient_matches_finite_differences(kernel, options):
     for trend in TRENDS:
@@ -35,8 +36,9 @@ def test_the_gradient_matches_finite_differences(kernel, options):
         assert gradient == pytest.approx(approx_fprime(parameters(kernel), likelihood.cost, 1e-7), rel=2e-3, abs=2e-3)
 
 
-def test_the_priors_gradient_matches_finite_differences():
-    prior, at = length_prior(3, 1.2, 1.0), parameters(KERNELS[0])
+@pytest.mark.parametrize("prior", [length_prior(3, 1.2, 1.0), SparsePrior(0.1)], ids=["lengths", "sparse"])
+def test_the_priors_gradient_matches_finite_differences(prior):
+    at = np.array([-1.0, 0.5, 4.0, -7.0])
     assert prior(at)[1] == pytest.approx(approx_fprime(at, lambda p: prior(p)[0], 1e-7), abs=1e-5)
 
 

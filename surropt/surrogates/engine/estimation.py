@@ -48,6 +48,19 @@ class Prior:
         return cost, gradient
 
 
+@dataclass(frozen=True)
+class SparsePrior:
+    """Few variables matter: each pays for the root of its inverse length, so it is cheaper to use one than two."""
+
+    nugget_pull: float
+
+    def __call__(self, parameters: Array) -> tuple[float, Array]:
+        price = 2.0 * np.exp(-parameters[:-1] / 2)
+        idle = 0.2 * np.maximum(parameters[:-1] - 3.0, 0)  # keeps an unused variable within reach of the gradient
+        cost = price.sum() + 2.5 * idle @ idle - 0.4 * len(price) + self.nugget_pull * parameters[-1]
+        return float(cost), np.append(idle - price / 2, self.nugget_pull)
+
+
 def typical_length(dimension: int) -> float:
     """Distances in a cube grow as the root of its dimension, and so must length scales."""
     return 0.3 * math.sqrt(dimension)

@@ -103,6 +103,31 @@ class Radial:
         return np.repeat(np.arange(len(self.categories)), np.maximum(self.categories, 1))
 
 
+@dataclass(frozen=True, eq=False)
+class Rotated:
+    """A radial correlation whose length scales run along the columns of `axes`, for a valley that lies askew."""
+
+    radial: Radial
+    axes: Array
+
+    @property
+    def profile(self) -> str:
+        return self.radial.profile
+
+    @property
+    def bounds(self) -> Array:
+        return self.radial.bounds
+
+    def start(self, length: float) -> Array:
+        return self.radial.start(length)
+
+    def between(self, theta: Array, a: Array, b: Array) -> Array:
+        return self.radial.between(theta, a @ self.axes, b @ self.axes)
+
+    def differentiable(self, x: Array) -> Callable[[Array], tuple[Array, Pullback]]:
+        return self.radial.differentiable(x @ self.axes)
+
+
 def embed(x: Array, categories: Sequence[int]) -> Array:
     """Coordinates in which unequal choices are 1 apart."""
     if not any(categories):

@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from surropt.core.arrays import Array
+from surropt.core.arrays import Array, Indices
 
 Term = tuple[int, ...]  # the columns multiplied together: () is 1, (0, 0) is x0², (0, 2) is x0 x2
 
@@ -24,11 +25,16 @@ class Trend:
 
     def basis(self, x: Array) -> Array:
         """Shape (n, terms)."""
-        values = np.ones((len(x), len(self.terms)))
-        for k, term in enumerate(self.terms):
-            for column in term:
-                values[:, k] *= 2 * x[:, column] - 1
-        return values
+        if not self._factors.size:
+            return np.ones((len(x), len(self.terms)))
+        padded = np.ones((x.shape[1] + 1, len(x)))
+        padded[:-1] = 2 * x.T - 1
+        return padded[self._factors].prod(axis=0).T
+
+    @cached_property
+    def _factors(self) -> Indices:
+        """Shape (degree, terms): each term's columns, padded with -1."""
+        return np.array(list(itertools.zip_longest(*self.terms, fillvalue=-1)), int)
 
     def describe(self, names: Sequence[str]) -> str:
         def written(term: Term) -> str:
@@ -39,6 +45,8 @@ class Trend:
 
     def supported_by(self, x: Array) -> Trend:
         """Without the terms that `x` cannot tell from earlier ones, and with at least two points to spare."""
+        if len(self) <= len(x) - 2 and np.abs(np.diag(np.linalg.qr(self.basis(x), "r"))).min() > 1e-7 * len(x) ** 0.5:
+            return self
         kept: list[Term] = []
         orthonormal = np.empty((len(x), 0))
         for term, column in zip(self.terms, self.basis(x).T, strict=True):

@@ -1,0 +1,23 @@
+"""Which runs a search's model is built on when there are too many for all."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surropt.core.arrays import Array, Indices
+
+
+def informative_rows(x: Array, y: Array | None, count: int) -> Indices:
+    """A quarter are the lowest and a quarter the latest, where the search is working. The rest fill the gaps."""
+    if len(x) <= count:
+        return np.arange(len(x))
+    latest = np.arange(len(x) - count // 4, len(x))
+    rows = list(np.union1d(latest, latest if y is None else np.argsort(y)[: count // 4]))
+    squares = (x**2).sum(axis=1)
+    gaps = (squares[:, None] + squares[rows] - 2 * x @ x[rows].T).min(axis=1)
+    gaps[rows] = -np.inf
+    while len(rows) < count:
+        rows.append(row := gaps.argmax())
+        gaps = np.minimum(gaps, squares + squares[row] - 2 * x @ x[row])
+        gaps[row] = -np.inf
+    return np.sort(rows)
