@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint reproduce
+.PHONY: run test lint bench reproduce
 
 run: $(VENV)/.has-surropt  ## Optimise a welded beam for cost and deflection
 	$(BIN)/surropt run configs/welded_beam.yaml
@@ -16,6 +16,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(VENV)/.has-bench  ## Measure the default search into docs/benchmarks.md
+	$(BIN)/python benchmarks/bench.py
 
 reproduce: $(VENV)/.has-bench  ## Recompute the papers' figures into docs/papers.md
 	$(BIN)/python benchmarks/reproduce.py

@@ -6,9 +6,9 @@ import time
 import warnings
 
 import numpy as np
-from papers.common import fitted, grid, hypercubes, table, values
+from papers.common import fitted, grid, hypercubes, values
 from problems import hartmann6
-from publish import publish
+from publish import publish, table
 from scipy.stats import qmc
 from smt.surrogate_models import KRG
 

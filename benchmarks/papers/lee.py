@@ -5,15 +5,25 @@ from __future__ import annotations
 from collections import Counter
 
 from problems import camel, rosenbrock
+from publish import table
 
-from papers.common import beside, fitted, grid, hypercubes, mean_rmse, table, values
+from papers.common import beside, fitted, grid, hypercubes, mean_rmse, values
 
 _CAMEL = [(-3, 3), (-2, 2)]
 _PLAIN = {"method": "kriging", "likelihood": "plain", "noise": 0, "search": "pattern"}
 _OTKG = {"method": "otkg", "degree": 2}
 _METHODS = [_PLAIN, _PLAIN | {"trend": "linear"}, _PLAIN | {"trend": "quadratic"}, _OTKG]
 _OURS = [_OTKG | {"criterion": "loo"}, "otkg", "auto"]
-_HEADER = ["Points", "ordinary", "linear", "quadratic", "`otkg`, `degree: 2`", "also `criterion: loo`", "`otkg`", "`auto`"]
+_HEADER = [
+    "Points",
+    "ordinary",
+    "linear",
+    "quadratic",
+    "`otkg`, `degree: 2`",
+    "also `criterion: loo`",
+    "`otkg`",
+    "`auto`",
+]
 _PUBLISHED = {15: (22.92, 23.73, 17.91, 14.99), 25: (18.14, 18.70, 14.59, 13.06), 35: (11.27, 11.59, 9.52, 8.83)}
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from problems import branin, camel, dixon_price, rosenbrock
+from publish import table
 from scipy.stats import qmc
 
-from papers.common import beside, mean_rmse, table, values
+from papers.common import beside, mean_rmse, values
 from surropt.core.space import Space
 from surropt.core.variables import Real
 from surropt.sampling.lcvt import LatinCentroidalVoronoi

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 from problems import branin, hartmann3, hartmann6
+from publish import table
 
-from papers.common import beside, grid, hypercubes, mean_rmse, table
+from papers.common import beside, grid, hypercubes, mean_rmse
 
 
 def _forrester(x):
