@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from surropt.config.problem import RESERVED
-from surropt.core.arrays import Array
+from surropt.core.arrays import Array, Indices
 from surropt.core.errors import InputError, did_you_mean
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Real, Variable
-from surropt.store.cells import Numbers, has_no_value
+from surropt.store.cells import Numbers, has_no_value, label
 from surropt.store.designs import refuse
 from surropt.store.tables import Table
 from surropt.study.ledger import Ledger
@@ -24,22 +26,33 @@ from surropt.surrogates.base import TrainingData
 
 log = logging.getLogger("surropt")
 LEAST_ROWS = 3
+_USUAL_LEVELS = {"low": 0, "coarse": 0, "medium": 1, "mid": 1, "high": 2, "fine": 2}
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """Points in the unit cube of `space`, and each output there; NaN where a row lacks it."""
+    """Points in the unit cube of `space`, and each output there; NaN where a row lacks it.
+
+    levels, level_names: each row's fidelity and the fidelities' names, cheapest first. A negative one is not used.
+    """
 
     source: str
     space: Space
     x: Array
-    outputs: Mapping[str, Array] = field(default_factory=dict)
+    outputs: Mapping[str, Array]
+    levels: Indices
+    level_names: Sequence[str]
 
     def training(self, name: str) -> TrainingData:
-        rows = np.isfinite(self.outputs[name])
-        if rows.sum() < LEAST_ROWS:
-            raise InputError(f"{self.source}: {name} has {rows.sum()} values, and a fit needs at least {LEAST_ROWS}")
-        return TrainingData(self.x[rows], self.outputs[name][rows], self.space.categories, zeros=self.space.zeros)
+        y, categories = self.outputs[name], self.space.categories
+        masks = (np.isfinite(y) & (self.levels == level) for level in range(max(1, len(self.level_names))))
+        *cheaper, top = (TrainingData(self.x[rows], y[rows], categories, zeros=self.space.zeros) for rows in masks)
+        if len(top.y) < LEAST_ROWS:
+            where = f" at fidelity {self.level_names[-1]}" if cheaper else ""
+            raise InputError(
+                f"{self.source}: {name} has {len(top.y)} values{where}, and a fit needs at least {LEAST_ROWS}"
+            )
+        return dataclasses.replace(top, cheaper=tuple(cheaper))
 
 
 def from_study(ledger: Ledger, outputs: Sequence[str], inputs: Sequence[str] = ()) -> Dataset:
@@ -54,7 +67,8 @@ def from_study(ledger: Ledger, outputs: Sequence[str], inputs: Sequence[str] = (
     x = space.encode(values)
     placed = np.isfinite(x).all(axis=1)
     columns = {name: np.array([row[name] for row in values], float)[placed] for name in outputs or problem.outputs}
-    return Dataset(source, space, x[placed], columns)
+    levels = np.array([ledger.level(run) for run in ledger.history.finished if run.status == "ok"], int)
+    return Dataset(source, space, x[placed], columns, levels[placed], [level.name for level in problem.fidelities])
 
 
 def _check_names(source: str, names: Sequence[str], known: Sequence[str], what: str) -> None:
@@ -90,7 +104,24 @@ def from_table(table: Table, outputs: Sequence[str], inputs: Sequence[str] = ())
             )
     space = Space(tuple(_variable(name, [v for v in values if v is not None]) for name, values in used.items()))
     designs = [dict(zip(used, row, strict=True)) for row in zip(*used.values(), strict=True) if None not in row]
-    return Dataset(str(table.path), space, space.encode(designs), {n: np.array(v, float)[whole] for n, v in y.items()})
+    levels, names = _fidelities(table, rows, numbers, [*outputs, *inputs])
+    results = {name: np.array(values, float)[whole] for name, values in y.items()}
+    return Dataset(str(table.path), space, space.encode(designs), results, levels[whole], names)
+
+
+def _fidelities(table: Table, rows: list[Any], numbers: Numbers, chosen: list[str]) -> tuple[Indices, list[str]]:
+    """Numbers rise with exactness, and so do the usual words. Otherwise the level with fewer rows is the more exact."""
+    if "fidelity" in map(str.lower, chosen) or (column := table.find("fidelity", chosen)) is None:
+        return np.zeros(len(rows), int), []
+    counts = Counter(cells := [label(cells[column]) for _, cells in rows])
+    if 0 < counts[""] < len(rows):
+        raise InputError(f"{table.path}:{rows[cells.index('')][0]}: the fidelity is empty")
+    rules = (numbers.parse, lambda name: _USUAL_LEVELS.get(name.lower()), lambda name: -counts[name])
+    rank: Any = next(rule for rule in rules if None not in map(rule, counts))
+    names = sorted(counts, key=rank)
+    if len(names) > 1:
+        log.info("Fidelities, from cheapest to most exact: %s", ", ".join(f"{n} ({counts[n]} rows)" for n in names))
+    return np.array([names.index(cell) for cell in cells]), names
 
 
 def _other_columns(table: Table, taken: set[int]) -> dict[str, int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from surropt.fitting.model_file import Fit
 from surropt.fitting.predictor import Predictor
 from surropt.store.tables import as_table
 from surropt.study.workspace import Workspace
+from surropt.surrogates.base import Model
 from surropt.surrogates.validation import validate
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Task:
     dataset: Dataset
     choices: Mapping[str, Any]
     folder: Path
+    _joints: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Any, outputs: Sequence[str], inputs: Sequence[str], surrogate: Any) -> Task:
@@ -49,9 +51,16 @@ class Task:
         choice = choice or self.choices[name]
         surrogate, data = surrogate_from(choice, self.folder), self.dataset.training(name)
         with one_blas_thread():
-            model = surrogate.fit(data)
+            model = self._jointly(name, choice, surrogate) if hasattr(surrogate, "fit_jointly") else surrogate.fit(data)
             validation = validate(surrogate, data, model)
         return Fit(choice, data, model, {score: getattr(validation, score) for score in _SCORES})
+
+    def _jointly(self, name: str, choice: Any, surrogate: Any) -> Model:
+        """One model of all outputs that have the same surrogate as this one."""
+        names = [other for other, own in self.choices.items() if own == self.choices[name]]
+        if (key := repr((choice, names))) not in self._joints:
+            self._joints[key] = surrogate.fit_jointly([self.dataset.training(other) for other in names])
+        return self._joints[key].output(names.index(name))
 
 
 def fit(

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from surropt.config.stages import surrogate_from
 from surropt.core.arrays import Array
 from surropt.core.errors import InputError
@@ -34,11 +36,15 @@ class Fit:
 
     @property
     def low(self) -> Array:
-        return self.data.x.min(axis=0)
+        return self._points.min(axis=0)
 
     @property
     def high(self) -> Array:
-        return self.data.x.max(axis=0)
+        return self._points.max(axis=0)
+
+    @property
+    def _points(self) -> Array:
+        return np.vstack([data.x for data in (self.data, *self.data.cheaper)])
 
 
 def write_models(path: Path, space: Space, fits: Mapping[str, Fit]) -> None:
@@ -90,11 +96,14 @@ def _fit_entry(fit: Fit) -> dict[str, Any]:
         "surrogate": fit.choice,
         "scores": {k: codec.encode(v) for k, v in fit.scores.items()},
         **data,
+        "cheaper": [codec.encode((cheap.x, cheap.y)) for cheap in fit.data.cheaper],
         "model": model,
     }
 
 
 def _fit(entry: dict[str, Any], space: Space, path: Path) -> Fit:
     data = TrainingData(codec.decode(entry["x"]), codec.decode(entry["y"]), space.categories, zeros=space.zeros)
+    cheaper = (dataclasses.replace(data, x=x, y=y) for x, y in codec.decode(entry.get("cheaper", [])))
+    data = dataclasses.replace(data, cheaper=tuple(cheaper))
     model = codec.decode(entry["model"]) or surrogate_from(entry["surrogate"], path.parent).fit(data)
     return Fit(entry["surrogate"], data, model, {k: codec.decode(v) for k, v in entry["scores"].items()})

@@ -7,11 +7,16 @@ from surropt.surrogates.base import Model, TrainingData
 
 
 class AutoSurrogate(Method):
-    """Kriging whose kernel, output transform and noise level are chosen from the data."""
+    """Kriging whose kernel, output transform and noise level are chosen from the data; co-kriging with fidelities."""
 
     def fit(self, data: TrainingData) -> Model:
         # Loaded here because scipy is slow to load, and `status` has no use for it.
         from surropt.surrogates.model_choice import fit_ensemble
         from surropt.surrogates.search_model import fit_search_model
 
-        return fit_ensemble(data) if data.purpose == "prediction" else fit_search_model(data)[0]
+        if not any(len(cheap.y) for cheap in data.cheaper):
+            return fit_ensemble(data) if data.purpose == "prediction" else fit_search_model(data)[0]
+        from surropt.surrogates.levels import fit_levels
+
+        model = fit_levels(data)
+        return fit_ensemble(data) if data.purpose == "prediction" and not model.latent.sources else model

@@ -19,6 +19,7 @@ class TrainingData:
     memory: JSON values kept between a study's fits of this response, for warm starts.
     zeros: per column, where the variable's own zero lies on the unit scale; NaN if it is not linear. This lets a
         surrogate try power laws.
+    cheaper: the same response at lower fidelities, cheapest first. A level may have no points yet.
     """
 
     x: Array
@@ -28,6 +29,7 @@ class TrainingData:
     seed: int = 0
     memory: dict[str, Any] = field(default_factory=dict)
     zeros: Array | None = None
+    cheaper: tuple[TrainingData, ...] = ()
 
 
 class Model(Protocol):
@@ -45,4 +47,6 @@ class Model(Protocol):
 
 
 class Surrogate(Protocol):
+    """One that ignores `data.cheaper` models the top fidelity alone."""
+
     def fit(self, data: TrainingData) -> Model: ...

@@ -22,10 +22,10 @@ from surropt.surrogates.engine.kernels import Kernel, Radial, Rotated
 from surropt.surrogates.engine.likelihood import Likelihood
 from surropt.surrogates.engine.structured import Anova
 from surropt.surrogates.engine.trend import Trend, polynomial_trend
-from surropt.surrogates.subset import informative_rows
+from surropt.surrogates.subset import part_of
 from surropt.surrogates.warps import Warp, WarpedModel, log_warp
 
-_TUNING_POINTS, _KEPT_POINTS = 160, 400
+TUNING_POINTS, KEPT_POINTS = 160, 400
 _FEW_VARIABLES = 12
 NUGGET_PULL = 0.05
 _EXACT, _NOISY = 1e-10, 1e-2  # nuggets to start from
@@ -59,31 +59,35 @@ class _Fit:
 
 
 def fit_search_model(data: TrainingData, warps: Mapping[str, Warp] | None = None) -> tuple[WarpedModel, float]:
-    """The model, and its negative log evidence. `warps` are the transforms to choose from, "none" among them."""
-
-    def part(count: int) -> TrainingData:
-        rows = informative_rows(data.x, data.y if data.purpose == "objective" else None, count)
-        return dataclasses.replace(data, x=data.x[rows], y=data.y[rows])
-
-    contest, memory = _Contest(part(_TUNING_POINTS), warps or _warps(data.y, data.purpose)), data.memory
+    """The model, and its negative log evidence. `warps` are the transforms to choose from."""
+    contest, memory = _Contest(part_of(data, TUNING_POINTS), warps or _warps(data.y, data.purpose)), data.memory
     best = contest.fit(contest.remembered(memory))
-    first, turn = memory.get("challenges", 0), memory.get("fits", 0)
-    count = int(np.clip(110 // len(data.y), 1 + (len(data.y) < 90), 5)) if turn else len(contest.challengers(best))
+    first, turn, steady = (memory.get(key, 0) for key in ("challenges", "fits", "steady"))
+    # Fewer challengers as fits get dearer, and while the form stays the same.
+    count = max(min(100 // len(data.y), 5) - steady // 3, 1 + (len(data.y) < 90 and steady < 6))
+    count = count if turn else len(contest.challengers(best))
     for place in range(first, first + count):
         rivals = contest.challengers(best)
         best = min(best, contest.fit(rivals[place % len(rivals)]()), key=lambda fit: fit.cost)
-    if turn % 2 == 0:  # unnoticed noise misleads a search more than any other wrong form
+    if (
+        turn % (2 if data.purpose == "objective" else 4) == 0
+    ):  # unnoticed noise misleads a search more than any other wrong form
         best = min(best, contest.fit(contest.other_noise(best)), key=lambda fit: fit.cost)
-    memory.update(challenges=first + count, fits=turn + 1, form=dataclasses.asdict(best.entry.form))
+    form = dataclasses.asdict(best.entry.form)
+    memory.update(
+        challenges=first + count, fits=turn + 1, steady=(steady + 1) * (form == memory.get("form")), form=form
+    )
     memory["parameters"] = best.found.parameters.round(3).tolist()
     memory["axes"] = None if best.entry.axes is None else best.entry.axes.round(5).tolist()
-    whole = best.likelihood if len(data.y) <= _TUNING_POINTS else contest.likelihood(best.entry, part(_KEPT_POINTS))
+    whole = (
+        best.likelihood if len(data.y) <= TUNING_POINTS else contest.likelihood(best.entry, part_of(data, KEPT_POINTS))
+    )
     return WarpedModel(whole.model(best.found.parameters), contest.warps[best.entry.form.warp]), best.cost
 
 
 class _Contest:
     def __init__(self, data: TrainingData, warps: Mapping[str, Warp]) -> None:
-        self.data, self.warps = data, warps
+        self.data, self.warps, self._plainest = data, warps, next(iter(warps))
         self.categories = tuple(data.categories.tolist())
         self.dimension, count = len(self.categories), len(data.y)
         few = self.dimension <= _FEW_VARIABLES
@@ -108,7 +112,7 @@ class _Contest:
             entry = _Entry(form, np.array(memory["parameters"]), memory["axes"] and np.array(memory["axes"]))
             if len(entry.start) == len(self._kernel(entry).bounds) + 1:
                 return entry
-        return self._fresh(_Form(), 1e-6)
+        return self._fresh(_Form(warp=self._plainest), 1e-6)
 
     def challengers(self, champion: _Fit) -> list[Callable[[], _Entry]]:
         entry = dataclasses.replace(champion.entry, start=champion.found.parameters)
@@ -127,7 +131,7 @@ class _Contest:
             *(partial(changed, warp=warp) for warp in self.warps if warp != form.warp),
             *(partial(reshaped, shape) for shape in self.shapes if shape != form.shape or shape != "anova"),
             *(partial(changed, trend=trend) for trend in self.trends if trend != form.trend),
-            partial(self._fresh, _Form("gaussian"), _EXACT, stretch=6.0),  # nearly a polynomial
+            partial(self._fresh, _Form("gaussian", warp=self._plainest), _EXACT, stretch=6.0),  # nearly a polynomial
         ]
 
     def other_noise(self, champion: _Fit) -> _Entry:
@@ -135,7 +139,7 @@ class _Contest:
         form = dataclasses.replace(champion.entry.form, shape="sparse" if "sparse" in self.shapes else "plain")
         if champion.found.parameters[-1] > math.log(1e-5):
             return self._fresh(form, _EXACT)
-        return self._fresh(dataclasses.replace(form, warp="none"), _NOISY)
+        return self._fresh(dataclasses.replace(form, warp=self._plainest), _NOISY)
 
     def likelihood(self, entry: _Entry, data: TrainingData) -> Likelihood:
         y = self.warps[entry.form.warp].forward(data.y)

@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from surropt.core.arrays import Array, Indices
+from surropt.surrogates.base import TrainingData
+
+
+def part_of(data: TrainingData, count: int) -> TrainingData:
+    rows = informative_rows(data.x, data.y if data.purpose == "objective" else None, count)
+    return dataclasses.replace(data, x=data.x[rows], y=data.y[rows])
 
 
 def informative_rows(x: Array, y: Array | None, count: int) -> Indices:

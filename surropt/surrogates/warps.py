@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.surrogates.base import Model
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,14 @@ def log_warp(y: Array) -> dict[str, Warp]:
 class WarpedModel:
     """`latent` models the transformed response. Infill criteria work there, where errors are Gaussian."""
 
-    latent: Model
+    latent: Any
     warp: Warp
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         return self.warp.summary(*self.latent.predict(x))
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        return self.warp.summary(*self.latent.leave_one_out())
+
+    def describe(self, names: Sequence[str]) -> dict[str, str]:
+        return self.latent.describe(names) | {"transform": self.warp.kind}

@@ -46,6 +46,15 @@ class Solution:
     weights: Array
     squared_residual: float
 
+    def explain(self, covariance: Array, basis: Array) -> tuple[Array, Array, Array]:
+        """For new points, given their covariances with the data: the mean, and two matrices with a column per point.
+
+        The posterior covariance is the prior less the first's inner products, plus the second's.
+        """
+        whitened = solve_lower(self.factor, covariance.T)
+        trend_error = solve_lower(self.triangle, basis.T) - self.orthonormal.T @ whitened
+        return basis @ self.coefficients + covariance @ self.weights, whitened, trend_error
+
     def precision(self, restricted: bool = True) -> Array:
         """R⁻¹, less the trend's share if `restricted`."""
         lower, _ = lapack.dpotri(self.factor, lower=1)

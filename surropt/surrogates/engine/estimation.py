@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.optimize import minimize
@@ -70,6 +71,15 @@ def length_prior(dimension: int, spread: float, scatter: float) -> Prior:
     return Prior(dimension, (Family(math.log(typical_length(dimension)), spread, scatter),))
 
 
+class Differentiable(Protocol):
+    """A cost to minimise. It may have `cost(parameters)`, if that is cheaper without the gradient."""
+
+    @property
+    def bounds(self) -> Array: ...
+
+    def cost_and_gradient(self, parameters: Array) -> tuple[float, Array]: ...
+
+
 @dataclass(frozen=True)
 class Estimate:
     parameters: Array
@@ -77,7 +87,7 @@ class Estimate:
 
 
 def descend(
-    likelihood: Likelihood, start: Array, penalty: Penalty | None = None, steps: int = 60, tolerance: float = 0.02
+    likelihood: Differentiable, start: Array, penalty: Penalty | None = None, steps: int = 60, tolerance: float = 0.02
 ) -> Estimate:
     """L-BFGS-B from one start. It stops when no derivative of the cost is above `tolerance`."""
     bounds = likelihood.bounds
@@ -105,11 +115,12 @@ def descend(
 
 
 def estimate(
-    likelihood: Likelihood, starts: Sequence[Array], penalty: Penalty | None = None, keep: int = 2, steps: int = 60
+    likelihood: Differentiable, starts: Sequence[Array], penalty: Penalty | None = None, keep: int = 2, steps: int = 60
 ) -> Estimate:
     """The best descent from the `keep` most promising of `starts`."""
     if len(starts) > keep:
-        starts = sorted(starts, key=lambda start: likelihood.cost(start) + (penalty(start)[0] if penalty else 0))[:keep]
+        cost = getattr(likelihood, "cost", lambda start: likelihood.cost_and_gradient(start)[0])
+        starts = sorted(starts, key=lambda start: cost(start) + (penalty(start)[0] if penalty else 0))[:keep]
     return min((descend(likelihood, start, penalty, steps) for start in starts), key=lambda found: found.cost)
 
 

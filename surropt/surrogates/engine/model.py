@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,10 +12,12 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.numbers import format_value
-from surropt.surrogates.engine.algebra import Solution, factorise, solve, solve_lower
+from surropt.surrogates.engine.algebra import Solution, factorise, solve
 from surropt.surrogates.engine.kernels import Kernel
 from surropt.surrogates.engine.trend import Trend
 
+# From points: their means, variances and covariances with some fixed others, in a model's inner units.
+Moments = Callable[[Array], tuple[Array, Array, Array]]
 _BLOCK = 100_000  # correlations computed at once; this keeps them in the processor's cache
 
 
@@ -48,13 +50,9 @@ class KrigingModel:
         return self.scale * math.sqrt(self.variance * self.nugget)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        solution = self.solution
         mean, unexplained = np.empty(len(x)), np.empty(len(x))
         for rows in self._blocks(x):
-            correlation, basis = self.kernel.between(self.theta, x[rows], self.x), self.trend.basis(x[rows])
-            mean[rows] = basis @ solution.coefficients + correlation @ solution.weights
-            whitened = solve_lower(solution.factor, correlation.T)
-            trend_error = solve_lower(solution.triangle, basis.T) - solution.orthonormal.T @ whitened
+            mean[rows], whitened, trend_error = self._explain(x[rows])
             unexplained[rows] = 1 - np.einsum("ij,ij->j", whitened, whitened) + (trend_error**2).sum(axis=0)
         return self.offset + self.scale * mean, self.scale * np.sqrt(self.variance * np.maximum(unexplained, 1e-16))
 
@@ -64,6 +62,17 @@ class KrigingModel:
         for rows in self._blocks(x):
             mean[rows] += self.kernel.between(self.theta, x[rows], self.x) @ self.solution.weights
         return self.offset + self.scale * mean
+
+    def against(self, others: Array) -> Moments:
+        _, explained, unknown = self._explain(others)
+
+        def moments(x: Array) -> tuple[Array, Array, Array]:
+            mean, whitened, trend_error = self._explain(x)
+            own = 1 - (whitened**2).sum(axis=0) + (trend_error**2).sum(axis=0)
+            shared = self.kernel.between(self.theta, x, others) - whitened.T @ explained + trend_error.T @ unknown
+            return mean, self.variance * own, self.variance * shared
+
+        return moments
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each observation as predicted from the others with the parameters held: mean, and deviation with noise.
@@ -87,6 +96,9 @@ class KrigingModel:
             "lengths": f"{lengths} (in shares of each range)",
             "noise": format_value(self.noise) if self.nugget > 1e-10 else "none",
         }
+
+    def _explain(self, x: Array) -> tuple[Array, Array, Array]:
+        return self.solution.explain(self.kernel.between(self.theta, x, self.x), self.trend.basis(x))
 
     def _blocks(self, x: Array) -> list[slice]:
         size = max(256, _BLOCK // len(self.x))

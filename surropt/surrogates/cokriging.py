@@ -1,0 +1,14 @@
+"""Recursive co-kriging."""
+
+from __future__ import annotations
+
+from surropt.core.options import Method
+from surropt.surrogates.base import Model, TrainingData
+from surropt.surrogates.levels import fit_levels
+
+
+class CoKriging(Method):
+    """Kriging of each fidelity as a scaled, shifted and corrected copy of a cheaper one."""
+
+    def fit(self, data: TrainingData) -> Model:
+        return fit_levels(data)

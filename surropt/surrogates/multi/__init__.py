@@ -1,0 +1,1 @@
+"""Multi-response kriging, from chapter 3 of Park's dissertation."""

@@ -1,0 +1,137 @@
+"""A multi-response model with its parameters fixed, and each response's view of it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from surropt.core.arrays import Array, Indices
+from surropt.core.numbers import format_value
+from surropt.surrogates.engine.algebra import Solution, factorise, solve
+from surropt.surrogates.multi.structures import Expanded, Reduced, Terms
+
+
+def assemble(terms: Terms, rows: Indices, columns: Indices) -> Array:
+    """The covariance between observations, given the response that each is of."""
+    return sum((between[np.ix_(rows, columns)] * spatial for between, spatial in terms), np.zeros(()))
+
+
+def noise_variances(terms: Terms, log_nuggets: Array) -> Array:
+    """Each is a share of its response's own variance, which keeps the matrix factorisable at any scale."""
+    return np.exp(log_nuggets) * (sum(between.diagonal() for between, _ in terms) + 1e-12)
+
+
+def mean_basis(structure: Reduced | Expanded, responses: Indices) -> Array:
+    return np.eye(structure.responses)[responses][:, : structure.responses * structure.has_means]
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """Row i observes the response `responses[i]` at `x[i]`, standardised by that response's offset and scale.
+
+    The first `outputs` responses are the ones asked for; the others are their cheaper fidelities.
+    """
+
+    structure: Reduced | Expanded
+    x: Array
+    responses: Indices
+    y: Array
+    spatial: Array
+    coupling: Array
+    log_nuggets: Array
+    offsets: Array
+    scales: Array
+    outputs: int
+
+    @cached_property
+    def solution(self) -> Solution:
+        covariance = assemble(self._terms(self.x), self.responses, self.responses)
+        covariance += np.diag(((self.noises / self.scales) ** 2)[self.responses])
+        return solve(factorise(covariance, 0.0)[0], mean_basis(self.structure, self.responses), self.y)
+
+    @cached_property
+    def noises(self) -> Array:
+        return self.scales * np.sqrt(noise_variances(self._terms(self.x[:1]), self.log_nuggets))
+
+    def predict_jointly(self, x: Array) -> tuple[Array, Array]:
+        """Means of shape (n, outputs), and for each point a square root A of the covariance AAᵀ."""
+        wanted = np.arange(self.outputs)
+        blocks = [self._moments(block, wanted) for block in np.array_split(x, 1 + len(x) // 500)]
+        mean, covariance = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+        values, vectors = np.linalg.eigh(covariance)
+        root = vectors * np.sqrt(np.maximum(values, 1e-18))[:, None]
+        return self.offsets[wanted] + self.scales[wanted] * mean, self.scales[wanted, None] * root
+
+    def output(self, index: int) -> Marginal:
+        return Marginal(self, index)
+
+    def expecting(self, x: Array) -> JointModel:
+        """As if every output had come out as predicted at `x`."""
+        return self.observing(
+            np.repeat(x, self.outputs, axis=0),
+            np.tile(np.arange(self.outputs), len(x)),
+            self.predict_jointly(x)[0].ravel(),
+        )
+
+    def observing(self, x: Array, responses: Indices, y: Array) -> JointModel:
+        inner = np.append(self.y, (y - self.offsets[responses]) / self.scales[responses])
+        return dataclasses.replace(
+            self, x=np.vstack([self.x, x]), responses=np.append(self.responses, responses), y=inner
+        )
+
+    def _terms(self, x: Array) -> Terms:
+        return self.structure.terms(self.spatial, self.coupling, x, self.x)
+
+    def _moments(self, x: Array, wanted: Indices) -> tuple[Array, Array]:
+        terms, rows = self._terms(x), [np.full(len(x), response) for response in wanted]
+        parts = [
+            self.solution.explain(assemble(terms, row, self.responses), mean_basis(self.structure, row)) for row in rows
+        ]
+        mean, whitened, trend_error = map(np.array, zip(*parts, strict=True))
+        covariance = self.structure.own(self.spatial, self.coupling, x)[:, wanted][:, :, wanted]
+        covariance -= np.einsum("gin,hin->ngh", whitened, whitened) - np.einsum(
+            "gin,hin->ngh", trend_error, trend_error
+        )
+        return mean.T, covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    joint: JointModel
+    index: int
+
+    @property
+    def noise(self) -> float:
+        return float(self.joint.noises[self.index])
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        mean, root = self.joint.predict_jointly(x)
+        return mean[:, self.index], np.hypot.reduce(np.abs(root[:, self.index]), axis=1)
+
+    def condition(self, x: Array, y: Array) -> Marginal:
+        return Marginal(self.joint.observing(x, np.full(len(x), self.index), y), self.index)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """A whole run is left out at a time: its other outputs would give this one away."""
+        joint, found = self.joint, []
+        precision = joint.solution.precision()
+        for row in np.flatnonzero(joint.responses == self.index):
+            others = (joint.responses < joint.outputs) & (joint.responses != self.index)
+            run = np.append(row, np.flatnonzero(others & (joint.x == joint.x[row]).all(axis=1)))
+            covariance = np.linalg.pinv(precision[np.ix_(run, run)], hermitian=True)[0]
+            found.append((joint.y[row] - covariance @ joint.solution.weights[run], np.sqrt(abs(covariance[0]))))
+        mean, std = joint.scales[self.index] * np.array(found).T
+        return joint.offsets[self.index] + mean, std
+
+    def describe(self, names: Sequence[str]) -> dict[str, str]:
+        covariance = self.joint.structure.own(self.joint.spatial, self.joint.coupling, self.joint.x[:1])[0]
+        sizes = np.sqrt(covariance.diagonal()) + 1e-300
+        shares = ", ".join(f"{share:.2f}" for share in covariance[self.index] / sizes / sizes[self.index])
+        return {
+            "correlations": f"{shares} (with each output in turn, then their cheaper levels)",
+            "noise": format_value(self.noise),
+        }
