@@ -3,4 +3,4 @@
 from publish import main
 
 if __name__ == "__main__":
-    main(__doc__, "papers", ("lee", "song", "zhang"))
+    main(__doc__, "papers", ("lee", "song", "zhang", "park_infill", "park_fidelity", "park_responses", "scholcz"))

@@ -13,7 +13,8 @@ import numpy as np
 import yaml
 
 from surropt.config.spec import Spec
-from surropt.study.driver import runs_left, stop_reason
+from surropt.study.budget import runs_left
+from surropt.study.driver import stop_reason
 from surropt.study.ledger import Ledger
 from surropt.study.planner import Planner
 from surropt.study.workspace import Workspace
@@ -38,7 +39,7 @@ def simulate(
     solver: Solver,
     workers: int = 1,
     duration: Callable[[], float] = lambda: 1.0,
-    until: Callable[[Ledger], bool] = lambda ledger: False,
+    until: Callable[[Spec, Ledger], bool] = lambda spec, ledger: False,
 ) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.yaml")
@@ -47,7 +48,7 @@ def simulate(
         workspace = Workspace(path)
         spec, ledger = workspace.spec, Ledger(workspace.folder, workspace.spec.problem)
     planner, running, times = Planner(spec, ledger), [], []
-    while not until(ledger):
+    while not until(spec, ledger):
         while not stop_reason(spec, ledger) and (wanted := runs_left(spec, ledger, workers - len(running))) > 0:
             if not (run := planner.next_run(wanted)):
                 break
@@ -58,7 +59,7 @@ def simulate(
         now = running[0][0]
         while running and running[0][0] == now:
             run = ledger.history.runs[heapq.heappop(running)[1]]
-            outputs = solver(run.design)
+            outputs = solver(run.design | {"fidelity": run.fidelity} if run.fidelity else run.design)
             usable = outputs is not None and np.isfinite(list(outputs.values())).all()
             result = {"status": "ok" if usable else "failed", "outputs": outputs if usable else {}, "reason": ""}
             ledger.record({"event": "finished", "id": run.id, "seconds": None, "readable": True, **result})

@@ -5,7 +5,7 @@ from surropt.core.options import Duration, Method, StudyPath
 from surropt.core.space import Space
 from surropt.evaluation.base import Case, Evaluator, RunFailure
 from surropt.execution.base import Command, Executor, Exit, Job, Pool
-from surropt.infill.base import Infill, Response, SearchState
+from surropt.infill.base import Infill, Proposal, Response, SearchState
 from surropt.sampling.base import Sampler
 from surropt.surrogates.base import Model, Surrogate, TrainingData
 
@@ -22,6 +22,7 @@ __all__ = [
     "Model",
     "Pool",
     "Progress",
+    "Proposal",
     "Response",
     "RunFailure",
     "Sampler",

@@ -22,7 +22,7 @@ def search(problem: Problem, seed: int, extra: dict | None = None, **how) -> tup
     def solver(design: dict) -> dict:
         return dict(zip(names, map(float, simulator(list(design.values()))), strict=True))
 
-    def solved(_) -> bool:
+    def solved(*_) -> bool:
         exact = problem.n_objectives == 1 and not problem.noise
         return exact and bool(simulator.points) and problem.gaps(simulator.points)[-1] <= FLOOR
 

@@ -23,6 +23,7 @@ def describe_spec(spec: Spec) -> str:
         ("enforced before a run", "; ".join(dict.fromkeys(c.text for c in problem.space.constraints))),
         ("modelled constraints", "; ".join(dict.fromkeys(c.text for c in problem.constraints))),
         ("outputs to read", ", ".join(problem.outputs)),
+        ("fidelities", ", ".join(f"{level.name} (cost {level.cost:g})" for level in problem.fidelities)),
         ("methods", ", ".join(f"{stage} {name}" for stage, name in spec.methods.items())),
         ("budget", f"{spec.budget} runs" if spec.budget else "no limit on the number of runs"),
     ]
@@ -31,8 +32,10 @@ def describe_spec(spec: Spec) -> str:
 
 def describe_trial(spec: Spec, trial: Trial) -> str:
     case = trial.case
-    parts = [f"\nTrial run in {case.folder}\n{columns(list(case.design.items()), left=1)}"]
-    parts += [_rendered(case.folder / name) for name in spec.inspection.rendered if (case.folder / name).is_file()]
+    level = f" at fidelity {case.fidelity}" if case.fidelity else ""
+    parts = [f"\nTrial run{level} in {case.folder}\n{columns(list(case.design.items()), left=1)}"]
+    rendered = spec.level(case.fidelity).inspection.rendered
+    parts += [_rendered(case.folder / name) for name in rendered if (case.folder / name).is_file()]
     if trial.command and trial.ending:
         environment = [f"{name}={value}" for name, value in trial.command.env.items()]
         took = format_duration(trial.ending.seconds or 0.0)
@@ -43,7 +46,7 @@ def describe_trial(spec: Spec, trial: Trial) -> str:
         parts.append(f"Outputs:\n{columns(rows, left=3)}")
     if trial.failure:
         return "\n\n".join([*parts, log_tails(case.folder), f"The trial run failed: {trial.failure}"])
-    assessment = spec.problem.assess(case.design, trial.outputs)
+    assessment = case.problem.assess(case.design, trial.outputs)
     if derived := [*spec.problem.space.derived, *spec.problem.derived]:
         parts.append(f"Derived:\n{columns([(name, assessment.values[name]) for name in derived], left=1)}")
     return "\n\n".join(

@@ -47,10 +47,11 @@ def check(path: Path, with_run: bool) -> None:
     workspace = Workspace(path)
     workspace.rehearse()
     click.echo(describe_spec(workspace.spec))
-    if with_run:
-        trial = run_trial(workspace.spec)
+    for level in workspace.spec.levels if with_run else ():
+        trial = run_trial(workspace.spec, level.name)
         click.echo(describe_trial(workspace.spec, trial))
-        sys.exit(1 if trial.failure else 0)
+        if trial.failure:
+            sys.exit(1)
 
 
 @click.command()
@@ -101,19 +102,40 @@ def status(path: Path, as_json: bool) -> None:
 @study_argument
 @click.option("--pareto", is_flag=True, help="The feasible runs that no other beats. This is the default.")
 @click.option("--all", "everything", is_flag=True, help="Every run, with its status.")
+@click.option("--predicted", is_flag=True, help="The model's front: designs that have not been run.")
+@click.option(
+    "--points",
+    type=click.IntRange(1, 10**9),
+    metavar="N",
+    help="Take the model's front from N random points, not by search.",
+)
 @output_option
-def export(path: Path, pareto: bool, everything: bool, target: Path | None) -> None:
-    """Write the Pareto front, or every run, as CSV."""
+def export(
+    path: Path, pareto: bool, everything: bool, predicted: bool, points: int | None, target: Path | None
+) -> None:
+    """Write the Pareto front, every run, or the model's front as CSV."""
+    from surropt.cli.progress import counting
     from surropt.cli.summary import nothing_feasible
     from surropt.study import results
     from surropt.study.workspace import Workspace
 
-    if pareto and everything:
-        raise click.UsageError("choose one of --pareto and --all")
+    if pareto + everything + predicted > 1:
+        raise click.UsageError("choose one of --pareto, --all and --predicted")
+    if points and not predicted:
+        raise click.UsageError("--points goes with --predicted")
     workspace = Workspace(path)
     require_started(path)
     check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
     ledger = workspace.read()
+    if predicted:
+        from surropt.study.predicted import predicted_front
+
+        with counting("model points", points) as advance:
+            table = predicted_front(workspace.spec, ledger, points, advance)
+        write_table(table, target)
+        caution = "These are predictions, not results. 'infill: pareto_set' runs some of them and reports the errors."
+        say(caution if table.rows else "The models find no feasible design.")
+        return
     table = results.export(workspace.spec, ledger, everything)
     write_table(table, target)
     if not table.rows and not everything:

@@ -12,6 +12,7 @@ from surropt.core.numbers import format_duration, format_value
 Status = dict[str, Any]
 _FRONT_ROWS = 25
 _FRONT_VARIABLES = 8
+_VERIFIED_ROWS = 10
 
 
 def summarise(status: Status, spec: Spec) -> str:
@@ -24,12 +25,18 @@ def summarise(status: Status, spec: Spec) -> str:
         f"{status['name']}: {_state(status)}\n"
         f"Runs: {status['evaluations']}{budget} ({counts or 'none yet'}) in {format_duration(status['seconds'])}"
     ]
+    if status["fidelities"]:
+        rows = [list(level.values()) for level in status["fidelities"]]
+        parts.append(
+            columns([["fidelity", "runs", "cost"], *rows, ["all", status["evaluations"], status["cost"]]], left=1)
+        )
     if status["best"]:
         parts.append(f"Best design (run {status['best']['id']}):\n{_design(status['best'], status['baseline'], spec)}")
     else:
         parts.append(_front(status, spec) if status["front"] else nothing_feasible(status, spec))
     if status["noise"]:
         parts.append(_noise(status))
+    parts += [_verification(name, errors) for name, errors in status["verification"].items()]
     if status["on_bounds"]:
         parts.append("On a bound, so a wider range may do better:\n" + _bounds(status))
     closing = [f"Files: {status['folder']}", f"CSV:   surropt export {study} -o results.csv"]
@@ -89,6 +96,15 @@ def _noise(status: Status) -> str:
             f"{name} is {format_value(estimate)} ± {doubt:.2g} (95%); this run gave {format_value(best[name])}."
         )
     return "\n".join(lines)
+
+
+def _verification(name: str, errors: dict[str, Any]) -> str:
+    rows = [[*list(run.values())[:-1], f"{run['standardised']:.2g}"] for run in errors["runs"][-_VERIFIED_ROWS:]]
+    return (
+        f"{name}, predicted against actual:\n{columns([['run', 'predicted', 'std', 'actual', 'error/std'], *rows])}\n"
+        f"Error over {len(errors['runs'])} run(s): mean {errors['mean']:.3g}, median {errors['median']:.3g}, "
+        f"RMSE {errors['rmse']:.3g}; {errors['within_three_sigma']:.0%} within 3σ"
+    )
 
 
 def _bounds(status: Status) -> str:

@@ -54,6 +54,8 @@ def study_schema() -> Schema:
     schema = options_schema(sections.StudySection)
     evaluation = options_schema(sections.EvaluationSection)["properties"]
     evaluation["executor"] |= _stage(registry.EXECUTOR, {})
+    fidelity = options_schema(sections.FidelitySection) | {"additionalProperties": True}
+    evaluation["fidelities"]["anyOf"] = [{"type": "array", "items": fidelity}]
     surrogate = options_schema(sections.SurrogateSection)["properties"]
     surrogate["outputs"]["additionalProperties"] = _stage(registry.SURROGATE, {})
     objective = options_schema(sections.ObjectiveSection)
@@ -84,12 +86,16 @@ def _stage(kind: registry.Kind, shared: Schema) -> Schema:
     forms: list[Schema] = [{"enum": list(methods)}, _FILE_METHOD]
     for name, options in methods.items():
         implied = name == DEFAULT_METHODS[kind] or "function" in options.get("required", [])
+        required = options.get("required", [])
+        # With fidelities, each level may bring its own command.
+        needs = {"anyOf": [{"required": required}, {"required": ["fidelities"]}]} if "fidelities" in shared else {}
         forms.append(
             {
+                **needs,
                 "type": "object",
                 "description": options.get("description", ""),
                 "properties": {"method": {"const": name}, **shared, **options["properties"]},
-                "required": options.get("required", []) + ([] if implied else ["method"]),
+                "required": ([] if needs else required) + ([] if implied else ["method"]),
                 "additionalProperties": False,
             }
         )

@@ -135,6 +135,18 @@ class EvaluationSection(Method):
         25, ge=1, description="So many failures in a row stop the study; resuming repeats them."
     )
     executor: Any = Field("local", description="Where runs go: a name, or a mapping with `method` and its options.")
+    fidelities: list[Any] | None = Field(
+        None, min_length=1, description="Versions of the solver, from the cheapest to the most exact."
+    )
+
+
+class FidelitySection(Method):
+    """One entry of `evaluation.fidelities`. Any other key of `evaluation` may be given here to override it."""
+
+    name: Text = Field(min_length=1, description="What `{{fidelity}}` stands for, and what exports show.")
+    cost: float = Field(gt=0, description="The cost of one run, in any unit that is the same for all levels.")
+    points: Count | None = Field(None, le=limits.DESIGN_POINTS, description="Size of this level's first design.")
+    constants: dict[str, Scalar] = Field({}, description="Constants that are added or replaced at this level.")
 
 
 class SurrogateSection(Method):

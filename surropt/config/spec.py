@@ -11,21 +11,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from surropt.config import sections
+from surropt.config.levels import Level, entries, joint_inspection, read_fidelities, read_levels
 from surropt.config.problem import ProblemBuilder
 from surropt.config.stages import Stage, read_stage, read_stoppers
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document, read_yaml
+from surropt.convergence.max_cost import MaxCost
 from surropt.convergence.max_evaluations import MaxEvaluations
 from surropt.core import limits, registry
 from surropt.core.errors import InputError, Location, did_you_mean
 from surropt.core.problem import Problem
 from surropt.core.region import allowed_points, every_point
 from surropt.core.variables import Design, Real
-from surropt.evaluation.base import Evaluator, Inspection
+from surropt.evaluation.base import Inspection
 
 if TYPE_CHECKING:
     from surropt.convergence.base import Stopper
-    from surropt.execution.base import Executor
     from surropt.infill.base import Infill
     from surropt.sampling.base import Sampler
     from surropt.surrogates.base import Surrogate
@@ -44,14 +45,17 @@ class Spec:
     methods: Mapping[str, str]
     sampler: Sampler
     sampling: sections.SamplingSection
-    evaluator: Evaluator
-    evaluation: sections.EvaluationSection
+    levels: tuple[Level, ...]
     inspection: Inspection
-    executor: Executor
     surrogate: Surrogate
     surrogates: Mapping[str, Surrogate]
     infill: Infill
     stoppers: tuple[Stopper, ...]
+    max_cost: float | None
+
+    def level(self, fidelity: str | None = None) -> Level:
+        """The top level by default."""
+        return self.levels[self.problem.level(fidelity)]
 
     @property
     def budget(self) -> int | None:
@@ -79,20 +83,13 @@ def load_spec(path: Path) -> Spec:
     sampling = stage(registry.SAMPLER, "sampling", sections.SamplingSection)
     surrogate = stage(registry.SURROGATE, "surrogate", sections.SurrogateSection)
     infill = stage(registry.INFILL, "infill")
-    evaluation = Stage("", None)
-    if "evaluation" in data:
-        evaluation = stage(registry.EVALUATOR, "evaluation", sections.EvaluationSection)
-    wanted = data["evaluation"].get("executor") if isinstance(data.get("evaluation"), dict) else None
-    executor = read_stage(document, registry.EXECUTOR, wanted, ("evaluation", "executor"))
+    problem = dataclasses.replace(problem, fidelities=read_fidelities(document, problem.space.names))
+    levels = read_levels(document, problem) if "evaluation" in data else ()
     stoppers = read_stoppers(document, data.get("convergence"))
     surrogates = _surrogates_by_output(document, surrogate, problem)
 
-    inspection = Inspection()
+    inspection = joint_inspection(levels, problem)
     if problem.space.variables:
-        if hasattr(evaluation.method, "inspect"):
-            inspection = evaluation.method.inspect(problem)
-        for complaint in inspection.complaints:
-            document.complain(("evaluation", *complaint.location), complaint.message)
         problem, baseline = _with_formats(problem, baseline, inspection)
         _check_design_size(document, sampling, problem)
     if not document.complaints:
@@ -103,7 +100,6 @@ def load_spec(path: Path) -> Spec:
 
     assert top is not None
     default_budget = MaxEvaluations(count=20 + 10 * problem.space.dimension)
-    named = dict(sampling=sampling, evaluation=evaluation, executor=executor, surrogate=surrogate, infill=infill)  # noqa: C408
     return Spec(
         path=path,
         data=data,
@@ -111,28 +107,28 @@ def load_spec(path: Path) -> Spec:
         seed=top.seed,
         problem=problem,
         baseline=baseline,
-        methods={key: chosen.name for key, chosen in named.items()},
+        methods={"sampling": sampling.name, **levels[-1].methods, "surrogate": surrogate.name, "infill": infill.name},
         sampler=sampling.method,
         sampling=sampling.settings,
-        evaluator=evaluation.method,
-        evaluation=evaluation.settings,
+        levels=levels,
         inspection=inspection,
-        executor=executor.method,
         surrogate=surrogate.method,
         surrogates=surrogates,
         infill=infill.method,
         stoppers=tuple(stopper for _, stopper in stoppers) or (default_budget,),
+        max_cost=min((rule.limit for _, rule in stoppers if isinstance(rule, MaxCost)), default=None),
     )
 
 
 def problem_of(data: dict[str, Any]) -> Problem:
     """The problem of a study file's content that was valid once."""
-    return ProblemBuilder(Document(Path(), data), _declared_outputs(data)).build()[0]
+    problem = ProblemBuilder(document := Document(Path(), data), _declared_outputs(data)).build()[0]
+    return dataclasses.replace(problem, fidelities=read_fidelities(document, problem.space.names))
 
 
 def _declared_outputs(data: dict[str, Any]) -> list[str]:
-    outputs = data["evaluation"].get("outputs") if isinstance(data.get("evaluation"), dict) else None
-    return [name for name in outputs if isinstance(name, str)] if isinstance(outputs, dict | list) else []
+    lists = [part.get("outputs") for part in (data.get("evaluation"), *entries(data)) if isinstance(part, dict)]
+    return [name for outputs in lists if isinstance(outputs, dict | list) for name in outputs if isinstance(name, str)]
 
 
 def _surrogates_by_output(document: Document, stage: Stage, problem: Problem) -> dict[str, Surrogate]:
@@ -166,7 +162,8 @@ def _check_design_size(document: Document, sampling: Stage, problem: Problem) ->
         if size > limits.DESIGN_POINTS:
             shown = f"{size:,}" if size < 10**18 else "over 10^18"
             raise ValueError(f"this design has {shown} points, above the limit of {limits.DESIGN_POINTS:,}; use lhs")
-        if sampling.settings and sampling.settings.points not in (None, size):
+        stated = [sampling.settings and sampling.settings.points, *(level.points for level in problem.fidelities)]
+        if any(points not in (None, size) for points in stated):
             raise ValueError(f"a {sampling.name} design has {size:,} points here; remove 'points'")
     except ValueError as error:
         document.complain(("sampling",), str(error))

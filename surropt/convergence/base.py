@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
+
+import numpy as np
 
 from surropt.core.arrays import Array, Mask
 from surropt.core.problem import Problem
@@ -13,10 +15,12 @@ from surropt.core.problem import Problem
 class Progress:
     """The study so far. Arrays have one row per finished run, in the order they finished.
 
-    objectives: signed so that less is better; NaN for a failed run.
+    objectives: signed so that less is better; NaN for a failed run, and for one below the top fidelity.
     searched: which rows the infill stage proposed, as opposed to the first design and imported data.
     evaluations: finished runs that count against the budget.
     seconds: how long the study has been running, over all its starts.
+    cost: of those runs, each at its fidelity's price.
+    verified: shape (k, 2), the predicted and the actual objective of each feasible run at the model's optimum.
     """
 
     problem: Problem
@@ -25,10 +29,15 @@ class Progress:
     searched: Mask
     evaluations: int
     seconds: float
+    cost: float = 0.0
+    verified: Array = field(default_factory=lambda: np.empty((0, 2)))
 
 
 class Stopper(Protocol):
-    """A rule that ends the study. It may have `check(problem)`, raising `ValueError` if it cannot apply."""
+    """A rule that ends the study. It may have `check(problem)`, raising `ValueError` if it cannot apply.
+
+    With `verifies = True`, at least every fourth searched run is made at the model's optimum.
+    """
 
     def reason(self, progress: Progress) -> str | None:
         """Why the study should end now, or None."""

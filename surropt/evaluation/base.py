@@ -32,6 +32,7 @@ class Case:
     folder: Path
     study_folder: Path
     problem: Problem
+    fidelity: str | None = None
 
 
 @dataclass(frozen=True)

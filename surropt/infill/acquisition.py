@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from surropt.core.arrays import Array, Mask
-from surropt.infill.base import SearchState
-from surropt.infill.beliefs import Belief, believe
+from surropt.infill.base import Proposal, Response, SearchState
+from surropt.infill.beliefs import Belief, Lie
+from surropt.infill.modelling import Modeller
 from surropt.infill.normal import log_improvement, log_within
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.kriging import Kriging
@@ -33,23 +34,33 @@ class Outlook:
     survival: Term | None
 
     @classmethod
-    def of(cls, state: SearchState) -> Outlook:
-        constraints = [c for c in state.constraints if np.isfinite(c.values).any()]
-        return cls(
-            state,
-            [believe(state, objective).expecting(state.pending) for objective in state.objectives],
-            [believe(state, constraint).expecting(state.pending) for constraint in constraints],
-            _survival(state),
-        )
+    def of(cls, state: SearchState, for_prediction: bool = False, lie: Lie | None = None) -> Outlook:
+        """`lie` makes up the objectives of running designs."""
+        modeller = Modeller(state, for_prediction)
 
-    def expecting(self, x: Array) -> Outlook:
-        """With the designs `x` running too."""
-        old = self.state
-        state = dataclasses.replace(
-            old, pending=np.vstack([old.pending, x]), known=np.vstack([old.known, x]), used=old.used + len(x)
+        def believed(response: Response, lie: Lie | None = None) -> Belief:
+            belief = modeller.belief(response)
+            for level, cheap in enumerate(state.cheaper):
+                belief = belief.expecting_cheaper(level, cheap.pending)
+            return belief.expecting(state.pending, lie)
+
+        objectives = [believed(objective, lie) for objective in state.objectives]
+        constraints = [believed(c) for c in state.constraints if np.isfinite(c.values).any()]
+        return cls(state, objectives, constraints, _survival(state))
+
+    def expecting(self, proposal: Proposal, lie: Lie | None = None) -> Outlook:
+        """With one more design running."""
+        x, level, levels = proposal.x[None], proposal.level, [*self.state.cheaper, self.state]
+        old = levels[place := -1 if level is None else level]
+        levels[place] = dataclasses.replace(old, pending=np.vstack([old.pending, x]), known=np.vstack([old.known, x]))
+        state = dataclasses.replace(levels[-1], cheaper=tuple(levels[:-1]), used=self.state.used + 1)
+
+        def believed(belief: Belief, lie: Lie | None = None) -> Belief:
+            return belief.expecting(x, lie) if level is None else belief.expecting_cheaper(level, x)
+
+        return Outlook(
+            state, [believed(b, lie) for b in self.objectives], list(map(believed, self.constraints)), self.survival
         )
-        objectives, constraints = ([b.expecting(x) for b in group] for group in (self.objectives, self.constraints))
-        return Outlook(state, objectives, constraints, self.survival)
 
     @cached_property
     def x(self) -> Array:
@@ -72,6 +83,13 @@ class Outlook:
     def viability(self) -> list[Term]:
         """The chances of meeting each constraint, and of not crashing."""
         return [*map(feasibility, self.constraints), *filter(None, [self.survival])]
+
+    def likely_viable(self, x: Array) -> Mask:
+        """Where every constraint is predicted to hold, and the solver not to crash."""
+        viable = np.ones(len(x), bool) if self.survival is None else self.survival(x) > _CRASH_AVERSION * np.log(0.5)
+        for belief in self.constraints:
+            viable &= (belief.lower <= (mean := belief.mean(x))) & (mean <= belief.upper)
+        return viable
 
     def _at_runs(self, belief: Belief) -> Array:
         return np.concatenate(

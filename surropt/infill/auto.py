@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from surropt.core.arrays import Array
 from surropt.core.options import Method
-from surropt.infill.base import SearchState
+from surropt.infill.base import Proposal, SearchState
 
 
 class AutoInfill(Method):
     """Expected improvement, of the hypervolume for several objectives, weighted by feasibility and crash risk."""
 
-    def propose(self, state: SearchState) -> Array:
+    def propose(self, state: SearchState) -> list[Proposal]:
         from surropt.infill.search import search  # scipy is slow to load, and `status` has no use for it
 
         return search(state)

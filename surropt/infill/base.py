@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,7 +20,8 @@ class Response:
 
     values: one per row of `SearchState.x`; NaN where an older run lacks it.
     worst: for an objective, the least useful value if the user gave one.
-    exact: set when the response follows from the inputs alone, so that it needs no model.
+    parts, formula: the solver's outputs that it depends on, and its value given points and those outputs there.
+        Without parts it follows from the inputs alone, and needs no model.
     """
 
     name: str
@@ -29,7 +30,8 @@ class Response:
     lower: float = -math.inf
     upper: float = math.inf
     worst: float = math.nan
-    exact: Callable[[Array], Array] | None = None
+    parts: tuple[str, ...] = ()
+    formula: Callable[[Array, Mapping[str, Array]], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class SearchState:
     count: how many workers are waiting for a design.
     memory: JSON values that are journalled with each proposal. Keep all state here and take all randomness
         from `rng`, and a resumed study proposes what an unbroken one would.
+    outputs: the solver's own outputs.
+    cost, cheaper: of a run, and the states of the lower fidelities, cheapest first. All else is of the top one.
     """
 
     space: Space
@@ -58,27 +62,53 @@ class SearchState:
     count: int
     rng: np.random.Generator
     memory: dict[str, Any]
+    outputs: tuple[Response, ...] = ()
+    cost: float = 1.0
+    cheaper: tuple[SearchState, ...] = ()
 
     def fit(self, response: Response) -> Model:
         """The study's surrogate for a response, fitted to the runs that have it."""
-        is_objective = any(response is objective for objective in self.objectives)
-        memories = self.memory.setdefault("objective models" if is_objective else "constraint models", {})
+        return response.surrogate.fit(self.training(response))
+
+    def training(self, response: Response) -> TrainingData:
+        """A response's data at every fidelity, with the memory of its earlier fits."""
+        group, place = next(
+            (group, place)
+            for group in ("objectives", "constraints", "outputs")
+            for place, member in enumerate(getattr(self, group))
+            if member is response
+        )
         rows = np.isfinite(response.values)
-        data = TrainingData(
+        return TrainingData(
             self.x[rows],
             response.values[rows],
             self.space.categories,
-            "objective" if is_objective else "constraint",
+            "objective" if group == "objectives" else "constraint",
             int(self.rng.integers(2**31)),
-            memories.setdefault(response.name, {}),
+            self.memory.setdefault(f"{group[:-1]} models", {}).setdefault(response.name, {}),
             self.space.zeros,
+            tuple(level.training(getattr(level, group)[place]) for level in self.cheaper),
         )
-        return response.surrogate.fit(data)
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A point, shape (dimension,), with more to say about it.
+
+    level: its place in `SearchState.cheaper`, or None for the top fidelity.
+    forecast: each objective's predicted mean and deviation, noise included. `status` compares them with the result.
+    optimum: it is the model's optimum.
+    """
+
+    x: Array
+    level: int | None = None
+    forecast: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    optimum: bool = False
 
 
 class Infill(Protocol):
-    def propose(self, state: SearchState) -> Array:
-        """One or more points to run next, shape (k, dimension).
+    def propose(self, state: SearchState) -> Array | list[Proposal]:
+        """One or more points to run next, as an array of shape (k, dimension) or as proposals.
 
         With fewer than `state.count` it is asked again; extra points wait their turn. The caller snaps
         each point, and replaces any that is already known or breaks an input constraint.

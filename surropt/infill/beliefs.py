@@ -7,11 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array
-from surropt.infill.base import Response, SearchState
+from surropt.infill.base import Response
 from surropt.surrogates.base import Model
 from surropt.surrogates.warps import Warp, WarpedModel
+
+Lie = Callable[[Array], float]
 
 
 @dataclass(frozen=True)
@@ -21,12 +24,23 @@ class Belief:
     `model` may offer `noise`, and `condition(x, y)` to take in an observation without a new fit.
     """
 
+    name: str
     model: Model
     warp: Warp
     values: Array
     lower: float
     upper: float
     spread: float
+
+    @classmethod
+    def of(cls, response: Response, model: Model) -> Belief:
+        model, warp = (model.latent, model.warp) if isinstance(model, WarpedModel) else (model, Warp())
+        values = warp.forward(response.values)
+        lower, upper = warp.forward(np.array([response.lower, response.upper]))
+        return cls(response.name, model, warp, values, float(lower), float(upper), spread_of(values))
+
+    def mean(self, x: Array) -> Array:
+        return self.model.mean(x) if hasattr(self.model, "mean") else self.model.predict(x)[0]
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         mean, std = self.model.predict(x)
@@ -51,47 +65,39 @@ class Belief:
             return self.predict(x)[0]
         return self.values
 
-    def expecting(self, x: Array) -> Belief:
-        """As if the designs `x` had come out as predicted: the kriging believer."""
+    def expecting(self, x: Array, lie: Lie | None = None) -> Belief:
+        """As if the designs `x` had come out as predicted, or as `lie` makes up from the values so far."""
         if not len(x):
             return self
+        if lie is None and hasattr(self.model, "expecting"):
+            return dataclasses.replace(self, model=self.model.expecting(x))
+        values = self.model.predict(x)[0] if lie is None else np.full(len(x), lie(self.values))
         if hasattr(self.model, "condition"):
-            return dataclasses.replace(self, model=self.model.condition(x, self.model.predict(x)[0]))
-        return dataclasses.replace(self, model=_SureNear(self.model, x))
+            return dataclasses.replace(self, model=self.model.condition(x, values))
+        return dataclasses.replace(self, model=_SureNear(self.model, x, values - self.model.predict(x)[0], self.noise))
+
+    def expecting_cheaper(self, level: int, x: Array) -> Belief:
+        if not len(x) or not hasattr(self.model, "expecting_cheaper"):
+            return self
+        return dataclasses.replace(self, model=self.model.expecting_cheaper(level, x))
 
 
-def believe(state: SearchState, response: Response) -> Belief:
-    known = np.isfinite(response.values)
-    model = _Exact(response.exact, 1e-6 * _spread(response.values[known])) if response.exact else state.fit(response)
-    model, warp = (model.latent, model.warp) if isinstance(model, WarpedModel) else (model, Warp())
-    values = warp.forward(response.values)
-    lower, upper = warp.forward(np.array([response.lower, response.upper]))
-    return Belief(model, warp, values, float(lower), float(upper), _spread(values[known]))
-
-
-def _spread(values: Array) -> float:
-    return float(np.ptp(values)) or abs(float(values[0])) or 1.0
-
-
-@dataclass(frozen=True)
-class _Exact:
-    function: Callable[[Array], Array]
-    doubt: float
-
-    def predict(self, x: Array) -> tuple[Array, Array]:
-        return self.function(x), np.full(len(x), self.doubt)
+def spread_of(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.ptp(known)) or abs(float(known[0])) or 1.0
 
 
 @dataclass(frozen=True)
 class _SureNear:
-    """For a model that cannot be conditioned: its deviation fades to nothing at the running designs."""
+    """For a model that cannot be conditioned: at the running designs it moves by `changes` and loses its doubt."""
 
     model: Model
     points: Array
+    changes: Array
+    noise: float
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        from scipy.spatial.distance import cdist
-
         mean, std = self.model.predict(x)
-        nearest = cdist(x, self.points, "sqeuclidean").min(axis=1) / x.shape[1]
-        return mean, std * np.sqrt(-np.expm1(-nearest / 0.1**2))
+        squared = cdist(x, self.points, "sqeuclidean") / x.shape[1]
+        remote = -np.expm1(-squared.min(axis=1) / 0.1**2)
+        return mean + (1 - remote) * self.changes[squared.argmin(axis=1)], std * np.sqrt(remote)

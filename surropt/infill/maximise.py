@@ -137,7 +137,7 @@ class _Climb:
         self._shrink: Array | None = None
 
     def run(self) -> Array:
-        how: dict[str, object] = {"method": "L-BFGS-B", "options": {"maxfun": 30, "maxls": 8, "ftol": 1e-6}}
+        how: dict[str, object] = {"method": "L-BFGS-B", "options": {"maxfun": 20, "maxls": 8, "ftol": 1e-6}}
         if self._space.constraints:
             how = {"method": "SLSQP", "constraints": self._constraint(), "options": {"maxiter": 20, "ftol": 1e-5}}
         found = minimize(self._cost, np.zeros(len(self._bounds)), jac=True, bounds=self._bounds, **how)

@@ -30,11 +30,10 @@ def adapt_radius(outlook: Outlook) -> None:
     memory.update(runs=runs, radius=float(np.clip(radius, *_RADII)))
 
 
-def improve(outlook: Outlook, maximiser: Maximiser) -> Array:
-    """Most steps stay in a trust region round the best design. Every third, later every sixth, may go anywhere."""
+def improve(outlook: Outlook, maximiser: Maximiser, local: bool) -> Array:
+    """`local` keeps the step in a trust region round the best design."""
     state, y = outlook.state, _scores(outlook)
     best = int(y.argmin())
-    local = state.used % (6 if len(state.x) > 6 * state.space.dimension + 8 else 3) != 0
     box = Box.around(state.space, outlook.x[best], state.memory["radius"]) if local else Box.whole(state.space)
     point, gain = _step(outlook, maximiser, best, box)
     if gain < (_LEAST_LOCAL_GAIN if local else _LEAST_GLOBAL_GAIN):

@@ -75,3 +75,8 @@ def _read(text: str, decimal: str) -> float | None:
             return None
         text = text.replace(thousands, "")
     return parse_number(text.replace(",", "."))
+
+
+def label(cell: Any) -> str:
+    """A cell as a name. Spreadsheets give 2 as 2.0."""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from surropt.core.variables import Design
 from surropt.store.journal import Event
@@ -13,6 +13,14 @@ STATUSES = ("ok", "failed", "timeout", "interrupted", "running", "excluded")
 FAILURES = ("failed", "timeout")
 FINISHED = ("ok", *FAILURES)
 IMPORTED = ("data", "told")  # origins that cost this study nothing
+
+
+class Plan(NamedTuple):
+    """A design that waits its turn. `notes` may hold the `fidelity`, `forecast` and `optimum` of its run."""
+
+    design: Design
+    origin: str
+    notes: dict[str, Any]
 
 
 @dataclass
@@ -25,6 +33,8 @@ class Run:
     faults: how often each kind of fault has made it run again.
     requested: the user asked for it to be run again.
     paid: it counts against the budget.
+    forecast: the mean and deviation that were predicted for each objective, if the run is to verify them.
+    optimum: it was made at the model's optimum.
     """
 
     id: int
@@ -42,6 +52,9 @@ class Run:
     paid: bool = False
     started_at: float | None = None
     ended_at: float | None = None
+    fidelity: str | None = None
+    forecast: dict[str, list[float]] | None = None
+    optimum: bool = False
 
 
 @dataclass
@@ -58,7 +71,7 @@ class History:
     evaluations: int = 0
     revision: int = 0
     settings: Event | None = None
-    queue: deque[tuple[Design, str]] = field(default_factory=deque)
+    queue: deque[Plan] = field(default_factory=deque)
     designed: bool = False
     memory: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
@@ -96,10 +109,11 @@ class History:
             self.designed = False
         for run in self.runs.values():
             run.design = run.design | event["fill"]
+            run.fidelity = event.get("renamed", {}).get(run.fidelity or "", run.fidelity)
         self.revision += 1
 
     def _on_planned(self, event: Event) -> None:
-        self.queue.extend((design, origin) for design, origin in event["designs"])
+        self.queue.extend(Plan(design, origin, dict(*notes)) for design, origin, *notes in event["designs"])
         self.designed = True
         self.memory = event.get("memory", self.memory)
 
@@ -112,6 +126,7 @@ class History:
         if event["origin"] not in IMPORTED:
             self.queue.popleft()
         run = self.runs[event["id"]] = Run(event["id"], dict(event["design"]), event["origin"], status="")
+        run.fidelity, run.forecast, run.optimum = event.get("fidelity"), event.get("forecast"), "optimum" in event
         self._move(run, "running" if event["asked"] else "interrupted")
         if "result" in event:
             self._on_finished(event | event["result"])

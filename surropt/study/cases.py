@@ -11,29 +11,30 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from surropt.config.spec import Spec
-from surropt.core.variables import Design
 from surropt.evaluation.base import Case, RunFailure
 from surropt.execution.base import Command
+from surropt.store.history import Run
 
 _NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 
-def make_case(spec: Spec, run_id: int, design: Design, folder: Path, outputs: Sequence[str] | None = None) -> Case:
-    problem = spec.problem
-    design = {name: design[name] for name in problem.space.names}
+def make_case(spec: Spec, run: Run, folder: Path, outputs: Sequence[str] | None = None) -> Case:
+    problem = spec.problem.at(run.fidelity)
+    design = {name: run.design[name] for name in problem.space.names}
     wanted = problem.outputs if outputs is None else tuple(outputs)
-    return Case(run_id, design, problem.space.values(design), wanted, folder, spec.path.absolute().parent, problem)
+    values, home = problem.space.values(design), spec.path.absolute().parent
+    return Case(run.id, design, values, wanted, folder, home, problem, run.fidelity)
 
 
 def prepare(spec: Spec, case: Case) -> Command:
     values = {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in case.values.items()}
     (case.folder / "parameters.json").write_text(json.dumps(values, indent=2) + "\n")
-    return spec.evaluator.prepare(case)
+    return spec.level(case.fidelity).evaluator.prepare(case)
 
 
 def collect(spec: Spec, case: Case) -> dict[str, float]:
     """The outputs, checked here so that no evaluator can put anything but finite numbers on record."""
-    found = spec.evaluator.collect(case)
+    found = spec.level(case.fidelity).evaluator.collect(case)
     outputs = {}
     for name in case.outputs:
         if name not in found:

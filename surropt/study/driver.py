@@ -11,9 +11,11 @@ from surropt.config.spec import Spec
 from surropt.core.errors import StudyError
 from surropt.store.history import Run
 from surropt.study import mass_failure
+from surropt.study.budget import runs_left
 from surropt.study.interrupts import Interrupts, Stop
 from surropt.study.ledger import Ledger
 from surropt.study.planner import Planner
+from surropt.study.pools import Pools
 from surropt.study.runner import Runner
 
 log = logging.getLogger("surropt")
@@ -26,12 +28,6 @@ def stop_reason(spec: Spec, ledger: Ledger, seconds: float | None = None) -> str
     """The first convergence rule that holds."""
     progress = ledger.progress(seconds)
     return next(filter(None, (stopper.reason(progress) for stopper in spec.stoppers)), None)
-
-
-def runs_left(spec: Spec, ledger: Ledger, limit: int) -> int:
-    """How many more runs may start, `limit` at most."""
-    history = ledger.history
-    return limit if spec.budget is None else min(limit, spec.budget - history.evaluations - history.counts["running"])
 
 
 class Driver:
@@ -48,10 +44,10 @@ class Driver:
 
     def drive(self) -> None:
         """Runs until a rule holds or someone stops it, and records why. Raises `StudyError` if it cannot go on."""
-        with self._interrupts.listening(), contextlib.closing(self._spec.executor.open()) as pool:
+        with self._interrupts.listening(), contextlib.closing(Pools(self._spec)) as pools:
             self._ledger.record({"event": "opened", "driving": True})
             self._repeat_suspects()
-            runner = Runner(self._spec, self._ledger, pool)
+            runner = Runner(self._spec, self._ledger, pools)
             runner.attach()
             if runner.active:
                 log.info("Picking up %d run(s) that were under way", len(runner.active))
@@ -98,6 +94,7 @@ class Driver:
         wanted = runs_left(self._spec, self._ledger, free)
         for run in sorted(self._ledger.history.waiting.values(), key=lambda run: run.id):
             due = run.requested or (wanted > 0 and self._reason in (None, USED_UP))
+            due &= self._ledger.level(run) >= 0
             if run.status == "interrupted" and due and self._spec.problem.space.admits(run.design):
                 return run
         if self._reason or wanted <= 0:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import logging
 from collections.abc import Iterator, Mapping
@@ -47,8 +48,25 @@ def reconcile(spec: Spec, ledger: Ledger, announce: bool = True) -> None:
         _announce(spec, before, changes, fill if at_stake else {}, at_stake)
     _read_again(spec, ledger, before["study"], old, fill, announce)
     replan = any(before["study"].get(key) != spec.data.get(key) for key in _PLAN_DEPENDS_ON)
-    replan |= any(not _as_solver_sees(spec, design) for design, _ in ledger.history.queue)
-    ledger.record({"event": "settings", **now, "fill": fill, "replan": replan})
+    replan |= any(not _as_solver_sees(spec, plan.design) for plan in ledger.history.queue)
+    replan |= old.fidelities != spec.problem.fidelities
+    renamed = _levels_for_old_runs(old, spec.problem, announce and at_stake)
+    ledger.record(
+        {"event": "settings", **now, "fill": fill, "replan": replan, **({"renamed": renamed} if renamed else {})}
+    )
+
+
+def _levels_for_old_runs(old: Problem, new: Problem, announce: bool) -> dict[str, str | None]:
+    """A study's only solver becomes the top level when fidelities are added, and the reverse. "" is no fidelity."""
+    before, now = ([fidelity.name for fidelity in problem.fidelities] for problem in (old, new))
+    renamed: dict[str, str | None] = (
+        {"": now[-1]} if now and not before else {before[-1]: None} if before and not now else {}
+    )
+    if announce and renamed:
+        log.info("The solver without a fidelity is taken to be the same as the level %s", (now or before)[-1])
+    if announce and (gone := [name for name in before if name not in now and name not in renamed]):
+        log.warning("runs at fidelity %s are kept, but not used until that level is listed again", ", ".join(gone))
+    return renamed
 
 
 def _as_solver_sees(spec: Spec, design: Design) -> bool:
@@ -155,10 +173,11 @@ def _read_again(
     for run in ledger.history.finished:
         folder = ledger.folder.run(run.id)
         found: dict[str, float] = {}
-        if run.readable and folder.is_dir():
+        if run.readable and folder.is_dir() and ledger.level(run) >= 0:
+            filled = dataclasses.replace(run, design=run.design | fill)
             for names in [[name] for name in stale] if run.status == "ok" else [list(spec.problem.outputs)]:
                 try:
-                    found |= cases.collect(spec, cases.make_case(spec, run.id, run.design | fill, folder, names))
+                    found |= cases.collect(spec, cases.make_case(spec, filled, folder, names))
                 except RunFailure:
                     continue
         if run.status == "ok":
@@ -175,5 +194,5 @@ def _read_again(
 
 
 def _rule(evaluation: Mapping[str, Any], name: str) -> Any:
-    rules = evaluation.get("outputs")
-    return (rules.get(name) or None) if isinstance(rules, dict) else None
+    places = (evaluation, *(evaluation.get("fidelities") or ()))
+    return [rules[name] for place in places if isinstance(rules := place.get("outputs"), dict) and rules.get(name)]

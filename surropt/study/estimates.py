@@ -41,13 +41,13 @@ class Estimates:
         noisy = [j for j, objective in enumerate(spec.problem.objectives) if self._is_noisy(spec, objective.name)]
         if not noisy:
             return
-        from surropt.infill.beliefs import believe  # scipy is slow to load
+        from surropt.infill.modelling import Modeller  # scipy is slow to load
 
         runs, state = self._ledger.history.finished, search_state(spec, self._ledger)
         x = self._ledger.points(runs)
         rows = np.flatnonzero(np.isfinite(np.hstack([x, self._objectives])).all(axis=1))
         for j in noisy if len(rows) >= _FEWEST_RUNS else ():
-            objective, belief = spec.problem.objectives[j], believe(state, state.objectives[j])
+            objective, belief = spec.problem.objectives[j], Modeller(state).belief(state.objectives[j])
             mean, std = belief.predict_plain(x[rows])
             self._objectives[rows, j] = mean
             best = belief.warp.forward(mean.min(keepdims=True))

@@ -53,14 +53,24 @@ class Ledger:
         for event in stamped:
             self.history.apply(event)
 
+    def assess(self, run: Run) -> Assessment:
+        return self.problem.at(run.fidelity).assess(run.design, run.outputs)
+
+    def level(self, run: Run) -> int:
+        return self.problem.level(run.fidelity)
+
+    def cost(self) -> float:
+        if not self.problem.fidelities:
+            return self.history.evaluations
+        return math.fsum(self.problem.cost(run.fidelity) for run in self.history.runs.values() if run.paid)
+
     def assessments(self) -> list[Assessment]:
         """One for each of `history.finished`."""
         self._forget_stale()
-        new = [self.problem.assess(run.design, run.outputs) for run in self.history.finished[len(self._assessments) :]]
-        if new:
-            runs = self.history.finished[len(self._assessments) :]
+        if runs := self.history.finished[len(self._assessments) :]:
+            new = [self.assess(run) for run in runs]
             unknown = [math.nan] * len(self.problem.objectives)
-            rows = [a.objectives if run.status == "ok" else unknown for run, a in zip(runs, new, strict=True)]
+            rows = [a.objectives if self._counts(run) else unknown for run, a in zip(runs, new, strict=True)]
             self._objectives = np.vstack([self._objectives, rows])
             self._assessments += new
         return self._assessments
@@ -73,21 +83,30 @@ class Ledger:
             self._points.update(zip((run.id for run in new), encoded, strict=True))
         return np.array([self._points[run.id] for run in runs]).reshape(len(runs), self.problem.space.dimension)
 
-    def known(self) -> Array:
-        """Every design that has been run or handed out."""
-        points = self.points(list(self.history.runs.values()))
+    def known(self, level: int = 0, origins: tuple[str, ...] | None = None) -> Array:
+        """Every design that has been run or handed out at a level."""
+        runs = (run for run in self.history.runs.values() if origins is None or run.origin in origins)
+        points = self.points([run for run in runs if self.level(run) == level])
         return points[np.isfinite(points).all(axis=1)]
 
     def progress(self, seconds: float | None = None) -> Progress:
         runs = self.history.finished
-        feasible = [a.feasible and run.status == "ok" for run, a in zip(runs, self.assessments(), strict=True)]
+        feasible = [a.feasible and self._counts(run) for run, a in zip(runs, self.assessments(), strict=True)]
+        first = self.problem.objectives[0].name
+        verified = [
+            (run.forecast[first][0], self._assessments[row].values[first])
+            for row, run in enumerate(runs)
+            if run.optimum and feasible[row] and run.forecast and first in run.forecast
+        ]
         return Progress(
             self.problem,
             self._objectives,
             np.array(feasible, bool),
-            np.array([run.origin == "infill" for run in runs], bool),
+            np.array([run.origin == "infill" and self.level(run) == self.problem.top for run in runs], bool),
             self.history.evaluations,
             self.history.seconds if seconds is None else seconds,
+            self.cost(),
+            np.reshape(verified, (-1, 2)),
         )
 
     def front(self, objectives: Array | None = None) -> list[Run]:
@@ -100,6 +119,10 @@ class Ledger:
         rows = rows[is_nondominated(y[rows])]
         rows = rows[np.lexsort(y[rows].T[::-1])] if len(self.problem.objectives) > 1 else rows[:1]
         return [self.history.finished[row] for row in rows]
+
+    def _counts(self, run: Run) -> bool:
+        """Only a result of the top fidelity can be the best."""
+        return run.status == "ok" and self.level(run) == self.problem.top
 
     def _forget_stale(self) -> None:
         if self._revision != self.history.revision:

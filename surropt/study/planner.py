@@ -1,7 +1,9 @@
-"""Decides which design comes next: the baseline, the first design, then the infill stage's proposals."""
+"""Decides which design comes next: those of the opening, then the infill stage's proposals."""
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
 import json
 import logging
 from typing import Any
@@ -9,18 +11,19 @@ from typing import Any
 import numpy as np
 
 from surropt.config.spec import Spec
-from surropt.core.arrays import Array
 from surropt.core.errors import StudyError
-from surropt.core.region import distinct, is_fresh, spread_points
+from surropt.core.region import is_fresh, spread_points
 from surropt.core.threads import one_blas_thread
-from surropt.infill.base import SearchState
-from surropt.sampling.first_design import first_design
-from surropt.store.history import Run
+from surropt.infill.base import Proposal, SearchState
+from surropt.store.history import IMPORTED, Plan, Run
 from surropt.store.journal import Event
+from surropt.study.budget import cost_left, runs_left
 from surropt.study.ledger import Ledger
-from surropt.study.search_state import search_state, step_rng
+from surropt.study.opening import opening
+from surropt.study.search_state import search_state
 
 log = logging.getLogger("surropt")
+_RUNS_BETWEEN_VERIFICATIONS = 3
 
 
 class Planner:
@@ -29,8 +32,7 @@ class Planner:
         self._ledger = ledger
         self._space = spec.problem.space
         self._warned = False
-        self._imported = ledger.points([run for run in ledger.history.runs.values() if run.origin in ("data", "told")])
-        self._imported = self._imported[np.isfinite(self._imported).all(axis=1)]
+        self._imported = [ledger.known(level, IMPORTED) for level in range(len(spec.levels))]
 
     def next_run(self, wanted: int, asked: bool = False) -> Run | None:
         """Records a run for the next design, or returns None if the space is used up.
@@ -39,72 +41,85 @@ class Planner:
         """
         history = self._ledger.history
         if not history.designed:
-            self._ledger.record(self._plan_first_design(wanted))
-        while history.queue and not is_fresh(self._space.encode([history.queue[0][0]]), self._imported)[0]:
-            self._ledger.record({"event": "skipped"})  # its result was told while it waited
+            self._ledger.record(_planned(opening(self._spec, self._ledger, wanted)))
+        while history.queue and self._is_needless(history.queue[0]):
+            self._ledger.record({"event": "skipped"})
         events = [] if history.queue else [self._plan_infill(wanted)]
         if events and not events[0]["designs"]:
             return None
-        design, origin = events[0]["designs"][0] if events else history.queue[0]
+        design, origin, *notes = events[0]["designs"][0] if events else history.queue[0]
         created = {"event": "created", "id": history.next_id, "design": design, "origin": origin, "asked": asked}
-        self._ledger.record(*events, created)
+        self._ledger.record(*events, created | dict(*notes))
         return history.runs[history.next_id - 1]
 
-    def _plan_first_design(self, wanted: int) -> Event:
-        known, designs = self._ledger.known(), []
-        if (baseline := self._spec.baseline) and is_fresh(self._space.encode([baseline]), known)[0]:
-            designs.append((baseline, "baseline"))
-            known = np.vstack([known, self._space.encode([baseline])])
-        if self._spec.sampling.points is None:
-            count = max(self._default_size(), wanted if not self._ledger.history.runs else 0) - len(known)
-        else:
-            count = self._spec.sampling.points - sum(r.origin == "initial" for r in self._ledger.history.runs.values())
-        if hasattr(self._spec.sampler, "size"):
-            count = self._spec.sampler.size(self._space)
-        if count > 0:
-            points = first_design(self._spec.sampler, self._space, count, known, step_rng(self._spec, self._ledger))
-            points = points if len(known) or "sampling" in self._spec.data else self._centred(points)
-            designs += [(design, "initial") for design in self._space.decode(points)]
-        return {"event": "planned", "designs": designs}
+    def _is_needless(self, plan: Plan) -> bool:
+        """Whether its result was told while it waited, or it is too late for a cheap run."""
+        level = self._spec.problem.level(plan.notes.get("fidelity"))
+        return not is_fresh(self._space.encode([plan.design]), self._imported[level])[0] or self._is_too_late(level)
 
-    def _centred(self, points: Array) -> Array:
-        """Moves the first point to the middle: bounds are usually drawn round a design that works."""
-        centre = self._space.snap(np.where(self._space.categories > 0, points[:1], 0.5))
-        return np.vstack([centre, points[1:]]) if len(self._usable(centre, points)) else points
-
-    def _default_size(self) -> int:
-        """Small, because a searched run is worth more than a sampled one."""
-        size = max(3, self._space.dimension + 1)
-        return size if self._spec.budget is None else min(size, max(6, self._spec.budget // 3))
+    def _is_too_late(self, level: int) -> bool:
+        """A cheap run is of no use unless one at the top level can follow it."""
+        spec, ledger = self._spec, self._ledger
+        if level == len(spec.levels) - 1:
+            return False
+        needed = spec.problem.fidelities[level].cost + spec.problem.cost(None)
+        by_count = spec.budget is not None and runs_left(dataclasses.replace(spec, max_cost=None), ledger, 2) < 2
+        return by_count or cost_left(spec, ledger) < needed
 
     def _plan_infill(self, wanted: int) -> Event:
         state = search_state(self._spec, self._ledger, wanted)
         with one_blas_thread():
-            points = self._usable(self._propose(state), state.known)
-        if not len(points):
-            points = spread_points(self._space, state.known, 1, state.rng)
-        designs = [(design, "infill") for design in self._space.decode(points)]
-        return {"event": "planned", "designs": designs, "memory": _as_stored(state.memory)}
+            plans = self._usable(self._propose(state), state)
+        if not plans:
+            plans = self._usable(list(map(Proposal, spread_points(self._space, state.known, 1, state.rng))), state)
+        return _planned(plans) | {"memory": _as_stored(state.memory)}
 
-    def _propose(self, state: SearchState) -> Array:
-        nothing = np.empty((0, self._space.dimension))
+    def _propose(self, state: SearchState) -> list[Proposal]:
         if min(np.isfinite(objective.values).sum() for objective in state.objectives) < 2:
-            return nothing
+            return []
         try:
-            points = np.atleast_2d(np.asarray(self._spec.infill.propose(state), float))
+            proposed = self._verification(state) or self._spec.infill.propose(state)
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             if not self._warned:
                 log.warning("no model could be fitted (%s); filling gaps in the design until one can", error)
             self._warned = True
-            return nothing
+            return []
+        if isinstance(proposed, list) and all(isinstance(item, Proposal) for item in proposed):
+            return proposed
+        points = np.atleast_2d(np.asarray(proposed, float))
         if points.size and (points.ndim != 2 or points.shape[1] != self._space.dimension):
             name = self._spec.methods["infill"]
             raise StudyError(f"the infill {name} returned shape {points.shape}, not (k, {self._space.dimension})")
-        return points if points.size else nothing
+        return list(map(Proposal, points)) if points.size else []
 
-    def _usable(self, points: Array, known: Array) -> Array:
-        points = self._space.snap(points[np.isfinite(points).all(axis=1)])
-        return distinct(points[self._space.allowed(points) & is_fresh(points, known)])
+    def _verification(self, state: SearchState) -> list[Proposal]:
+        """A run at the model's optimum, if a convergence rule needs one and the infill has made none lately."""
+        if not any(getattr(stopper, "verifies", False) for stopper in self._spec.stoppers):
+            return []
+        latest = itertools.islice(reversed(self._ledger.history.runs.values()), _RUNS_BETWEEN_VERIFICATIONS)
+        if any(run.optimum or run.origin != "infill" for run in latest):
+            return []
+        from surropt.infill.acquisition import Outlook
+        from surropt.infill.verification import model_optimum
+
+        return model_optimum(Outlook.of(state))
+
+    def _usable(self, proposals: list[Proposal], state: SearchState) -> list[Plan]:
+        known, top, plans = [level.known for level in (*state.cheaper, state)], len(state.cheaper), []
+        signs = {objective.name: objective.sign for objective in self._spec.problem.objectives}
+        for proposal in (proposal for proposal in proposals if np.isfinite(proposal.x).all()):
+            level = top if proposal.level is None or self._is_too_late(proposal.level) else proposal.level
+            x = self._space.snap(proposal.x[None])
+            if (self._space.allowed(x) & is_fresh(x, known[level]))[0]:
+                known[level] = np.vstack([known[level], x])
+                forecast = {k: [signs[k] * m, s] for k, (m, s) in proposal.forecast.items() if np.isfinite(m + s)}
+                notes = {"fidelity": self._spec.levels[level].name, "forecast": forecast, "optimum": proposal.optimum}
+                plans.append(Plan(self._space.decode(x)[0], "infill", {k: v for k, v in notes.items() if v}))
+        return plans
+
+
+def _planned(plans: list[Plan]) -> Event:
+    return {"event": "planned", "designs": [tuple(plan if plan.notes else plan[:2]) for plan in plans]}
 
 
 def _as_stored(memory: dict[str, Any]) -> dict[str, Any]:

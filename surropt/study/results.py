@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from surropt.store.csv_writer import Rows
 from surropt.store.history import STATUSES, Run
 from surropt.study.estimates import Estimates
 from surropt.study.ledger import Ledger
+from surropt.surrogates.validation import root_mean_square
 
 _NEAR_BOUND = 1e-3  # of the variable's range
 
@@ -22,14 +24,14 @@ def table(ledger: Ledger, runs: list[Run], estimates: Estimates, with_status: bo
     problem = ledger.problem
     names = [*problem.space.names, *problem.outputs, *problem.space.derived, *problem.derived]
     assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
+    bookkeeping = ["status", "reason", "origin", "seconds", *["fidelity"] * bool(problem.fidelities)] * with_status
     rows = []
     for run in runs:
-        assessment = assessed.get(run.id) or problem.assess(run.design, run.outputs)
+        assessment = assessed.get(run.id) or ledger.assess(run)
         values = assessment.values if run.outputs else assessment.values | dict.fromkeys(problem.derived, math.nan)
         row = [run.id, *(values[name] for name in names), *estimates.of(run)]
         row.append(assessment.feasible and run.status == "ok")
-        rows.append([*row, run.status, run.reason, run.origin, run.seconds] if with_status else row)
-    bookkeeping = ["status", "reason", "origin", "seconds"] if with_status else []
+        rows.append([*row, *(getattr(run, name) for name in bookkeeping)])
     return Rows(["id", *names, *estimates.columns, "feasible", *bookkeeping], rows)
 
 
@@ -53,6 +55,8 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         "reason": history.reason or None,
         "evaluations": history.evaluations,
         "budget": spec.budget,
+        "cost": ledger.cost(),
+        "fidelities": _spending(ledger),
         "seconds": round(history.seconds, 3),
         "counts": {name: history.counts[name] for name in STATUSES},
         "objectives": {o.name: "maximize" if o.maximize else "minimize" for o in ledger.problem.objectives},
@@ -62,6 +66,7 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         **_front_measures(ledger, front),
         "baseline": table(ledger, baseline[-1:], estimates).records()[0] if baseline else None,
         "least_violating": table(ledger, [nearest], estimates).records()[0] if nearest else None,
+        "verification": verification(ledger),
         "on_bounds": _on_bounds(ledger, front),
         "folder": str(ledger.folder.path),
     }
@@ -69,8 +74,8 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
 
 def least_violating(ledger: Ledger) -> Run | None:
     """The successful run nearest to feasible, each constraint's excess measured against its spread."""
-    pairs = zip(ledger.history.finished, ledger.assessments(), strict=True)
-    usable = [(run, a.quantities) for run, a in pairs if run.status == "ok" and a.admitted]
+    pairs, top = zip(ledger.history.finished, ledger.assessments(), strict=True), ledger.problem.top
+    usable = [(run, a.quantities) for run, a in pairs if run.status == "ok" and a.admitted and ledger.level(run) == top]
     usable = [(run, quantities) for run, quantities in usable if all(map(math.isfinite, quantities))]
     if not usable or not ledger.problem.constraints:
         return None
@@ -80,11 +85,43 @@ def least_violating(ledger: Ledger) -> Run | None:
     return usable[int(np.argmin(total))][0]
 
 
+def verification(ledger: Ledger) -> dict[str, dict[str, Any]]:
+    """Per objective, the errors (actual less predicted) of the runs that were made to check the model."""
+    checked = [run for run in ledger.history.finished if run.forecast and run.status == "ok"]
+    found = {}
+    for name in (objective.name for objective in ledger.problem.objectives):
+        rows = [
+            (run.id, *run.forecast[name], ledger.assess(run).values[name])
+            for run in checked
+            if run.forecast and name in run.forecast
+        ]
+        if rows := [row for row in rows if math.isfinite(row[-1])]:
+            _, predicted, std, actual = np.array(rows).T
+            errors = actual - predicted
+            standardised = errors / np.maximum(std, 1e-12 * np.abs(errors) + 1e-300)
+            found[name] = {
+                "mean": float(errors.mean()),
+                "median": float(np.median(errors)),
+                "rmse": root_mean_square(errors),
+                "within_three_sigma": float((np.abs(standardised) <= 3).mean()),
+                "runs": [
+                    dict(zip(("id", "predicted", "std", "actual", "standardised"), (*row, score), strict=True))
+                    for row, score in zip(rows, standardised.tolist(), strict=True)
+                ],
+            }
+    return found
+
+
+def _spending(ledger: Ledger) -> list[dict[str, Any]]:
+    paid = Counter(run.fidelity for run in ledger.history.runs.values() if run.paid)
+    return [{"name": f.name, "runs": paid[f.name], "cost": paid[f.name] * f.cost} for f in ledger.problem.fidelities]
+
+
 def _front_measures(ledger: Ledger, front: list[Run]) -> dict[str, Any]:
     objectives = ledger.problem.objectives
     if len(objectives) == 1 or not front:
         return {"hypervolume": None, "reference_point": None}
-    y = np.array([ledger.problem.assess(run.design, run.outputs).objectives for run in front])
+    y = np.array([ledger.assess(run).objectives for run in front])
     reference = reference_point(y, np.array([math.nan if o.worst is None else o.sign * o.worst for o in objectives]))
     shown = {o.name: o.sign * float(value) for o, value in zip(objectives, reference, strict=True)}
     volume = hypervolume(y, reference)

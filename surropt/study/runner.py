@@ -10,10 +10,11 @@ from collections import Counter
 from surropt.config.spec import Spec
 from surropt.core.numbers import format_duration, format_value
 from surropt.evaluation.base import RunFailure
-from surropt.execution.base import Exit, Job, Pool
+from surropt.execution.base import Exit, Job
 from surropt.store.history import Run
 from surropt.study import cases
 from surropt.study.ledger import Ledger
+from surropt.study.pools import Pools
 
 log = logging.getLogger("surropt")
 run_log = logging.getLogger("surropt.runs")
@@ -23,11 +24,11 @@ _MOST_LOSSES = 10  # of one run under one driver; more than bad luck explains
 class Runner:
     """`obstacle` is set when no further run can succeed until the user mends something."""
 
-    def __init__(self, spec: Spec, ledger: Ledger, pool: Pool) -> None:
+    def __init__(self, spec: Spec, ledger: Ledger, pools: Pools) -> None:
         self._spec = spec
         self._ledger = ledger
-        self._pool = pool
-        self._kept: set[int] | None = None
+        self._pools = pools
+        self._kept: dict[str | None, set[int]] = {}
         self._losses: Counter[int] = Counter()
         self.active: dict[str, Run] = {}
         self.obstacle: str | None = None
@@ -36,40 +37,40 @@ class Runner:
         """Takes over the runs that an earlier driver left behind."""
         for run in self._ledger.history.waiting.values():
             if run.status == "running" and run.token:
-                self._pool.attach(self._job(run), run.handle)
+                self._pools.of(run.fidelity).attach(self._job(run), run.handle)
                 self.active[run.token] = run
 
     def launch(self, run: Run) -> None:
-        folder = self._ledger.folder.clear_run(run.id)
+        pool, folder = self._pools.of(run.fidelity), self._ledger.folder.clear_run(run.id)
         token = secrets.token_hex(8)
         self._ledger.record({"event": "started", "id": run.id, "token": token})
         try:
-            command = cases.prepare(self._spec, cases.make_case(self._spec, run.id, run.design, folder))
+            command = cases.prepare(self._spec, cases.make_case(self._spec, run, folder))
         except RunFailure as failure:
             self._finish(run, "failed", reason=str(failure))
             return
-        handle = self._pool.submit(self._job(run), command)
+        handle = pool.submit(self._job(run), command)
         self.active[token] = run
         self._ledger.record({"event": "submitted", "id": run.id, "handle": handle})
 
     def collect(self, seconds: float) -> None:
         """Records the runs that end within `seconds`."""
-        for ending in self._pool.wait(seconds):
+        for ending in self._pools.wait(seconds):
             self._settle(self.active.pop(ending.token), ending)
 
     def cancel(self) -> None:
-        for ending in self._pool.cancel():
+        for ending in self._pools.cancel():
             self._settle(self.active.pop(ending.token), ending)
 
     def _job(self, run: Run) -> Job:
         assert run.token is not None
-        return Job(run.token, self._ledger.folder.run(run.id), self._spec.evaluation.timeout)
+        return Job(run.token, self._ledger.folder.run(run.id), self._spec.level(run.fidelity).settings.timeout)
 
     def _settle(self, run: Run, ending: Exit) -> None:
         folder, reason = self._ledger.folder.run(run.id), ending.reason
         if ending.kind == "done":
             try:
-                outputs = cases.collect(self._spec, cases.make_case(self._spec, run.id, run.design, folder))
+                outputs = cases.collect(self._spec, cases.make_case(self._spec, run, folder))
             except RunFailure as failure:
                 reason = str(failure)
             else:
@@ -92,7 +93,7 @@ class Runner:
             self._interrupt(run, "lost", reason)
         elif ending.kind == "killed" and not run.faults.get("killed"):
             self._interrupt(run, "killed", reason)
-        elif run.faults.get("failed", 0) < self._spec.evaluation.retries:
+        elif run.faults.get("failed", 0) < self._spec.level(run.fidelity).settings.retries:
             self._interrupt(run, "failed", reason)
         else:
             self._finish(run, "timeout" if ending.kind == "timeout" else "failed", ending, reason=reason)
@@ -120,6 +121,7 @@ class Runner:
         }
         self._ledger.record({"event": "finished", "id": run.id, **result})
         took = "" if seconds is None else f" in {format_duration(seconds)}"
+        took += f" at fidelity {run.fidelity}" if run.fidelity else ""
         if status != "ok":
             run_log.warning("run %d %s%s: %s", run.id, status, took, reason)
             return
@@ -130,16 +132,19 @@ class Runner:
 
     def _prune(self, run: Run) -> None:
         """Removes the folders of successful runs that `keep` does not ask for."""
-        if (keep := self._spec.evaluation.keep) == "all":
+        if (keep := self._spec.level(run.fidelity).settings.keep) == "all":
             return
-        if self._kept is None:
-            self._kept = {other.id for other in self._ledger.history.finished if other.status == "ok"}
-        wanted = {best.id for best in self._ledger.front()} if keep == "best" else set()
-        for run_id in (self._kept | {run.id}) - wanted:
+        if run.fidelity not in self._kept:
+            alike = (other for other in self._ledger.history.finished if other.fidelity == run.fidelity)
+            self._kept[run.fidelity] = {other.id for other in alike if other.status == "ok"}
+        wanted = (
+            {best.id for best in self._ledger.front() if best.fidelity == run.fidelity} if keep == "best" else set()
+        )
+        for run_id in (self._kept[run.fidelity] | {run.id}) - wanted:
             try:
                 shutil.rmtree(self._ledger.folder.run(run_id))
             except FileNotFoundError:
                 pass
             except OSError as error:
                 log.warning("the folder of run %d could not be removed: %s", run_id, error)
-        self._kept = wanted
+        self._kept[run.fidelity] = wanted

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ import numpy as np
 from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.expressions import Expression
-from surropt.core.space import Space
 from surropt.infill.base import Response, SearchState
 from surropt.store.history import FAILURES
 from surropt.study.ledger import Ledger
@@ -24,57 +24,60 @@ def step_rng(spec: Spec, ledger: Ledger) -> np.random.Generator:
 
 
 def search_state(spec: Spec, ledger: Ledger, wanted: int = 1) -> SearchState:
+    *cheaper, top = (_level_state(spec, ledger, level, wanted) for level in range(len(spec.levels)))
+    return dataclasses.replace(top, cheaper=tuple(cheaper), memory=copy.deepcopy(ledger.history.memory))
+
+
+def _level_state(spec: Spec, ledger: Ledger, level: int, wanted: int) -> SearchState:
     problem, history = spec.problem, ledger.history
-    assessments, progress = ledger.assessments(), ledger.progress()
-    x = ledger.points(history.finished)
-    quantities = np.array([a.quantities for a in assessments]).reshape(len(x), len(problem.constraints))
-    responses = np.hstack([progress.objectives, quantities])
-    responses[~np.isfinite(responses)] = np.nan
+    pairs = [
+        pair for pair in zip(history.finished, ledger.assessments(), strict=True) if ledger.level(pair[0]) == level
+    ]
+    x = ledger.points([run for run, _ in pairs])
+    width = len(problem.objectives) + len(problem.constraints)
+    table = np.array(
+        [(*a.objectives, *a.quantities, *(a.values[name] for name in problem.outputs)) for _, a in pairs], float
+    ).reshape(len(x), width + len(problem.outputs))
+    table[~np.isfinite(table)] = np.nan
     # A formula that is undefined although every output is there marks a design to avoid, like a crash.
-    complete = np.array([all(name in run.outputs for name in problem.outputs) for run in history.finished], bool)
-    crashed = np.array([run.status in FAILURES for run in history.finished], bool)
-    crashed |= complete & np.isnan(responses).any(axis=1)
+    crashed = np.array([run.status in FAILURES for run, _ in pairs], bool)
+    crashed |= np.isfinite(table[:, width:]).all(axis=1) & np.isnan(table[:, :width]).any(axis=1)
     placed = np.isfinite(x).all(axis=1)
     good = placed & ~crashed
-    columns = iter(responses[good].T)
-    objectives = tuple(
-        Response(
-            o.name,
-            next(columns),
-            spec.surrogates.get(o.name, spec.surrogate),
-            worst=math.nan if o.worst is None else o.sign * o.worst,
-            exact=_exact(problem.space, o.name, o.sign),
-        )
-        for o in problem.objectives
-    )
-    constraints = tuple(
-        Response(c.quantity.text, next(columns), _surrogate_for(spec, c.quantity), c.lower, c.upper)
-        for c in problem.constraints
-    )
-    pending = ledger.points([run for run in history.waiting.values() if run.status == "running"])
+    columns = iter(table[good].T)
+    running = [run for run in history.waiting.values() if run.status == "running"]
+    pending = ledger.points([run for run in running if ledger.level(run) == level])
+
+    def response(name: str, expression: Expression, sign: float = 1.0, **limits: Any) -> Response:
+        def formula(x: Array, outputs: Mapping[str, Array]) -> Array:
+            value = expression(problem.values(problem.space.columns(x), outputs))
+            return sign * np.broadcast_to(np.asarray(value, float), len(x))
+
+        surrogate = next((spec.surrogates[n] for n in expression.names if n in spec.surrogates), spec.surrogate)
+        parts = problem.outputs_behind(expression)
+        return Response(name, next(columns), surrogate, parts=parts, formula=formula, **limits)
+
     return SearchState(
-        space=spec.problem.space,
+        space=problem.space,
         x=x[good],
-        objectives=objectives,
-        constraints=constraints,
-        feasible=progress.feasible[good],
+        objectives=tuple(
+            response(
+                o.name, Expression.from_name(o.name), o.sign, worst=math.nan if o.worst is None else o.sign * o.worst
+            )
+            for o in problem.objectives
+        ),
+        constraints=tuple(
+            response(c.quantity.text, c.quantity, lower=c.lower, upper=c.upper) for c in problem.constraints
+        ),
+        outputs=tuple(response(name, Expression.from_name(name)) for name in problem.outputs),
+        feasible=np.array([a.feasible for _, a in pairs], bool)[good],
         failed=x[placed & crashed],
         pending=pending[np.isfinite(pending).all(axis=1)],
-        known=ledger.known(),
-        used=history.evaluations + len(pending),
+        known=ledger.known(level),
+        used=history.evaluations + len(running),
         budget=spec.budget,
         count=wanted,
         rng=step_rng(spec, ledger),
-        memory=copy.deepcopy(history.memory),
+        memory={},
+        cost=problem.cost(spec.levels[level].name),
     )
-
-
-def _surrogate_for(spec: Spec, quantity: Expression) -> Any:
-    chosen = (spec.surrogates[name] for name in quantity.names if name in spec.surrogates)
-    return next(chosen, spec.surrogate)
-
-
-def _exact(space: Space, name: str, sign: float) -> Callable[[Array], Array] | None:
-    if name not in space.names and name not in space.derived:
-        return None
-    return lambda x: sign * np.broadcast_to(np.asarray(space.columns(x)[name], float), len(x))

@@ -42,8 +42,12 @@ class Study:
         """Counts, the best design or the front, and why the study stopped. Works beside a live run."""
         return self._workspace.status()
 
-    def results(self, which: Literal["pareto", "all"] = "pareto") -> pd.DataFrame:
-        """The feasible runs that no other beats, or every run."""
+    def results(self, which: Literal["pareto", "all", "predicted"] = "pareto") -> pd.DataFrame:
+        """The feasible runs that no other beats, every run, or the model's front."""
+        if which == "predicted":
+            from surropt.study.predicted import predicted_front
+
+            return predicted_front(self._workspace.spec, self._workspace.read()).frame()
         if which not in ("pareto", "all"):
-            raise InputError(f"expected 'pareto' or 'all', not {which!r}")
+            raise InputError(f"expected 'pareto', 'all' or 'predicted', not {which!r}")
         return results.export(self._workspace.spec, self._workspace.read(), everything=which == "all").frame()

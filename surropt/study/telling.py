@@ -13,15 +13,15 @@ import numpy as np
 from surropt.core.problem import Problem
 from surropt.core.region import same_points
 from surropt.core.variables import Design
-from surropt.store.cells import has_no_value
+from surropt.store.cells import has_no_value, label
 from surropt.store.designs import DesignReader, refuse
 from surropt.store.history import FAILURES, Run
 from surropt.store.journal import Event
-from surropt.store.tables import Table
+from surropt.store.tables import Table, fold
 from surropt.study.ledger import Ledger
 
 log = logging.getLogger("surropt")
-_UNFINISHED = ("running", "interrupted", "excluded")
+_UNFINISHED = ("running", "interrupted", "excluded", "predicted")
 # In the unit cube: how far a spreadsheet's rounding, or a rig's setting, may move an answer from its question.
 _NEAR_WITH_ID, _NEAR_WITHOUT_ID = 0.1, 1e-3
 
@@ -32,6 +32,7 @@ class _Row:
     id: int | None
     design: Design
     result: dict[str, Any]
+    fidelity: str | None
 
 
 def column_names(problem: Problem) -> list[str]:
@@ -45,7 +46,8 @@ def tell(ledger: Ledger, table: Table, origin: str) -> Counter[str]:
     told = ledger.problem.space.encode([row.design for row in rows])
     twins: list[list[int]] = [[] for _ in rows]  # positions among the runs followed by the rows
     for number, twin in zip(*same_points(told, np.vstack([ledger.points(runs), told])), strict=True):
-        twins[number].append(twin)
+        if (runs[twin] if twin < len(runs) else rows[twin - len(runs)]).fidelity == rows[number].fidelity:
+            twins[number].append(twin)
     outputs = [run.outputs if run.status not in ("running", "interrupted") else None for run in runs]
     open_runs = {run.id: run for run in runs if _awaits_result(run)}
     events: list[Event] = []
@@ -55,14 +57,14 @@ def tell(ledger: Ledger, table: Table, origin: str) -> Counter[str]:
         earlier = [k for k in same_design if k < len(outputs) and _agree(outputs[k], row.result["outputs"], 1e-12)]
         outputs.append(row.result["outputs"])
         named = ledger.history.runs.get(row.id or 0)
-        if named and np.abs(ledger.points([named]) - point).max() > _NEAR_WITH_ID:
+        if named and (np.abs(ledger.points([named]) - point).max() > _NEAR_WITH_ID or named.fidelity != row.fidelity):
             named = None  # an id from some other study
         if earlier or (named and named.status == "ok" and _agree(named.outputs, row.result["outputs"], 1e-4)):
             counts["known"] += 1
             events += [event for k in earlier if k < len(runs) for event in _filled_in(runs[k], row)]
             continue
         counts["ok" if row.result["status"] == "ok" else "failed"] += 1
-        if run := open_runs.pop(named.id, None) if named else _nearest(ledger, open_runs, point):
+        if run := open_runs.pop(named.id, None) if named else _nearest(ledger, open_runs, point, row.fidelity):
             events.append({"event": "finished", "id": run.id, "design": row.design, **row.result})
         elif named and named.status == "ok" and np.abs(ledger.points([named]) - point).max() < _NEAR_WITHOUT_ID:
             complaints.append(
@@ -70,9 +72,8 @@ def tell(ledger: Ledger, table: Table, origin: str) -> Counter[str]:
                 "first; to add a repeat measurement, leave the id empty."
             )
         else:
-            events.append(
-                {"event": "created", "design": row.design, "origin": origin, "asked": False, "result": row.result}
-            )
+            created = {"event": "created", "design": row.design, "origin": origin, "asked": False, "result": row.result}
+            events.append(created | ({"fidelity": row.fidelity} if row.fidelity else {}))
     refuse(complaints)
     for run_id, event in enumerate((e for e in events if e["event"] == "created"), ledger.history.next_id):
         event["id"] = run_id
@@ -94,8 +95,8 @@ def _awaits_result(run: Run) -> bool:
     return run.status == "interrupted" or (run.token is None and run.status in ("running", *FAILURES))
 
 
-def _nearest(ledger: Ledger, open_runs: dict[int, Run], point: Any) -> Run | None:
-    runs = list(open_runs.values())
+def _nearest(ledger: Ledger, open_runs: dict[int, Run], point: Any, fidelity: str | None) -> Run | None:
+    runs = [run for run in open_runs.values() if run.fidelity == fidelity]
     distances = np.nan_to_num(np.abs(ledger.points(runs) - point).max(axis=1), nan=np.inf)
     return open_runs.pop(runs[distances.argmin()].id) if runs and distances.min() <= _NEAR_WITHOUT_ID else None
 
@@ -118,7 +119,7 @@ def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[_Row]:
     if origin == "data" and any(run.origin == "data" for run in ledger.history.runs.values()):
         wanted = [name for name in wanted if table.find(name, names) is not None] or wanted  # named after the import
     columns = table.require(wanted, names)
-    extras = {name: table.find(name, names) for name in ("id", "status", "reason")}
+    extras = {name: table.find(name, names) for name in ("id", "status", "reason", "fidelity")}
     by_id = origin == "told" and extras["id"] is not None
     only_ids = by_id and all(table.find(name, names) is None for name in problem.space.names)
     reader = DesignReader(table, () if only_ids else problem.space.variables, columns)
@@ -140,9 +141,31 @@ def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[_Row]:
         result = _result(reader, line, {name: cells[column] for name, column in columns.items()})
         if status in FAILURES:
             result = {"status": status, "outputs": {}, "reason": str(extra["reason"]) or f"told as {status}"}
-        rows.append(_Row(f"{table.path}:{line}", run_id, design, result))
+        try:
+            fidelity = _fidelity(problem, extra["fidelity"], ledger.history.runs.get(run_id or 0))
+            rows.append(_Row(f"{table.path}:{line}", run_id, design, result, fidelity))
+        except ValueError as error:
+            reader.complaints.append(f"{table.path}:{line}: {error}")
     refuse(reader.complaints)
+    if (
+        len({cells[column] for _, cells in table.rows if (column := extras["fidelity"]) is not None})
+        > 1
+        > len(problem.fidelities)
+    ):
+        refuse([f"{table.path}: its rows are of several fidelities; list them under evaluation.fidelities"])
     return rows
+
+
+def _fidelity(problem: Problem, cell: Any, asked: Run | None) -> str | None:
+    """Without a word on it, the level that was asked for, or else the top one."""
+    if not (names := [fidelity.name for fidelity in problem.fidelities]):
+        return None
+    if cell == "":
+        return asked.fidelity if asked else names[-1]
+    word = label(cell)
+    if alike := [name for name in names if name == word] or [name for name in names if fold(name) == fold(word)]:
+        return alike[0]
+    raise ValueError(f"fidelity is '{word}', which is not one of {', '.join(names)}")
 
 
 def _result(reader: DesignReader, line: int, cells: dict[str, Any]) -> dict[str, Any]:

@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from surropt.config.levels import Level
 from surropt.config.spec import Spec
 from surropt.core.region import allowed_points
 from surropt.core.variables import Design
 from surropt.evaluation.base import Case, Reading, RunFailure
 from surropt.execution.base import Command, Exit, Job
 from surropt.store.folder import StudyFolder
+from surropt.store.history import Run
 from surropt.study import cases
 
 
@@ -30,16 +32,17 @@ class Trial:
     failure: str | None = None
 
 
-def run_trial(spec: Spec) -> Trial:
-    folder = StudyFolder.beside(spec.path).trial
+def run_trial(spec: Spec, fidelity: str | None) -> Trial:
+    folder, level = StudyFolder.beside(spec.path).trial, spec.level(fidelity)
+    folder = folder.with_name(f"{folder.name}-{spec.problem.level(fidelity) + 1}") if fidelity else folder
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    trial = Trial(cases.make_case(spec, 0, _trial_design(spec), folder))
+    trial = Trial(cases.make_case(spec, Run(0, _trial_design(spec), "trial", fidelity=fidelity), folder))
     try:
         trial.command = cases.prepare(spec, trial.case)
-        trial.ending = _execute(spec, trial.case, trial.command)
-        if hasattr(spec.evaluator, "explain"):
-            trial.readings = spec.evaluator.explain(trial.case)
+        trial.ending = _execute(level, trial.case, trial.command)
+        if hasattr(level.evaluator, "explain"):
+            trial.readings = level.evaluator.explain(trial.case)
         if trial.ending.kind != "done":
             raise RunFailure(trial.ending.reason)
         trial.outputs = cases.collect(spec, trial.case)
@@ -60,9 +63,9 @@ def _trial_design(spec: Spec) -> Design:
     return space.decode(points[[np.linalg.norm(points - 0.5, axis=1).argmin()]])[0]
 
 
-def _execute(spec: Spec, case: Case, command: Command) -> Exit:
-    with contextlib.closing(spec.executor.open()) as pool:
-        pool.submit(Job(secrets.token_hex(8), case.folder, spec.evaluation.timeout), command)
+def _execute(level: Level, case: Case, command: Command) -> Exit:
+    with contextlib.closing(level.executor.open()) as pool:
+        pool.submit(Job(secrets.token_hex(8), case.folder, level.settings.timeout), command)
         try:
             while not (endings := pool.wait(1.0)):
                 pass

@@ -19,10 +19,12 @@ from surropt.store.history import Run
 from surropt.store.lock import StudyBusy, holder, locked
 from surropt.store.tables import as_table, read_table
 from surropt.study import results, telling
-from surropt.study.driver import USED_UP, Driver, Watcher, runs_left, stop_reason
+from surropt.study.budget import runs_left
+from surropt.study.driver import USED_UP, Driver, Watcher, stop_reason
 from surropt.study.edits import IncompatibleEdit, reconcile
 from surropt.study.ledger import Ledger
 from surropt.study.planner import Planner
+from surropt.study.pools import Pools
 from surropt.study.runner import Runner
 
 log = logging.getLogger("surropt")
@@ -52,14 +54,14 @@ class Workspace:
         self._catch_up(Ledger(self.folder, self.spec.problem))
 
     def run(self, workers: int | None = None, fresh: bool = False, watcher: Watcher | None = None) -> dict[str, Any]:
-        if isinstance(self.spec.evaluator, ManualEvaluator):
+        if any(isinstance(level.evaluator, ManualEvaluator) for level in self.spec.levels):
             raise InputError(f"{self.spec.path}: {HOW_TO_RUN}")
         if workers is not None and not 1 <= workers <= limits.WORKERS:
             raise InputError(f"workers must be from 1 to {limits.WORKERS:,}, not {workers}")
         if fresh and self.folder.journal.exists():
             self._set_aside()
         with self._write() as ledger:
-            Driver(self.spec, ledger, workers or self.spec.evaluation.workers, watcher).drive()
+            Driver(self.spec, ledger, workers or self.spec.level().settings.workers, watcher).drive()
             return results.status(self.spec, ledger, None)
 
     def ask(self, count: int) -> Rows:
@@ -104,8 +106,8 @@ class Workspace:
 
     def end_orphans(self) -> int:
         """Ends the runs that a dead driver left behind, and says how many there were."""
-        with self._write() as ledger, contextlib.closing(self.spec.executor.open()) as pool:
-            runner = Runner(self.spec, ledger, pool)
+        with self._write() as ledger, contextlib.closing(Pools(self.spec)) as pools:
+            runner = Runner(self.spec, ledger, pools)
             runner.attach()
             count = len(runner.active)
             runner.cancel()
@@ -130,8 +132,9 @@ class Workspace:
             ledger.record({"event": "stopped", "reason": reason, "complete": True})
 
     def _designs(self, runs: list[Run]) -> Rows:
-        names = self.spec.problem.space.names
-        return Rows(["id", *names], [[run.id, *(run.design[name] for name in names)] for run in runs])
+        names = [*self.spec.problem.space.names, *["fidelity"] * bool(self.spec.problem.fidelities)]
+        designs = [run.design | {"fidelity": run.fidelity or "", "id": run.id} for run in runs]
+        return Rows(["id", *names], [[design[name] for name in ("id", *names)] for design in designs])
 
     def _at_rest(self, ledger: Ledger, ids: Sequence[int]) -> list[Run]:
         runs = ledger.history.runs

@@ -74,7 +74,12 @@ def test_every_section_is_understood(write):
     assert problem.outputs == ("mass", "f1", "stress", "f2", "cl")
     assert [c.text for c in problem.space.constraints] == ["area <= 30"]
     assert [(c.lower, c.upper) for c in problem.constraints[1:]] == [(20, 80), pytest.approx((0.795, 0.805))]
-    assert (spec.name, spec.budget, spec.evaluation.timeout, spec.baseline["thickness"]) == ("bracket", 200, 1200, 2)
+    assert (spec.name, spec.budget, spec.level().settings.timeout, spec.baseline["thickness"]) == (
+        "bracket",
+        200,
+        1200,
+        2,
+    )
 
 
 def test_all_mistakes_are_reported_together_with_line_and_suggestion(write):

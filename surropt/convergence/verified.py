@@ -1,0 +1,49 @@
+"""Park's rules. Both judge runs made at the model's own optimum, which the study adds when one is in use."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from surropt.convergence.base import Progress
+from surropt.core.arrays import Array
+from surropt.core.options import Method
+from surropt.core.problem import Problem
+
+
+class _VerifiedRule(Method):
+    verifies: ClassVar[bool] = True
+
+    tolerance: float = Field(gt=0, strict=True, description="The largest difference that counts as none.")
+    times: int = Field(default=1, ge=1, description="How many verified optima in a row must meet it.")
+    absolute: bool = Field(default=False, description="Take the tolerance in the objective's units, for optima near 0.")
+
+    def check(self, problem: Problem) -> None:
+        if len(problem.objectives) > 1:
+            raise ValueError("this rule follows one optimum; with several objectives use 'stall'")
+
+    def _agree(self, values: Array, references: Array) -> bool:
+        allowed = self.tolerance * (1.0 if self.absolute else np.abs(references[-self.times :]))
+        return len(values) >= self.times and bool((np.abs(values - references)[-self.times :] <= allowed).all())
+
+
+class PredictionError(_VerifiedRule):
+    """Ends the study when a run at the model's optimum comes out as predicted."""
+
+    def reason(self, progress: Progress) -> str | None:
+        if not self._agree(*progress.verified.T):
+            return None
+        predicted, actual = progress.verified[-1]
+        return f"prediction_error: the optimum was predicted as {predicted:.7g} and came out as {actual:.7g}"
+
+
+class RelativeChange(_VerifiedRule):
+    """Ends the study when runs at the model's optimum stop changing from step to step."""
+
+    def reason(self, progress: Progress) -> str | None:
+        actual = progress.verified[:, 1]
+        if not self._agree(actual[1:], actual[:-1]):
+            return None
+        return f"relative_change: the optimum went from {actual[-2]:.7g} to {actual[-1]:.7g}"

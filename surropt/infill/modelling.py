@@ -1,0 +1,110 @@
+"""Decides how each response is modelled: directly, by its formula, or through the outputs behind it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.infill.base import Response, SearchState
+from surropt.infill.beliefs import Belief, spread_of
+from surropt.infill.composite import Composite, Independent
+from surropt.surrogates.auto import AutoSurrogate
+from surropt.surrogates.base import TrainingData
+from surropt.surrogates.search_model import TUNING_POINTS
+from surropt.surrogates.warps import Warp
+
+_MOST_PARTS = 8
+_COMPARE_EVERY = 3
+
+
+class Modeller:
+    """Fits what one step needs, each output at most once. `for_prediction` asks for accuracy over speed."""
+
+    def __init__(self, state: SearchState, for_prediction: bool = False) -> None:
+        self._state, self._for_prediction = state, for_prediction
+        self._outputs = {output.name: output for output in state.outputs if np.isfinite(output.values).sum() >= 2}
+        self._singles: dict[str, Belief] = {}
+        self._joints: dict[int, Any] = {}
+
+    def belief(self, response: Response) -> Belief:
+        formula, parts = response.formula, response.parts
+        if formula and not parts:
+            return Belief.of(response, _Exact(formula, 1e-6 * spread_of(response.values)))
+        if formula and all(part in self._outputs for part in parts):
+            sharing = [name for name, output in self._outputs.items() if output.surrogate is response.surrogate]
+            if hasattr(response.surrogate, "fit_jointly") and set(parts) <= set(sharing):
+                return self._composed(
+                    response, self._joint(response.surrogate, sharing), dict.fromkeys(sharing, Warp())
+                )
+            derived = parts != (response.name,) and len(parts) <= _MOST_PARTS
+            if (
+                derived
+                and isinstance(response.surrogate, AutoSurrogate)
+                and not (self._state.cheaper or self._for_prediction)
+            ):
+                return self._better_way(response)
+        return self._direct(response)
+
+    def _training(self, response: Response) -> TrainingData:
+        data = self._state.training(response)
+        return dataclasses.replace(data, purpose="prediction") if self._for_prediction else data
+
+    def _direct(self, response: Response) -> Belief:
+        return Belief.of(response, response.surrogate.fit(self._training(response)))
+
+    def _joint(self, surrogate: Any, names: list[str]) -> Any:
+        if id(surrogate) not in self._joints:
+            self._joints[id(surrogate)] = surrogate.fit_jointly([self._training(self._outputs[name]) for name in names])
+        return self._joints[id(surrogate)]
+
+    def _composed(self, response: Response, joint: Any, warps: Mapping[str, Warp]) -> Belief:
+        assert response.formula is not None
+        known, spread = response.values[np.isfinite(response.values)], spread_of(response.values)
+        bad = known.max() + spread if response.lower == -np.inf else min(known.min(), response.lower) - spread
+        return Belief.of(response, Composite(joint, warps, response.formula, self._state.x[-50:], (bad, spread)))
+
+    def _better_way(self, response: Response) -> Belief:
+        """Whichever has had the smaller leave-one-out errors: a model of the response, or models of its outputs."""
+        state, ways = self._state, self._state.memory.setdefault("through outputs", {})
+        compare = len(state.x) <= TUNING_POINTS and (response.name not in ways or len(state.x) % _COMPARE_EVERY == 0)
+        if not compare and not ways.get(response.name):
+            return self._direct(response)
+        for name in response.parts:
+            self._singles[name] = self._singles.get(name) or self._direct(self._outputs[name])
+        parts = {name: self._singles[name] for name in response.parts}
+        composed = self._composed(response, Independent(list(parts.values())), {n: b.warp for n, b in parts.items()})
+        if not compare:
+            return composed
+        direct = self._direct(response)
+        left_out = {name: _left_out(belief) for name, belief in parts.items()}
+        assert response.formula is not None
+        with np.errstate(all="ignore"):
+            errors = np.abs(np.array([response.formula(state.x, left_out), _left_out(direct)]) - response.values)
+            scores = np.log(np.nan_to_num(errors / spread_of(response.values), nan=1.0) + 1e-7).mean(axis=1)
+        ways[response.name] = bool(scores[0] < scores[1])
+        return composed if ways[response.name] else direct
+
+
+def _left_out(belief: Belief) -> Array:
+    """Each run's value as predicted from the others; NaN where that cannot be had."""
+    predicted, known = np.full(len(belief.values), np.nan), np.isfinite(belief.values)
+    if hasattr(belief.model, "leave_one_out") and len(own := belief.model.leave_one_out()[0]) == known.sum():
+        predicted[known] = belief.warp.backward(own)
+    return predicted
+
+
+@dataclass(frozen=True)
+class _Exact:
+    formula: Callable[[Array, Mapping[str, Array]], Array]
+    doubt: float
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        return self.formula(x, {}), np.full(len(x), self.doubt)
+
+    def expecting(self, x: Array) -> _Exact:
+        return self

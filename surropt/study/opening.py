@@ -1,0 +1,66 @@
+"""The designs that a study opens with: the baseline and the first design, at every fidelity."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surropt.config.spec import Spec
+from surropt.core.arrays import Array
+from surropt.core.region import is_fresh
+from surropt.sampling.first_design import first_design
+from surropt.store.history import Plan
+from surropt.study.budget import runs_left
+from surropt.study.ledger import Ledger
+from surropt.study.search_state import step_rng
+
+_CHEAP_SHARE = 0.7  # what the cheaper levels' first designs may cost, as a share of the top level's
+
+
+def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
+    """Cheapest level first. Each level repeats the designs of the one above, which shows how the two are related."""
+    space, fidelities, rng = spec.problem.space, spec.problem.fidelities, step_rng(spec, ledger)
+    plans: list[Plan] = []
+    points = space.encode([spec.baseline] if spec.baseline else [])
+    size = _top_size(spec, ledger, workers)
+    for level in reversed(range(len(spec.levels))):
+        name, known, top = spec.levels[level].name, ledger.known(level), level == len(spec.levels) - 1
+        stated = fidelities[level].points if fidelities else None
+        stated = spec.sampling.points if top and stated is None else stated
+        points = points[is_fresh(points, known)]
+        if stated is None:
+            count = (size if top else _cheap_size(spec, level, size)) - len(known)
+        else:
+            done = sum(run.origin == "initial" and ledger.level(run) == level for run in ledger.history.runs.values())
+            count = stated - done + top * len(points)  # the baseline comes on top of a stated size
+        own = [Plan(spec.baseline, "baseline", {})] if top and spec.baseline and len(points) else []
+        if hasattr(spec.sampler, "size"):
+            count = spec.sampler.size(space) + len(points)
+        points = points[: max(count, len(own))]
+        new = first_design(spec.sampler, space, count - len(points), np.vstack([known, points]), rng)
+        if top and stated is None and not len(known) + len(points) and "sampling" not in spec.data:
+            new = _centred(spec, new)
+        points = np.vstack([points, new])
+        own += [Plan(design, "initial", {}) for design in space.decode(points[len(own) :])]
+        plans[:0] = [plan._replace(notes={"fidelity": name}) for plan in own] if name else own
+    return plans
+
+
+def _top_size(spec: Spec, ledger: Ledger, workers: int) -> int:
+    """Small, because a searched run is worth more than a sampled one."""
+    affordable = runs_left(spec, ledger, 10**6) + ledger.history.evaluations
+    size = min(max(3, spec.problem.space.dimension + 1), max(6, affordable // 3))
+    return size if ledger.history.runs or len(spec.levels) > 1 else max(size, workers)
+
+
+def _cheap_size(spec: Spec, level: int, top_size: int) -> int:
+    problem, levels = spec.problem, len(spec.levels) - 1
+    size = _CHEAP_SHARE * top_size * problem.cost(None) / problem.fidelities[level].cost / levels
+    most = min(10 * problem.space.dimension, (spec.budget or 10**6) / 3 / levels)
+    return max(round(min(size, most)), top_size)
+
+
+def _centred(spec: Spec, points: Array) -> Array:
+    """Moves the first point to the middle: bounds are usually drawn round a design that works."""
+    space = spec.problem.space
+    centre = space.snap(np.where(space.categories > 0, points[:1], 0.5))
+    return np.vstack([centre, points[1:]]) if (space.allowed(centre) & is_fresh(centre, points)).any() else points

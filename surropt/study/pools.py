@@ -1,0 +1,33 @@
+"""The executors of all fidelities, watched as one."""
+
+from __future__ import annotations
+
+from surropt.config.spec import Spec
+from surropt.execution.base import Executor, Exit, Pool
+
+
+class Pools:
+    """Each is opened when it is first needed. Levels with equal executors share one."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self._open: list[tuple[Executor, Pool]] = []
+
+    def of(self, fidelity: str | None) -> Pool:
+        executor = self._spec.level(fidelity).executor
+        if not any(other == executor for other, _ in self._open):
+            self._open.append((executor, executor.open()))
+        return next(pool for other, pool in self._open if other == executor)
+
+    def wait(self, seconds: float) -> list[Exit]:
+        exits: list[Exit] = []
+        for _, pool in self._open:
+            exits += pool.wait(0.0 if exits else seconds / len(self._open))
+        return exits
+
+    def cancel(self) -> list[Exit]:
+        return [ending for _, pool in self._open for ending in pool.cancel()]
+
+    def close(self) -> None:
+        while self._open:
+            self._open.pop()[1].close()
