@@ -93,3 +93,7 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.01)
+
+
+# Holds each run until the file `go` is in the study's folder.
+GATE = "until [ -e {{study_dir}}/go ]; do sleep 0.05; done"

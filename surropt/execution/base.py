@@ -36,17 +36,21 @@ class Exit:
     failed, timeout: the design's fault.
     unstartable: the command was not found or cannot be executed.
     killed: ended from outside while being watched. Repeated once, since the design may be the cause.
+    overtime: ended by a batch system's time limit. Repeated once too, and then recorded as a timeout.
     lost: the machine's fault. Always repeated.
     """
 
     token: str
-    kind: Literal["done", "failed", "timeout", "unstartable", "killed", "lost"]
+    kind: Literal["done", "failed", "timeout", "unstartable", "killed", "overtime", "lost"]
     reason: str = ""
     seconds: float | None = None
 
 
 class Pool(Protocol):
-    """The jobs that one driver watches. Each submitted or attached job is reported by `wait` exactly once."""
+    """The jobs that one driver watches. Each submitted or attached job is reported by `wait` exactly once.
+
+    One that submits some jobs later may have `late_handles()`, giving their new handles by token for the journal.
+    """
 
     def submit(self, job: Job, command: Command) -> Handle:
         """Starts a job that writes `stdout.log` and `stderr.log` in its folder."""

@@ -82,7 +82,7 @@ def read_exit(job: Job, started: float | None = None) -> Exit | None:
     step = f"step {int(line[1])}: " if int(line[2]) > 1 else ""
     code = int(line[4])
     if code in _UNSTARTABLE:
-        cause = _last_line(job.folder / STDERR) or _UNSTARTABLE[code]
+        cause = last_line(job.folder / STDERR) or _UNSTARTABLE[code]
         return Exit(job.token, "unstartable", f"{step}exit code {code}: {cause}", seconds)
     if code - 128 in _FROM_OUTSIDE:
         return Exit(job.token, "killed", f"{step}killed by {signal_name(code - 128)}", seconds)
@@ -98,7 +98,7 @@ def signal_name(number: int) -> str:
         return f"signal {number}"
 
 
-def _last_line(path: Path) -> str:
+def last_line(path: Path) -> str:
     try:
         with path.open("rb") as file:
             file.seek(max(0, path.stat().st_size - 2000))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from surropt.config.spec import Spec
-from surropt.execution.base import Executor, Exit, Pool
+from surropt.execution.base import Executor, Exit, Handle, Pool
 
 
 class Pools:
@@ -24,6 +24,9 @@ class Pools:
         for _, pool in self._open:
             exits += pool.wait(0.0 if exits else seconds / len(self._open))
         return exits
+
+    def late_handles(self) -> dict[str, Handle]:
+        return {k: v for _, pool in self._open for k, v in getattr(pool, "late_handles", dict)().items()}
 
     def cancel(self) -> list[Exit]:
         return [ending for _, pool in self._open for ending in pool.cancel()]

@@ -55,7 +55,10 @@ class Runner:
 
     def collect(self, seconds: float) -> None:
         """Records the runs that end within `seconds`."""
-        for ending in self._pools.wait(seconds):
+        endings = self._pools.wait(seconds)
+        for token, handle in self._pools.late_handles().items():
+            self._ledger.record({"event": "submitted", "id": self.active[token].id, "handle": handle})
+        for ending in endings:
             self._settle(self.active.pop(ending.token), ending)
 
     def cancel(self) -> None:
@@ -80,10 +83,11 @@ class Runner:
             self.obstacle = f"the disk is full, so run {run.id} could not finish. Make room and run again."
             self._interrupt(run, "lost", "the disk was full")
         elif ending.kind == "unstartable":
+            hint = "It runs in the run's own folder, so write {{study_dir}}/ before your own files. "
+            details = f"{cases.log_tails(folder)}\n{hint}" if "exit code" in reason else ""
             self.obstacle = (
-                f"the command of run {run.id} cannot start: {reason}\n{cases.log_tails(folder)}\n"
-                "It runs in the run's own folder, so write {{study_dir}}/ before your own files. "
-                "Mend it and run again; this run will be repeated."
+                f"the command of run {run.id} cannot start: {reason}\n"
+                f"{details}Mend it and run again; this run will be repeated."
             )
             self._interrupt(run, "lost", reason)
         elif ending.kind == "lost":
@@ -91,12 +95,12 @@ class Runner:
             if self._losses[run.id] >= _MOST_LOSSES:
                 self.obstacle = f"run {run.id} was lost {_MOST_LOSSES} times: {reason}. Mend that and run again."
             self._interrupt(run, "lost", reason)
-        elif ending.kind == "killed" and not run.faults.get("killed"):
+        elif ending.kind in ("killed", "overtime") and not run.faults.get("killed"):
             self._interrupt(run, "killed", reason)
         elif run.faults.get("failed", 0) < self._spec.level(run.fidelity).settings.retries:
             self._interrupt(run, "failed", reason)
         else:
-            self._finish(run, "timeout" if ending.kind == "timeout" else "failed", ending, reason=reason)
+            self._finish(run, "timeout" if ending.kind in ("timeout", "overtime") else "failed", ending, reason=reason)
 
     def _interrupt(self, run: Run, cause: str, reason: str) -> None:
         self._ledger.record({"event": "interrupted", "id": run.id, "cause": cause, "reason": reason})

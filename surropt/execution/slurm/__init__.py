@@ -1,0 +1,1 @@
+"""One Slurm batch job per run."""

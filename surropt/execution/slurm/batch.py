@@ -1,0 +1,130 @@
+"""A run's batch script, and what the files that it leaves say about how it ended."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from surropt.core.numbers import format_duration
+from surropt.execution.base import Exit, Job
+from surropt.execution.script import PRIVATE, SCRIPT, STDERR, last_line, read_exit
+
+LOG = f"{PRIVATE}/slurm.log"
+# mkdir is atomic on NFS too: however often the job is submitted or requeued, the solver starts once.
+_TEMPLATE = """\
+#!/bin/bash
+surropt_folder={folder}
+surropt_files=$surropt_folder/{private}/{token}
+for _ in {{1..{patience}}}; do [ -e "$surropt_files.sbatch" ] && break; sleep 1; done
+[ -e "$surropt_files.sbatch" ] && mkdir "$surropt_files.claim" && cd "$surropt_folder" || exit 0
+surropt_over() {{
+    find . -maxdepth 2 -type f ! -path './{log}' ! -name '*.part' -printf '%s %p\\n' |
+        head -n 500 >{private}/{token}.part
+    echo "$1" >>{private}/{token}.part
+    mv {private}/{token}.part {private}/{token}.over
+}}
+surropt_unready() {{ cd "$surropt_folder" && surropt_over setup; exit 1; }}
+{setup}
+cd "$surropt_folder" || exit
+{limit}/bin/sh {script} {token}
+surropt_code=$?
+surropt_over "code $surropt_code"
+exit $surropt_code
+"""
+# By job state: the kind of exit, the reason, and what slurmstepd logs, for a job that squeue has forgotten.
+_INTERVENTIONS: dict[str, tuple[str, str, str | None]] = {
+    "TIMEOUT": ("overtime", "it hit Slurm's time limit; raise the executor's 'time'", "DUE TO TIME LIMIT"),
+    "OUT_OF_MEMORY": (
+        "killed",
+        "it hit Slurm's memory limit; raise the executor's 'memory'",
+        r"oom.kill|xceeded.* memory limit",
+    ),
+    "PREEMPTED": ("lost", "it was pre-empted", "DUE TO PREEMPTION"),
+    "NODE_FAIL": ("lost", "its node failed", "DUE TO NODE FAILURE"),
+    "BOOT_FAIL": ("lost", "its node did not boot", None),
+    "DEADLINE": ("lost", "it could not start before its deadline", None),
+    "CANCELLED": ("lost", "its job was cancelled", r"JOB \d+ ON \S+ CANCELLED"),
+}
+
+
+class Batch:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.name = f"surropt-{job.token}"
+        self.script, self._claim, self._over = (
+            job.folder / PRIVATE / f"{job.token}.{end}" for end in ("sbatch", "claim", "over")
+        )
+
+    def write(self, setup: Sequence[str], patience: float) -> None:
+        timeout = self.job.timeout
+        text = _TEMPLATE.format(
+            folder=shlex.quote(str(self.job.folder)),
+            private=PRIVATE,
+            token=self.job.token,
+            log=LOG,
+            script=SCRIPT,
+            patience=max(1, round(patience)),
+            setup="\n".join(f"eval {shlex.quote(line)} 2>>{STDERR} || surropt_unready" for line in setup),
+            limit="" if timeout is None else f"timeout --kill-after=5 {timeout} ",
+        )
+        (part := self.script.with_suffix(".new")).write_bytes(os.fsencode(text))
+        part.rename(self.script)
+
+    @property
+    def started(self) -> float | None:
+        """By the file system's clock."""
+        with contextlib.suppress(OSError):
+            return self._claim.stat().st_mtime
+        return None
+
+    def forbid(self) -> bool:
+        """Makes sure that the solver never starts. False if it already has."""
+        try:
+            self._claim.mkdir()
+        except FileExistsError:
+            return False
+        except FileNotFoundError:
+            pass
+        return True
+
+    def own_exit(self) -> Exit | None:
+        """What the script says, once it is over and the files that it listed have reached this machine."""
+        try:
+            os.listdir(self._over.parent)  # noqa: PTH208  NFS remembers that a file was missing until its folder is read
+            *listed, last = self._over.read_text(errors="surrogateescape").splitlines()
+        except (OSError, ValueError):
+            return None
+        if not all(self._has_arrived(line) for line in listed):
+            return None
+        if last == "setup":
+            return Exit(self.job.token, "unstartable", f"a setup line failed: {last_line(self.job.folder / STDERR)}")
+        ending = read_exit(self.job, self.started)
+        if self.job.timeout and last in ("code 124", "code 137") and (ending is None or ending.kind == "killed"):
+            seconds = self._over.stat().st_mtime - (self.started or 0.0)
+            if seconds >= self.job.timeout - 1:
+                return Exit(self.job.token, "timeout", f"timed out after {format_duration(self.job.timeout)}", seconds)
+        return ending or Exit(self.job.token, "killed", "it ended without leaving an exit code")
+
+    def intervention(self, state: str | None) -> Exit | None:
+        """How Slurm ended the job, if it did. Its log tells a limit from a plain cancellation."""
+        log = ""
+        with contextlib.suppress(OSError):
+            log = (self.job.folder / LOG).read_text(errors="replace")
+        for name, (kind, reason, sign) in _INTERVENTIONS.items():
+            if name == state or (sign and re.search(sign, log)):
+                return Exit(self.job.token, kind, reason)  # type: ignore[arg-type]
+        return None
+
+    def _has_arrived(self, line: str) -> bool:
+        size, _, name = line.partition(" ")
+        if not size.isdigit() or not name.startswith("./"):  # the rest of a name that holds a line break
+            return True
+        try:
+            with Path(self.job.folder, name).open("rb") as file:  # opening makes NFS ask the server
+                return os.fstat(file.fileno()).st_size >= int(size)
+        except OSError as error:
+            return not isinstance(error, FileNotFoundError)
