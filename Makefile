@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench reproduce
+.PHONY: run test test-slow lint bench reproduce
 
 run: $(VENV)/.has-surropt  ## Optimise a welded beam for cost and deflection
 	$(BIN)/surropt run configs/welded_beam.yaml
 	$(BIN)/surropt export configs/welded_beam.yaml --pareto -o front.csv
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n 3 --dist loadgroup -m 'not slow'
+
+test-slow: $(VENV)/.has-dev  ## Clusters, the browser and the case studies
+	$(BIN)/pytest -n 3 --dist loadgroup -m slow
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check

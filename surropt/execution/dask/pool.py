@@ -1,0 +1,141 @@
+"""Watches runs that are Dask tasks."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from distributed import Client, Event, Future, KilledWorker
+
+from surropt.core.errors import StudyError
+from surropt.execution.base import Command, Exit, Handle, Job
+from surropt.execution.dask import task
+from surropt.execution.dask.executor import JobQueue
+from surropt.execution.dask.parcel import Parcel, unpack
+from surropt.execution.script import read_exit, write_script
+from surropt.execution.wrapper import read_start
+
+log = logging.getLogger("surropt")
+_TENDING, _LONELY, _CANCEL_PATIENCE = 5.0, 60.0, 15.0
+
+
+@dataclass
+class _Watch:
+    job: Job
+    future: Future
+    command: Command | None = None
+
+
+class DaskPool:
+    """Each task is published, so the scheduler keeps it and its result for a later driver."""
+
+    def __init__(self, client: Client, shared: bool, queue: JobQueue | None, owned: contextlib.ExitStack) -> None:
+        self._client, self._shared, self._queue, self._owned = client, shared, queue, owned
+        self._watches: dict[str, _Watch] = {}
+        self._exits: list[Exit] = []
+        self._reported: list[str] = []
+        self._jobs, self._next_tending, self._lonely_at = 0, 0.0, time.monotonic() + _LONELY
+
+    def submit(self, job: Job, command: Command) -> Handle:
+        write_script(job.folder, command)
+        task.marker_of(job).touch()
+        key, parcel = task.key_of(job.token), None if self._shared else Parcel.of(job.folder, command)
+        future = self._client.submit(task.run, job, command, parcel, key=key if self._shared else f"{key}-sent")
+        self._client.publish_dataset(future, name=key, override=True)
+        Event(key, self._client).set()
+        self._watches[job.token], self._next_tending = _Watch(job, future, command), 0.0
+        return {"task": future.key}
+
+    def attach(self, job: Job, handle: Handle | None) -> None:
+        if future := self._client.get_dataset(key := task.key_of(job.token), default=None):
+            Event(key, self._client).set()
+            self._watches[job.token] = _Watch(job, future)
+        else:
+            self._exits.append(_left_behind(job, "the Dask scheduler no longer has it"))
+
+    def wait(self, seconds: float) -> list[Exit]:
+        self._forget_reported()
+        until = time.monotonic() + seconds
+        while True:
+            if self._client.status != "running":
+                raise StudyError("the Dask scheduler is gone. Start it and run again; finished runs are kept.")
+            self._tend()
+            for watch in [watch for watch in self._watches.values() if watch.future.done()]:
+                self._collect(watch)
+            if self._exits or time.monotonic() >= until:
+                exits, self._exits = self._exits, []
+                self._reported += [ending.token for ending in exits]
+                return exits
+            time.sleep(0.02)
+
+    def cancel(self) -> list[Exit]:
+        """Dask cannot end a running task, so each task watches its event and ends its own solver."""
+        exits, deadline = self.wait(0.0), time.monotonic() + _CANCEL_PATIENCE
+        stacks = self._client.call_stack(keys=[watch.future.key for watch in self._watches.values()])
+        running = {key for keys in stacks.values() for key in keys}
+        for token in self._watches:
+            Event(task.key_of(token), self._client).clear()
+        exits += self.wait(0.2)
+        while time.monotonic() < deadline and any(watch.future.key in running for watch in self._watches.values()):
+            exits += self.wait(0.2)
+        self._client.cancel([watch.future for watch in self._watches.values()], force=True)
+        exits += [_left_behind(watch.job, "it was stopped") for watch in self._watches.values()]
+        self._reported += list(self._watches)
+        self._watches.clear()
+        return exits
+
+    def close(self) -> None:
+        with self._owned:
+            if self._client.status == "running":
+                self._forget_reported()
+
+    def _collect(self, watch: _Watch) -> None:
+        job = self._watches.pop(watch.job.token).job
+        try:
+            ending, files = watch.future.result(timeout=600)
+        except KilledWorker:
+            ending, files = _left_behind(job, "its Dask workers were lost"), None
+        except Exception as error:
+            kind: Any = "unstartable" if watch.future.status == "error" else "lost"
+            ending, files = Exit(job.token, kind, f"Dask could not run it: {type(error).__name__}: {error}"), None
+        if files:
+            unpack(files, job.folder)
+        if ending is None and self._shared:
+            log.info("A worker cannot see the study's folder, so files will be sent and fetched")
+            self._shared = False
+        if ending is None and watch.command:
+            self.submit(job, watch.command)
+        else:
+            self._exits.append(ending or Exit(job.token, "lost", "the worker could not see its folder"))
+
+    def _forget_reported(self) -> None:
+        """Only now are they in the journal."""
+        while self._reported:
+            Event(key := task.key_of(self._reported.pop()), self._client).clear()
+            self._client.unpublish_dataset(key)
+
+    def _tend(self) -> None:
+        """Asks for enough batch jobs, which also replaces those that have ended."""
+        if (now := time.monotonic()) < self._next_tending or not self._watches:
+            return
+        self._next_tending = now + _TENDING
+        if self._queue:
+            self._jobs = max(
+                self._jobs, min(math.ceil(len(self._watches) / self._queue.cores), self._queue.jobs or 10**6)
+            )
+            self._client.cluster.scale(jobs=self._jobs)
+        if now > self._lonely_at and not self._client.nthreads():
+            hint = " Workers on other machines need 'interface'." if self._queue and not self._queue.interface else ""
+            log.warning("the Dask cluster has no workers yet.%s", hint)
+            self._lonely_at = math.inf
+
+
+def _left_behind(job: Job, reason: str) -> Exit:
+    """What a shared folder shows of a run that Dask knows nothing more of."""
+    start = read_start(job)
+    ending = read_exit(job, start.stamped if start else None)
+    return ending if ending and ending.kind != "killed" else Exit(job.token, "lost", reason)

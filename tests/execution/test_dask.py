@@ -1,0 +1,117 @@
+"""Studies through a real Dask scheduler and workers."""
+
+import subprocess
+
+import psutil
+import pytest
+from clusters import Dask, free_port
+from product import BOWL, GATE, Project, wait_until
+
+slow = pytest.mark.slow
+
+
+@pytest.fixture
+def dask():
+    with Dask() as cluster:
+        yield cluster
+
+
+def on_dask(folder, dask, command=BOWL, budget=4, **options):
+    executor = {"method": "dask", "address": dask.address} | options
+    return Project(folder, command, budget, evaluation={"executor": executor, "workers": 2})
+
+
+def test_files_go_out_and_come_back_without_a_shared_folder(dask, tmp_path):
+    dask.add_worker("worker")
+    (tmp_path / "helper.sh").write_text("echo f = $(cat deck) + 0 | cut -d+ -f1; pwd > where; echo odd >&2")
+    (tmp_path / "solver").write_text('#!/bin/sh\n. "${0%/*}/helper.sh"; [ "$1" != 3 ]')
+    (tmp_path / "solver").chmod(0o755)
+    (tmp_path / "deck").write_text("{{x}}")
+    project = on_dask(tmp_path, dask, "{{study_dir}}/solver {{run_id}}", shared=False)
+    project.edit(evaluation={"templates": ["deck"]})("run")
+    assert [row["f"] == row["x"] for row in project.rows()] == [True, True, False, True]
+    assert str(tmp_path) not in (project.state / "runs/0001/where").read_text()
+    assert (project.state / "runs/0003/stderr.log").read_text() == "odd\n"
+
+
+@slow
+def test_a_worker_that_cannot_see_the_study_is_noticed(dask, tmp_path):
+    hide = ["unshare", "--map-root-user", "--mount", "sh", "-c", f'mount -t tmpfs none {tmp_path} && exec "$@"', "sh"]
+    try:
+        subprocess.run([*hide, "true"], check=True)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("this machine gives no private mounts")
+    dask.add_worker("worker", within=hide)
+    project = on_dask(tmp_path, dask)
+    assert "sent and fetched" in project("run").stderr
+    assert [row["status"] for row in project.rows()] == ["ok"] * 4
+
+
+@slow
+@pytest.mark.parametrize("shared", [True, False])
+def test_runs_outlive_a_killed_driver(dask, tmp_path, shared):
+    dask.add_worker("worker")
+    command = f"echo {{{{run_id}}}} >> {tmp_path}/log; until [ -e {tmp_path}/go ]; do sleep 0.05; done; {BOWL}"
+    project, log = on_dask(tmp_path / "study", dask, command, shared=shared), tmp_path / "log"
+    driver = project.start()
+    wait_until(lambda: log.exists() and len(log.read_text().split()) == 2)
+    driver.kill()
+    driver.wait()
+    (tmp_path / "go").touch()
+    project("run")
+    assert sorted(log.read_text().split()) == list("1234") and project.status()["counts"]["ok"] == 4
+
+
+@slow
+def test_the_run_of_a_lost_worker_is_repeated(dask, tmp_path):
+    dask.add_worker("first")
+    project = on_dask(tmp_path, dask, f"{GATE}; {BOWL}", 1)
+    driver = project.start()
+    wait_until(project.calls)
+    worker = psutil.Process(dask.processes["first"].pid)
+    for process in [worker, *worker.children(recursive=True)]:
+        subprocess.run(["kill", "-9", str(process.pid)], check=False)
+    dask.add_worker("second")
+    wait_until(lambda: project.calls() == [1, 1])
+    (tmp_path / "go").touch()
+    assert driver.wait(60) == 0 and project.status()["counts"]["ok"] == 1
+
+
+@slow
+def test_stop_now_ends_the_solver_on_the_worker(dask, tmp_path):
+    dask.add_worker("worker", threads=1)
+    project = on_dask(tmp_path, dask, f"{GATE}; {BOWL}")
+    driver = project.start()
+    wait_until(project.calls)
+    project("stop", "--now")
+    assert driver.wait(60) == 130
+    assert not psutil.Process(dask.processes["worker"].pid).children()
+    assert project.status()["counts"]["interrupted"] == 2 and project.calls() == [1]
+
+
+@slow
+def test_a_jobqueue_cluster_listens_on_loopback_and_replaces_a_worker(slurm, tmp_path):
+    cluster = {"type": "slurm", "memory": "1GB", "jobs": 1, "log_directory": str(tmp_path / "logs")}
+    project = Project(tmp_path, f"{GATE}; {BOWL}", 2, evaluation={"executor": {"method": "dask", "cluster": cluster}})
+    driver = project.start()
+    wait_until(project.calls)
+    workers = [
+        p
+        for p in psutil.process_iter(["environ"])
+        if (p.info["environ"] or {}).get("SLURM_CONF") == slurm.env["SLURM_CONF"]
+    ]
+    listeners = [
+        c.laddr.ip for c in psutil.net_connections() if c.status == "LISTEN" and c.pid in {p.pid for p in workers}
+    ]
+    assert len(listeners) >= 5 and set(listeners) == {"127.0.0.1"}
+    slurm("scancel", *slurm.jobs())
+    wait_until(lambda: len(slurm.jobs()) == 2)
+    (tmp_path / "go").touch()
+    assert driver.wait(90) == 0 and project.status()["counts"]["ok"] == 2
+    wait_until(lambda: not slurm.jobs("pending,running"))
+
+
+@slow
+def test_a_scheduler_that_is_not_there_is_named(tmp_path):
+    executor = {"method": "dask", "address": f"tcp://127.0.0.1:{free_port()}"}
+    assert "Dask cluster cannot be used" in Project(tmp_path, evaluation={"executor": executor})("run", code=1).stderr
