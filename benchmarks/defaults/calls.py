@@ -20,7 +20,7 @@ def _run(index: int, seed: int) -> dict:
 
 def tables(scale: float) -> dict[str, str]:
     seeds, peers = max(1, round(10 * scale)), recorded_peers()
-    runs = in_parallel(_run, [(index, seed) for index in range(len(_SUITE)) for seed in range(seeds)])
+    runs = in_parallel(_run, [(index, seed) for index in range(len(_SUITE)) for seed in range(10, 10 + seeds)])
     rows, ratios, plots = [], {}, []
     for index, problem in enumerate(_SUITE):
         ours = curve(runs[index * seeds : (index + 1) * seeds])

@@ -11,6 +11,7 @@ from surropt.infill.acquisition import Outlook, total
 from surropt.infill.boundary import boundary_points
 from surropt.infill.maximise import Box, Maximiser
 from surropt.infill.normal import log_improvement
+from surropt.surrogates.engine.algebra import factorise
 
 _FIRST_RADIUS, _RADII = 0.3, (0.005, 0.4)
 _GROW, _SHRINK = 1.4, 0.9
@@ -35,6 +36,15 @@ def improve(outlook: Outlook, maximiser: Maximiser, local: bool) -> Array:
     state, y = outlook.state, _scores(outlook)
     best = int(y.argmin())
     box = Box.around(state.space, outlook.x[best], state.memory["radius"]) if local else Box.whole(state.space)
+    belief = outlook.objectives[0]
+    noisy = belief.noisy and ("nudge" not in state.memory or belief.name in state.memory["noisy"])
+    if (
+        local
+        and noisy
+        and hasattr(belief.model, "against")
+        and len(point := _drawn_optimum(outlook, maximiser, best, box))
+    ):
+        return point
     point, gain = _step(outlook, maximiser, best, box)
     if gain < (_LEAST_LOCAL_GAIN if local else _LEAST_GLOBAL_GAIN):
         return rival if (rival := _rival(outlook, maximiser, y)) is not None else point
@@ -67,6 +77,18 @@ def _step(outlook: Outlook, maximiser: Maximiser, anchor: int, box: Box) -> tupl
     first = outlook.state.objectives[0].values[: 2 * outlook.state.space.dimension + 10]
     spread = np.median(np.abs(first - values[1])[np.isfinite(first)]) if np.isfinite(first).any() else 0.0
     return point, float(np.ptp(values) / spread) if spread > 0 else np.inf
+
+
+def _drawn_optimum(outlook: Outlook, maximiser: Maximiser, anchor: int, box: Box) -> Array:
+    """Thompson sampling. Under noise it spreads runs over where the optimum may be, where EI would pile them up."""
+    state, model = outlook.state, outlook.objectives[0].model
+    steps = state.rng.normal(size=(300, state.space.dimension)) * np.exp(state.rng.uniform(-4, -1, (300, 1)))
+    x = maximiser.usable(np.clip(outlook.x[anchor] + (box.high - box.low) * steps, box.low, box.high))
+    if not len(x := x[outlook.likely_viable(x)]):
+        return x
+    mean, _, covariance = model.against(x)(x)
+    draw = mean + factorise(covariance, 1e-9 * covariance.diagonal().max())[0] @ state.rng.standard_normal(len(x))
+    return x[[draw.argmin()]]
 
 
 def _rival(outlook: Outlook, maximiser: Maximiser, y: Array) -> Array | None:
