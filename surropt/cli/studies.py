@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from surropt.cli.files import check_target, output_option, require_started, study_argument, write_table
+from surropt.cli.files import FILE, check_target, output_option, require_started, study_argument, write_table
 from surropt.cli.messages import say
 from surropt.core import limits
 from surropt.core.errors import InputError
@@ -142,4 +142,21 @@ def export(
         say(nothing_feasible(results.status(workspace.spec, ledger, None), workspace.spec))
 
 
-COMMANDS = (init, check, run, resume, status, export)
+@click.command()
+@study_argument
+@click.option("-o", "--output", "target", type=FILE, help="Where to write it. By default STUDY.report.html.")
+def report(path: Path, target: Path | None) -> None:
+    """Write the study as one HTML page that works offline. Works beside a live run."""
+    from surropt.report.page import render
+    from surropt.study.workspace import Workspace
+
+    workspace, target = Workspace(path), target or path.with_suffix(".report.html")
+    check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
+    if str(target) == "-":
+        click.echo(render(workspace))
+        return
+    target.write_text(render(workspace), encoding="utf-8")
+    say(f"Wrote {target}")
+
+
+COMMANDS = (init, check, run, resume, status, export, report)

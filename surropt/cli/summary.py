@@ -39,7 +39,11 @@ def summarise(status: Status, spec: Spec) -> str:
     parts += [_verification(name, errors) for name, errors in status["verification"].items()]
     if status["on_bounds"]:
         parts.append("On a bound, so a wider range may do better:\n" + _bounds(status))
-    closing = [f"Files: {status['folder']}", f"CSV:   surropt export {study} -o results.csv"]
+    closing = [
+        f"Files: {status['folder']}",
+        f"CSV:   surropt export {study} -o results.csv",
+        f"Plots: surropt report {study}",
+    ]
     if status["state"] == "stopped":
         closing.append(f"Go on: surropt run {study}")
     return "\n\n".join([*parts, "\n".join(closing)])

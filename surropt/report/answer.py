@@ -1,0 +1,44 @@
+"""What a report opens with: the design to take, and what it gains."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.problem import Problem
+
+Record = dict[str, Any]
+
+
+def knee(y: Array) -> int:
+    """The point of a front that bulges furthest towards the ideal; of a hollow front, the one nearest to it."""
+    scaled = (y - y.min(axis=0)) / np.where(np.ptp(y, axis=0) > 0, np.ptp(y, axis=0), 1.0)
+    bulge = scaled.sum(axis=1)
+    return int(bulge.argmin() if bulge.min() < 0.95 else np.linalg.norm(scaled, axis=1).argmin())
+
+
+def chosen(status: Record, problem: Problem) -> Record | None:
+    """The best design, the front's knee, or the least violating design."""
+    if not (front := status["front"]):
+        return status["least_violating"]
+    return front[knee(np.array([[o.sign * _value(record, o.name) for o in problem.objectives] for record in front]))]
+
+
+def headlines(design: Record, baseline: Record | None, problem: Problem) -> list[Record]:
+    """For each objective: its value, and the change from the baseline in words."""
+    lines = []
+    for objective in problem.objectives:
+        value, change = _value(design, objective.name), ""
+        if baseline and (before := _value(baseline, objective.name)) is not None:
+            size = f"{abs(value / before - 1):.1%}" if before and value * before >= 0 else f"{abs(value - before):.4g}"
+            verdict = "better" if objective.sign * (value - before) < 0 else "worse"
+            change = f"{size} {verdict} than the baseline" if value != before else "the same as the baseline"
+        std = design.get(f"{objective.name}_std") if f"{objective.name}_estimate" in design else None
+        lines.append({"objective": objective, "value": value, "doubt": std and 1.96 * std, "change": change})
+    return lines
+
+
+def _value(record: Record, name: str) -> Any:
+    return record.get(f"{name}_estimate", record[name])

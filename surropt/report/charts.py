@@ -1,0 +1,63 @@
+"""What all figures share. A figure is Plotly's JSON: `data` and `layout`."""
+
+from __future__ import annotations
+
+import html
+from typing import Any
+
+from surropt.core.problem import Problem
+from surropt.core.variables import Variable
+
+Figure = dict[str, Any]
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+    "#A3AAB2",
+)
+
+
+def plain(text: object) -> str:
+    """Plotly reads tags in its labels."""
+    return html.escape(str(text), quote=False)
+
+
+def titles(problem: Problem) -> dict[str, str]:
+    """Each name that has a unit, with it."""
+    return {
+        item.name: f"{item.name} [{item.unit}]" for item in (*problem.space.variables, *problem.objectives) if item.unit
+    }
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": plain(title)}, **more}
+
+
+def variable_axis(variable: Variable, names: dict[str, str]) -> dict[str, Any]:
+    words = any(isinstance(value, str) for value in getattr(variable, "values", ()))
+    kind = "category" if words else "log" if getattr(variable, "log", False) else "linear"
+    return axis(names.get(variable.name, variable.name), type=kind)
+
+
+def shown(values: Any) -> list[Any]:
+    return [plain(value) if isinstance(value, str) else value for value in values]
+
+
+def figure(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Figure:
+    return {"data": traces, "layout": {"xaxis": x, "yaxis": y, **layout}}
+
+
+def dots(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", **more: Any) -> dict[str, Any]:
+    marker = {"color": colour, "symbol": symbol, "size": 7 if len(x) < 500 else 4}
+    return {"x": x, "y": y, "name": name, "mode": "markers", "marker": marker, **more}
+
+
+def line(
+    x: Any, y: Any, colour: str, name: str = "", style: dict[str, Any] | None = None, **more: Any
+) -> dict[str, Any]:
+    drawn = {"color": colour, **(style or {})}
+    return {"x": x, "y": y, "name": name, "mode": "lines", "line": drawn, "showlegend": bool(name), **more}

@@ -1,0 +1,98 @@
+"""Gathers a study's results, models and figures into the page."""
+
+from __future__ import annotations
+
+import json
+import math
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from surropt.core.numbers import format_duration, format_value
+from surropt.core.threads import one_blas_thread
+from surropt.report import answer, charts, model_charts, run_charts
+from surropt.report.models import appraise
+from surropt.store.lock import holder
+from surropt.study import results
+from surropt.study.ledger import Ledger
+from surropt.study.search_state import search_state
+from surropt.study.workspace import Workspace
+
+
+def render(workspace: Workspace) -> str:
+    spec, ledger = workspace.spec, workspace.read()
+    problem, names = ledger.problem, charts.titles(ledger.problem)
+    status = results.status(spec, ledger, holder(workspace.folder.lock))
+    design = answer.chosen(status, problem)
+    with one_blas_thread():
+        signs = {objective.name: objective.sign for objective in problem.objectives}
+        appraisals = appraise(search_state(spec, ledger), signs) if problem is spec.problem else []
+        through = problem.space.encode([design])[0] if design else None
+        models = [
+            {
+                "appraisal": appraisal,
+                "errors": model_charts.errors(appraisal, names.get(appraisal.name, appraisal.name)),
+                "shares": appraisal.indices is not None and model_charts.shares(appraisal, problem.space),
+                "slices": model_charts.slices(appraisal, problem.space, through, names)
+                if appraisal.is_objective and through is not None
+                else [],
+            }
+            for appraisal in appraisals
+        ]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"value": format_value, "duration": format_duration, "script": _as_script}
+    files = resources.files(__package__)
+    return environment.from_string((files / "page.html").read_text("utf-8")).render(
+        status=status,
+        problem=problem,
+        names=names,
+        design=design,
+        headlines=answer.headlines(design, status["baseline"], problem) if design and status["front"] else [],
+        models=models,
+        progress=run_charts.progress(ledger, status["reference_point"], names),
+        reasons=run_charts.failure_reasons(ledger),
+        failure_map=run_charts.failure_map(ledger, names),
+        timeline=run_charts.timeline(ledger),
+        runs=_explorer(workspace, ledger, status, design),
+        version=metadata.version("surropt"),
+        style=Markup((files / "page.css").read_text("utf-8")),
+        scripts=[Markup(text) for text in (get_plotlyjs(), (files / "page.js").read_text("utf-8"))],
+    )
+
+
+def _explorer(
+    workspace: Workspace, ledger: Ledger, status: dict[str, Any], design: dict[str, Any] | None
+) -> dict[str, Any]:
+    problem, table = ledger.problem, results.export(workspace.spec, ledger, everything=True)
+    return {
+        "rows": [list(record.values()) for record in table.records()],
+        "columns": list(table.columns),
+        "titles": charts.titles(problem),
+        "variables": problem.space.names,
+        "objectives": [objective.name for objective in problem.objectives],
+        "logarithmic": [variable.name for variable in problem.space.variables if getattr(variable, "log", False)],
+        "top": problem.fidelities[-1].name if problem.fidelities else None,
+        "front": [record["id"] for record in status["front"]],
+        "chosen": design["id"] if design and status["front"] else None,
+    }
+
+
+def _as_script(value: Any) -> Markup:
+    """JSON that cannot end its script element."""
+    return Markup(json.dumps(_jsonable(value), separators=(",", ":")).replace("<", "\\u003c"))
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, np.ndarray | np.generic):
+        return _jsonable(value.tolist())
+    if isinstance(value, dict):
+        return {key: _jsonable(item) for key, item in value.items()}
+    return [_jsonable(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,124 @@
+"""Figures of the runs themselves: progress, failures and the timeline."""
+
+from __future__ import annotations
+
+import heapq
+import re
+import time
+from collections import defaultdict
+from typing import Any
+
+import moocore
+import numpy as np
+
+from surropt.core.pareto import is_nondominated
+from surropt.report import charts
+from surropt.report.charts import BLUE, GREY, VERMILION, Figure, axis, dots, figure, line, plain, shown, variable_axis
+from surropt.store.history import FAILURES, Run
+from surropt.study.ledger import Ledger
+
+_CHECKPOINTS = 60
+
+
+def progress(ledger: Ledger, reference: dict[str, float] | None, names: dict[str, str]) -> Figure | None:
+    """The best value so far or, given a reference point, the hypervolume."""
+    state, problem = ledger.progress(), ledger.problem
+    if not len(rows := np.flatnonzero(state.feasible)):
+        return None
+    costs = [problem.cost(run.fidelity) if problem.fidelities else 1 for run in ledger.history.finished]
+    spent, x = np.cumsum(costs), axis("cost" if problem.fidelities else "runs finished", rangemode="tozero")
+    if reference is None:
+        objective, y = problem.objectives[0], state.objectives[:, 0]
+        best = objective.sign * np.minimum.accumulate(y[rows])
+        others, y = np.flatnonzero(np.isfinite(y) & ~state.feasible), objective.sign * y
+        traces = [dots(spent[others], y[others], "infeasible", charts.ORANGE, "x-thin-open")] * bool(len(others))
+        traces.append(dots(spent[rows], y[rows], "feasible", GREY))
+        traces.append(
+            line(np.append(spent[rows], spent[-1]), np.append(best, best[-1]), BLUE, "best so far", {"shape": "hv"})
+        )
+        wide = np.nanmin(y) > 0 and np.nanmax(y) > 100 * np.nanmin(y)
+        return figure(traces, x, axis(names.get(objective.name, objective.name), type="log" if wide else "linear"))
+    corner = np.array([o.sign * reference[o.name] for o in problem.objectives])
+    y = state.objectives[rows]
+    scaled = (y - corner) / np.maximum(np.abs(corner - y.min(axis=0)), 1e-300)
+    ends = np.unique(np.linspace(1, len(rows), _CHECKPOINTS).round().astype(int))
+    volumes = np.array([_volume(scaled[:end]) for end in ends])
+    trace = line(spent[rows[ends - 1]], volumes / (volumes[-1] or 1.0), BLUE, style={"shape": "hv"}) | {
+        "mode": "lines+markers"
+    }
+    return figure([trace], x, axis("hypervolume, as a share of the last", tickformat=".0%", rangemode="tozero"))
+
+
+def failure_reasons(ledger: Ledger) -> list[dict[str, Any]]:
+    """The commonest first. Reasons that differ only in their measured numbers are one."""
+    groups = defaultdict(list)
+    for run in ledger.history.finished:
+        if run.status in FAILURES:
+            groups[re.sub(r"\d+\.\d+\S*|line \d+", "", run.reason)].append(run)
+    ranked = sorted(groups.values(), key=len, reverse=True)[:15]
+    return [{"reason": runs[0].reason, "count": len(runs), "ids": [run.id for run in runs[:8]]} for runs in ranked]
+
+
+def failure_map(ledger: Ledger, names: dict[str, str]) -> Figure | None:
+    """Failed and successful runs over the two variables that tell them apart best."""
+    runs, variables = ledger.history.finished, ledger.problem.space.variables
+    if not (failed := np.array([run.status in FAILURES for run in runs], bool)).any():
+        return None
+    x = np.nan_to_num(ledger.points(runs), nan=0.5)
+    contrast = [np.abs(v[failed].mean(axis=0) - v.mean(axis=0)) for v in (x, 2 * np.abs(x - 0.5))]
+    first, second = (variables[j] for j in np.resize(np.argsort(-np.maximum(*contrast), kind="stable"), 2))
+
+    def trace(among: list[Run], name: str, colour: str, symbol: str) -> dict[str, Any]:
+        across, up = (shown([run.design[variable.name] for run in among]) for variable in (first, second))
+        ids = [run.id for run in among]
+        return dots(across, ids if first is second else up, name, colour, symbol, text=[f"run {k}" for k in ids])
+
+    traces = [
+        trace([run for run in runs if run.status == "ok"], "worked", GREY, "circle"),
+        trace([run for run in runs if run.status in FAILURES], "failed", VERMILION, "x"),
+    ]
+    return figure(traces, variable_axis(first, names), axis("run") if first is second else variable_axis(second, names))
+
+
+def timeline(ledger: Ledger) -> Figure | None:
+    """Each run's latest attempt, in the first slot that was free. Time in a batch queue is included."""
+    spans = sorted(
+        (run.started_at, time.time() if run.status == "running" else run.ended_at or 0.0, run.id)
+        for run in ledger.history.runs.values()
+        if run.started_at and run.status != "interrupted"
+    )
+    if not (spans := [span for span in spans if span[1] >= span[0]]):
+        return None
+    first, length = spans[0][0], max(end for _, end, _ in spans) - spans[0][0]
+    unit, seconds = ("h", 3600) if length > 7200 else ("min", 60) if length > 180 else ("s", 1)
+    busy: list[tuple[float, int]] = []
+    groups = defaultdict(list)
+    for start, end, run_id in spans:
+        slot = heapq.heappop(busy)[1] if busy and busy[0][0] <= start else len(busy) + 1
+        heapq.heappush(busy, (end, slot))
+        run = ledger.history.runs[run_id]
+        group = (run.fidelity or "ok") if run.status == "ok" else run.status
+        groups[group].append(
+            ((start - first) / seconds, max(end - start, length / 1000) / seconds, slot, f"run {run_id}")
+        )
+    colours, bars = [BLUE, charts.ORANGE, charts.GREEN, charts.SKY, charts.PURPLE], []
+    for number, (group, members) in enumerate(sorted(groups.items(), key=lambda item: item[0] in FAILURES)):
+        bar: dict[str, Any] = dict(zip(("base", "x", "y", "hovertext"), zip(*members, strict=True), strict=True))
+        marker = {"color": VERMILION if group in FAILURES else colours[number % 5], "line": {"width": 0}}
+        bars.append(bar | {"type": "bar", "orientation": "h", "name": plain(group), "marker": marker, "width": 0.7})
+    y = axis("worker", autorange="reversed", **({"dtick": 1} if len(busy) < 12 else {}))
+    return figure(
+        bars, axis(f"time [{unit}]"), y, barmode="overlay", showlegend=True, height=min(150 + 24 * len(busy), 480)
+    )
+
+
+def _volume(scaled: Any) -> float:
+    inside = scaled[(scaled < 0).all(axis=1)]
+    if not len(front := inside[is_nondominated(inside)]):
+        return 0.0
+    corner = np.zeros(front.shape[1])
+    return (
+        moocore.hypervolume(front, ref=corner)
+        if len(corner) <= 3
+        else moocore.hv_approx(front, ref=corner, nsamples=2048)
+    )
