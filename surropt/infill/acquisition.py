@@ -48,19 +48,19 @@ class Outlook:
         constraints = [believed(c) for c in state.constraints if np.isfinite(c.values).any()]
         return cls(state, objectives, constraints, _survival(state))
 
-    def expecting(self, proposal: Proposal, lie: Lie | None = None) -> Outlook:
-        """With one more design running."""
-        x, level, levels = proposal.x[None], proposal.level, [*self.state.cheaper, self.state]
-        old = levels[place := -1 if level is None else level]
-        levels[place] = dataclasses.replace(old, pending=np.vstack([old.pending, x]), known=np.vstack([old.known, x]))
-        state = dataclasses.replace(levels[-1], cheaper=tuple(levels[:-1]), used=self.state.used + 1)
-
-        def believed(belief: Belief, lie: Lie | None = None) -> Belief:
-            return belief.expecting(x, lie) if level is None else belief.expecting_cheaper(level, x)
-
-        return Outlook(
-            state, [believed(b, lie) for b in self.objectives], list(map(believed, self.constraints)), self.survival
-        )
+    def expecting(self, proposals: Sequence[Proposal], lie: Lie | None = None) -> Outlook:
+        """With more designs running."""
+        levels, objectives, constraints = [*self.state.cheaper, self.state], self.objectives, self.constraints
+        for level in dict.fromkeys(proposal.level for proposal in proposals):
+            x = np.array([proposal.x for proposal in proposals if proposal.level == level])
+            old = levels[place := -1 if level is None else level]
+            levels[place] = dataclasses.replace(
+                old, pending=np.vstack([old.pending, x]), known=np.vstack([old.known, x])
+            )
+            objectives = [b.expecting(x, lie) if level is None else b.expecting_cheaper(level, x) for b in objectives]
+            constraints = [b.expecting(x) if level is None else b.expecting_cheaper(level, x) for b in constraints]
+        state = dataclasses.replace(levels[-1], cheaper=tuple(levels[:-1]), used=self.state.used + len(proposals))
+        return Outlook(state, objectives, constraints, self.survival)
 
     @cached_property
     def x(self) -> Array:

@@ -45,7 +45,7 @@ class BatchImprovement(SingleObjectiveInfill):
         outlook, batch = Outlook.of(state, lie=lie), list[Proposal]()
         while len(batch) < self.points and (found := most_promising(outlook)):
             batch += found
-            outlook = outlook.expecting(found[0], lie)
+            outlook = outlook.expecting(found, lie)
         return batch
 
 

@@ -11,16 +11,15 @@ from surropt.infill.acquisition import Outlook, total
 from surropt.infill.hypervolume import exact_gain, sampled_gain
 from surropt.infill.maximise import Box, Maximiser
 
-_BOLD_EVERY = 5
 _CAUTION, _DOUBT_KEPT, _LEASH = 0.7, 0.5, 20.0
 _LARGEST_EXACT_FRONT = {2: 2000, 3: 150}
 
 
-def extend_front(outlook: Outlook, maximiser: Maximiser) -> Array:
+def extend_front(outlook: Outlook, maximiser: Maximiser, bold: bool) -> Array:
     """Expected hypervolume improvement, in the objectives' own units.
 
-    Left alone it chases doubt into the corners, hoping for values beyond what is possible. So most steps are
-    cautious: they take the predictions as a little worse and surer than they are, and stay near the front's designs.
+    Left alone it chases doubt into the corners, hoping for values beyond what is possible. So unless `bold`, it
+    takes the predictions as a little worse and surer than they are, and stays near the front's designs.
     """
     state, box = outlook.state, Box.whole(outlook.state.space)
     y = np.column_stack([b.warp.backward(column) for b, column in zip(outlook.objectives, outlook.y.T, strict=True)])
@@ -37,7 +36,7 @@ def extend_front(outlook: Outlook, maximiser: Maximiser) -> Array:
 
     def promise(x: Array) -> Array:
         predictions = [belief.predict_plain(x) for belief in outlook.objectives]
-        if state.used % _BOLD_EVERY == 0:
+        if bold:
             return gain(predictions)
         astray = cdist(x, anchors, "sqeuclidean", w=state.space.categories == 0).min(axis=1) / state.space.dimension
         return gain([(mean + _CAUTION * std, _DOUBT_KEPT * std) for mean, std in predictions]) - _LEASH * astray

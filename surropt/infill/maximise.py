@@ -38,11 +38,13 @@ class Box:
 class Maximiser:
     """Scores random candidates, then improves the best few: by gradient where it can, by steps elsewhere.
 
-    hasty: take the best candidate as it is.
+    crowd: many running designs, and how far to keep from them. Then the best candidate is taken as it is.
     """
 
-    def __init__(self, space: Space, known: Array, rng: np.random.Generator, hasty: bool = False) -> None:
-        self._space, self._known, self._rng, self._hasty = space, known, rng, hasty
+    def __init__(
+        self, space: Space, known: Array, rng: np.random.Generator, crowd: tuple[Array, float] | None = None
+    ) -> None:
+        self._space, self._known, self._rng, self._crowd = space, known, rng, crowd
         self._smooth = np.flatnonzero(space.levels == 0)
         self._stepped = np.flatnonzero(space.levels > 1)
 
@@ -52,7 +54,7 @@ class Maximiser:
         if not len(x):
             return x, -np.inf
         scores = score(x)
-        if self._hasty:
+        if self._crowd:
             return x[[scores.argmax()]], float(scores.max())
         x = self._apart(x[np.argsort(-scores)])
         for _ in range(2 if len(self._stepped) and len(self._smooth) else 1):
@@ -74,12 +76,14 @@ class Maximiser:
         nearby = np.where(
             redrawn, rng.random((_NEARBY, dimension)), np.where(self._space.categories > 0, centres, nearby)
         )
-        return np.clip(np.vstack([uniform, nearby]), box.low, box.high)[:: 3 if self._hasty else 1]
+        return np.clip(np.vstack([uniform, nearby]), box.low, box.high)[:: 3 if self._crowd else 1]
 
     def usable(self, x: Array) -> Array:
         """The points as they would be run, without those that are known or cannot be made allowed."""
         x = pull_inside(self._space, x, steps=8) if self._space.constraints else self._space.snap(x)
         x = x[self._space.allowed(x)]
+        if self._crowd and (clear := is_fresh(x, *self._crowd)).any():
+            x = x[clear]
         return x[is_fresh(x, self._known, _NEAR_REPEAT)]
 
     def _apart(self, ranked: Array) -> Array:

@@ -58,8 +58,11 @@ class Mpmo(SingleObjectiveInfill):
         """`x` is sorted from the least prediction to the greatest uncertainty."""
         peak = state.memory["peak doubt"] = max(state.memory.get("peak doubt", 0.0), float(doubt.mean()))
         exploring = doubt.mean() > self.kappa * peak
-        apart, rows = (self.theta_g if exploring else self.theta_l) * pdist(state.x[-500:]).max(), list[int]()
-        for row in range(len(x))[:: -1 if exploring else 1]:
+        extent = pdist(state.x[-500:]).max()
+        apart, rows = (self.theta_g if exploring else self.theta_l) * extent, list[int]()
+        # Only the optimum itself may crowd the runs, or a search that has solved one basin would never leave it.
+        clear = cdist(x, state.known).min(axis=1) > np.where(np.arange(len(x)) == 0, 1e-4, self.theta_l * extent)
+        for row in np.flatnonzero(clear if clear.any() else ~clear)[:: -1 if exploring else 1].tolist():
             if len(rows) < 3 and (cdist(x[[row]], x[rows]) > apart).all():
                 rows.append(row)
         return rows

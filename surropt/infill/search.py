@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from surropt.core.arrays import Array
 from surropt.infill.acquisition import Outlook, total
 from surropt.infill.base import Proposal, SearchState
@@ -12,7 +14,7 @@ from surropt.infill.noise import check_noise
 from surropt.infill.optimum_search import adapt_radius, improve
 
 _MOST_PER_FIT = 32
-_CROWD = 16  # with more designs running, keeping the workers fed matters more than polishing each design
+_CROWD = 16  # with more designs running, new ones are kept apart by distance, and the models are told in groups
 
 
 def search(state: SearchState) -> list[Proposal]:
@@ -23,34 +25,39 @@ def search(state: SearchState) -> list[Proposal]:
     if len(state.objectives) == 1:
         adapt_radius(outlook)
     batch: list[Proposal] = []
+    believed = 0
     while len(batch) < min(state.count, _MOST_PER_FIT):
-        outlook = outlook.expecting(batch[-1]) if batch else outlook
-        if not (found := _step(outlook, hasty=bool(batch) and len(outlook.state.pending) > _CROWD)):
+        taken = np.vstack([state.pending, *(proposal.x for proposal in batch)])
+        crowded = bool(batch) and len(taken) > _CROWD
+        if len(batch) - believed >= (_CROWD if crowded else 1):
+            outlook, believed = outlook.expecting(batch[believed:]), len(batch)
+        apart = state.memory.get("radius", 0.3) * state.rng.uniform(0.05, 0.4) if crowded else 0.0
+        known = np.vstack([state.known, taken[len(state.pending) :]]) if crowded else outlook.state.known
+        maximiser = Maximiser(state.space, known, state.rng, (taken, apart) if crowded else None)
+        if not (found := _step(outlook, maximiser, state.used + len(batch))):
             break
         batch += found
     return batch
 
 
-def _step(outlook: Outlook, hasty: bool) -> list[Proposal]:
+def _step(outlook: Outlook, maximiser: Maximiser, turn: int) -> list[Proposal]:
     state = outlook.state
-    maximiser = Maximiser(state.space, state.known, state.rng, hasty)
     if not outlook.feasible.any():
         score = total(outlook.viability())
         points = maximiser.best(score, outlook.x[[score(outlook.x).argmax()]], Box.whole(state.space))[0]
     elif len(state.objectives) > 1:
-        points = extend_front(outlook, maximiser)
+        points = extend_front(outlook, maximiser, bold=turn % 5 == 0)
     elif getattr(outlook.objectives[0].model, "sources", ()):
-        points = _guided_step(outlook, maximiser)
+        points = _guided_step(outlook, maximiser, turn)
     else:  # every third step may go anywhere, and later every sixth
         period = 6 if len(state.x) > 6 * state.space.dimension + 8 else 3
-        points = improve(outlook, maximiser, local=state.used % period != 0)
+        points = improve(outlook, maximiser, local=turn % period != 0)
     return [record_spending(state, at_best_level(outlook, x)) for x in points]
 
 
-def _guided_step(outlook: Outlook, maximiser: Maximiser) -> Array:
+def _guided_step(outlook: Outlook, maximiser: Maximiser, turn: int) -> Array:
     """With a cheaper level to explore on, every second step may go anywhere, but seldom at the top level's price."""
-    state = outlook.state
-    if state.used % 2 == 0:
+    if turn % 2 == 0:
         points = improve(outlook, maximiser, local=False)
         if len(outlook.x) % 4 == 0 or any(at_best_level(outlook, x).level is not None for x in points):
             return points

@@ -164,7 +164,7 @@ class SlurmPool:
     def _look(self) -> None:
         for watch in list(self._watches.values()):
             self._report(watch, self._verdict(watch))
-        self._next_look = time.monotonic() + 0.1 + len(self._watches) / 256
+        self._next_look = time.monotonic() + 0.1 + len(self._watches) / 1000
 
     def _verdict(self, watch: _Watch) -> Exit | None:
         """A failure waits for Slurm's word, since a solver that is being ended may exit with any code."""
