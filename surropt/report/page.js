@@ -29,10 +29,16 @@
     const at = (name) => study.columns.indexOf(name);
     const units = new Map(Object.entries(study.titles));
     const title = (name) => units.get(name) ?? name;
-    const front = new Set(study.front);
+    const front = new Map(study.front.map((id, place) => [id, place]));
     const results = study.rows.filter((row) => row[at("status")] === "ok" && (!study.top || row[at("fidelity")] === study.top));
     const leading = results.filter((row) => front.has(row[0]));
     const others = results.filter((row) => !front.has(row[0]));
+    const feasible = results.filter((row) => row[at("feasible")]);
+    const range = (rows, name) => rows.reduce(([low, high], row) => [Math.min(low, row[at(name)]), Math.max(high, row[at(name)])], [Infinity, -Infinity]);
+    const width = (rows, name) => range(rows, name).reduce((low, high) => high - low);
+    // Infeasible runs are often wild, and would squash the front into a corner. The legend brings them back.
+    const wild = feasible.length > 4 && study.objectives.some((name) => width(results, name) > 3 * width(feasible, name));
+    const lined = wild ? feasible : results;
     const several = study.objectives.length > 1;
     const order = [...new Set(["id", "status", ...study.objectives, ...study.columns])];
     let picked = new Set(study.chosen === null ? [] : [study.chosen]), sorting = null, shown = PAGE;
@@ -46,7 +52,10 @@
       });
       const size = results.length > 500 ? 4 : 7;
       const data = [
-        trace(others.filter((row) => !row[at("feasible")]), "infeasible", { color: ORANGE, symbol: "x-thin-open", size }),
+        {
+          ...trace(others.filter((row) => !row[at("feasible")]), "infeasible", { color: ORANGE, symbol: "x-thin-open", size }),
+          visible: wild ? "legendonly" : true,
+        },
         trace(others.filter((row) => row[at("feasible")]), "feasible", { color: GREY, size }),
         trace(leading, several ? "front" : "best", { color: BLUE, size: size + 2 }),
         trace(leading.filter((row) => several && row[0] === study.chosen), "knee", { color: "#000", symbol: "star", size: 12 }),
@@ -59,12 +68,12 @@
 
     // Lines in an ordinary plot: Plotly's own parallel coordinates need WebGL, and do not print.
     const scales = [...new Set([...study.variables, ...study.objectives])].map((name) => {
-      const values = results.map((row) => row[at(name)]).filter((value) => value !== null);
+      const values = lined.map((row) => row[at(name)]).filter((value) => value !== null);
       if (values.some((value) => typeof value === "string")) {
         const words = [...new Set(values)].sort(), place = (value) => (words.indexOf(value) + 0.5) / words.length;
         return { name, place, ticks: words };
       }
-      const low = values.reduce((a, b) => Math.min(a, b), Infinity), high = values.reduce((a, b) => Math.max(a, b), -Infinity);
+      const [low, high] = range(lined.filter((row) => row[at(name)] !== null), name);
       const on = study.logarithmic.includes(name) ? Math.log : (value) => value;
       const place = (value) => (high > low ? (on(value) - on(low)) / (on(high) - on(low)) : 0.5);
       return { name, place, ticks: values.length ? [...new Set([low, high])] : [] };
@@ -85,7 +94,7 @@
         font: { size: scales.length > 16 ? 8 : 11 }, yshift: typeof value === "string" ? 0 : place(value) > 0.5 ? 10 : -10,
       })));
       const data = [
-        trace(others, GREY, 0.6, 0.45), trace(leading, BLUE, leading.length > 100 ? 0.5 : 1, 0.6),
+        trace(lined.filter((row) => !front.has(row[0])), GREY, 0.6, 0.45), trace(leading, BLUE, leading.length > 100 ? 0.5 : 1, 0.6),
         trace(results.filter((row) => picked.has(row[0])), VERMILION, 2.5, 1),
       ];
       const xaxis = {
@@ -97,7 +106,7 @@
     }
 
     function fillTable() {
-      const rank = (row) => (front.has(row[0]) ? 0 : 1);
+      const rank = (row) => front.get(row[0]) ?? front.size;
       const rows = [...study.rows].sort((a, b) => {
         if (!sorting) return rank(a) - rank(b);
         const [p, q] = [a[at(sorting.name)], b[at(sorting.name)]];

@@ -38,7 +38,7 @@ def render(workspace: Workspace) -> str:
                 "errors": model_charts.errors(appraisal, names.get(appraisal.name, appraisal.name)),
                 "shares": appraisal.indices is not None and model_charts.shares(appraisal, problem.space),
                 "slices": model_charts.slices(appraisal, problem.space, through, names)
-                if appraisal.is_objective and through is not None
+                if appraisal.featured and through is not None
                 else [],
             }
             for appraisal in appraisals
