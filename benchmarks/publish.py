@@ -11,6 +11,7 @@ from pathlib import Path
 from surropt.core.threads import one_blas_thread
 
 DOCS = Path(__file__).parent.parent / "docs"
+CASES = DOCS.parent / "case_studies"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -22,7 +23,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def publish(name: str, text: str) -> None:
     place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    pages = [page for page in DOCS.glob("*.md") if place.search(page.read_text())]
+    pages = [page for page in (*DOCS.glob("*.md"), *CASES.glob("*/README.md")) if place.search(page.read_text())]
     if not pages:
         raise SystemExit(f"no page in {DOCS} has a place for '{name}'")
     for page in pages:

@@ -1,0 +1,1 @@
+"""The parts of `make case-studies`. Each module has `tables(scale)`."""

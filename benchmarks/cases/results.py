@@ -1,0 +1,146 @@
+"""Each case study as it stands, in a copy of its folder."""
+
+from __future__ import annotations
+
+import runpy
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from publish import CASES, table
+from simulated import in_parallel
+
+import surropt
+from surropt.core.pareto import hypervolume, reference_point
+from surropt.report.charts import BLUE, GREY, ORANGE, VERMILION
+
+_STUDIES = (
+    "hull/grid",
+    "hull/study",
+    "wind_farm/study",
+    "aeroelastic/study",
+    "airfoil/study",
+    "structure/study",
+    "circuit/study",
+)
+
+
+def _run(name: str) -> tuple:
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(CASES, Path(folder, "cases"), ignore=shutil.ignore_patterns("*.surropt*"))
+        study = surropt.Study(copy / f"{name}.yaml")
+        return study.run(workers=1), study.results("all")
+
+
+def _picture(case: str, across: str, up: str, draw) -> None:
+    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
+    panel = figure.subplots()
+    draw(panel)
+    panel.set(xlabel=across, ylabel=up)
+    panel.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    figure.savefig(CASES / case / "result.png", dpi=100)
+
+
+def _gain(status: dict, name: str) -> str:
+    before, after, failed = (
+        status["baseline"][name],
+        status["best"][name],
+        status["evaluations"] - status["counts"]["ok"],
+    )
+    row = [status["evaluations"], failed, f"{before:.4g}", f"{after:.4g}", f"{after / before - 1:+.1%}"]
+    return table(["Runs", "Failed", f"Baseline {name}", f"Best {name}", "Change"], [row])
+
+
+def _front(case: str, status: dict, runs, titles: tuple[str, str]) -> str:
+    names = list(status["objectives"])
+    front = np.array([[record[name] for name in names] for record in status["front"]])
+
+    def draw(panel) -> None:
+        panel.plot(*runs[runs["feasible"]][names].to_numpy().T, ".", color=GREY, label="feasible runs")
+        panel.plot(*front.T, "o", color=BLUE, label="front")
+        if status["baseline"]:
+            panel.plot(*(status["baseline"][name] for name in names), "D", color=VERMILION, label="baseline")
+
+    _picture(case, *titles, draw)
+    spans = [f"{column.min():.3g} to {column.max():.3g}" for column in front.T]
+    return table(
+        ["Runs", "Failed", "On the front", *titles],
+        [[len(runs), len(runs) - status["counts"]["ok"], len(front), *spans]],
+    )
+
+
+def _airfoil(status: dict, _) -> str:
+    shape = runpy.run_path(CASES / "airfoil/shape.py")
+
+    def draw(panel) -> None:
+        for label, colour in (("baseline", GREY), ("best", BLUE)):
+            upper, lower = shape["surfaces"](0.02, *list(status[label].values())[1:7])
+            panel.plot(
+                [*shape["STATIONS"][::-1], *shape["STATIONS"]], [*upper[::-1], *lower], color=colour, label=label
+            )
+
+    _picture("airfoil", "x / chord", "y / chord", draw)
+    return _gain(status, "drag")
+
+
+def _structure(status: dict, runs) -> str:
+    def draw(panel) -> None:
+        for level, colour, mark in (("beam", GREY, "."), ("coarse", ORANGE, "x"), ("fine", BLUE, "o")):
+            panel.plot(*runs[runs["fidelity"] == level][["mass", "sag"]].to_numpy().T, mark, color=colour, label=level)
+        panel.axhline(0.8, color=VERMILION, ls="--", lw=1, label="limit")
+        panel.set_ylim(0, 2)
+
+    _picture("structure", "mass [kg]", "sag [mm]", draw)
+    spending = ", ".join(f"{level['runs']} {level['name']}" for level in status["fidelities"])
+    return f"{_gain(status, 'mass')}\n\nThe runs were {spending}, at a cost of {status['cost']:.3g} fine ones."
+
+
+def _wind_farm(status: dict, _) -> str:
+    def draw(panel) -> None:
+        for label, colour, mark in (("baseline", GREY, "x"), ("best", BLUE, "o")):
+            panel.plot(*np.reshape(list(status[label].values())[1:19], (9, 2)).T, mark, color=colour, label=label)
+        panel.set_aspect("equal")
+
+    _picture("wind_farm", "east [m]", "north [m]", draw)
+    return _gain(status, "power")
+
+
+def _hull(grid: dict, search: dict) -> str:
+    smooth, blends = runpy.run_path(CASES / "hull/hull.py")["smooth"], list(grid["front"][0])[1:7]
+    fronts = [
+        np.array([list(smooth(**{b: r[b] for b in blends}).values()) for r in s["front"]]) for s in (grid, search)
+    ]
+    reference = reference_point(np.vstack(fronts), np.full(2, np.nan))
+
+    def draw(panel) -> None:
+        panel.plot(*fronts[0].T, "s", color=ORANGE, label=f"grid, {grid['evaluations']} runs")
+        panel.plot(*fronts[1].T, "o", color=BLUE, ms=4, label=f"auto, {search['evaluations']} runs")
+        panel.plot(*smooth(**dict.fromkeys(blends, 0)).values(), "D", color=VERMILION, label="baseline")
+
+    _picture("hull", "power [kW]", "wake proxy [°]", draw)
+    volumes = [hypervolume(front, reference) for front in fronts]
+    rows = [
+        [f"`{name}`", s["evaluations"], len(s["front"]), f"{volume / volumes[0]:.3f}"]
+        for name, s, volume in zip(("grid.yaml", "study.yaml"), (grid, search), volumes, strict=True)
+    ]
+    errors = [
+        [name, e["mean"], e["median"], e["rmse"], f"{e['within_three_sigma']:.0%}"]
+        for name, e in grid["verification"].items()
+    ]
+    checked = table(["Error of the grid's predicted front", "Mean", "Median", "RMSE", "Within 3σ"], errors)
+    return f"{table(['Study', 'Runs', 'On the front', 'Hypervolume without the noise'], rows)}\n\n{checked}"
+
+
+def tables(scale: float) -> dict[str, str]:
+    grid, hull, farm, aeroelastic, airfoil, structure, circuit = in_parallel(_run, [(name,) for name in _STUDIES])
+    return {
+        "case-airfoil": _airfoil(*airfoil),
+        "case-aeroelastic": _front("aeroelastic", *aeroelastic, ("Lift coefficient", "Twist [°]")),
+        "case-structure": _structure(*structure),
+        "case-hull": _hull(grid[0], hull[0]),
+        "case-wind-farm": _wind_farm(*farm),
+        "case-circuit": _front("circuit", *circuit, ("Gain [dB]", "Bandwidth [MHz]")),
+    }

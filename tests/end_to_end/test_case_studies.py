@@ -1,0 +1,66 @@
+"""Each case study on a small budget, with its real solver. The circuit has a test of its own."""
+
+import runpy
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+from product import ROOT
+from scipy.spatial.distance import pdist
+from solvers import need
+
+import surropt
+from surropt.config.yaml_file import read_yaml
+
+pytestmark = pytest.mark.slow
+
+
+def run(tmp_path, name, **changes):
+    shutil.copytree(ROOT / "case_studies", tmp_path / "cases", ignore=shutil.ignore_patterns("*.surropt*"))
+    path = tmp_path / "cases" / f"{name}.yaml"
+    path.write_text(yaml.safe_dump(read_yaml(path).data | changes, sort_keys=False))
+    study = surropt.Study(path)
+    return study.run(workers=1), study.results("all")
+
+
+def test_airfoil(tmp_path):
+    need("xfoil", "cc")
+    status, _ = run(tmp_path, "airfoil/study", convergence={"max_evaluations": 22})
+    assert status["baseline"]["drag"] == pytest.approx(76.5, rel=0.02)
+    assert status["best"]["drag"] < status["baseline"]["drag"] and status["best"]["thickness"] >= 0.1199
+
+
+def test_aeroelastic(tmp_path):
+    need("xfoil", "cc")
+    status, _ = run(tmp_path, "aeroelastic/study", sampling={"points": 8}, convergence={"max_evaluations": 12})
+    rigid = 2 * np.pi * np.radians(2)  # thin-airfoil theory, which the spring amplifies
+    assert status["baseline"]["lift"] == pytest.approx(rigid / (1 - 0.35 * 2 * np.pi / 6), rel=0.1)
+    assert len(status["front"]) >= 3
+
+
+def test_structure(tmp_path):
+    need("ccx")
+    status, runs = run(tmp_path, "structure/study", convergence={"max_cost": 9})
+    beam, coarse, fine = runs[runs["mass"] == runs["mass"][0]]["sag"]
+    assert beam == pytest.approx(5000 * 500**3 / (3 * 210e3 * 20 * 100**3 / 12), rel=1e-4)
+    assert coarse < fine == pytest.approx(beam, rel=0.04)
+    assert status["best"]["mass"] < 0.8 * status["baseline"]["mass"]
+
+
+def test_hull_grid(tmp_path):
+    status, _ = run(tmp_path, "hull/grid", sampling={"method": "box_behnken"}, convergence={"max_evaluations": 55})
+    assert status["verification"]["power"]["rmse"] < 0.1 * status["baseline"]["power"]
+
+
+def test_hull_search(tmp_path):
+    status, _ = run(tmp_path, "hull/study", convergence={"max_evaluations": 16})
+    assert all(min(record[name] for record in status["front"]) < status["baseline"][name] for name in ("power", "wake"))
+
+
+def test_wind_farm(tmp_path):
+    status, runs = run(tmp_path, "wind_farm/study", convergence={"max_evaluations": 14})
+    assert all(pdist(layout.reshape(9, 2)).min() >= 160 for layout in runs.iloc[:, 1:19].to_numpy())
+    assert status["baseline"]["power"] < status["best"]["power"] < 13.5
+    deficit = runpy.run_path(ROOT / "case_studies/wind_farm/farm.py")["deficit"]
+    assert deficit(400, 0, 270) == pytest.approx((1 - 0.2**0.5) / 1.75**2) and deficit(-400, 0, 270) == 0
