@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint bench reproduce
+.PHONY: run test test-slow lint docs bench reproduce case-studies
 
 run: $(VENV)/.has-surropt  ## Optimise a welded beam for cost and deflection
 	$(BIN)/surropt run configs/welded_beam.yaml
@@ -20,8 +20,14 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.has-surropt  ## Write docs/reference.md
+	$(BIN)/python benchmarks/reference.py
+
 bench: $(VENV)/.has-bench  ## Measure the default search into docs/benchmarks.md
 	$(BIN)/python benchmarks/bench.py
+
+case-studies: $(VENV)/.has-bench  ## Run the case studies into their READMEs
+	$(BIN)/python benchmarks/run_cases.py
 
 reproduce: $(VENV)/.has-bench  ## Recompute the papers' figures into docs/papers.md
 	$(BIN)/python benchmarks/reproduce.py

@@ -11,7 +11,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from product import ROOT
+import reference
+from product import ROOT, surropt
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("case_studies/**/README.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -41,6 +42,17 @@ def test_the_examples_run(page, tmp_path):
                 assert (done.returncode != 0) == any(line.startswith("error:") for line in expected), done.stdout
                 for line in expected:
                     assert line == "..." or line.strip() in done.stdout
+
+
+def test_the_readmes_study_runs_on_the_starter(tmp_path):
+    surropt("init", tmp_path)
+    study = next(text for language, _, text in BLOCK.findall(PAGES[0].read_text()) if language == "yaml")
+    (tmp_path / "study.yaml").write_text(study)
+    assert "Pareto front" in surropt("run", tmp_path / "study.yaml").stderr
+
+
+def test_the_reference_is_current():
+    assert (ROOT / "docs/reference.md").read_text() == reference.page(), "run: make docs"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -1,0 +1,60 @@
+"""Writes docs/reference.md from the options that sections and methods declare. A test keeps it current."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from publish import DOCS, table
+
+from surropt.config import sections
+from surropt.config.reference import describe_options, summary
+from surropt.config.schema import Schema, method_schemas, options_schema
+from surropt.core import registry
+
+_INTRODUCTION = """\
+# Study-file reference
+
+`make docs` writes this page from the declared options. `surropt plugins` lists the same for what you have installed, and
+`surropt schema` gives it to an editor.
+
+A stage is a method's name, or a mapping with `method` and its options. Paths are relative to the study file. Numbers follow
+YAML 1.2, so `1e-3` is a number and `no` is a word. Durations are seconds, or as in `90s`, `20m`, `12h` and `2d`.
+"""
+_PARTS = {
+    "Top level": (sections.StudySection, None),
+    "Variables": (sections.VariableSection, None),
+    "Objectives": (sections.ObjectiveSection, None),
+    "Constraints": (sections.ConstraintSection, None),
+    "Sampling": (sections.SamplingSection, registry.SAMPLER),
+    "Evaluation": (sections.EvaluationSection, registry.EVALUATOR),
+    "Fidelities": (sections.FidelitySection, None),
+    "Executors": (None, registry.EXECUTOR),
+    "Surrogates": (sections.SurrogateSection, registry.SURROGATE),
+    "Infill": (None, registry.INFILL),
+    "Convergence": (None, registry.STOPPER),
+}
+
+
+def _described(schema: Schema) -> Iterator[str]:
+    yield summary(schema)
+    if rows := [
+        (f"`{o.name}`", o.type, o.default, o.description.replace("|", "\\|")) for o in describe_options(schema)
+    ]:
+        yield table(["Key", "Type", "Default", "Meaning"], rows)
+
+
+def page() -> str:
+    blocks = [_INTRODUCTION.rstrip()]
+    for title, (section, kind) in _PARTS.items():
+        blocks += [f"## {title}", *(_described(options_schema(section)) if section else ())]
+        if kind is registry.STOPPER:
+            blocks.append(
+                "Each key of `convergence` is a rule, and a bare value sets its first option. The first to hold wins."
+            )
+        for name, schema in method_schemas(kind).items() if kind else ():
+            blocks += [f"### `{name}`", *_described(schema)]
+    return "\n\n".join(blocks) + "\n"
+
+
+if __name__ == "__main__":
+    (DOCS / "reference.md").write_text(page())
