@@ -14,11 +14,11 @@ from surropt.core import registry
 _INTRODUCTION = """\
 # Study-file reference
 
-`make docs` writes this page from the declared options. `surropt plugins` lists the same for what you have installed, and
-`surropt schema` gives it to an editor.
+`make docs` writes this page from the declared options. `surropt plugins` lists the same for what you have installed,
+and `surropt schema` gives it to an editor.
 
-A stage is a method's name, or a mapping with `method` and its options. Paths are relative to the study file. Numbers follow
-YAML 1.2, so `1e-3` is a number and `no` is a word. Durations are seconds, or as in `90s`, `20m`, `12h` and `2d`.
+A stage is a method's name, or a mapping with `method` and its options. Paths are relative to the study file. Numbers
+follow YAML 1.2, so `1e-3` is a number and `no` is a word. Durations are seconds, or as in `90s`, `20m`, `12h` and `2d`.
 """
 _PARTS = {
     "Top level": (sections.StudySection, None),

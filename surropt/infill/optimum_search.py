@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from surropt.core.arrays import Array
+from surropt.core.region import is_fresh
 from surropt.infill.acquisition import Outlook, total
 from surropt.infill.boundary import boundary_points
 from surropt.infill.maximise import Box, Maximiser
@@ -38,12 +39,7 @@ def improve(outlook: Outlook, maximiser: Maximiser, local: bool) -> Array:
     box = Box.around(state.space, outlook.x[best], state.memory["radius"]) if local else Box.whole(state.space)
     belief = outlook.objectives[0]
     noisy = belief.noisy and ("nudge" not in state.memory or belief.name in state.memory["noisy"])
-    if (
-        local
-        and noisy
-        and hasattr(belief.model, "against")
-        and len(point := _drawn_optimum(outlook, maximiser, best, box))
-    ):
+    if local and noisy and len(point := _drawn_optimum(outlook, maximiser, best, box)):
         return point
     point, gain = _step(outlook, maximiser, best, box)
     if gain < (_LEAST_LOCAL_GAIN if local else _LEAST_GLOBAL_GAIN):
@@ -82,9 +78,13 @@ def _step(outlook: Outlook, maximiser: Maximiser, anchor: int, box: Box) -> tupl
 def _drawn_optimum(outlook: Outlook, maximiser: Maximiser, anchor: int, box: Box) -> Array:
     """Thompson sampling. Under noise it spreads runs over where the optimum may be, where EI would pile them up."""
     state, model = outlook.state, outlook.objectives[0].model
+    if not hasattr(model, "against"):
+        return outlook.x[:0]
     steps = state.rng.normal(size=(300, state.space.dimension)) * np.exp(state.rng.uniform(-4, -1, (300, 1)))
     x = maximiser.usable(np.clip(outlook.x[anchor] + (box.high - box.low) * steps, box.low, box.high))
-    if not len(x := x[outlook.likely_viable(x)]):
+    # A draw, unlike EI, is not pushed away from running designs.
+    clear = is_fresh(x, state.pending, 0.15 * state.memory["radius"])
+    if not len(x := x[clear & outlook.likely_viable(x)]):
         return x
     mean, _, covariance = model.against(x)(x)
     draw = mean + factorise(covariance, 1e-9 * covariance.diagonal().max())[0] @ state.rng.standard_normal(len(x))

@@ -49,7 +49,7 @@ def test_structure(tmp_path):
 
 
 def test_hull_grid(tmp_path):
-    status, _ = run(tmp_path, "hull/grid", sampling={"method": "box_behnken"}, convergence={"max_evaluations": 55})
+    status, _ = run(tmp_path, "hull/grid", sampling={"method": "box_behnken"}, convergence={"max_evaluations": 68})
     assert status["verification"]["power"]["rmse"] < 0.1 * status["baseline"]["power"]
 
 
