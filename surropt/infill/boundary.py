@@ -10,10 +10,14 @@ from surropt.infill.acquisition import Outlook
 from surropt.infill.maximise import Box
 
 _STEP = 1e-5
+_RETREATS = (0.0, 2e-6, 1e-5, 1e-4)  # in the unit cube
 
 
 def boundary_points(outlook: Outlook, start: Array, box: Box) -> Array:
-    """The least predicted objective near `start`, with each constraint met by a margin of its own doubt."""
+    """The least predicted objective near `start`, with each constraint met by a margin of its own doubt.
+
+    Then a few points on the way back to `start`.
+    """
     free = np.flatnonzero(outlook.state.space.levels == 0)
     if not len(free):
         return np.empty((0, len(start)))
@@ -53,4 +57,7 @@ def boundary_points(outlook: Outlook, start: Array, box: Box) -> Array:
         },
         options={"maxiter": 10, "ftol": 1e-8},
     )
-    return placed(np.nan_to_num(found.x))[None]
+    # If a run there has just missed by a hair, the point itself counts as a repeat; one a little further in does not.
+    point = placed(np.nan_to_num(found.x))
+    distance = max(float(np.abs(start - point).max()), _RETREATS[-1])
+    return point + np.outer(_RETREATS, start - point) / distance

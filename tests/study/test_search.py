@@ -29,6 +29,16 @@ def test_an_active_constraint_is_met_from_the_inside(tmp_path):
     assert best["g"] >= 1.3 and best["f"] == pytest.approx(0.08, abs=2e-3)
 
 
+def test_a_run_that_misses_a_corner_by_a_hair_does_not_hide_it(tmp_path):
+    designs = [*np.random.default_rng(0).random((14, 2)), (0.5 + 1e-7, 0.6 + 1e-7), (0.499, 0.599)]
+    rows = [f"{x},{y},{-x - y},{x * x + y / 4},{y * y + x / 2}" for x, y in designs]
+    (tmp_path / "earlier.csv").write_text("\n".join(["x,y,f,g,h", *rows]))
+    command = awk(f="-x - y", g="x * x + y / 4", h="y * y + x / 2")
+    project = Project(tmp_path, command, 2, constraints=["g <= 0.4", "h <= 0.61"], sampling={"data": "earlier.csv"})
+    project("run")
+    assert project.status()["best"]["f"] == pytest.approx(-1.1, abs=3e-5)
+
+
 def test_input_constraints_hold_for_every_run(tmp_path):
     project = Project(tmp_path, budget=16, constants={"limit": 0.2}, constraints=["x + y <= limit"])
     project("run")
