@@ -9,9 +9,10 @@ from publish import DOCS, table
 from surropt.config import sections
 from surropt.config.reference import describe_options, summary
 from surropt.config.schema import Schema, method_schemas, options_schema
-from surropt.core import registry
+from surropt.core import expressions, registry
+from surropt.evaluation.rules import OutputRule
 
-_INTRODUCTION = """\
+_INTRODUCTION = f"""\
 # Study-file reference
 
 `make docs` writes this page from the declared options. `surropt plugins` lists the same for what you have installed,
@@ -19,6 +20,13 @@ and `surropt schema` gives it to an editor.
 
 A stage is a method's name, or a mapping with `method` and its options. Paths are relative to the study file. Numbers
 follow YAML 1.2, so `1e-3` is a number and `no` is a word. Durations are seconds, or as in `90s`, `20m`, `12h` and `2d`.
+
+## Expressions
+
+Derived values, constraints and placeholders share one language. It has names, numbers, quoted words, `pi`,
+`+ - * / // % **`, comparisons, `and`, `or`, `not` and `a if test else b`. Its functions are:
+
+{", ".join(f"`{name}`" for name in sorted(expressions.FUNCTIONS))}.
 """
 _PARTS = {
     "Top level": (sections.StudySection, None),
@@ -27,6 +35,7 @@ _PARTS = {
     "Constraints": (sections.ConstraintSection, None),
     "Sampling": (sections.SamplingSection, registry.SAMPLER),
     "Evaluation": (sections.EvaluationSection, registry.EVALUATOR),
+    "Output rules": (OutputRule, None),
     "Fidelities": (sections.FidelitySection, None),
     "Executors": (None, registry.EXECUTOR),
     "Surrogates": (sections.SurrogateSection, registry.SURROGATE),
