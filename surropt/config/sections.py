@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, PlainValidator, Tag, WithJsonSchema, model_validator
 
 from surropt.core import limits
 from surropt.core.options import Duration, Method, StudyPath, listed
@@ -111,6 +111,19 @@ class ConstraintSection(Method):
         return raw if isinstance(raw, dict) else {"expression": raw}
 
 
+def _table_or_list(value: Any) -> str:
+    return "list" if isinstance(value, list) else "table"
+
+
+Designs = (
+    Annotated[
+        Annotated[StudyPath, Tag("table")] | Annotated[list[dict[str, Scalar]], Tag("list")],
+        Discriminator(_table_or_list),
+    ]
+    | None
+)
+
+
 class SamplingSection(Method):
     """Keys of `sampling` that hold for every sampler."""
 
@@ -119,6 +132,9 @@ class SamplingSection(Method):
     )
     data: Annotated[list[StudyPath], BeforeValidator(listed)] = Field(
         [], description="Tables of earlier results to start from. They do not count against the budget."
+    )
+    designs: Designs = Field(
+        None, description="Designs to run first: a table, or a list of mappings. They count against the budget."
     )
 
 
