@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from surropt.cli.messages import say
+from surropt.core.atomic import replacing
 from surropt.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def write_table(table: Rows, target: Path | None) -> None:
     if target is None or str(target) == "-":
         write_csv(table, sys.stdout)
         return
-    with target.open("w", encoding="utf-8", newline="") as file:
+    with replacing(target) as file:
         write_csv(table, file)
     say(f"Wrote {len(table.rows)} row{'' if len(table.rows) == 1 else 's'} to {target}")
 

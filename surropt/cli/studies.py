@@ -13,6 +13,7 @@ import click
 from surropt.cli.files import FILE, check_target, output_option, require_started, study_argument, write_table
 from surropt.cli.messages import say
 from surropt.core import limits
+from surropt.core.atomic import replace_text
 from surropt.core.errors import InputError
 
 _workers = click.option(
@@ -30,7 +31,7 @@ def init(folder: Path) -> None:
         raise InputError(f"{' and '.join(taken)} would be overwritten; name another folder: surropt init DIR")
     folder.mkdir(parents=True, exist_ok=True)
     for name in names:
-        (folder / name).write_bytes((starter / name).read_bytes())
+        replace_text(folder / name, (starter / name).read_text(encoding="utf-8"))
     study = folder / names[0]
     say(f"Wrote {study} and {folder / names[1]}. Next: surropt run {shlex.quote(str(study))}")
 
@@ -155,7 +156,7 @@ def report(path: Path, target: Path | None) -> None:
     if str(target) == "-":
         click.echo(render(workspace))
         return
-    target.write_text(render(workspace), encoding="utf-8")
+    replace_text(target, render(workspace))
     say(f"Wrote {target}")
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from surropt.config.stages import surrogate_from
 from surropt.core.arrays import Array
+from surropt.core.atomic import replace_text
 from surropt.core.errors import InputError
 from surropt.core.space import Space
 from surropt.core.text import decode, read_bytes
@@ -54,7 +55,7 @@ def write_models(path: Path, space: Space, fits: Mapping[str, Fit]) -> None:
         "inputs": [_variable_entry(variable) for variable in space.variables],
         "outputs": {name: _fit_entry(fit) for name, fit in fits.items()},
     }
-    path.write_text(json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
+    replace_text(path, json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
 
 
 def read_models(path: Path) -> tuple[Space, dict[str, Fit]]:
