@@ -53,6 +53,8 @@ class Inspection:
     mentioned: the names that placeholders use.
     fingerprints: a digest of each thing that decides a result, by a label such as "the template beam.inp".
     rendered: the input files written in each run folder, for `check --run` to show.
+    reads_parameters: whether the command, a template or a script that they name mentions `parameters.json`.
+    warnings: what is allowed but probably a mistake, as whole sentences.
     """
 
     complaints: tuple[Complaint, ...] = ()
@@ -60,6 +62,8 @@ class Inspection:
     mentioned: frozenset[str] = frozenset()
     fingerprints: Mapping[str, str] = field(default_factory=dict)
     rendered: tuple[str, ...] = ()
+    reads_parameters: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 class Evaluator(Protocol):
@@ -67,6 +71,9 @@ class Evaluator(Protocol):
 
     It may also have `inspect(problem) -> Inspection`, `explain(case) -> list[Reading]`, and an attribute
     `outputs`, whose keys are outputs to record even if no objective or constraint names them.
+
+    An optional `received(case) -> Mapping[str, Value] | None` gives the inputs that surely reach the solver, by
+    name or by formula (`2 * load`), or None if it cannot tell. It is called for every run, so it reads no files.
     """
 
     def prepare(self, case: Case) -> Command:

@@ -18,9 +18,9 @@ from surropt.evaluation import files as disk
 from surropt.evaluation.base import Case, Inspection, RunFailure
 from surropt.evaluation.inspection import inspect_texts
 from surropt.evaluation.logs import Regex, search
-from surropt.evaluation.placeholders import Text
+from surropt.evaluation.placeholders import Text, resolved
 from surropt.evaluation.rules import RESULTS
-from surropt.evaluation.scripts import scripts_in
+from surropt.evaluation.scripts import mentions_parameters, scripts_in
 from surropt.execution.processes import MARK
 from surropt.execution.script import PRIVATE, STDERR, STDOUT
 
@@ -115,7 +115,9 @@ class DeckEvaluator(Method):
                     raise ValueError(f"two inputs would both become '{target}' in the run folder")
         return self
 
-    def inspect_deck(self, problem: Problem, other_texts: Iterable[tuple[Location, Text]] = ()) -> Inspection:
+    def inspect_deck(
+        self, problem: Problem, other_texts: Iterable[tuple[Location, Text]] = (), other_scripts: Iterable[Path] = ()
+    ) -> Inspection:
         texts = [*other_texts, *((("env", name), text) for name, text in self._env_texts().items())]
         fingerprints = {"the environment": disk.digest(repr(sorted(self.env.items())))}
         unreadable = []
@@ -129,12 +131,24 @@ class DeckEvaluator(Method):
                         fingerprints[f"the file {disk.tidy(path).name}"] = disk.fingerprint(path)
                 except OSError as error:
                     unreadable.append(Complaint((key, number), f"{error.filename} cannot be read: {error.strerror}"))
+        scripts = list(other_scripts)
         for location, text in texts:
             for name in scripts_in(text, self._study_folder, is_command=location[0] not in ("env", "templates")):
                 fingerprints[f"the script {name}"] = disk.fingerprint(self._study_folder / name)
+                scripts.append(self._study_folder / name)
         found = inspect_texts(texts, problem)
-        rendered = tuple(str(self._target(path)) for path in self.templates)
-        return replace(found, complaints=(*unreadable, *found.complaints), fingerprints=fingerprints, rendered=rendered)
+        return replace(
+            found,
+            complaints=(*unreadable, *found.complaints),
+            fingerprints=fingerprints,
+            rendered=tuple(str(self._target(path)) for path in self.templates),
+            reads_parameters=mentions_parameters([text for _, text in texts], scripts, (*self.files, *self.links)),
+        )
+
+    def received_by_deck(self, case: Case, other_texts: Iterable[Text] = ()) -> dict[str, Value]:
+        """The values that placeholders pass on."""
+        templates = [self._template(path).text for path in self.templates]
+        return resolved([*other_texts, *self._env_texts().values(), *templates], case.values)
 
     def write_deck(self, case: Case, values: Mapping[str, Value]) -> dict[str, str]:
         """Fills the run folder, and returns the environment."""

@@ -23,6 +23,7 @@ _MARKED_ENCODINGS = {
 }
 _HASHED_IN_FULL = 32 << 20  # bytes for each entry; files beyond that are sampled
 _SAMPLES, _SAMPLE_BYTES = 16, 4096
+_SKIMMED_BYTES = 1 << 20  # more than any script, and little of a mesh
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def template_target(template: Path, brought: Sequence[Path]) -> Path:
 def copy(source: Path, folder: Path, skipped: Sequence[Path]) -> None:
     """Copies what links point to, so that a solver cannot change the original through one."""
     name, left_out = tidy(source).name, set(map(tidy, skipped))
-    for path in _walk(source):
+    for path in walk(source):
         target = folder / name / path.relative_to(source)
         if path.is_dir():
             target.mkdir(exist_ok=True)
@@ -89,6 +90,15 @@ def link(source: Path, folder: Path, study_folder: Path) -> None:
     path.symlink_to(os.path.relpath(real, folder.resolve()) if real.is_relative_to(study_folder.resolve()) else real)
 
 
+def text_start(path: Path) -> str:
+    """The start of a file, to look for a word in. Empty for a folder, or if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return file.read(_SKIMMED_BYTES).decode(errors="replace")
+    except OSError:
+        return ""
+
+
 def digest(content: bytes | str) -> str:
     return hashlib.sha256(os.fsencode(content)).hexdigest()[:16]
 
@@ -96,7 +106,7 @@ def digest(content: bytes | str) -> str:
 def fingerprint(source: Path) -> str:
     """A digest of a file or folder. It ignores dates, which change when a study is copied."""
     total, allowance = hashlib.sha256(), _HASHED_IN_FULL
-    for path in _walk(source):
+    for path in walk(source):
         if path.is_dir() or "__pycache__" in path.relative_to(source).parts:
             continue
         size = path.stat().st_size
@@ -112,7 +122,7 @@ def fingerprint(source: Path) -> str:
     return total.hexdigest()[:16]
 
 
-def _walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+def walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     """Files and folders, parents first. Leaves out stored studies, and links that dangle or lead in a circle."""
     if not path.is_dir():
         if not above or path.is_file():
@@ -120,7 +130,7 @@ def _walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     elif (real := path.resolve()) not in above and not (above and path.suffix == ".surropt"):
         yield path
         for child in sorted(path.iterdir()):
-            yield from _walk(child, (*above, real))
+            yield from walk(child, (*above, real))
 
 
 def _make_real_folder(path: Path) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 
 from surropt.core.errors import shorten
@@ -85,6 +85,22 @@ def values_of(case: Case) -> dict[str, Value]:
     """Everything that a placeholder can name."""
     folders = {"run_dir": str(case.folder.absolute()), "study_dir": str(case.study_folder.absolute())}
     return {"run_id": case.id, **folders, **case.values}
+
+
+def resolved(texts: Iterable[Text], values: Mapping[str, Value]) -> dict[str, Value]:
+    """The value of each placeholder before it is formatted, by its formula. `values` lacks `run_id` and the like."""
+    found: dict[str, Value] = {}
+    distinct = {placeholder.body: placeholder for text in texts for placeholder in text.placeholders}
+    for placeholder in distinct.values():
+        try:
+            expression = placeholder.parse(values)[0]
+            if any(name not in values for name in expression.names):  # as in `run_id + seed`
+                found |= {name: values[name] for name in expression.names if name in values}
+            elif expression.names:
+                found[expression.text] = expression(values)
+        except (ExpressionError, FormatError):
+            continue  # such a run fails before its solver starts
+    return found
 
 
 @functools.lru_cache(maxsize=4096)

@@ -9,17 +9,19 @@ from dataclasses import replace
 from importlib.machinery import PathFinder
 from pathlib import Path
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from surropt.core.errors import shorten
 from surropt.core.options import study_folder
 from surropt.core.problem import Problem
+from surropt.core.variables import Value
 from surropt.evaluation import runner
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.deck import DeckEvaluator
 from surropt.evaluation.files import digest, fingerprint
 from surropt.evaluation.outputs import collect_outputs, explain_outputs
 from surropt.evaluation.placeholders import values_of
+from surropt.evaluation.signatures import Signature
 from surropt.execution.base import Command
 
 
@@ -29,6 +31,8 @@ class PythonEvaluator(DeckEvaluator):
     function: str = Field(
         description="`model.py:run` or `package.module:run`. It takes values by name, and returns the outputs."
     )
+
+    _read_signature: Signature | None = PrivateAttr(None)
 
     @field_validator("function")
     @classmethod
@@ -41,9 +45,10 @@ class PythonEvaluator(DeckEvaluator):
         return function
 
     def inspect(self, problem: Problem) -> Inspection:
-        found, space = self.inspect_deck(problem), problem.space
+        path, space = self._source_file(), problem.space
+        found = self.inspect_deck(problem, other_scripts=[path] if path else [])
         fingerprints = {"the function": digest(self.function), **found.fingerprints}
-        if (path := self._source_file()) is not None:
+        if path is not None:
             fingerprints[f"the file {path.name}"] = fingerprint(path)
         offered = found.mentioned.union(space.names, space.constants, space.derived)
         return replace(found, mentioned=offered, fingerprints=fingerprints)
@@ -57,6 +62,10 @@ class PythonEvaluator(DeckEvaluator):
         words = [sys.executable, "-P", runner.__file__, str(self._study_folder), source, name, only_output]
         return Command((f"exec {shlex.join(words)}",), env)
 
+    def received(self, case: Case) -> Mapping[str, Value] | None:
+        arguments = {name: case.values[name] for name in self._signature().taken(case.values)}
+        return self.received_by_deck(case) | arguments
+
     def collect(self, case: Case) -> Mapping[str, float]:
         if failure := _failure(case):
             raise RunFailure(failure)
@@ -67,6 +76,11 @@ class PythonEvaluator(DeckEvaluator):
         if failure := _failure(case):
             return [Reading(name, None, failure) for name in case.outputs]
         return explain_outputs(case, {})
+
+    def _signature(self) -> Signature:
+        if self._read_signature is None:
+            self._read_signature = Signature.read(self._source_file(), self.function.rpartition(":")[2])
+        return self._read_signature
 
     def _source_file(self) -> Path | None:
         """The function's file, found without importing anything."""

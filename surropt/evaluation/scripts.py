@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from surropt.evaluation.files import text_start, tidy, walk
 from surropt.evaluation.placeholders import Text
 
 _SUFFIX = re.compile(r"\.(?:awk|bash|bat|cmd|csh|jar|jl|jou|js|lua|m|pl|ps1|py|r|rb|sh|tcl|vbs|zsh)", re.IGNORECASE)
@@ -16,6 +17,8 @@ _INTERPRETER = r"(?<![^\s/(`;&|])(?:(?:ba|da|k|t?c|z)?sh|python[\d.]*|perl|sourc
 _ABOUT_TO_RUN = re.compile(rf"""(?:\A|[;&|]|{_INTERPRETER})\s*["']?\Z""")
 _REDIRECTION = re.compile(r""">[|&]?\s*["']?\Z""")
 _NEARBY = 500  # characters
+_PATH = re.compile(r"[\w.~/+-]+")
+PARAMETERS = "parameters.json"
 
 
 def is_script(path: Path, before: str) -> bool:
@@ -39,6 +42,21 @@ def scripts_in(text: Text, study_folder: Path, is_command: bool) -> Iterator[str
             if word.startswith("/") and is_script(study_folder / word.lstrip("/"), before):
                 yield word.lstrip("/")
                 break
+
+
+def mentions_parameters(texts: Sequence[Text], scripts: Sequence[Path], brought: Sequence[Path]) -> bool:
+    """Whether `parameters.json` is in the texts, in the scripts, or in a brought file that any of those name."""
+    sources = [literal for text in texts for literal in text.literals] + [text_start(path) for path in scripts]
+    if any(PARAMETERS in source for source in sources):
+        return True
+    words = {word for source in sources for word in _PATH.findall(source)}
+    names = {word.rpartition("/")[2] for word in words}
+    named = [Path(word).expanduser() for word in words if word.startswith(("/", "~/"))]
+    named = [path for path in named if is_script(path, before="...")]
+    with contextlib.suppress(OSError):  # the fingerprints complain of what cannot be read
+        for source in brought:
+            named += [path for path in walk(source) if names & {tidy(path).name, path.stem}]  # `import model`
+    return any(PARAMETERS in text_start(path) for path in named)
 
 
 def _first_words(text: str) -> Iterator[str]:

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from surropt.core.errors import Location
 from surropt.core.problem import Problem
+from surropt.core.variables import Value
 from surropt.evaluation.base import Case, Inspection, Reading
 from surropt.evaluation.deck import DeckEvaluator, ShellText, one_or_more
 from surropt.evaluation.files import digest
@@ -56,6 +57,9 @@ class ShellEvaluator(DeckEvaluator):
         env = self.write_deck(case, values)
         steps = tuple(splice(step.literals, step.words(values), env) for _, step in self._steps())
         return Command(steps, env, self.ok_exit_codes)
+
+    def received(self, case: Case) -> Mapping[str, Value] | None:
+        return self.received_by_deck(case, [step for _, step in self._steps()])
 
     def collect(self, case: Case) -> Mapping[str, float]:
         self.check_logs(case.folder)

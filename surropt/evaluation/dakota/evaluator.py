@@ -13,7 +13,7 @@ from pydantic import PrivateAttr
 from surropt.core.errors import Complaint, InputError, did_you_mean
 from surropt.core.problem import Problem
 from surropt.core.text import decode
-from surropt.core.variables import Categorical, Ordered, Real
+from surropt.core.variables import Categorical, Ordered, Real, Value
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, set_aside, shell_step
 from surropt.evaluation.dakota.options import DakotaOptions
@@ -49,6 +49,8 @@ class DakotaEvaluator(DakotaOptions):
             mentioned=found.mentioned.union(space.names, space.constants),
             fingerprints={"the command": digest(repr(interface)), "the list of responses": order, **found.fingerprints},
             rendered=tuple(str(work / name) for name in (self.file_names(_TRIAL_ID)[0], *found.rendered)),
+            reads_parameters=found.reads_parameters,
+            warnings=found.warnings,
         )
 
     def prepare(self, case: Case) -> Command:
@@ -73,6 +75,11 @@ class DakotaEvaluator(DakotaOptions):
         call = splice(command.literals, command.words(values), env)
         call += "" if self.verbatim else f" {shlex.join((parameters, results))}"
         return Command((shell_step(call, results, work, case.study_folder),), env)
+
+    def received(self, case: Case) -> Mapping[str, Value] | None:
+        space = case.problem.space
+        in_file = {name: case.values[name] for name in (*space.names, *space.constants)}
+        return self.received_by_deck(case, [Text.parse("the command", self.call)]) | in_file
 
     def collect(self, case: Case) -> Mapping[str, float]:
         self.check_logs(case.folder)
