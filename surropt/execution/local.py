@@ -21,6 +21,7 @@ from surropt.core.options import Method
 from surropt.execution.base import Command, Exit, Handle, Job
 from surropt.execution.processes import Census, Ending, Tree, is_alive
 from surropt.execution.script import exit_file, read_exit, signal_name, write_script
+from surropt.execution.timing import AwakeClock, Countdown
 from surropt.execution.wrapper import Start, find_wrapper, launch, mark_of, read_start
 
 _POLL = 0.05  # seconds between looks at a job that has no descriptor to wait on
@@ -57,7 +58,7 @@ class _Watch:
     child: subprocess.Popen[bytes] | None = None
     adopted: psutil.Process | None = None
     alarm: int | None = None
-    deadline: float = math.inf
+    countdown: Countdown | None = None
     ending: Ending | None = None
     verdict: Exit | None = None
 
@@ -67,10 +68,14 @@ class _Watch:
         return self.adopted is not None and is_alive(self.adopted)
 
     def age(self) -> float:
-        return max(0.0, time.time() - self.start.started)
+        return self.start.age()
 
     def own_exit(self) -> Exit | None:
-        return read_exit(self.job, self.start.stamped)
+        finished = read_exit(self.job, self.start.stamped)
+        if finished is None or finished.seconds is None or self.child is None:
+            return finished
+        # The files' times include a laptop's sleep, and any step of the wall clock.
+        return replace(finished, seconds=min(finished.seconds, self.age()))
 
 
 class LocalPool:
@@ -79,6 +84,7 @@ class LocalPool:
         self._watches: dict[str, _Watch] = {}
         self._exits: list[Exit] = []
         self._selector = selectors.DefaultSelector()
+        self._clock: AwakeClock | None = None
         open_files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         self._most_alarms = math.inf if open_files == resource.RLIM_INFINITY else open_files // 2
 
@@ -135,10 +141,14 @@ class LocalPool:
             while self._watches:
                 self._drop_alarm(self._watches.popitem()[1])
         self._selector.close()
+        if self._clock is not None:
+            self._clock.close()
 
     def _add(self, watch: _Watch) -> _Watch:
         if watch.job.timeout is not None:
-            watch.deadline = time.monotonic() + watch.job.timeout - watch.age()
+            self._clock = self._clock or AwakeClock()
+            picked_up = watch.child is None
+            watch.countdown = Countdown(watch.job, watch.job.timeout, watch.start, self._clock, picked_up)
         self._watches[watch.job.token] = watch
         return watch
 
@@ -156,12 +166,15 @@ class LocalPool:
             watch.alarm = None
 
     def _time_to_next_look(self) -> float:
-        now, pause = time.monotonic(), _LONGEST_SLEEP
+        pause = _LONGEST_SLEEP
         for watch in self._watches.values():
             if watch.ending is not None:
                 pause = min(pause, _ENDING_POLL if watch.ending.survivors else 0.0)
-            else:
-                pause = min(pause, watch.deadline - now, _POLL if watch.alarm is None else pause)
+                continue
+            if watch.alarm is None:
+                pause = min(pause, _POLL)
+            if watch.countdown is not None:
+                pause = min(pause, watch.countdown.time_to_next_sample())
         return max(0.0, pause)
 
     def _look(self, pause: float) -> None:
@@ -172,13 +185,13 @@ class LocalPool:
         for watch in ended:
             if watch.child is not None:
                 watch.child.wait()
-        census, now = Census(), time.monotonic()
+        census = Census()
         for watch in ended:
             self._clear_up(watch, census, _vanished(watch))
         for watch in watches:
-            if watch.ending is None and now >= watch.deadline:
+            if watch.ending is None and watch.countdown is not None and watch.countdown.has_run_out():
                 reason = f"timed out after {format_duration(watch.job.timeout or 0.0)}"
-                self._end(watch, census, Exit(watch.job.token, "timeout", reason, watch.age()))
+                self._end(watch, census, Exit(watch.job.token, "timeout", reason, watch.countdown.used))
         endings = [(watch, watch.ending) for watch in watches if watch.ending is not None]
         for _, ending in endings:
             ending.notice_deaths()

@@ -23,12 +23,23 @@ _LAUNCH = f"read -r surropt_go && . ./{SCRIPT}"
 
 @dataclass(frozen=True)
 class Start:
-    """What a pid file holds. `stamped` is the start by the file system's clock, which on NFS is another one."""
+    """What a pid file holds: the start by three clocks.
+
+    started: by the wall clock. stamped: by the file system's clock, which on NFS is another one.
+    monotonic: by the host's clock that nobody can set, and that stands still while a laptop sleeps.
+    Older pid files lack it.
+    """
 
     pid: int
     host: str
     started: float
     stamped: float
+    monotonic: float | None = None
+
+    def age(self) -> float:
+        """Seconds since the start. It has a meaning only on the same host, and until that is restarted."""
+        seconds = time.time() - self.started if self.monotonic is None else time.monotonic() - self.monotonic
+        return max(0.0, seconds)
 
 
 def mark_of(job: Job) -> str:
@@ -52,8 +63,9 @@ def launch(job: Job, mark: str) -> tuple[subprocess.Popen[bytes], Start]:
     assert child.stdin is not None
     try:
         host, started, path = socket.gethostname(), time.time(), _pid_file(job)
-        path.write_text(json.dumps({"pid": child.pid, "host": host, "started": started}) + "\n")
-        start = Start(child.pid, host, started, path.stat().st_mtime)
+        monotonic = time.monotonic()
+        path.write_text(json.dumps({"pid": child.pid, "host": host, "started": started, "monotonic": monotonic}) + "\n")
+        start = Start(child.pid, host, started, path.stat().st_mtime, monotonic)
     except BaseException:
         child.communicate()
         raise
@@ -67,7 +79,8 @@ def read_start(job: Job) -> Start | None:
     path = _pid_file(job)
     try:
         saved = json.loads(path.read_bytes())
-        return Start(int(saved["pid"]), str(saved["host"]), float(saved["started"]), path.stat().st_mtime)
+        monotonic = float(saved["monotonic"]) if "monotonic" in saved else None
+        return Start(int(saved["pid"]), str(saved["host"]), float(saved["started"]), path.stat().st_mtime, monotonic)
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return None
 

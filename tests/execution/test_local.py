@@ -138,14 +138,30 @@ def test_a_job_that_finished_unwatched_keeps_its_own_time(pools, tmp_path):
 
 def edit_pid_file(job, **changes):
     path = job.folder / ".surropt" / f"{job.token}.pid"
-    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+    saved = json.loads(path.read_text()) | changes
+    path.write_text(json.dumps({key: value for key, value in saved.items() if value is not None}))
 
 
-def test_a_timeout_counts_from_the_real_start(pools, tmp_path):
+def test_a_wall_clock_set_forward_does_not_end_a_job_that_is_picked_up(pools, tmp_path):
+    job = new_job(tmp_path, timeout=500)
+    abandoned(pools, job, GATED)
+    edit_pid_file(job, started=time.time() - 86400)
+    pool = pools()
+    pool.attach(job, None)
+    assert pool.wait(0.2) == []
+    (job.folder / "gate").touch()
+    assert [e.kind for e in pool.wait(30)] == ["done"]
+
+
+@pytest.mark.parametrize("old_pid_file", [False, True])
+def test_a_timeout_counts_from_the_real_start(pools, tmp_path, old_pid_file):
     job = new_job(tmp_path, timeout=500)
     abandoned(pools, job, GATED)
     solver = process_in(job)
-    edit_pid_file(job, started=time.time() - 600)
+    if old_pid_file:
+        edit_pid_file(job, started=time.time() - 600, monotonic=None)
+    else:  # and the wall clock has been set back since
+        edit_pid_file(job, started=time.time() + 3600, monotonic=time.monotonic() - 600)
     pool = pools()
     pool.attach(job, None)
     assert [(e.kind, e.reason) for e in pool.wait(30)] == [("timeout", "timed out after 8m20s")]
