@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
+from collections.abc import Iterable
 
 # Fortran writes D or Q for E, and drops the letter before a three-digit exponent.
 _NUMBER = re.compile(
@@ -11,6 +13,10 @@ _NUMBER = re.compile(
     r"|(?P<pointed>[+-]?(?:\d+\.\d*|\.\d+))(?P<bare>[+-]\d{3})",
     re.ASCII,
 )
+USUAL_DIGITS = 6
+_DIGITS_OF_A_RANGE = 4  # a range is shown in at least a thousand steps
+_MOST_DIGITS = 15  # further ones show only how the binary number was rounded
+_ROUND_OFF = 1e-14  # relative; values this close are the same result, computed in another order
 _SECONDS_IN = {"d": 86400.0, "h": 3600.0, "min": 60.0, "ms": 0.001, "m": 60.0, "s": 1.0}
 _DURATION_PART = rf"(\d+(?:\.\d*)?|\.\d+)\s*({'|'.join(_SECONDS_IN)})\s*"
 
@@ -44,6 +50,24 @@ def format_duration(seconds: float) -> str:
     return f"{minutes}m{rest:02}s" if minutes < 60 else f"{minutes // 60}h{minutes % 60:02}m"
 
 
-def format_value(value: object) -> str:
+def format_value(value: object, digits: int = USUAL_DIGITS) -> str:
     """A value for people to read. Files get every digit instead."""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def digits_for_range(size: float, extent: float) -> int:
+    """The significant digits that tell apart values of about `size` within a range of `extent`."""
+    if not _ROUND_OFF * abs(size) < extent < abs(size):
+        return USUAL_DIGITS
+    shared = math.floor(math.log10(abs(size))) - math.floor(math.log10(extent))
+    return min(max(shared + _DIGITS_OF_A_RANGE, USUAL_DIGITS), _MOST_DIGITS)
+
+
+def digits_apart(values: Iterable[object], fewest: int = USUAL_DIGITS) -> int:
+    """The significant digits with which different numbers, shown side by side, look different."""
+    numbers = sorted({value for value in values if isinstance(value, float) and math.isfinite(value)})
+    neighbours = [pair for pair in itertools.pairwise(numbers) if not math.isclose(*pair, rel_tol=_ROUND_OFF)]
+    for digits in range(fewest, _MOST_DIGITS):
+        if all(format_value(lower, digits) != format_value(upper, digits) for lower, upper in neighbours):
+            return digits
+    return _MOST_DIGITS
