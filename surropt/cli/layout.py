@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from surropt.core.numbers import format_value
+from surropt.core.numbers import digits_apart, format_value
+
+
+def side_by_side(values: Sequence[Any], fewest_digits: int) -> list[str | None]:
+    """Values of one quantity as cells, with enough digits that different ones look different."""
+    digits = digits_apart(values, fewest_digits)
+    return [None if value is None else format_value(value, digits) for value in values]
 
 
 def columns(rows: Sequence[Sequence[Any]], left: int = 0) -> str:

@@ -13,7 +13,8 @@ from typing import Any
 from surropt.cli.messages import say
 from surropt.config.spec import Spec
 from surropt.convergence.max_time import MaxTime
-from surropt.core.numbers import format_duration, format_value
+from surropt.core.numbers import USUAL_DIGITS, format_duration, format_value
+from surropt.study.digits import study_digits
 from surropt.study.driver import Watcher
 from surropt.study.ledger import Ledger
 
@@ -92,7 +93,8 @@ class _Bar:
         if len(ledger.problem.objectives) > 1:
             return f"front of {len(front)}"
         name = ledger.problem.objectives[0].name
-        return f"best {name} {format_value(ledger.assess(front[0]).values[name])}"
+        digits = study_digits(ledger).get(name, USUAL_DIGITS)
+        return f"best {name} {format_value(ledger.assess(front[0]).values[name], digits)}"
 
     def _left(self, ledger: Ledger) -> str:
         spent, total = self._spent(ledger), self._spec.max_cost or self._spec.budget

@@ -118,6 +118,7 @@ def export(
     from surropt.cli.progress import counting
     from surropt.cli.summary import nothing_feasible
     from surropt.study import results
+    from surropt.study.estimates import Estimates
     from surropt.study.workspace import Workspace
 
     if pareto + everything + predicted > 1:
@@ -128,6 +129,9 @@ def export(
     require_started(path)
     check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
     ledger = workspace.read()
+    estimates = Estimates(workspace.spec, ledger)
+    for sentence in results.warnings(workspace.spec, ledger, estimates.front()):
+        say(f"warning: {sentence}")
     if predicted:
         from surropt.study.predicted import predicted_front
 
@@ -137,7 +141,7 @@ def export(
         caution = "These are predictions, not results. 'infill: pareto_set' runs some of them and reports the errors."
         say(caution if table.rows else "The models find no feasible design.")
         return
-    table = results.export(workspace.spec, ledger, everything)
+    table = results.export(workspace.spec, ledger, everything, estimates)
     write_table(table, target)
     if not table.rows and not everything:
         say(nothing_feasible(results.status(workspace.spec, ledger, None), workspace.spec))

@@ -5,9 +5,9 @@ from __future__ import annotations
 import shlex
 from typing import Any
 
-from surropt.cli.layout import columns
+from surropt.cli.layout import columns, side_by_side
 from surropt.config.spec import Spec
-from surropt.core.numbers import format_duration, format_value
+from surropt.core.numbers import USUAL_DIGITS, format_duration, format_value
 
 Status = dict[str, Any]
 _FRONT_ROWS = 25
@@ -31,14 +31,17 @@ def summarise(status: Status, spec: Spec) -> str:
             columns([["fidelity", "runs", "cost"], *rows, ["all", status["evaluations"], status["cost"]]], left=1)
         )
     if status["best"]:
-        parts.append(f"Best design (run {status['best']['id']}):\n{_design(status['best'], status['baseline'], spec)}")
+        parts.append(
+            f"Best design (run {status['best']['id']}):\n{_design(status['best'], status['baseline'], status, spec)}"
+        )
     else:
         parts.append(_front(status, spec) if status["front"] else nothing_feasible(status, spec))
     if status["noise"]:
         parts.append(_noise(status))
-    parts += [_verification(name, errors) for name, errors in status["verification"].items()]
+    parts += [_verification(name, errors, _digits(status, name)) for name, errors in status["verification"].items()]
     if status["on_bounds"]:
         parts.append("On a bound, so a wider range may do better:\n" + _bounds(status))
+    parts += [f"Warning: {sentence}" for sentence in status["warnings"]]
     closing = [
         f"Files: {status['folder']}",
         f"CSV:   surropt export {study} -o results.csv",
@@ -52,7 +55,9 @@ def summarise(status: Status, spec: Spec) -> str:
 def nothing_feasible(status: Status, spec: Spec) -> str:
     if not (nearest := status["least_violating"]):
         return "No feasible design yet."
-    return f"No feasible design yet. The least violating is run {nearest['id']}:\n{_design(nearest, None, spec)}"
+    return (
+        f"No feasible design yet. The least violating is run {nearest['id']}:\n{_design(nearest, None, status, spec)}"
+    )
 
 
 def _state(status: Status) -> str:
@@ -66,13 +71,21 @@ def _labels(spec: Spec) -> dict[str, str]:
     return {item.name: f"{item.name} [{item.unit}]" for item in named if item.unit}
 
 
-def _design(record: dict[str, Any], baseline: dict[str, Any] | None, spec: Spec) -> str:
+def _digits(status: Status, name: str) -> int:
+    digits = status["digits"]
+    return int(digits.get(name) or digits.get(name.removesuffix("_estimate"), USUAL_DIGITS))
+
+
+def _cells(records: list[dict[str, Any]], name: str, status: Status) -> list[str | None]:
+    return side_by_side([record[name] for record in records], _digits(status, name))
+
+
+def _design(record: dict[str, Any], baseline: dict[str, Any] | None, status: Status, spec: Spec) -> str:
     labels = _labels(spec)
     names = [name for name in record if name not in ("id", "feasible")]
-    if baseline is None:
-        return columns([[labels.get(name, name), record[name]] for name in names], left=1)
-    rows = [[labels.get(name, name), record[name], baseline[name]] for name in names]
-    return columns([["", "best", "baseline"], *rows], left=1)
+    records = [record] if baseline is None else [record, baseline]
+    rows = [[labels.get(name, name), *_cells(records, name, status)] for name in names]
+    return columns(rows if baseline is None else [["", "best", "baseline"], *rows], left=1)
 
 
 def _front(status: Status, spec: Spec) -> str:
@@ -83,11 +96,14 @@ def _front(status: Status, spec: Spec) -> str:
     shown = front
     if len(front) > _FRONT_ROWS:
         shown = [front[round(i * (len(front) - 1) / (_FRONT_ROWS - 1))] for i in range(_FRONT_ROWS)]
-    rows = [[labels.get(name, name) for name in names], *([record[name] for name in names] for record in shown)]
-    reference = ", ".join(f"{name} = {format_value(value)}" for name, value in status["reference_point"].items())
+    rows = list(zip(*([labels.get(name, name), *_cells(shown, name, status)] for name in names), strict=True))
+    reference = ", ".join(
+        f"{name} = {format_value(value, _digits(status, name))}" for name, value in status["reference_point"].items()
+    )
+    volume = "too large to compute" if status["hypervolume"] is None else format_value(status["hypervolume"])
     return (
         f"Pareto front: {len(front)} designs{f', {len(shown)} shown' if shown is not front else ''}\n{columns(rows)}\n"
-        f"Hypervolume {format_value(status['hypervolume'])}, from the reference point {reference}"
+        f"Hypervolume {volume}, from the reference point {reference}"
     )
 
 
@@ -95,15 +111,17 @@ def _noise(status: Status) -> str:
     levels = " and ".join(f"{name} (about {size:.2g})" for name, size in status["noise"].items())
     lines = [f"There is noise on {levels}, so designs are ranked by the model's estimate, not by their luck."]
     for name in status["noise"] if (best := status["best"]) else ():
-        estimate, doubt = best[f"{name}_estimate"], 1.96 * best[f"{name}_std"]
-        lines.append(
-            f"{name} is {format_value(estimate)} ± {doubt:.2g} (95%); this run gave {format_value(best[name])}."
-        )
+        estimate, observed = side_by_side([best[f"{name}_estimate"], best[name]], _digits(status, name))
+        doubt = 1.96 * best[f"{name}_std"]
+        lines.append(f"{name} is {estimate} ± {doubt:.2g} (95%); this run gave {observed}.")
     return "\n".join(lines)
 
 
-def _verification(name: str, errors: dict[str, Any]) -> str:
-    rows = [[*list(run.values())[:-1], f"{run['standardised']:.2g}"] for run in errors["runs"][-_VERIFIED_ROWS:]]
+def _verification(name: str, errors: dict[str, Any], digits: int) -> str:
+    rows = []
+    for run in errors["runs"][-_VERIFIED_ROWS:]:
+        predicted, actual = (format_value(run[key], digits) for key in ("predicted", "actual"))
+        rows.append([run["id"], predicted, run["std"], actual, f"{run['standardised']:.2g}"])
     return (
         f"{name}, predicted against actual:\n{columns([['run', 'predicted', 'std', 'actual', 'error/std'], *rows])}\n"
         f"Error over {len(errors['runs'])} run(s): mean {errors['mean']:.3g}, median {errors['median']:.3g}, "
@@ -114,7 +132,8 @@ def _verification(name: str, errors: dict[str, Any]) -> str:
 def _bounds(status: Status) -> str:
     share = "" if status["best"] else f" in {{}} of {len(status['front'])} designs"
     return "\n".join(
-        f"  {entry['variable']} is at its {entry['bound']} bound {format_value(entry['value'])}"
+        f"  {entry['variable']} is at its {entry['bound']} bound "
+        + format_value(entry["value"], _digits(status, entry["variable"]))
         + share.format(entry["designs"])
         for entry in status["on_bounds"]
     )

@@ -7,8 +7,9 @@
   const brief = (value, digits) => {
     if (typeof value !== "number") return String(value ?? "");
     const size = Math.abs(value);
-    if (Number.isInteger(value) && size < 1e7) return String(value);
-    return size < 1e-3 || size >= 1e7 ? value.toExponential(digits - 1) : String(+value.toPrecision(digits));
+    const large = 10 ** Math.max(7, digits);
+    if (Number.isInteger(value) && size < large) return String(value);
+    return size < 1e-3 || size >= large ? value.toExponential(digits - 1) : String(+value.toPrecision(digits));
   };
 
   function draw(element, { data, layout }) {
@@ -89,8 +90,8 @@
           mode: "lines", line: { color, width }, opacity, hovertemplate: "run %{customdata}<extra></extra>",
         };
       };
-      const annotations = scales.flatMap(({ place, ticks }, x) => ticks.map((value) => ({
-        x, y: place(value), text: plain(brief(value, scales.length > 16 ? 2 : 3)), showarrow: false, bgcolor: "rgba(255,255,255,0.8)",
+      const annotations = scales.flatMap(({ name, place, ticks }, x) => ticks.map((value) => ({
+        x, y: place(value), text: plain(brief(value, study.digits[at(name)] - (scales.length > 16 ? 4 : 3))), showarrow: false, bgcolor: "rgba(255,255,255,0.8)",
         font: { size: scales.length > 16 ? 8 : 11 }, yshift: typeof value === "string" ? 0 : place(value) > 0.5 ? 10 : -10,
       })));
       const data = [
@@ -118,7 +119,7 @@
         line.classList.toggle("front", front.has(row[0]));
         line.classList.toggle("picked", picked.has(row[0]));
         line.onclick = () => pick([row[0]]);
-        for (const name of order) line.insertCell().textContent = brief(row[at(name)], 6);
+        for (const name of order) line.insertCell().textContent = brief(row[at(name)], study.digits[at(name)]);
         return line;
       }));
       byId("more").hidden = visible.length === rows.length;

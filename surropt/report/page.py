@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections import defaultdict
 from importlib import metadata, resources
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from surropt.core.numbers import format_duration, format_value
+from surropt.core.numbers import USUAL_DIGITS, digits_apart, format_duration, format_value
 from surropt.core.threads import one_blas_thread
 from surropt.report import answer, charts, model_charts, run_charts
 from surropt.report.models import appraise
@@ -22,7 +23,10 @@ from surropt.study.ledger import Ledger
 from surropt.study.search_state import search_state
 from surropt.study.workspace import Workspace
 
+_MOST_ROWS_APART = 200  # in a longer table some values are close by chance, and nobody compares them by eye
 
+
+@np.errstate(all="ignore")  # an output may be as large as the largest float; what overflows is not drawn
 def render(workspace: Workspace) -> str:
     spec, ledger = workspace.spec, workspace.read()
     problem, names = ledger.problem, charts.titles(ledger.problem)
@@ -53,6 +57,7 @@ def render(workspace: Workspace) -> str:
         problem=problem,
         names=names,
         design=design,
+        digits=_digits(status, status["front"][:1] + [status["baseline"]] * bool(status["baseline"])),
         headlines=answer.headlines(design, status["baseline"], problem) if design and status["front"] else [],
         models=models,
         progress=run_charts.progress(ledger, status["reference_point"], names),
@@ -70,8 +75,11 @@ def _explorer(
     workspace: Workspace, ledger: Ledger, status: dict[str, Any], design: dict[str, Any] | None
 ) -> dict[str, Any]:
     problem, table = ledger.problem, results.export(workspace.spec, ledger, everything=True)
+    records = table.records()
+    digits = _digits(status, records if len(records) <= _MOST_ROWS_APART else [])
     return {
-        "rows": [list(record.values()) for record in table.records()],
+        "rows": [list(record.values()) for record in records],
+        "digits": [digits[name] for name in table.columns],
         "columns": list(table.columns),
         "titles": charts.titles(problem),
         "variables": problem.space.names,
@@ -81,6 +89,15 @@ def _explorer(
         "front": [record["id"] for record in status["front"]],
         "chosen": design["id"] if design and status["front"] else None,
     }
+
+
+def _digits(status: dict[str, Any], records: list[dict[str, Any]]) -> defaultdict[str, int]:
+    """Significant digits by name, with more where the `records` would otherwise look the same."""
+    digits = defaultdict(lambda: USUAL_DIGITS, status["digits"])
+    digits |= {f"{name}_estimate": digits[name] for name in status["noise"]}
+    for name in list(digits):
+        digits[name] = digits_apart((record.get(name) for record in records), digits[name])
+    return digits
 
 
 def _as_script(value: Any) -> Markup:

@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.core.arrays import Array
+from surropt.core.outliers import huge
 from surropt.core.pareto import hypervolume, reference_point
 from surropt.core.variables import Integer, Real
 from surropt.store.csv_writer import Rows
 from surropt.store.history import STATUSES, Run
+from surropt.study.digits import study_digits
 from surropt.study.estimates import Estimates
 from surropt.study.ledger import Ledger
+from surropt.study.suspect_values import suspect_values
 from surropt.surrogates.validation import root_mean_square
 
 _NEAR_BOUND = 1e-3  # of the variable's range
@@ -35,9 +39,16 @@ def table(ledger: Ledger, runs: list[Run], estimates: Estimates, with_status: bo
     return Rows(["id", *names, *estimates.columns, "feasible", *bookkeeping], rows)
 
 
-def export(spec: Spec, ledger: Ledger, everything: bool) -> Rows:
-    estimates = Estimates(spec, ledger)
+def export(spec: Spec, ledger: Ledger, everything: bool, estimates: Estimates | None = None) -> Rows:
+    estimates = estimates or Estimates(spec, ledger)
     return table(ledger, list(ledger.history.runs.values()) if everything else estimates.front(), estimates, everything)
+
+
+def warnings(spec: Spec, ledger: Ledger, front: list[Run]) -> list[str]:
+    """Reasons to doubt the answer, each with its cure. Every command that shows the answer shows these."""
+    return [
+        *suspect_values(ledger, front, spec.path),
+    ]
 
 
 def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
@@ -68,10 +79,13 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         "least_violating": table(ledger, [nearest], estimates).records()[0] if nearest else None,
         "verification": verification(ledger),
         "on_bounds": _on_bounds(ledger, front),
+        "warnings": warnings(spec, ledger, front),
+        "digits": study_digits(ledger),
         "folder": str(ledger.folder.path),
     }
 
 
+@np.errstate(all="ignore")  # an output may be as large as the largest float
 def least_violating(ledger: Ledger) -> Run | None:
     """The successful run nearest to feasible, each constraint's excess measured against its spread."""
     pairs, top = zip(ledger.history.finished, ledger.assessments(), strict=True), ledger.problem.top
@@ -81,10 +95,11 @@ def least_violating(ledger: Ledger) -> Run | None:
         return None
     columns = np.array([quantities for _, quantities in usable]).T
     pairs_by_constraint = zip(ledger.problem.constraints, columns, strict=True)
-    total = sum(np.maximum(c.excess(column), 0) / (column.std() or 1.0) for c, column in pairs_by_constraint)
+    total = sum(np.maximum(c.excess(column), 0) / _spread(column) for c, column in pairs_by_constraint)
     return usable[int(np.argmin(total))][0]
 
 
+@np.errstate(all="ignore")
 def verification(ledger: Ledger) -> dict[str, dict[str, Any]]:
     """Per objective, the errors (actual less predicted) of the runs that were made to check the model."""
     checked = [run for run in ledger.history.finished if run.forecast and run.status == "ok"]
@@ -112,17 +127,25 @@ def verification(ledger: Ledger) -> dict[str, dict[str, Any]]:
     return found
 
 
+def _spread(column: Array) -> float:
+    """The standard deviation, without values like 1e30, beside which every real excess would vanish."""
+    ordinary = column[~huge(column)]
+    return float(ordinary.std() or 1.0) if len(ordinary) else 1.0
+
+
 def _spending(ledger: Ledger) -> list[dict[str, Any]]:
     paid = Counter(run.fidelity for run in ledger.history.runs.values() if run.paid)
     return [{"name": f.name, "runs": paid[f.name], "cost": paid[f.name] * f.cost} for f in ledger.problem.fidelities]
 
 
+@np.errstate(all="ignore")
 def _front_measures(ledger: Ledger, front: list[Run]) -> dict[str, Any]:
     objectives = ledger.problem.objectives
     if len(objectives) == 1 or not front:
         return {"hypervolume": None, "reference_point": None}
     y = np.array([ledger.assess(run).objectives for run in front])
     reference = reference_point(y, np.array([math.nan if o.worst is None else o.sign * o.worst for o in objectives]))
+    reference = np.nan_to_num(reference)  # the margin beyond the largest float is infinite, which JSON cannot hold
     shown = {o.name: o.sign * float(value) for o, value in zip(objectives, reference, strict=True)}
     volume = hypervolume(y, reference)
     return {"hypervolume": volume if math.isfinite(volume) else None, "reference_point": shown}

@@ -67,7 +67,10 @@ def test_a_redirected_stdout_is_not_replaced(tmp_path):
     assert log.read_text() == "earlier\n" + project("export").stdout
 
 
-@pytest.mark.parametrize("words", [("export", "-o"), ("report", "-o"), ("fit", "--save")])
+@pytest.mark.parametrize(
+    "words",
+    [("export", "-o"), *(pytest.param(w, marks=pytest.mark.slow) for w in [("report", "-o"), ("fit", "--save")])],
+)
 def test_commands_never_write_into_the_old_file(tmp_path, words):
     project = Project(tmp_path, budget=6, sampling={"points": 6})
     project("run")
