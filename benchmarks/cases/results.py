@@ -24,6 +24,7 @@ _STUDIES = (
     "airfoil/study",
     "structure/study",
     "circuit/study",
+    "diffuser/study",
 )
 
 
@@ -86,6 +87,25 @@ def _airfoil(status: dict, _) -> str:
     return _gain(status, "drag")
 
 
+def _diffuser(status: dict, runs) -> str:
+    mesh = runpy.run_path(CASES / "diffuser/mesh.py")
+    shares = np.linspace(0, 1, 60)
+
+    def draw_roof(panel, design, **style) -> None:
+        controls = [design[name] for name in ("front", "middle", "rear", "exit")]
+        panel.plot(mesh["LENGTH"] * shares, mesh["roof"](shares, controls), **style)
+
+    def draw(panel) -> None:
+        for number, design in enumerate(runs[runs["status"] == "failed"].to_dict("records")):
+            draw_roof(panel, design, color=ORANGE, lw=0.6, label=None if number else "did not converge")
+        draw_roof(panel, status["baseline"], color=GREY, lw=2, label="baseline")
+        draw_roof(panel, status["best"], color=BLUE, lw=2, label="best")
+        panel.set(aspect="equal", ylim=(0, None))
+
+    _picture("diffuser", "along the flow [mm]", "height of the roof [mm]", draw)
+    return _gain(status, "recovery")
+
+
 def _structure(status: dict, runs) -> str:
     def draw(panel) -> None:
         for level, colour, mark in (("beam", GREY, "."), ("coarse", ORANGE, "x"), ("fine", BLUE, "o")):
@@ -135,7 +155,8 @@ def _hull(grid: dict, search: dict) -> str:
 
 
 def tables(scale: float) -> dict[str, str]:
-    grid, hull, farm, aeroelastic, airfoil, structure, circuit = in_parallel(_run, [(name,) for name in _STUDIES])
+    results = in_parallel(_run, [(name,) for name in _STUDIES])
+    grid, hull, farm, aeroelastic, airfoil, structure, circuit, diffuser = results
     return {
         "case-airfoil": _airfoil(*airfoil),
         "case-aeroelastic": _front("aeroelastic", *aeroelastic, ("Lift coefficient", "Twist [°]")),
@@ -143,4 +164,5 @@ def tables(scale: float) -> dict[str, str]:
         "case-hull": _hull(grid[0], hull[0]),
         "case-wind-farm": _wind_farm(*farm),
         "case-circuit": _front("circuit", *circuit, ("Gain [dB]", "Bandwidth [MHz]")),
+        "case-diffuser": _diffuser(*diffuser),
     }

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from product import ROOT
+from product import surropt as command_line
 from scipy.spatial.distance import pdist
 from solvers import need
 
@@ -46,6 +47,33 @@ def test_structure(tmp_path):
     assert beam == pytest.approx(5000 * 500**3 / (3 * 210e3 * 20 * 100**3 / 12), rel=1e-4)
     assert coarse < fine == pytest.approx(beam, rel=0.04)
     assert status["best"]["mass"] < 0.8 * status["baseline"]["mass"]
+
+
+def test_diffuser(tmp_path):
+    need("blockMesh", "simpleFoam")
+    status, runs = run(tmp_path, "diffuser/study", convergence={"max_evaluations": 12})
+    converged = runs[runs["status"] == "ok"]
+    without_loss = 1 - (50 / converged["exit"]) ** 2  # Bernoulli's equation
+    assert (converged["recovery"] < without_loss).all()
+    assert (converged["distortion"] > 1).all()  # no peak is below its mean
+    assert status["baseline"]["recovery"] == pytest.approx(0.614, abs=0.005)
+    assert status["best"]["recovery"] > status["baseline"]["recovery"] and status["best"]["distortion"] <= 1.2
+
+
+@pytest.mark.parametrize(
+    ("step", "reason"),
+    [
+        pytest.param("python3 {{study_dir}}/mesh.py 90 110 130 150", "SIMPLE solution converged", id="stalled"),
+        pytest.param("sed -i '/consistent/d; s/U 0.9/U 1/' system/fvSolution", "SIGFPE", id="not relaxed"),
+    ],
+)
+def test_a_diffuser_that_does_not_converge_fails(tmp_path, step, reason):
+    need("blockMesh", "simpleFoam")
+    path = shutil.copytree(ROOT / "case_studies/diffuser", tmp_path / "diffuser") / "study.yaml"
+    study = read_yaml(path).data
+    study["evaluation"]["command"].insert(1, step)
+    path.write_text(yaml.safe_dump(study, sort_keys=False))
+    assert reason in command_line("check", path, "--run", code=1).stdout
 
 
 def test_hull_grid(tmp_path):
