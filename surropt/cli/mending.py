@@ -50,7 +50,9 @@ def ask(path: Path, count: int, pending: bool, target: Path | None) -> None:
     from surropt.study.workspace import Workspace
 
     workspace = Workspace(path)
-    check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
+    sampling = workspace.spec.sampling
+    guesses = [sampling.designs] if isinstance(sampling.designs, Path) else []
+    check_target(target, path, workspace.folder.journal, *sampling.data, *guesses)
     write_table(workspace.pending() if pending else workspace.ask(count), target)
 
 
@@ -73,12 +75,18 @@ def tell(path: Path, table: Path) -> None:
 @study_argument
 @_ids
 def retry(path: Path, ids: tuple[int, ...]) -> None:
-    """Have runs made again at the next `run`."""
+    """Have runs made again, by the live run or the next one."""
+    from surropt.study.requests import is_manual
     from surropt.study.workspace import Workspace
 
     require_started(path)
-    Workspace(path).retry(ids)
-    say(f"{len(set(ids))} run(s) will be repeated by: surropt run {shlex.quote(str(path))}")
+    workspace, runs = Workspace(path), f"{len(set(ids))} run(s)"
+    if workspace.retry(ids):
+        say(f"{runs} will be repeated by the live run.")
+    elif is_manual(workspace.spec):
+        say(f"{runs} will be handed out again by: surropt ask {shlex.quote(str(path))}")
+    else:
+        say(f"{runs} will be repeated by: surropt run {shlex.quote(str(path))}")
 
 
 @click.command()

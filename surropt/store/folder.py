@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import itertools
+import os
 from dataclasses import dataclass
 from pathlib import Path
+
+from surropt.core.errors import StudyError
+
+_LONGEST_PATH = 1024  # bytes, on macOS
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,10 @@ class StudyFolder:
         return self.path / "lock"
 
     @property
+    def inbox(self) -> Path:
+        return self.path / "inbox"
+
+    @property
     def trial(self) -> Path:
         """Where `check --run` works: as deep as a run's folder, since solvers reach files through `..`."""
         return self.path / "check" / "trial"
@@ -38,7 +48,8 @@ class StudyFolder:
         if folder.exists():
             (attempts := self.path / "attempts").mkdir(exist_ok=True)
             folder.rename(_unused(attempts / folder.name))
-        folder.mkdir(parents=True)
+        folder.parent.mkdir(exist_ok=True)  # and no higher, or a study that has moved would get its old path again
+        folder.mkdir()
         return folder
 
     def set_aside(self) -> Path:
@@ -56,6 +67,61 @@ class StudyFolder:
         for name in ("stop", "stop-now"):
             with contextlib.suppress(FileNotFoundError):
                 (self.path / name).unlink()
+
+
+class FolderMoved(StudyError):
+    """The study's folder is no longer where it was opened."""
+
+
+class Anchor:
+    """Holds the journal open, to tell whether the folder's path still leads to it."""
+
+    def __init__(self, folder: StudyFolder) -> None:
+        self._folder = folder
+        self._descriptor = os.open(folder.journal, os.O_RDONLY)
+        self._opened = os.fstat(self._descriptor)
+
+    def check(self) -> None:
+        """Raises `FolderMoved` if the folder, or one above it, was renamed, deleted or replaced."""
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if os.path.samestat(self._folder.journal.stat(), self._opened):
+                return
+        raise FolderMoved(self._explanation())
+
+    def is_deleted(self) -> bool:
+        """A move to another disk is a copy and a deletion too."""
+        with contextlib.suppress(OSError):
+            return os.fstat(self._descriptor).st_nlink == 0 and not self._folder.journal.exists()
+        return False
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+    def _explanation(self) -> str:
+        old, new = self._folder.path, self._new_place()
+        if self.is_deleted():
+            return (
+                f"{old} was deleted, or moved to another disk, while the study ran. "
+                "If you have a copy, go on with 'surropt run' there."
+            )
+        what = f"was moved to {new}" if new else "was moved or replaced"
+        how = "Go on with 'surropt run' at the new place"
+        if new and new.name != old.name:
+            how = f"Name the study file {new.stem}.yaml, or rename the folder back, and go on with 'surropt run'"
+            how = how if new.suffix == old.suffix else "Rename it back, and go on with 'surropt run'"
+        return f"{old} {what} while the study ran. No result is lost. {how}; runs under way will be picked up."
+
+    def _new_place(self) -> Path | None:
+        """Linux and macOS can name an open file."""
+        with contextlib.suppress(OSError):
+            if get_path := getattr(fcntl, "F_GETPATH", None):
+                name = fcntl.fcntl(self._descriptor, get_path, bytes(_LONGEST_PATH))
+                journal = Path(os.fsdecode(name.split(b"\0")[0]))
+            else:
+                journal = Path(f"/proc/self/fd/{self._descriptor}").readlink()
+            if journal.name == self._folder.journal.name:
+                return journal.parent
+        return None
 
 
 def _unused(path: Path) -> Path:

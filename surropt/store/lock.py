@@ -17,6 +17,8 @@ from surropt.core.errors import StudyError
 log = logging.getLogger("surropt")
 _BUSY = (errno.EAGAIN, errno.EACCES)
 _PATIENCE = 1.0  # seconds; a reader holds the lock for an instant to see whether it is free
+_PATIENCE_WITH_COMMANDS = 20.0  # seconds; `ask` or `tell` is soon done
+_DRIVING = "driving"  # the second line of the lock file, while its holder runs the study
 
 
 class StudyBusy(StudyError):
@@ -27,11 +29,12 @@ class StudyBusy(StudyError):
 def locked(path: Path) -> Iterator[None]:
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
     try:
-        deadline = time.monotonic() + _PATIENCE
+        start = time.monotonic()
         while not _try_lock(descriptor, fcntl.LOCK_EX, path):
-            if time.monotonic() > deadline:
+            who, _, doing = path.read_text().partition("\n")
+            if time.monotonic() - start > (_PATIENCE if doing == _DRIVING else _PATIENCE_WITH_COMMANDS):
                 raise StudyBusy(
-                    f"the study is in use by {path.read_text().strip() or 'another process'}. "
+                    f"the study is in use by {who or 'another process'}. "
                     "Watch it with 'surropt status', or end it with 'surropt stop'."
                 )
             time.sleep(0.02)
@@ -43,11 +46,18 @@ def locked(path: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
+def note_driving(path: Path) -> None:
+    """Tells others that the lock will be held for long, so that they do not wait for it."""
+    with path.open("a") as file:
+        file.write(_DRIVING)
+
+
 def holder(path: Path) -> str | None:
     """Who holds the lock now, if anyone."""
     try:
         with path.open() as file:
-            return None if _try_lock(file.fileno(), fcntl.LOCK_SH, path) else file.read().strip() or "another process"
+            is_free = _try_lock(file.fileno(), fcntl.LOCK_SH, path)
+            return None if is_free else file.readline().strip() or "another process"
     except FileNotFoundError:
         return None
 

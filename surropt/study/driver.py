@@ -5,23 +5,27 @@ from __future__ import annotations
 import contextlib
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from surropt.config.spec import Spec
 from surropt.core.errors import StudyError
+from surropt.store.folder import FolderMoved
 from surropt.store.history import Run
 from surropt.study import mass_failure
 from surropt.study.budget import runs_left
 from surropt.study.interrupts import Interrupts, Stop
 from surropt.study.ledger import Ledger
+from surropt.study.moves import PoolsAfterMove
 from surropt.study.planner import Planner
 from surropt.study.pools import Pools
 from surropt.study.runner import Runner
+from surropt.study.writer import Writer
 
 log = logging.getLogger("surropt")
 Watcher = Callable[[Ledger], None]
+Serve = Callable[[bool], bool]  # see `relay.Server.serve`
 USED_UP = "the design space is used up: every allowed design has been run"
-_PULSE = 0.1  # seconds between looks at the clock and at requests to stop
+_PULSE = 0.1  # seconds between looks at the clock, the inbox and requests to stop
 
 
 def stop_reason(spec: Spec, ledger: Ledger, seconds: float | None = None) -> str | None:
@@ -31,10 +35,11 @@ def stop_reason(spec: Spec, ledger: Ledger, seconds: float | None = None) -> str
 
 
 class Driver:
-    def __init__(self, spec: Spec, ledger: Ledger, workers: int, watcher: Watcher | None = None) -> None:
+    def __init__(self, spec: Spec, ledger: Writer, workers: int, serve: Serve, watcher: Watcher | None = None) -> None:
         self._spec = spec
         self._ledger = ledger
         self._workers = workers
+        self._serve = serve
         self._watcher = watcher
         self._planner = Planner(spec, ledger)
         self._interrupts = Interrupts(ledger.folder)
@@ -44,15 +49,37 @@ class Driver:
 
     def drive(self) -> None:
         """Runs until a rule holds or someone stops it, and records why. Raises `StudyError` if it cannot go on."""
-        with self._interrupts.listening(), contextlib.closing(Pools(self._spec)) as pools:
-            self._ledger.record({"event": "opened", "driving": True})
-            self._repeat_suspects()
-            runner = Runner(self._spec, self._ledger, pools)
-            runner.attach()
-            if runner.active:
-                log.info("Picking up %d run(s) that were under way", len(runner.active))
-            stop = self._loop(runner)
-            self._conclude(runner, stop)
+        with self._interrupts.listening(), contextlib.closing(PoolsAfterMove(self._spec, self._ledger)) as pools:
+            with self._minding_moves(pools):
+                self._drive(pools)
+
+    def _drive(self, pools: Pools) -> None:
+        self._ledger.record({"event": "opened", "driving": True, "folder": str(self._ledger.folder.path)})
+        self._repeat_suspects()
+        runner = Runner(self._spec, self._ledger, pools)
+        runner.attach()
+        if runner.active:
+            log.info("Picking up %d run(s) that were under way", len(runner.active))
+        stop = self._loop(runner)
+        self._conclude(runner, stop)
+
+    @contextlib.contextmanager
+    def _minding_moves(self, pools: Pools) -> Iterator[None]:
+        """A move shows as any kind of error, so each is first held against the folder."""
+        try:
+            yield
+        except Exception:
+            try:
+                self._ledger.anchor.check()
+            except FolderMoved as moved:
+                with contextlib.suppress(OSError, StudyError):
+                    reason = "its folder was moved while it ran"
+                    stopped = {"event": "stopped", "reason": reason, "complete": False, "moved": True}
+                    self._ledger.record_after_move(stopped)
+                    if self._ledger.anchor.is_deleted():
+                        pools.cancel()  # nothing could ever find these jobs again
+                raise moved from None
+            raise
 
     def _repeat_suspects(self) -> None:
         if suspects := mass_failure.suspect_runs(self._spec, self._ledger.history):
@@ -62,9 +89,13 @@ class Driver:
 
     def _loop(self, runner: Runner) -> Stop:
         while True:
+            self._ledger.anchor.check()
+            stop = self._interrupts.level()
+            if self._serve(not stop and not runner.obstacle):
+                # Results may have come or gone, and the planner remembers which were imported.
+                self._reason, self._planner = None, Planner(self._spec, self._ledger)
             if self._watcher:
                 self._watcher(self._ledger)
-            stop = self._interrupts.level()
             if stop is Stop.CANCEL:
                 runner.cancel()
             if stop > Stop.DRAIN:

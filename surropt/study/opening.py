@@ -1,6 +1,8 @@
-"""The designs that a study opens with: the baseline and the first design, at every fidelity."""
+"""The designs that a study opens with: the baseline, the given designs, and the first design at every fidelity."""
 
 from __future__ import annotations
+
+import logging
 
 import numpy as np
 
@@ -10,17 +12,35 @@ from surropt.core.region import is_fresh
 from surropt.sampling.first_design import first_design
 from surropt.store.history import Plan
 from surropt.study.budget import runs_left
+from surropt.study.given import GIVEN, due_designs
 from surropt.study.ledger import Ledger
 from surropt.study.search_state import step_rng
 
+log = logging.getLogger("surropt")
 _CHEAP_SHARE = 0.7  # what the cheaper levels' first designs may cost, as a share of the top level's
 
 
+def queue_given_designs(spec: Spec, ledger: Ledger) -> None:
+    """Checks `sampling.designs`. If the queue does not hold just those that are due, it is planned again."""
+    history, due = ledger.history, due_designs(spec, ledger, announce=True)
+    if (room := max(0, runs_left(spec, ledger, len(due)))) < len(due):
+        log.warning("the budget has room for %d of the %d designs to run from sampling.designs", room, len(due))
+    if history.designed and due != [plan.design for plan in history.queue if plan.origin == GIVEN]:
+        assert history.settings is not None
+        ledger.record(history.settings | {"fill": {}, "renamed": {}, "replan": True})
+
+
 def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
-    """Cheapest level first. Each level repeats the designs of the one above, which shows how the two are related."""
+    """Cheapest level first. Each level repeats the designs of the one above, which shows how the two are related.
+
+    The user's own designs come before all others, if any were given.
+    """
     space, fidelities, rng = spec.problem.space, spec.problem.fidelities, step_rng(spec, ledger)
     plans: list[Plan] = []
-    points = space.encode([spec.baseline] if spec.baseline else [])
+    chosen = [Plan(design, GIVEN, {}) for design in due_designs(spec, ledger)]
+    if spec.baseline and is_fresh(space.encode([spec.baseline]), ledger.known(spec.problem.top))[0]:
+        chosen.insert(0, Plan(spec.baseline, "baseline", {}))
+    points = space.encode([plan.design for plan in chosen])
     size = _top_size(spec, ledger, workers)
     for level in reversed(range(len(spec.levels))):
         name, known, top = spec.levels[level].name, ledger.known(level), level == len(spec.levels) - 1
@@ -31,8 +51,8 @@ def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
             count = (size if top else _cheap_size(spec, level, size)) - len(known)
         else:
             done = sum(run.origin == "initial" and ledger.level(run) == level for run in ledger.history.runs.values())
-            count = stated - done + top * len(points)  # the baseline comes on top of a stated size
-        own = [Plan(spec.baseline, "baseline", {})] if top and spec.baseline and len(points) else []
+            count = stated - done + top * len(points)  # the user's own come on top of a stated size
+        own = list(chosen) if top else []
         if hasattr(spec.sampler, "size"):
             count = spec.sampler.size(space) + len(points)
         points = points[: max(count, len(own))]
@@ -42,6 +62,8 @@ def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
         points = np.vstack([points, new])
         own += [Plan(design, "initial", {}) for design in space.decode(points[len(own) :])]
         plans[:0] = [plan._replace(notes={"fidelity": name}) for plan in own] if name else own
+    if any(plan.origin == GIVEN for plan in chosen):
+        plans.sort(key=lambda plan: plan.origin == "initial")
     return plans
 
 

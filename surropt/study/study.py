@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 class Study:
-    """A study file and the results kept beside it. Messages go to the `surropt` logger."""
+    """A study file and the results kept beside it. Messages go to the `surropt` logger.
+
+    Every method but `run` also works while another process runs the study.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         """Loads and validates the file. Raises `InputError`, listing every mistake."""
@@ -38,8 +41,16 @@ class Study:
         counts = self._workspace.tell(data)
         return counts["ok"] + counts["failed"]
 
+    def retry(self, ids: Iterable[int]) -> None:
+        """Has these runs made again: by the live run, by the next `run`, or in a manual study by `ask`."""
+        self._workspace.retry(list(ids))
+
+    def exclude(self, ids: Iterable[int]) -> None:
+        """Keeps these runs out of the model and the results."""
+        self._workspace.exclude(list(ids))
+
     def status(self) -> dict[str, Any]:
-        """Counts, the best design or the front, and why the study stopped. Works beside a live run."""
+        """Counts, the best design or the front, and why the study stopped."""
         return self._workspace.status()
 
     def results(self, which: Literal["pareto", "all", "predicted"] = "pareto") -> pd.DataFrame:

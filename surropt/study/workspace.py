@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import operator
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,20 +13,21 @@ from typing import Any
 from surropt.config.spec import load_spec, problem_of
 from surropt.core import limits
 from surropt.core.errors import InputError, SurroptError
-from surropt.evaluation.manual import HOW_TO_RUN, ManualEvaluator
+from surropt.evaluation.manual import HOW_TO_RUN
 from surropt.store.csv_writer import Rows
 from surropt.store.folder import StudyFolder
-from surropt.store.history import Run
-from surropt.store.lock import StudyBusy, holder, locked
-from surropt.store.tables import as_table, read_table
-from surropt.study import results, telling
-from surropt.study.budget import runs_left
-from surropt.study.driver import USED_UP, Driver, Watcher, stop_reason
+from surropt.store.lock import StudyBusy, holder, locked, note_driving
+from surropt.store.tables import as_table
+from surropt.study import relay, results, telling
+from surropt.study.driver import Driver, Watcher, stop_reason
 from surropt.study.edits import IncompatibleEdit, reconcile
+from surropt.study.imports import import_data
 from surropt.study.ledger import Ledger
-from surropt.study.planner import Planner
-from surropt.study.pools import Pools
+from surropt.study.moves import PoolsAfterMove
+from surropt.study.opening import queue_given_designs
+from surropt.study.requests import Request, carry_out, designs_of, is_manual, packed
 from surropt.study.runner import Runner
+from surropt.study.writer import Writer
 
 log = logging.getLogger("surropt")
 
@@ -54,98 +56,74 @@ class Workspace:
         self._catch_up(Ledger(self.folder, self.spec.problem))
 
     def run(self, workers: int | None = None, fresh: bool = False, watcher: Watcher | None = None) -> dict[str, Any]:
-        if any(isinstance(level.evaluator, ManualEvaluator) for level in self.spec.levels):
+        if is_manual(self.spec):
             raise InputError(f"{self.spec.path}: {HOW_TO_RUN}")
         if workers is not None and not 1 <= workers <= limits.WORKERS:
             raise InputError(f"workers must be from 1 to {limits.WORKERS:,}, not {workers}")
         if fresh and self.folder.journal.exists():
             self._set_aside()
         with self._write() as ledger:
-            Driver(self.spec, ledger, workers or self.spec.level().settings.workers, watcher).drive()
+            note_driving(self.folder.lock)
+            serve = relay.Server(self.spec, ledger).serve
+            Driver(self.spec, ledger, workers or self.spec.level().settings.workers, serve, watcher).drive()
             return results.status(self.spec, ledger, None)
 
     def ask(self, count: int) -> Rows:
         if not 1 <= count <= limits.DESIGN_POINTS:
             raise InputError(f"ask for 1 to {limits.DESIGN_POINTS:,} designs, not {count}")
-        with self._write() as ledger:
-            planner, runs = Planner(self.spec, ledger), list[Run]()
-            reason = stop_reason(self.spec, ledger)
-            while not reason and (wanted := runs_left(self.spec, ledger, count - len(runs))) > 0:
-                if run := planner.next_run(wanted, asked=True):
-                    runs.append(run)
-                else:
-                    reason = USED_UP
-            if len(runs) < count:
-                why = reason or "the rest of the budget is waiting for 'tell'; 'ask --pending' lists those designs"
-                log.warning("%d of %d designs: %s", len(runs), count, why)
-            self._note_if_finished(ledger)
-        return self._designs(runs)
+        return Rows(**self._request("ask", count)[0])
 
     def pending(self) -> Rows:
         """The designs that were asked for and not yet told."""
-        return self._designs([r for r in self.read().history.waiting.values() if r.status == "running" and not r.token])
+        waiting = self.read().history.waiting.values()
+        return designs_of(self.spec, [run for run in waiting if run.status == "running" and not run.token])
 
     def tell(self, data: Any) -> Counter[str]:
         table = as_table(data, telling.column_names(self.spec.problem))
-        with self._write() as ledger:
-            counts = telling.tell(ledger, table, "told")
-            self._note_if_finished(ledger)
-        return counts
+        return Counter(self._request("tell", packed(table))[0])
 
-    def retry(self, ids: Sequence[int]) -> None:
-        with self._write() as ledger:
-            runs = self._at_rest(ledger, ids)
-            if outside := [run.id for run in runs if not self.spec.problem.space.admits(run.design)]:
-                raise InputError(f"run {outside[0]} lies outside the bounds or input constraints, so it cannot be run")
-            because = {"cause": "requested", "reason": "to be run again at the user's request"}
-            ledger.record(*({"event": "interrupted", "id": run.id, **because} for run in runs))
+    def retry(self, ids: Sequence[int]) -> bool:
+        """Returns whether a live run will repeat them."""
+        return self._request("retry", [operator.index(run_id) for run_id in ids])[1]
 
     def exclude(self, ids: Sequence[int]) -> None:
-        with self._write() as ledger:
-            ledger.record(*({"event": "excluded", "id": run.id} for run in self._at_rest(ledger, ids)))
+        self._request("exclude", [operator.index(run_id) for run_id in ids])
 
     def end_orphans(self) -> int:
         """Ends the runs that a dead driver left behind, and says how many there were."""
-        with self._write() as ledger, contextlib.closing(Pools(self.spec)) as pools:
+        with self._write() as ledger, contextlib.closing(PoolsAfterMove(self.spec, ledger)) as pools:
             runner = Runner(self.spec, ledger, pools)
             runner.attach()
             count = len(runner.active)
             runner.cancel()
             return count
 
+    def _request(self, command: str, argument: Any) -> tuple[Any, bool]:
+        """Has a live run do it, or else does it here. Returns the result, and whether a live run goes on."""
+        request = Request(command, argument)
+        while not (answer := relay.send(self.spec, self.folder, request)):
+            with contextlib.suppress(StudyBusy), self._write() as ledger:  # busy if a run started just now
+                result = carry_out(self.spec, ledger, request)
+                if command in ("ask", "tell"):
+                    self._note_if_finished(ledger)
+                return result, False
+        return answer["result"], answer["going_on"]
+
     @contextlib.contextmanager
-    def _write(self) -> Iterator[Ledger]:
-        with Ledger.writing(self.folder, self.spec.problem) as ledger:
+    def _write(self) -> Iterator[Writer]:
+        with Writer.holding(self.folder, self.spec.problem) as ledger:
             self._catch_up(ledger)
             yield ledger
 
     def _catch_up(self, ledger: Ledger) -> None:
-        """Takes in edits to the study file, and new rows in its data tables."""
+        """Takes in edits to the study file, and new rows in its tables."""
         reconcile(self.spec, ledger)
-        for path in self.spec.sampling.data:
-            counts = telling.tell(ledger, read_table(path, telling.column_names(self.spec.problem)), "data")
-            if counts["ok"] or counts["failed"]:
-                log.info("%s: %s", path.name, telling.describe(counts))
+        import_data(self.spec, ledger)
+        queue_given_designs(self.spec, ledger)
 
     def _note_if_finished(self, ledger: Ledger) -> None:
         if not ledger.history.complete and not ledger.history.waiting and (reason := stop_reason(self.spec, ledger)):
             ledger.record({"event": "stopped", "reason": reason, "complete": True})
-
-    def _designs(self, runs: list[Run]) -> Rows:
-        names = [*self.spec.problem.space.names, *["fidelity"] * bool(self.spec.problem.fidelities)]
-        designs = [run.design | {"fidelity": run.fidelity or "", "id": run.id} for run in runs]
-        return Rows(["id", *names], [[design[name] for name in ("id", *names)] for design in designs])
-
-    def _at_rest(self, ledger: Ledger, ids: Sequence[int]) -> list[Run]:
-        runs = ledger.history.runs
-        for run_id in ids:
-            if run_id not in runs:
-                raise InputError(f"{self.spec.path} has no run {run_id}; 'surropt export --all' lists its {len(runs)}")
-            if runs[run_id].status == "running" and runs[run_id].token:
-                raise InputError(
-                    f"run {run_id} is under way; collect it with 'surropt run' or end it with 'stop --now'"
-                )
-        return [runs[run_id] for run_id in dict.fromkeys(ids)]
 
     def _set_aside(self) -> None:
         try:

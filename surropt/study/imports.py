@@ -1,0 +1,52 @@
+"""The tables of `sampling.data`, which are read at every start for rows that are new."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import math
+from typing import Any
+
+from surropt.config.spec import Spec
+from surropt.core.region import same_points
+from surropt.store.designs import DesignReader
+from surropt.store.history import FAILURES
+from surropt.store.lookup import events_with
+from surropt.store.tables import Table, read_table
+from surropt.study import telling
+from surropt.study.ledger import Ledger
+
+log = logging.getLogger("surropt")
+
+
+def import_data(spec: Spec, ledger: Ledger) -> None:
+    for path in spec.sampling.data:
+        table = read_table(path, telling.column_names(spec.problem))
+        counts = telling.tell(ledger, _without_retried(ledger, table), "data")
+        if counts["ok"] or counts["failed"]:
+            log.info("%s: %s", path.name, telling.describe(counts))
+
+
+def _without_retried(ledger: Ledger, table: Table) -> Table:
+    """Leaves out the rows whose result `retry` has dropped. They would bring it back, and cancel the repeat."""
+    runs, space, names = ledger.history.runs, ledger.problem.space, telling.column_names(ledger.problem)
+    found = events_with(ledger.folder.journal, '"replaces":')
+    retries = [event for event in found if "replaces" in event and event["id"] in runs]
+    if not retries:
+        return table
+    outputs = {name: column for name in ledger.problem.outputs if (column := table.find(name, names)) is not None}
+    status = table.find("status", names)
+    reader = DesignReader(table, space.variables, outputs)
+    designs = {row: reader.read(line, cells) for row, (line, cells) in enumerate(table.rows)}
+    rows = [row for row, design in designs.items() if len(design) == space.dimension]  # `tell` names the others
+
+    def holds(cells: list[Any], result: dict[str, float]) -> bool:
+        values = {name: reader.numbers.parse(cells[column]) for name, column in outputs.items()}
+        if not result:
+            return None in values.values() or (status is not None and str(cells[status]).lower() in FAILURES)
+        return all(math.isclose(value, result.get(name, value)) for name, value in values.items() if value is not None)
+
+    retried = ledger.points([runs[event["id"]] for event in retries])
+    pairs = zip(*same_points(space.encode([designs[row] for row in rows]), retried), strict=True)
+    dropped = {rows[k] for k, retry in pairs if holds(table.rows[rows[k]][1], retries[retry]["replaces"])}
+    return dataclasses.replace(table, rows=[line for row, line in enumerate(table.rows) if row not in dropped])
