@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +49,7 @@ class Inbox:
     def _names(self) -> set[str]:
         """NFS remembers for a while that a name was missing, but looks again when a folder is listed."""
         try:
-            return set(os.listdir(self._path))
+            return {path.name for path in self._path.iterdir()}
         except FileNotFoundError:
             return set()
 

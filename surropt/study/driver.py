@@ -13,6 +13,7 @@ from surropt.store.folder import FolderMoved
 from surropt.store.history import Run
 from surropt.study import mass_failure
 from surropt.study.budget import runs_left
+from surropt.study.given import GIVEN
 from surropt.study.interrupts import Interrupts, Stop
 from surropt.study.ledger import Ledger
 from surropt.study.moves import PoolsAfterMove
@@ -49,9 +50,9 @@ class Driver:
 
     def drive(self) -> None:
         """Runs until a rule holds or someone stops it, and records why. Raises `StudyError` if it cannot go on."""
-        with self._interrupts.listening(), contextlib.closing(PoolsAfterMove(self._spec, self._ledger)) as pools:
-            with self._minding_moves(pools):
-                self._drive(pools)
+        pools = PoolsAfterMove(self._spec, self._ledger)
+        with self._interrupts.listening(), contextlib.closing(pools), self._minding_moves(pools):
+            self._drive(pools)
 
     def _drive(self, pools: Pools) -> None:
         self._ledger.record({"event": "opened", "driving": True, "folder": str(self._ledger.folder.path)})
@@ -142,4 +143,6 @@ class Driver:
             reason = f"interrupted by {self._interrupts.source}"
         else:
             reason = self._reason or "the rest of the budget is out with 'ask', waiting for 'tell'"
+            if left := sum(plan.origin == GIVEN for plan in self._ledger.history.queue):
+                log.warning("%d design(s) from sampling.designs were not run: %s", left, reason)
         self._ledger.record({"event": "stopped", "reason": reason, "complete": not stop})

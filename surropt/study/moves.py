@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import os
+from pathlib import Path
 
 from surropt.config.spec import Spec
 from surropt.evaluation.base import RunFailure
@@ -55,14 +55,14 @@ def _displaced(ledger: Ledger) -> dict[str, Run]:
     for event in events_with(ledger.folder.journal, '"folder":', '"moved":', *running):
         if event["event"] == "opened":
             here = _is_same(event["folder"], ledger.folder.path)
-        elif event["event"] == "stopped":
+        elif event.get("moved"):
             displaced |= started
         elif event["event"] == "started" and event["token"] in running:
             (started if here else displaced)[event["token"]] = running[event["token"]]
     return displaced
 
 
-def _is_same(old: str, new: os.PathLike[str]) -> bool:
+def _is_same(old: str, new: Path) -> bool:
     with contextlib.suppress(OSError):
-        return os.path.samefile(old, new)
+        return new.samefile(old)
     return False

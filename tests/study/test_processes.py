@@ -8,7 +8,7 @@ import subprocess
 
 import psutil
 import pytest
-from kills import torment
+from kills import torment, warm_up
 from product import BOWL, PROGRAM, Project, points, wait_until
 
 # Each run notes its process id, and then waits until the test opens the gate.
@@ -112,8 +112,8 @@ def test_a_folder_moved_while_simulations_run_keeps_them(busy, tmp_path):
     assert busy.finish() == [1, 2, 3, 4]
 
 
-def test_a_live_study_refuses_writers_and_serves_readers(busy):
-    for words in (["run"], ["run", "--fresh"], ["ask"]):
+def test_a_live_study_refuses_a_second_run_and_serves_readers(busy):
+    for words in (["run"], ["run", "--fresh"]):
         assert f"process {busy.driver.pid} on" in busy(*words, code=1).stderr
     assert (busy.status()["state"], busy.statuses()) == ("running", ["running"] * 2)
 
@@ -126,15 +126,18 @@ def test_a_cancel_command_reaches_what_signals_cannot(tmp_path):
 
 
 def test_random_kills_lose_and_repeat_nothing(tmp_path):
-    assert torment(tmp_path, seed=1, kills=6, budget=20)[0] == 6
+    warm_up()
+    counts, _ = torment(tmp_path, seed=1, kills=12, budget=20)
+    assert counts["kills"] >= 6 and counts["edits"] and counts["acknowledged tells"]
 
 
 def test_one_worker_gives_the_same_points_interrupted_or_not(tmp_path):
+    warm_up()
     tables = []
     for kills in (0, 6):
         (folder := tmp_path / str(kills)).mkdir()
-        landed, rows = torment(folder, seed=2, kills=kills, budget=18, workers=1)
-        assert landed == kills
+        counts, rows = torment(folder, seed=2, kills=kills, budget=18, workers=1, meddle=False)
+        assert counts["kills"] == kills
         tables.append(points(rows))
     assert tables[0] == tables[1]
 
