@@ -72,7 +72,8 @@ def test_a_planned_design_that_is_told_meanwhile_is_not_run(tmp_path):
 
 
 def test_a_stop_reason_that_no_longer_holds_is_dropped(tmp_path):
-    command = "if [ {{run_id}} = 1 ]; then echo f = -5; else " + GATED.replace("-le 2", "-le 1") + "; fi"
+    first = "until grep -q 2 {{study_dir}}/calls; do sleep 0.02; done; echo f = -5"
+    command = f"if [ {{{{run_id}}}} = 1 ]; then {first}; else {GATED.replace('-le 2', '-le 1')}; fi"
     project = Project(tmp_path, command, evaluation={"workers": 2}, convergence={"max_evaluations": 5, "target": -1})
     with live(project, busy_with=2):
         wait_until(lambda: project.rows()[0]["status"] == "ok")
