@@ -6,7 +6,7 @@ import logging
 import secrets
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +70,8 @@ def packed(table: Table) -> dict[str, Any]:
 
 def _tell(spec: Spec, ledger: Ledger, fields: dict[str, Any]) -> dict[str, int]:
     rows = [(line, cells) for line, cells in fields["rows"]]
-    return dict(telling.tell(ledger, Table(**fields | {"path": Path(fields["path"]), "rows": rows}), "told"))
+    table = replace(Table(**fields), path=Path(fields["path"]), rows=rows)
+    return dict(telling.tell(ledger, table, "told"))
 
 
 def _ask(spec: Spec, ledger: Ledger, count: int) -> dict[str, Any]:
