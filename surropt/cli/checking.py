@@ -10,7 +10,7 @@ from surropt.config.spec import Spec
 from surropt.core.errors import shorten
 from surropt.core.numbers import format_duration
 from surropt.study.cases import log_tails
-from surropt.study.trial import Trial
+from surropt.study.trial import Trial, setup_warnings
 
 _LINES_SHOWN = 40
 
@@ -27,7 +27,8 @@ def describe_spec(spec: Spec) -> str:
         ("methods", ", ".join(f"{stage} {name}" for stage, name in spec.methods.items())),
         ("budget", f"{spec.budget} runs" if spec.budget else "no limit on the number of runs"),
     ]
-    return f"{spec.path} is valid.\n{columns([row for row in rows if row[1]], left=2)}"
+    summary = f"{spec.path} is valid.\n{columns([row for row in rows if row[1]], left=2)}"
+    return "\n".join([summary, *(f"warning: {warning}" for warning in setup_warnings(spec))])
 
 
 def describe_trial(spec: Spec, trial: Trial) -> str:

@@ -17,12 +17,17 @@ class RunFailure(Exception):
     """This design gave no usable result. The message is the recorded reason: one line."""
 
 
+class EvidenceLost(RunFailure):
+    """The run's files no longer show what it wrote. This says nothing against a result that was read earlier."""
+
+
 @dataclass(frozen=True)
 class Case:
     """One design, and the folder in which it is run.
 
     values: the design, the constants and what is derived from them.
     outputs: the names to read.
+    concurrent: whether other runs may go on at the same time.
     """
 
     id: int
@@ -33,6 +38,7 @@ class Case:
     study_folder: Path
     problem: Problem
     fidelity: str | None = None
+    concurrent: bool = False
 
 
 @dataclass(frozen=True)

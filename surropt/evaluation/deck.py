@@ -17,10 +17,12 @@ from surropt.core.variables import Value
 from surropt.evaluation import files as disk
 from surropt.evaluation.base import Case, Inspection, RunFailure
 from surropt.evaluation.inspection import inspect_texts
-from surropt.evaluation.logs import Regex, search
+from surropt.evaluation.log_rules import LogEntry, LogRule, check_logs
 from surropt.evaluation.placeholders import Text, resolved
+from surropt.evaluation.provenance import RunFiles, note_brought
 from surropt.evaluation.rules import RESULTS
 from surropt.evaluation.scripts import mentions_parameters, scripts_in
+from surropt.evaluation.suspicions import unfilled_placeholders
 from surropt.execution.processes import MARK
 from surropt.execution.script import PRIVATE, STDERR, STDOUT
 
@@ -84,16 +86,17 @@ class DeckEvaluator(Method):
     env: dict[Annotated[str, AfterValidator(_variable_name)], ShellText] = Field(
         {}, description="Environment variables for the solver. Values may hold {{placeholders}}."
     )
-    fail_on: Annotated[tuple[Regex, ...], one_or_more(str)] = Field(
-        (), description="Regular expressions. A run fails if its stdout or stderr matches any."
+    fail_on: Annotated[tuple[LogEntry, ...], one_or_more(str | LogRule)] = Field(
+        (), description="Regular expressions for stdout and stderr, or {file, regex}. A run fails if any matches."
     )
-    require: Annotated[tuple[Regex, ...], one_or_more(str)] = Field(
-        (), description="Regular expressions. A run fails unless each matches its stdout or stderr."
+    require: Annotated[tuple[LogEntry, ...], one_or_more(str | LogRule)] = Field(
+        (), description="Regular expressions for stdout and stderr, or {file, regex}. A run fails unless each matches."
     )
 
     # Read once, so that an edit during a study cannot slip past the fingerprints and formats.
     _read_templates: dict[Path, disk.Template] = PrivateAttr(default_factory=dict)
     _folder: Path | None = PrivateAttr(None)
+    _warned_outputs: set[str] = PrivateAttr(default_factory=set)
 
     @model_validator(mode="after")
     def _remember_folder(self, info: ValidationInfo) -> Self:
@@ -143,6 +146,7 @@ class DeckEvaluator(Method):
             fingerprints=fingerprints,
             rendered=tuple(str(self._target(path)) for path in self.templates),
             reads_parameters=mentions_parameters([text for _, text in texts], scripts, (*self.files, *self.links)),
+            warnings=() if unreadable else tuple(unfilled_placeholders(problem, self.files, self.templates)),
         )
 
     def received_by_deck(self, case: Case, other_texts: Iterable[Text] = ()) -> dict[str, Value]:
@@ -163,16 +167,25 @@ class DeckEvaluator(Method):
             raise RunFailure("a value for the environment holds a NUL character")
         return env
 
-    def check_logs(self, folder: Path) -> None:
-        """Raises `RunFailure` if `fail_on` or `require` says so."""
-        logs = [path for path in (folder / STDOUT, folder / STDERR) if path.is_file()]
-        for pattern in self.fail_on:
-            for path in logs:
-                if place := search(path, pattern):
-                    raise RunFailure(f"fail_on '{pattern}' matched {place.describe(path.name)}")
-        for pattern in self.require:
-            if not any(search(path, pattern, backwards=True) for path in logs):
-                raise RunFailure(f"the required '{pattern}' is in neither {STDOUT} nor {STDERR}")
+    def note_inputs(self, case: Case) -> None:
+        """Notes what `write_deck` brought, so that it is never taken for a result."""
+        if self.files or self.links or self.templates:
+            note_brought(case, self._solver_folder(case), self._files_to_read())
+
+    def run_files(self, case: Case) -> RunFiles:
+        return RunFiles(case, self._solver_folder(case))
+
+    def checked_files(self, case: Case) -> RunFiles:
+        """The files that a finished run wrote. Raises `RunFailure` if `fail_on` or `require` says so."""
+        files = self.run_files(case)
+        check_logs(self.fail_on, self.require, case.folder, files)
+        return files
+
+    def _solver_folder(self, case: Case) -> Path:
+        return case.folder
+
+    def _files_to_read(self) -> list[str]:
+        return [rule.file for rule in (*self.fail_on, *self.require) if rule.file]
 
     def _env_texts(self) -> dict[str, Text]:
         return {name: Text.parse(f"env {name}", value) for name, value in self.env.items()}

@@ -10,6 +10,7 @@ import stat
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from surropt.core.variables import Value
 from surropt.evaluation.base import RunFailure
@@ -115,11 +116,24 @@ def fingerprint(source: Path) -> str:
             if size <= max(allowance, _SAMPLES * _SAMPLE_BYTES):
                 allowance -= size
                 total.update(file.read())
-                continue
-            for sample in range(_SAMPLES):
-                file.seek((size - _SAMPLE_BYTES) * sample // (_SAMPLES - 1))
-                total.update(file.read(_SAMPLE_BYTES))
+            else:
+                total.update(_samples(file, size))
     return total.hexdigest()[:16]
+
+
+def digest_of_start(path: Path, size: int) -> str:
+    """A digest of a file's first `size` bytes, which takes no longer for a huge file."""
+    with path.open("rb") as file:
+        return digest(file.read(size) if size <= _SAMPLES * _SAMPLE_BYTES else _samples(file, size))
+
+
+def _samples(file: BinaryIO, size: int) -> bytes:
+    """Evenly spread blocks, from the very start to byte `size`."""
+    blocks = []
+    for sample in range(_SAMPLES):
+        file.seek((size - _SAMPLE_BYTES) * sample // (_SAMPLES - 1))
+        blocks.append(file.read(_SAMPLE_BYTES))
+    return b"".join(blocks)
 
 
 def walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:

@@ -9,6 +9,8 @@ from typing import Protocol
 from surropt.core.numbers import parse_number
 from surropt.evaluation.logs import Place, Window, printable
 
+_TRUTHS = {"true": 1.0, "false": 0.0}
+
 
 class NotFound(Exception):
     """An output cannot be read. The message says why, in one line."""
@@ -16,15 +18,19 @@ class NotFound(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """A place where the output should stand. If `value` is None, `problem` says what is there instead."""
+    """A place where the output should stand. If `value` is None, `problem` says what is there instead.
+
+    `passed_over` counts the numbers that follow it on its line, where no `pick` chose among them.
+    """
 
     place: Place
     value: float | None
     problem: str = ""
+    passed_over: int = 0
 
     @classmethod
     def of(cls, place: Place, text: str) -> Finding:
-        value = parse_number(text)
+        value = _TRUTHS.get(text.strip().lower(), parse_number(text))
         if value is not None:
             return cls(place, value)
         return cls(place, None, f"'{printable(text)}' is not a number" if text.strip() else "the value is missing")

@@ -53,14 +53,17 @@ class Window:
     is_last: bool
 
     @classmethod
-    def read(cls, path: Path, number: int) -> Window:
+    def read(cls, path: Path, number: int, body_bytes: int | None = None) -> Window:
+        """`body_bytes` ends the share early."""
         offset = number * BODY_BYTES
         before = min(offset, MARGIN_BYTES)
         with path.open("rb") as file:
             encoding = _encoding(file)
             before -= (offset - before) % 2 if encoding != "utf-8" else 0
             file.seek(offset - before)
-            parts = [file.read(size) for size in (before, BODY_BYTES, MARGIN_BYTES)]
+            parts = [
+                file.read(size) for size in (before, BODY_BYTES if body_bytes is None else body_bytes, MARGIN_BYTES)
+            ]
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
         is_last = not parts[2]
         if encoding == "utf-8" and any(b"\0" in part for part in parts):
@@ -70,9 +73,9 @@ class Window:
         head, body, tail = _without_colour(texts) if any("\x1b" in text for text in texts) else texts
         return cls(path, number, head + body + tail, len(head), len(head) + len(body), is_last)
 
-    def matches(self, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+    def matches(self, pattern: re.Pattern[str], position: int = 0) -> Iterator[re.Match[str]]:
         # Beginning in the context keeps the end of a neighbour's match from passing for a new one.
-        for match in pattern.finditer(self.text, min(1, self.start)):
+        for match in pattern.finditer(self.text, position or min(1, self.start)):
             if match.start() >= self.stop and not self.is_last:
                 return
             if match.start() >= self.start:
@@ -113,6 +116,21 @@ class Window:
 class Place:
     window: Window
     position: int
+
+    @classmethod
+    def at_byte(cls, path: Path, offset: int) -> Place:
+        number, within = divmod(offset, BODY_BYTES)
+        return cls(Window.read(path, number), Window.read(path, number, within).stop)
+
+    def is_before(self, other: Place) -> bool:
+        if self.window.number == other.window.number:
+            return self.position < other.position
+        first, second = sorted((self, other), key=lambda place: place.window.number)
+        if second.window.number - first.window.number > 1:
+            return first is self
+        # A place may lie in the context, which is the next window's share.
+        lead = (second.position - second.window.start) - (first.position - first.window.stop)
+        return lead > 0 if first is self else lead < 0
 
     def line_number(self) -> int:
         """Reads the file up to here, so it is only asked for messages."""
@@ -161,17 +179,22 @@ def printable(text: str, width: int = 60) -> str:
     return shorten("".join(character if character.isprintable() else "?" for character in words), width)
 
 
-def windows(path: Path, backwards: bool = False) -> Iterator[Window]:
-    numbers = range(max(1, -(-path.stat().st_size // BODY_BYTES)))
+def windows(path: Path, backwards: bool = False, offset: int = 0) -> Iterator[Window]:
+    """With `offset`, only from the window before the one that holds that byte, in whose context it may lie."""
+    numbers = range(max(0, offset // BODY_BYTES - 1), max(1, -(-path.stat().st_size // BODY_BYTES)))
     return (Window.read(path, number) for number in (reversed(numbers) if backwards else numbers))
 
 
-def search(path: Path, pattern: str, backwards: bool = False) -> Place | None:
-    """Some place where the pattern matches: the first, unless the search starts from the end."""
+def search(path: Path, pattern: str, backwards: bool = False, offset: int = 0) -> Place | None:
+    """Some place from byte `offset` on where the pattern matches: the first, unless it is sought backwards."""
     # A leading `.*` adds nothing to a search but time, which grows with the square of a line's length.
     compiled = re.compile(_LEADING_ANYTHING.sub("", pattern), re.MULTILINE)
     required = required_text(compiled.pattern)
-    for window in windows(path, backwards):
-        for match in window.matches(compiled) if required in window.text else ():
+    start = Place.at_byte(path, offset) if offset else None
+    for window in windows(path, backwards, offset):
+        if required not in window.text or (start and window.number < start.window.number):
+            continue
+        position = start.position if start and window.number == start.window.number else 0
+        for match in window.matches(compiled, position):
             return Place(window, match.start() + len(match[0]) - len(match[0].lstrip("\n")))
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 import re
 from collections import deque
@@ -10,38 +11,53 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from surropt.evaluation.base import Case, Reading, RunFailure
+from surropt.core.errors import did_you_mean
+from surropt.evaluation.base import Case, EvidenceLost, Reading, RunFailure
 from surropt.evaluation.documents import JsonFinder
 from surropt.evaluation.findings import Finder, Finding, NotFound
-from surropt.evaluation.logs import printable, windows
+from surropt.evaluation.logs import Place, printable, windows
 from surropt.evaluation.patterns import RegexFinder
-from surropt.evaluation.printed import NameFinder
+from surropt.evaluation.printed import NameFinder, printed_names
+from surropt.evaluation.provenance import RunFiles, Written
 from surropt.evaluation.rules import RESULTS, OutputRule
 from surropt.evaluation.tables import ColumnFinder, MarkerFinder
 from surropt.execution.script import PRIVATE, STDERR, STDOUT
 
+log = logging.getLogger("surropt")
 _DEFAULT_RULE = OutputRule.model_validate({})
 
 
-def collect_outputs(case: Case, rules: Mapping[str, OutputRule]) -> dict[str, float]:
-    """Every output of the case, or a `RunFailure` about the first that cannot be read."""
+def collect_outputs(case: Case, rules: Mapping[str, OutputRule], files: RunFiles, warned: set[str]) -> dict[str, float]:
+    """Every output of the case, or a `RunFailure` about the first that cannot be read.
+
+    `warned` holds the outputs that have had their warning, and is added to.
+    """
     values = {}
     for name in case.outputs:
+        reader = _Reader(case, name, rules, files)
         try:
-            values[name] = _Reader(case, name, rules).read().value
+            picked = reader.read()
         except NotFound as error:
             raise RunFailure(f"{name}: {error}") from None
+        values[name] = picked.value
+        if picked.finding.passed_over and name not in warned:
+            warned.add(name)
+            log.warning(
+                "%s: only the first of %d numbers is read, in %s. Choose with `outputs: {%s: {pick: max}}`, "
+                "or with min, mean, first or last.",
+                *(name, picked.finding.passed_over + 1, reader.describe(picked.finding), name),
+            )
     return values
 
 
-def explain_outputs(case: Case, rules: Mapping[str, OutputRule]) -> list[Reading]:
+def explain_outputs(case: Case, rules: Mapping[str, OutputRule], files: RunFiles) -> list[Reading]:
     readings = []
     for name in case.outputs:
-        reader = _Reader(case, name, rules)
+        reader = _Reader(case, name, rules, files)
         try:
             picked = reader.read()
             readings.append(Reading(name, picked.value, picked.how + reader.describe(picked.finding)))
-        except NotFound as error:
+        except (NotFound, EvidenceLost) as error:
             readings.append(Reading(name, None, str(error)))
     return readings
 
@@ -60,19 +76,21 @@ class _Picked:
 class _Reader:
     """Reads one output of one case."""
 
-    def __init__(self, case: Case, name: str, rules: Mapping[str, OutputRule]) -> None:
-        self._folder, self._name = case.folder, name
+    def __init__(self, case: Case, name: str, rules: Mapping[str, OutputRule], files: RunFiles) -> None:
+        self._folder, self._name, self._files = case.folder, name, files
+        self._inputs = tuple(case.values)
         self._rule = rule = rules.get(name, _DEFAULT_RULE)
         self._is_by_name = all(way is None for way in (rule.regex, rule.key, rule.after, rule.column))
         self._other_names = {*case.outputs, *case.problem.outputs, *case.values} - {name}
 
     def read(self) -> _Picked:
         try:
-            paths = self._paths()
+            sources = self._sources()
             try:
-                return self._read_from(paths)
+                return self._read_from(sources)
             except _Absent as error:
-                raise NotFound(f"{error}{self._elsewhere(paths)}") from None
+                hint = self._elsewhere(sources) or ("" if "did you mean" in str(error) else self._spelling())
+                raise NotFound(f"{error}{hint}") from None
         except OSError as error:
             if not isinstance(error, FileNotFoundError | PermissionError | IsADirectoryError):
                 raise  # the machine's fault, not the design's
@@ -81,42 +99,61 @@ class _Reader:
     def describe(self, finding: Finding) -> str:
         return finding.place.describe(self._label(finding.place.window.path))
 
-    def _paths(self) -> list[Path]:
+    def _sources(self) -> list[Written]:
         wanted = self._rule.file
         if wanted is None:
             wanted = RESULTS if self._is_by_name and (self._folder / RESULTS).is_file() else STDOUT
-        if (self._folder / wanted).is_file():
-            return [self._folder / wanted]
-        if paths := [path for path in self._folder.glob(wanted) if path.is_file()]:
-            return sorted(paths, key=_natural_order)
+        written, stale = self._files.find(wanted)
+        if written:
+            return sorted(written, key=lambda source: _natural_order(source.path))
+        if stale:
+            raise NotFound(self._files.why_stale(stale) + self._beside(stale[0]))
         nearest = next(parent for parent in (self._folder / wanted).parents if parent.is_dir())
         names = sorted(path.name + "/" * path.is_dir() for path in nearest.iterdir() if path.name != PRIVATE)
         where = "the run folder" if nearest == self._folder else self._label(nearest)
         raise NotFound(f"{wanted} was not written; {where} holds: {printable(', '.join(names), 200) or 'nothing'}")
 
-    def _read_from(self, paths: list[Path]) -> _Picked:
+    def _beside(self, stale: Path) -> str:
+        """A hint, if the solver wrote `X_0.dat` because `X.dat` was in its way."""
+        pattern = str(stale.relative_to(self._folder).with_stem(stale.stem + "*"))
         try:
-            return self._pick(paths, None)
+            written = self._files.find(pattern)[0]
+        except EvidenceLost:
+            return ""
+        return f"; it wrote {written[0].path.name}, which `file: {pattern}` would read" if written else ""
+
+    def _read_from(self, sources: list[Written]) -> _Picked:
+        try:
+            return self._pick(sources, None)
         except _Absent:
             if not self._is_by_name:
                 raise
-        return self._pick(paths, self._other_names)
+        return self._pick(sources, self._other_names)
 
-    def _elsewhere(self, paths: list[Path]) -> str:
+    def _elsewhere(self, sources: list[Written]) -> str:
         """A hint, if the output is in a log that was not to be read."""
-        for log in (self._folder / STDOUT, self._folder / STDERR):
-            if log not in paths and log.is_file() and self._rule.column is None:
+        for path in (self._folder / STDOUT, self._folder / STDERR):
+            if Written(path) not in sources and path.is_file() and self._rule.column is None:
                 try:
-                    found = self.describe(self._read_from([log]).finding)
+                    found = self.describe(self._read_from([Written(path)]).finding)
                 except NotFound:
                     continue
-                return f"; it is in {found} (add `file: {log.name}` to its rule to read it there)"
+                return f"; it is in {found} (add `file: {path.name}` to its rule to read it there)"
         return ""
+
+    def _spelling(self) -> str:
+        """A hint, if the name is close to one that the run printed anywhere, or to an input's."""
+        if not self._is_by_name:
+            return ""
+        paths = [self._folder / name for name in (RESULTS, STDOUT, STDERR)]
+        printed = [name for path in paths if path.is_file() for name in printed_names(path)]
+        others = [name for name in printed if name != self._name]
+        return did_you_mean(self._name, others) or did_you_mean(self._name, self._inputs)
 
     def _finder(self, path: Path, taken: Collection[str] | None) -> Finder:
         rule, spreads = self._rule, "pick" in self._rule.model_fields_set
         if rule.regex is not None:
-            return RegexFinder(rule.regex)
+            return RegexFinder(rule.regex, spreads)
         if rule.key is not None:
             return JsonFinder(rule.key, spreads)
         if rule.after is not None:
@@ -125,28 +162,33 @@ class _Reader:
             return ColumnFinder(path, rule.column)
         return NameFinder(path, self._name, spreads, taken)
 
-    def _findings(self, paths: list[Path], taken: Collection[str] | None, final: int | None) -> Iterator[Finding]:
+    def _findings(self, sources: list[Written], taken: Collection[str] | None, final: int | None) -> Iterator[Finding]:
         """All findings in order, or with `final`, at least that many from the end backwards."""
-        for path in reversed(paths) if final else paths:
-            finder, is_absent = self._finder(path, taken), True
-            for window in windows(path, backwards=bool(final)):
-                for finding in reversed(deque(finder.find(window), final)) if final else finder.find(window):
+        for source in reversed(sources) if final else sources:
+            path, finder, is_absent = source.path, self._finder(source.path, taken), True
+            # An appended file is parsed whole, since a table's header may be in the old part.
+            start = Place.at_byte(path, source.offset) if source.offset else None
+            for window in windows(path, bool(final), source.offset):
+                found = (new for new in finder.find(window) if start is None or not new.place.is_before(start))
+                for finding in reversed(deque(found, final)) if final else found:
                     is_absent = False
                     yield finding
             if is_absent:  # an earlier file's value must not stand in for it
                 label = self._label(path)
+                if source.offset:
+                    raise _Absent(f"it is not in what this run added to {label}, and the rest of that file is stale")
                 raise _Absent(finder.why_none(label) if path.stat().st_size else f"{label} is empty")
 
-    def _pick(self, paths: list[Path], taken: Collection[str] | None) -> _Picked:
+    def _pick(self, sources: list[Written], taken: Collection[str] | None) -> _Picked:
         rule = self._rule
         row = rule.row if rule.after is None else None
         if row is not None or rule.pick == "first":
-            finding = next(itertools.islice(self._findings(paths, taken, None), (row or 1) - 1, None), None)
+            finding = next(itertools.islice(self._findings(sources, taken, None), (row or 1) - 1, None), None)
             if finding is None:
-                raise NotFound(f"the table in {self._label(paths[-1])} has fewer than {row} rows")
+                raise NotFound(f"the table in {self._label(sources[-1].path)} has fewer than {row} rows")
             return _Picked(self._value(finding), finding)
         final = 1 if rule.pick == "last" else rule.last
-        findings = itertools.islice(self._findings(paths, taken, final), final)
+        findings = itertools.islice(self._findings(sources, taken, final), final)
         chosen = next(findings)
         count, best = 1, self._value(chosen)
         total = best
@@ -158,6 +200,8 @@ class _Reader:
         if rule.pick == "mean" and not math.isfinite(best := total / count):
             raise NotFound(f"the mean of {count} values overflows")
         how = f"{rule.pick} of {count} values, {'among them' if rule.pick == 'mean' else 'in'} "
+        if chosen.passed_over:
+            return _Picked(best, chosen, f"the first of {chosen.passed_over + 1} numbers in ")
         return _Picked(best, chosen, "" if rule.pick == "last" else how)
 
     def _value(self, finding: Finding) -> float:
@@ -166,7 +210,7 @@ class _Reader:
         return finding.value
 
     def _label(self, path: Path) -> str:
-        return str(path.relative_to(self._folder))
+        return self._files.label(path)
 
 
 def _natural_order(path: Path) -> list[str | float]:

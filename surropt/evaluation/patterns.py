@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from surropt.evaluation.findings import Finding
 from surropt.evaluation.logs import Place, Window, printable, required_text
+from surropt.evaluation.series import series_in
 
 _SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?[a-zA-Z]*|.", re.DOTALL)
 _MISSED = "surropt_missed"
@@ -22,7 +23,8 @@ _DECIMAL_COMMA = re.compile(r",\d+(?![\d.])")
 
 
 class RegexFinder:
-    def __init__(self, pattern: str) -> None:
+    def __init__(self, pattern: str, spreads: bool = False) -> None:
+        self._spreads = spreads
         self._exact = re.compile(pattern, re.MULTILINE)
         self._wide = _widened(self._exact)
         self._required = required_text(pattern)
@@ -38,7 +40,9 @@ class RegexFinder:
             captured = window.text[start:end]
             start, captured = start + len(captured) - len(captured.lstrip()), captured.strip()
             finding = Finding.of(Place(window, start), captured)
-            if finding.value is None:
+            if finding.value is None and self._spreads and len(series := series_in(captured)) > 1:
+                yield from (Finding.of(finding.place, word) for word in series)
+            elif finding.value is None:
                 yield finding
             elif exact is match and match.groupdict().get(_MISSED) is not None:
                 yield Finding(finding.place, None, f"the regex's group does not match '{printable(captured)}'")

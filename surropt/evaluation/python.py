@@ -22,6 +22,7 @@ from surropt.evaluation.files import digest, fingerprint
 from surropt.evaluation.outputs import collect_outputs, explain_outputs
 from surropt.evaluation.placeholders import values_of
 from surropt.evaluation.signatures import Signature
+from surropt.evaluation.suspicions import unused_variables
 from surropt.execution.base import Command
 
 
@@ -51,10 +52,15 @@ class PythonEvaluator(DeckEvaluator):
         if path is not None:
             fingerprints[f"the file {path.name}"] = fingerprint(path)
         offered = found.mentioned.union(space.names, space.constants, space.derived)
-        return replace(found, mentioned=offered, fingerprints=fingerprints)
+        warnings = list(found.warnings)
+        if not found.reads_parameters:
+            taken = self._signature().taken([*space.names, *space.constants, *space.derived])
+            warnings += unused_variables(problem, found.mentioned.union(taken), "the function's signature")
+        return replace(found, mentioned=offered, fingerprints=fingerprints, warnings=tuple(warnings))
 
     def prepare(self, case: Case) -> Command:
         env = self.write_deck(case, values_of(case))
+        self.note_inputs(case)
         source, _, name = self.function.rpartition(":")
         source = str(self._source_file()) if source.endswith(".py") else source
         only_output = case.outputs[0] if len(case.outputs) == 1 else ""
@@ -69,13 +75,12 @@ class PythonEvaluator(DeckEvaluator):
     def collect(self, case: Case) -> Mapping[str, float]:
         if failure := _failure(case):
             raise RunFailure(failure)
-        self.check_logs(case.folder)
-        return collect_outputs(case, {})
+        return collect_outputs(case, {}, self.checked_files(case), self._warned_outputs)
 
     def explain(self, case: Case) -> list[Reading]:
         if failure := _failure(case):
             return [Reading(name, None, failure) for name in case.outputs]
-        return explain_outputs(case, {})
+        return explain_outputs(case, {}, self.run_files(case))
 
     def _signature(self) -> Signature:
         if self._read_signature is None:

@@ -46,6 +46,7 @@ class _Scanner:
         self.output: list[str] = []
         self._text, self._position = text, 0
         self._words, self._env = list(reversed(words)), env
+        self._delimiters: list[str] = []  # of the here-documents that are open
 
     def code(self, closer: str = "") -> None:
         """Unquoted text, up to the `)` or backtick that closes it."""
@@ -150,13 +151,16 @@ class _Scanner:
         last_line = re.compile(f"^{indent}{re.escape(document.delimiter)}$", re.M).search(self._text, self._position)
         end, after = last_line.span() if last_line else (len(self._text), len(self._text))
         if not document.is_quoted:
+            self._delimiters.append(document.delimiter)
             self._expanding("", end)
+            self._delimiters.pop()
             self._copy(max(0, after - self._position))
         elif _HOLE not in self._text[self._position : end]:
             self._copy(after - self._position)
         else:  # nothing expands in a quoted one, so it becomes an unquoted one with its own text escaped
             delimiter = f"SURROPT_END_{document.slot}"
             self.output[document.slot] = f"<<{document.dash}{delimiter}"
+            self._delimiters.append(delimiter)
             while self._position < end:
                 if self._peek() == _HOLE:
                     self._value("{}")
@@ -164,6 +168,7 @@ class _Scanner:
                 if self._peek() in "\\$`":
                     self.output.append("\\")
                 self._copy()
+            self._delimiters.pop()
             self.output.append(delimiter if last_line else f"\n{delimiter}")
             self._position = after
 
@@ -171,7 +176,8 @@ class _Scanner:
         joins_name = _ENDS_IN_PARAMETER.search(self._text, max(0, self._position - 200), self._position)
         word = self._next_word()
         names_descriptor = word.isdigit() and self._peek() in ("<", ">")  # as in `echo 2>file`
-        if _HARMLESS.fullmatch(word) and not joins_name and not names_descriptor:
+        may_end_document = any(word in delimiter for delimiter in self._delimiters)  # alone, or with its neighbours
+        if _HARMLESS.fullmatch(word) and not (joins_name or names_descriptor or may_end_document):
             self.output.append(word)
             return
         name = f"SURROPT_VALUE_{len(self._env)}"

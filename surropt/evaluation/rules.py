@@ -6,7 +6,7 @@ import re
 from pathlib import PurePath
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, field_validator, model_validator
 
 from surropt.core.options import Method
 from surropt.evaluation.logs import Regex
@@ -18,10 +18,23 @@ _Key = Annotated[
 ]
 
 
+def _check_file(file: str) -> str:
+    if PurePath(file).is_absolute() or not PurePath(file).parts:
+        raise ValueError("this must be a file within the run folder, or every run would read the same one")
+    if "{{" in file:
+        raise ValueError("placeholders are not filled in here; use * for the part of the name that varies")
+    if any("**" in part and part != "**" for part in PurePath(file).parts):
+        raise ValueError("** must stand alone between slashes")
+    return file
+
+
+RunFile = Annotated[str, Field(min_length=1), AfterValidator(_check_file)]
+
+
 class OutputRule(Method):
     """Where an output is read. An empty rule reads it like any output that has none."""
 
-    file: str | None = Field(None, min_length=1, description="A path or glob in the run folder. Default: stdout.")
+    file: RunFile | None = Field(None, description="A path or glob in the run folder. Default: stdout.")
     regex: Regex | None = Field(None, description="A regular expression whose first group is the number.")
     after: str | None = Field(None, description="Literal text on the line from which `row` counts.")
     row: int | None = Field(
@@ -31,17 +44,6 @@ class OutputRule(Method):
     key: _Key | None = Field(None, min_length=1, description="A path into JSON, such as totals.mass or modes.0.hz.")
     pick: Literal["first", "last", "min", "max", "mean"] = Field("last", description="Which of several values counts.")
     last: int | None = Field(None, ge=1, description="Take the min, max or mean of only this many final values.")
-
-    @field_validator("file")
-    @classmethod
-    def _check_file(cls, file: str | None) -> str | None:
-        if file is not None and (PurePath(file).is_absolute() or not PurePath(file).parts):
-            raise ValueError("this must be a file within the run folder, or every run would read the same one")
-        if file is not None and "{{" in file:
-            raise ValueError("placeholders are not filled in here; use * for the part of the name that varies")
-        if file is not None and any("**" in part and part != "**" for part in PurePath(file).parts):
-            raise ValueError("** must stand alone between slashes")
-        return file
 
     @field_validator("regex")
     @classmethod

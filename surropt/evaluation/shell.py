@@ -18,6 +18,7 @@ from surropt.evaluation.outputs import collect_outputs, explain_outputs
 from surropt.evaluation.placeholders import Text, values_of
 from surropt.evaluation.quoting import splice
 from surropt.evaluation.rules import OutputRule
+from surropt.evaluation.suspicions import unused_variables
 from surropt.execution.base import Command
 
 
@@ -50,11 +51,16 @@ class ShellEvaluator(DeckEvaluator):
 
     def inspect(self, problem: Problem) -> Inspection:
         found = self.inspect_deck(problem, self._steps())
-        return replace(found, fingerprints={"the command": digest(repr(self.command)), **found.fingerprints})
+        warnings = list(found.warnings)
+        if not found.reads_parameters:
+            warnings += unused_variables(problem, found.mentioned, "the command, a template or `env`")
+        fingerprints = {"the command": digest(repr(self.command)), **found.fingerprints}
+        return replace(found, fingerprints=fingerprints, warnings=tuple(warnings))
 
     def prepare(self, case: Case) -> Command:
         values = values_of(case)
         env = self.write_deck(case, values)
+        self.note_inputs(case)
         steps = tuple(splice(step.literals, step.words(values), env) for _, step in self._steps())
         return Command(steps, env, self.ok_exit_codes)
 
@@ -62,11 +68,13 @@ class ShellEvaluator(DeckEvaluator):
         return self.received_by_deck(case, [step for _, step in self._steps()])
 
     def collect(self, case: Case) -> Mapping[str, float]:
-        self.check_logs(case.folder)
-        return collect_outputs(case, self.outputs)
+        return collect_outputs(case, self.outputs, self.checked_files(case), self._warned_outputs)
 
     def explain(self, case: Case) -> list[Reading]:
-        return explain_outputs(case, self.outputs)
+        return explain_outputs(case, self.outputs, self.run_files(case))
+
+    def _files_to_read(self) -> list[str]:
+        return [*super()._files_to_read(), *(rule.file for rule in self.outputs.values() if rule.file)]
 
     def _steps(self) -> list[tuple[Location, Text]]:
         if len(self.command) == 1:

@@ -32,6 +32,18 @@ class Trial:
     failure: str | None = None
 
 
+def setup_warnings(spec: Spec) -> list[str]:
+    """What the evaluators find suspicious without a run. A warning that holds at only some fidelities names them."""
+    levels: dict[str, list[str]] = {}
+    for level in spec.levels:
+        for warning in level.inspection.warnings:
+            levels.setdefault(warning, []).append(level.name or "")
+    return [
+        warning if len(names) == len(spec.levels) else f"at fidelity {', '.join(names)}, {warning}"
+        for warning, names in levels.items()
+    ]
+
+
 def run_trial(spec: Spec, fidelity: str | None) -> Trial:
     folder, level = StudyFolder.beside(spec.path).trial, spec.level(fidelity)
     folder = folder.with_name(f"{folder.name}-{spec.problem.level(fidelity) + 1}") if fidelity else folder

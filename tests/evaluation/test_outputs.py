@@ -6,24 +6,41 @@ import pytest
 from surropt.evaluation import logs, objects
 from surropt.evaluation.base import RunFailure
 
-FOAM = "# Force\n# CofR : (0 0 0)\n#\n# Time \t(total_x total_y)\tmax(p)\n1\t(1.5 2.5)\t7\n2\t(3.5 -4.5)\t8\n"
+VECTORS = "# Time\t(v_x v_y)\tmax(p)\n1\t(1.5 2.5)\t7\n2\t(3.5 -4.5)\t8\n"
 SU2 = '"Inner_Iter",    "rms[Rho]"    ,       "CD"       \n   0,  -1.5,   0.5\n   1,  -2.5,   0.25\n'
 BLOCKS = "disp (x)\n\n 1 2.0 3.0\n 2 4.0 5.0\ndisp (x)\n\n 1 6.0E+00-7.0E+00\n"
-COEFFICIENTS = (
-    "# Force and moment coefficients\n# dragDir       : (1 0 0)\n# magUInf       : 2.0e+01\n#\n"
-    "# Time          \tCd              \tCd(f)           \tCd(r)           \tCl              \n"
-    "1               \t9.0e-01\t4.0e-01\t5.0e-01\t1.0e-01\n2               \t5.0e-01\t2.0e-01\t3.0e-01\t-2.0e-01\n"
-)
 FORCES = (
     "# Forces\n# CofR   : (0 0 0)\n# Time   \tforces(pressure viscous)\tmoments(pressure viscous)\n"
     "1\t((1 2 3) (4 5 6)) ((7 8 9) (10 11 12))\n"
 )
 TECPLOT = 'TITLE = "SU2 Simulation"\nVARIABLES = "Iteration","CL","CD"\nZONE T= "Convergence history"\n7, 0.5, 0.25\n'
 NESTED = json.dumps({"f": 2, "history": [{"f": 9, "more": {"f": 8}}] * 20}, indent=0)
+SERIES = [
+    "28.6 95.2 57.1",
+    "28.6, 95.2, 57.1 MPa",
+    "28.6,95.2,57.1",
+    "28.6;\t95.2",
+    "28.6 MPa, 95.2 MPa",
+    "[28.6, 95.2]",
+    "[ 28.6  95.2 3. ]",
+    "(28.6 95.2 0)",
+    "[np.float64(28.6), np.float64(95.2)]",
+    "[95.2]",
+]
 
 VALUES = [
-    (COEFFICIENTS, {"column": "Cd"}, 0.5),
-    (COEFFICIENTS, {"column": "Cd(r)"}, 0.3),
+    *((text, None, 1) for text in ('{"f": true}', "f = true\n", "f: True\n", "f = TRUE;\n")),
+    ("f = 1\nf = false\n", None, 0),
+    ('{"a": {"ok": false}}', {"file": "o.json", "key": "a.ok"}, 0),
+    ('{"f": [true, false]}', {"pick": "mean"}, 0.5),
+    ("passed true\n", {"regex": r"passed (\w+)"}, 1),
+    *((f"f = {line}\n", {"pick": "max"}, 95.2) for line in SERIES),
+    *(("f = 2 6 1\n", {"pick": pick}, value) for pick, value in {"first": 2, "last": 1, "min": 1, "mean": 3}.items()),
+    ("f = 2 6 1\n", None, 2),
+    ("f = 9 9\nf = 2 4\n", {"pick": "mean", "last": 3}, 5),
+    ("f = 1.0E+00-2.0E+00\n", {"pick": "min"}, -2),
+    *((f"f = 2 {rest}\n", {"pick": "max"}, 2) for rest in ("at= 5", "+/- 5", "- 5 runs", "(50 steps)", "m after 7 s")),
+    ("s: 1 3 2\n", {"regex": "s:(.*)", "pick": "max"}, 3),
     (FORCES, {"column": "forces_viscous_y"}, 5),
     (FORCES.replace("pressure ", "pressure, "), {"column": "moments_pressure_x"}, 7),
     (FORCES, {"column": 13}, 12),
@@ -65,9 +82,9 @@ VALUES = [
     ('[{"d": [1, 2, 6]}]', {"file": "o.json", "key": "[0].d", "pick": "mean"}, 3),
     ('{"a": 1}\n{"a": 2}\n', {"file": "o.json", "key": "a"}, 2),
     ('text\n{"a": {"b": 2}}\n', {"key": "a.b"}, 2),
-    (FOAM, {"column": "total_y"}, -4.5),
-    (FOAM, {"column": "max(p)", "pick": "first"}, 7),
-    (FOAM, {"column": 2, "pick": "mean"}, 2.5),
+    (VECTORS, {"column": "v_y"}, -4.5),
+    (VECTORS, {"column": "max(p)", "pick": "first"}, 7),
+    (VECTORS, {"column": 2, "pick": "mean"}, 2.5),
     (SU2, {"file": "h.csv", "column": "cd", "pick": "min"}, 0.25),
     (SU2, {"file": "h.dat", "column": "rms[Rho]", "row": 1}, -1.5),
     ("case,max stress\nup,1\ndown,2", {"file": "h.csv", "column": "max stress"}, 2),
@@ -82,7 +99,9 @@ FAILURES = [
     ("F = 1\nf = -inf\n", None, "not a number"),
     ('{"f": 1}\n{"f": NaN}', None, "'NaN' is not"),
     ('{"f": 1}\n{"f": 2.5', None, "cut off"),
-    ('{"f": true}', None, "'true' is not"),
+    *((f"f = {line}\n", {"pick": "max"}, "not a number") for line in ("1 nan 2", "1 ****", "1,5 2,5", "1.000 e 6")),
+    *((f"f = {line}\n", {"pick": "max"}, "not a number") for line in ("[1 ... 2]", "[1 2\n 3]", "[[1, 2], [3, 4]]")),
+    ("f = [1, 2]\n", None, "`pick` chooses"),
     ('{"f": [1, 2]}', None, "list of 2"),
     ("", None, "stdout.log is empty"),
     ("ff = 1\n", None, "did you mean 'ff'"),
@@ -110,7 +129,7 @@ FAILURES = [
     ("f = 1.2\0\0\0\0", None, "not a number"),
     ('f = 1\n{\n "a": .5,\n "f": 2\n}\n', None, "broken"),
     (SU2 + "   2,  -3", {"file": "h.csv", "column": "rms[Rho]"}, "cut off"),
-    (FOAM + "3\t(3.", {"column": 2}, "cut off"),
+    (VECTORS + "3\t(3.", {"column": 2}, "cut off"),
     ("t a\n1 1.250e-03\n2 1.240e-03\n3 1.23", {"column": "a"}, "cut off"),
     ("t a\n1 2\n2 ****\n", {"column": "a"}, "not a number"),
     ("t a\n1 2\n2 diverged\n", {"column": "a"}, "not a number"),
@@ -211,12 +230,6 @@ def test_an_object_too_large_to_parse_hides_earlier_values(bench, any_window, mo
     log = f'f = 1\n{{"f": 1}}\nresult: {json.dumps({"history": [item] * 600, "f": 2}, indent=indent)}\nbye\n'
     assert "limit for JSON" in read(bench, log, None).detail
     assert read(bench, log + '{"f": 3}\n', None).value == 3
-
-
-def test_a_rerun_of_openfoam_is_read_from_its_renamed_file(bench):
-    evaluator = bench.evaluator(outputs={"f": {"file": "post/*/coefficient*.dat", "column": "Cd"}})
-    files = {"post/0/coefficient.dat": "# Time Cd\n1 9\n", "post/0/coefficient_0.dat": COEFFICIENTS}
-    assert evaluator.collect(finished(bench, files)) == {"f": 0.5}
 
 
 @pytest.mark.parametrize("rule", [None, {"regex": r"f = (\S+)"}, {"after": "t a", "column": 2}, {"column": "a"}])

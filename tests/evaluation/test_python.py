@@ -12,6 +12,8 @@ VALUES = {"x": 2.0, "n": 3, "a b": 5}
         ("def run(n, x, unused=10): return x * n + unused", 16),
         ("def run(x): return {'f': x, 'note': object()}", 2),
         ("def run(x, /, **rest): return rest['a b'] + len(rest)", 7),
+        ("def run(x): return x > 1", 1),
+        ("import numpy\ndef run(x): return {'f': numpy.float64(x) < 1}", 0),
         ("def run(design): return design['n']", 3),
         ("import numpy\ndef run(x): return {'f': numpy.float32(x), 'g': numpy.ones(2)}", 2),
         ("import os, tables\ndef run(x): os.chdir('..'); print('f = 0'); return tables.K", 9),

@@ -45,6 +45,15 @@ def test_a_value_arrives_as_one_literal_word(tmp_path, shell, command, expected)
     assert not (tmp_path / "hit").exists()
 
 
+@pytest.mark.parametrize("opening", ["<<EOF", "<<'EOF'", "<<-EOF"])
+@pytest.mark.parametrize(("line", "value"), [("{{v}}", "EOF"), ("E{{v}}", "OF"), ("SURROPT_{{v}}", "END_4")])
+def test_no_value_ends_a_here_document(opening, line, value):
+    text, env = Text.parse("the command", f"cat {opening}\n{line}\nmore\nEOF"), {}
+    step = splice(text.literals, text.words({"v": value}), env)
+    shown = subprocess.run(["/bin/sh", "-c", step], env={"PATH": os.defpath} | env, capture_output=True, text=True)
+    assert shown.stdout == line.replace("{{v}}", value) + "\nmore\n"
+
+
 def test_plain_values_stay_readable(bench):
     command = bench.evaluator(command="solve -x {{x}} '{{m}}' {a} 5%").prepare(bench.case({"x": 1e-5, "m": "ti64"}))
     assert (command.steps, command.env) == (("solve -x 1e-05 'ti64' {a} 5%",), {})

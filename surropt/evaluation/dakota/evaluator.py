@@ -21,6 +21,7 @@ from surropt.evaluation.dakota.parameters import REAL_FORMAT, parameters_text
 from surropt.evaluation.dakota.results import Entry, assign, parse_entries
 from surropt.evaluation.files import digest, tidy
 from surropt.evaluation.placeholders import Text, values_of
+from surropt.evaluation.provenance import note_brought
 from surropt.evaluation.quoting import splice
 from surropt.execution.base import Command
 from surropt.execution.script import PRIVATE
@@ -62,6 +63,10 @@ class DakotaEvaluator(DakotaOptions):
             work.mkdir(parents=True, exist_ok=True)
         folder = work or case.folder
         env = self.write_deck(replace(case, folder=folder), values)
+        if self.shares_directory:
+            note_brought(case, folder, self._files_to_read(), is_shared=True)
+        else:
+            self.note_inputs(case)
         env |= {"DAKOTA_PARAMETERS_FILE": parameters, "DAKOTA_RESULTS_FILE": results}
 
         space, driver = case.problem.space, " ".join(self.call.split())
@@ -82,7 +87,7 @@ class DakotaEvaluator(DakotaOptions):
         return self.received_by_deck(case, [Text.parse("the command", self.call)]) | in_file
 
     def collect(self, case: Case) -> Mapping[str, float]:
-        self.check_logs(case.folder)
+        self.checked_files(case)
         values = {}
         for reading in self._readings(case):
             if reading.value is None:
@@ -95,6 +100,9 @@ class DakotaEvaluator(DakotaOptions):
             return self._readings(case)
         except RunFailure as failure:
             return [Reading(name, None, str(failure)) for name in case.outputs]
+
+    def _solver_folder(self, case: Case) -> Path:
+        return self.work_folder(case.id) or case.folder
 
     def _responses(self, problem: Problem) -> tuple[str, ...]:
         return self.responses or problem.outputs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -53,13 +54,19 @@ def assign(entries: Sequence[Entry], responses: Sequence[str], labeled: bool, fi
     return dict(zip(responses, entries, strict=True))
 
 
+def _misspelt(label: str, responses: Sequence[str]) -> str:
+    near = difflib.get_close_matches(label, responses, n=1)
+    return f"; for '{near[0]}', did you mean '{printable(label)}'?" if near else ""
+
+
 def _by_label(entries: Sequence[Entry], responses: Sequence[str], file_name: str) -> dict[str, Entry]:
     found: dict[str, Entry] = {}
     for entry in entries:
         if not entry.label:
             raise RunFailure(f"value {entry.position} in {file_name} has no label, which `labeled` requires")
         if entry.label not in responses:
-            raise RunFailure(f"{file_name} has the label '{printable(entry.label)}', which is not among `responses`")
+            label, hint = printable(entry.label), _misspelt(entry.label, responses)
+            raise RunFailure(f"{file_name} has the label '{label}', which is not among `responses`{hint}")
         if found.setdefault(entry.label, entry) is not entry:
             raise RunFailure(f"{file_name} has the label '{entry.label}' twice")
     if missing := [name for name in responses if name not in found]:
