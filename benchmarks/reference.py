@@ -27,6 +27,9 @@ Derived values, constraints and placeholders share one language. It has names, n
 `+ - * / // % **`, comparisons, `and`, `or`, `not` and `a if test else b`. Its functions are:
 
 {", ".join(f"`{name}`" for name in sorted(expressions.FUNCTIONS))}.
+
+A name that you declare wins over `pi`, and backticks quote any name. Numbers that differ only by round-off compare as
+equal. [Variables and constraints](variables.md) has examples.
 """
 _PARTS = {
     "Top level": (sections.StudySection, None),

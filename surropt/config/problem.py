@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import graphlib
 import math
 import re
 from collections.abc import Iterable
@@ -14,11 +15,13 @@ from surropt.config import sections
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core import limits
+from surropt.core.conditions import Condition
 from surropt.core.constraints import Constraint, parse_constraints
 from surropt.core.errors import Location, did_you_mean
 from surropt.core.expressions import Expression, ExpressionError
 from surropt.core.problem import Objective, Problem
 from surropt.core.space import Space
+from surropt.core.spelling import as_number, is_word
 from surropt.core.variables import Categorical, Design, Ordered, Real, Value, Variable, canonical
 
 RESERVED = {
@@ -36,6 +39,7 @@ class ProblemBuilder:
         self._owners: dict[str, str] = {}
         self._variables: dict[str, Variable] = {}
         self._baseline: Design = {}
+        self._whens: dict[str, str] = {}
         self._constants: dict[str, Value] = {}
         self._from_inputs: dict[str, Expression] = {}
         self._from_outputs: dict[str, Expression] = {}
@@ -50,12 +54,13 @@ class ProblemBuilder:
         self._read_derived()
         objectives = self._read_objectives()
         self._read_constraints()
+        conditions = self._read_conditions()
         for name in self._declared:
             if self._claim(name, "an output", ("evaluation", "outputs", name)):
                 self._outputs[name] = None
         outputs = dict.fromkeys([o.name for o in objectives if o.name in self._outputs]) | self._outputs
         variables, input_constraints = tuple(self._variables.values()), tuple(self._input_constraints)
-        space = Space(variables, self._constants, self._from_inputs, input_constraints)
+        space = Space(variables, self._constants, self._from_inputs, input_constraints, conditions)
         problem = Problem(space, objectives, tuple(outputs), self._from_outputs, tuple(self._output_constraints))
         return problem, self._baseline or None
 
@@ -66,6 +71,14 @@ class ProblemBuilder:
         if section in self._document.data:
             self._document.complain((section,), f"expected at least one entry such as '{example}'")
         return {}
+
+    def _known(self) -> set[str]:
+        """Every name that the file has declared so far. An objective declares its output."""
+        objectives = self._document.data.get("objectives")
+        return {*self._owners, *self._declared, *(objectives if isinstance(objectives, dict) else ())}
+
+    def _formulas(self) -> dict[str, Expression]:
+        return self._from_inputs | self._from_outputs
 
     def _claim(self, name: str, owner: str, location: Location) -> bool:
         taken = RESERVED.get(name) or self._owners.setdefault(name, owner)
@@ -88,9 +101,11 @@ class ProblemBuilder:
                 sound.add(name)
                 if section.baseline is not None:
                     self._baseline[name] = canonical(variable, section.baseline)
+                if section.when is not None:
+                    self._whens[name] = section.when
         if self._baseline and (missing := [n for n in entries if n in sound and n not in self._baseline]):
             # A partial baseline takes the middle of every other range.
-            self._baseline |= {n: self._variables[n].from_unit(np.array([0.5])).tolist()[0] for n in missing}
+            self._baseline |= {name: _middle(self._variables[name]) for name in missing}
         self._baseline = {name: self._baseline[name] for name in entries if name in self._baseline}
         self._all_sound = len(sound) == len(entries)
 
@@ -108,7 +123,7 @@ class ProblemBuilder:
         for name, text in formulas.items():
             location = ("derived", name)
             try:
-                expression = Expression(text)
+                expression = Expression(text, known=self._known() - {name}, formulas=self._formulas())
                 for used in expression.names:
                     if used in formulas and used not in self._owners:
                         raise ExpressionError(f"'{used}' must be defined above the value that uses it")
@@ -138,30 +153,65 @@ class ProblemBuilder:
         if isinstance(entries, dict) and "expression" not in entries:
             self._document.complain(("constraints",), "expected a list with entries such as '- stress <= 250e6'")
             return
+        listed = [variable for variable in self._variables.values() if isinstance(variable, Categorical | Ordered)]
+        words = [variable.name for variable in listed if any(map(is_word, variable.values))]
         for index, raw in enumerate(entries if isinstance(entries, list) else [entries]):
             location = ("constraints", index)
             if section := validate(self._document, sections.ConstraintSection, raw, location):
                 try:
-                    for constraint in parse_constraints(section.expression, section.tolerance, self._constants):
+                    names = (self._constants, self._known(), self._formulas(), words)
+                    for constraint in parse_constraints(section.expression, section.tolerance, *names):
                         self._add_constraint(constraint, location)
                 except ExpressionError as error:
                     self._document.complain(location, str(error))
 
     def _add_constraint(self, constraint: Constraint, location: Location) -> None:
         needs_run = self._link(constraint.quantity, location, must_be_number=True)
-        if constraint.lower == constraint.upper and (needs_run or self._is_continuous(constraint.quantity)):
+        if constraint.lower == constraint.upper and (needs_run or self._is_continuous(constraint.quantity.tree)):
             example = f"{{expression: {constraint.text}, tolerance: 0.001}}"
             raise ExpressionError(f"an equality is never met exactly; give a tolerance: {example}")
         (self._output_constraints if needs_run else self._input_constraints).append(constraint)
 
-    def _is_continuous(self, expression: Expression) -> bool:
-        return any(
-            self._is_continuous(self._from_inputs[name])
-            if name in self._from_inputs
-            else not self._variables[name].levels
-            for name in expression.names
-            if name not in self._constants
-        )
+    def _is_continuous(self, node: ast.AST) -> bool:
+        """Whether a formula varies without steps. A count of comparisons does not."""
+        if isinstance(node, ast.Name):
+            if node.id in self._from_inputs:
+                return self._is_continuous(self._from_inputs[node.id].tree)
+            return node.id in self._variables and not self._variables[node.id].levels
+        parts = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+        return not isinstance(node, ast.Compare) and any(map(self._is_continuous, parts))
+
+    def _read_conditions(self) -> dict[str, Condition]:
+        """Each variable's `when`, after those on which it depends."""
+        conditions = {}
+        for name, text in self._whens.items():
+            try:
+                held = self._baseline.get(name, _middle(self._variables[name]))
+                conditions[name] = Condition(self._condition_test(text, ("variables", name, "when")), held)
+            except ExpressionError as error:
+                self._document.complain(("variables", name, "when"), str(error))
+        space = Space(tuple(self._variables.values()), self._constants, self._from_inputs)
+        parents = {name: sorted(space.inputs_behind(c.test) & conditions.keys()) for name, c in conditions.items()}
+        try:
+            return {name: conditions[name] for name in graphlib.TopologicalSorter(parents).static_order()}
+        except graphlib.CycleError as error:
+            circle = error.args[1][::-1]
+            message = f"a variable cannot decide whether it is active itself: {' depends on '.join(circle)}"
+            self._document.complain(("variables", circle[0], "when"), message)
+            return {}
+
+    def _condition_test(self, text: str, location: Location) -> Expression:
+        test = Expression(text, known=self._known(), formulas=self._from_inputs)
+        self._check_words(test)
+        inputs = [*self._variables, *self._constants, *self._from_inputs]
+        for name in test.names:
+            if name not in inputs and name in self._known():
+                raise ExpressionError(f"'{name}' is a result of the run, but 'when' must be known before the run")
+            if name not in inputs:
+                hint = did_you_mean(name, inputs) or "; 'when' must be known before the run, so it cannot use outputs"
+                raise ExpressionError(f"unknown name '{name}'{hint}")
+        self._link(test, location, must_be_number=True)
+        return test
 
     def _link(self, expression: Expression, location: Location, must_be_number: bool = False) -> bool:
         """Takes each unknown name for an output, tries the expression, and says whether it needs a solver run."""
@@ -178,7 +228,7 @@ class ProblemBuilder:
             trial = Problem(space, (), tuple(self._outputs), self._from_outputs)
             centre = space.decode(np.full((1, space.dimension), 0.5))[0]
             value = expression(trial.values(space.values(centre), dict.fromkeys(self._outputs, math.e)))
-            if must_be_number and isinstance(value, str):
+            if must_be_number and isinstance(as_number(value), str):
                 raise ExpressionError(f"'{expression.text}' is text, not a number")
         return any(name in self._outputs or name in self._from_outputs for name in expression.names)
 
@@ -199,8 +249,12 @@ class ProblemBuilder:
             words = [t.value for t in terms if isinstance(t, ast.Constant) and isinstance(t.value, str)]
             for variable in (self._variables.get(term.id) for term in terms if isinstance(term, ast.Name)):
                 if isinstance(variable, Categorical | Ordered):
-                    if wrong := [word for word in words if word not in variable.values]:
+                    if wrong := [word for word in words if not variable.contains(word)]:
                         hint = did_you_mean(wrong[0], variable.values)
                         raise ExpressionError(f"'{wrong[0]}' is not a value of {variable.name}{hint}")
                     if bare := [t.id for t in terms if isinstance(t, ast.Name) and t.id in variable.values]:
                         raise ExpressionError(f"put the word {bare[0]} in quotes: '{bare[0]}'")
+
+
+def _middle(variable: Variable) -> Value:
+    return variable.from_unit(np.array([0.5])).tolist()[0]

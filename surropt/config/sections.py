@@ -9,12 +9,17 @@ from pydantic import BeforeValidator, Discriminator, Field, PlainValidator, Tag,
 
 from surropt.core import limits
 from surropt.core.options import Duration, Method, StudyPath, listed
-from surropt.core.variables import Categorical, Integer, Ordered, Real, Value, Variable
+from surropt.core.spelling import ZERO_PADDED, Code, as_number, is_word
+from surropt.core.variables import Categorical, Integer, Ordered, Real, Value, Variable, last_on_grid
+
+_MOST_STEPS = 1e14  # with more, a float could not tell every step from the next
 
 
 def _scalar(value: Any) -> Value:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, str) and ZERO_PADDED.fullmatch(value):
+        return Code(value)
     if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     raise ValueError(f"expected a finite number or a word, got {'nothing' if value is None else repr(value)}")
@@ -39,10 +44,14 @@ class VariableSection(Method):
     )
     type: Literal["real", "integer"] = Field("real", description="Whether values between the bounds are whole.")
     scale: Literal["linear", "log"] = Field("linear", description="`log` suits a range of several decades.")
+    step: float | None = Field(None, gt=0, description="Allows only the lower bound and whole steps above it.")
     values: list[Scalar] | None = Field(None, min_length=1, description="Allowed values that have an order.")
     choices: list[Scalar] | None = Field(None, min_length=1, description="Allowed values that have no order.")
     unit: Text = Field("", description="A label for output. Nothing is converted.")
     baseline: Scalar | None = Field(None, description="Its value in the baseline design, which is run first.")
+    when: Text | None = Field(
+        None, description="A condition on other inputs. Where it is false, the variable is held at one value."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -59,9 +68,32 @@ class VariableSection(Method):
             self._check_bounds(*self.bounds)
         elif len(set(members := self.values or self.choices or [])) != len(members):
             raise ValueError("a value is listed twice")
-        if self.baseline is not None and not self.variable("").contains(self.baseline):
-            raise ValueError(f"the baseline {self.baseline!r} is not a value that this variable can take")
+        if self.step is not None:
+            self._check_step(self.step)
+        if self.baseline is not None:
+            self._check_baseline(self.variable(""), self.baseline)
         return self
+
+    def _check_step(self, step: float) -> None:
+        if self.bounds is None:
+            raise ValueError("'step' goes with 'bounds'; 'values' and 'choices' already list what is allowed")
+        low, high = self.bounds
+        if self.scale == "log":
+            raise ValueError("'step' cannot be used with a log scale; remove one, or list the 'values'")
+        if self.type == "integer" and not step.is_integer():
+            raise ValueError(f"an integer variable needs a whole-number step, not {step:g}")
+        if low < high and last_on_grid(low, high, step) == low:
+            raise ValueError(f"the step {step:g} is wider than the range from {low:g} to {high:g}")
+        if max(-low, high) / step > _MOST_STEPS:
+            raise ValueError(f"the step {step:g} is too fine to compute with; remove it")
+
+    def _check_baseline(self, variable: Variable, baseline: Value) -> None:
+        if variable.contains(baseline if self.bounds is None else as_number(baseline)):
+            return
+        hint = ""
+        if self.step and not is_word(baseline):
+            hint = f"; with steps of {self.step:g} the nearest is {variable.from_unit(variable.to_unit([baseline]))[0]}"
+        raise ValueError(f"the baseline {baseline!r} is not a value that this variable can take{hint}")
 
     def _check_bounds(self, low: float, high: float) -> None:
         if low > high:
@@ -77,13 +109,16 @@ class VariableSection(Method):
         if self.choices is not None:
             return Categorical(name, tuple(self.choices), self.unit)
         if self.values is not None:
-            words = any(isinstance(value, str) for value in self.values)
-            return Ordered(name, tuple(self.values if words else sorted(self.values)), self.unit)
+            words = any(map(is_word, self.values))
+            return Ordered(name, tuple(self.values if words else sorted(self.values, key=as_number)), self.unit)
         assert self.bounds is not None
         low, high = self.bounds
+        step = self.step if low < high else None
+        if step:
+            high = last_on_grid(low, high, step)
         if self.type == "integer":
-            return Integer(name, int(low), int(high), self.scale == "log", self.unit)
-        return Real(name, low, high, self.scale == "log", self.unit)
+            return Integer(name, int(low), int(high), self.scale == "log", self.unit, int(step or 1))
+        return Real(name, low, high, self.scale == "log", self.unit, step=step)
 
 
 class ObjectiveSection(Method):

@@ -90,7 +90,7 @@ def load_spec(path: Path) -> Spec:
 
     inspection = joint_inspection(levels, problem)
     if problem.space.variables:
-        problem, baseline = _with_formats(problem, baseline, inspection)
+        problem, baseline = _with_formats(document, problem, baseline, inspection)
         _check_design_size(document, sampling, problem)
     if not document.complaints:
         _check_region(document, problem, baseline)
@@ -142,16 +142,37 @@ def _surrogates_by_output(document: Document, stage: Stage, problem: Problem) ->
     return chosen
 
 
-def _with_formats(problem: Problem, baseline: Design | None, inspection: Inspection) -> tuple[Problem, Design | None]:
+def _with_formats(
+    document: Document, problem: Problem, baseline: Design | None, inspection: Inspection
+) -> tuple[Problem, Design | None]:
     variables = list(problem.space.variables)
     baseline = baseline and dict(baseline)
+    conditions = dict(problem.space.conditions)
     for j, variable in enumerate(variables):
         if isinstance(variable, Real) and (formats := inspection.formats.get(variable.name)):
-            variables[j] = rounding = dataclasses.replace(variable, formats=tuple(formats))
+            rounding = dataclasses.replace(variable, formats=tuple(formats))
+            if variable.step:
+                _check_steps_survive(document, rounding)
+                continue
+            variables[j] = rounding
+            if condition := conditions.get(variable.name):
+                held = float(rounding.rounded(np.array([condition.held]))[0])
+                conditions[variable.name] = dataclasses.replace(condition, held=held)
             if baseline and variable.name in baseline:
                 baseline[variable.name] = float(rounding.rounded(np.array([baseline[variable.name]]))[0])
-    space = dataclasses.replace(problem.space, variables=tuple(variables))
+    space = dataclasses.replace(problem.space, variables=tuple(variables), conditions=conditions)
     return dataclasses.replace(problem, space=space), baseline
+
+
+def _check_steps_survive(document: Document, variable: Real) -> None:
+    """The values with the most digits lie at the two ends of the grid."""
+    cells = np.arange(min(variable.levels, 10)) + 0.5
+    values = variable.from_unit(np.concatenate([cells, variable.levels - cells]) / variable.levels)
+    for value, written in zip(values, variable.rounded(values), strict=True):
+        if value != written:
+            message = f"the value {value} would reach the solver as {written}; give its placeholder more digits"
+            document.complain(("variables", variable.name, "step"), message)
+            return
 
 
 def _check_design_size(document: Document, sampling: Stage, problem: Problem) -> None:
@@ -174,8 +195,7 @@ def _check_region(document: Document, problem: Problem, baseline: Design | None)
     if baseline and space.admits(baseline):
         return
     if baseline:
-        values = space.values(baseline)
-        broken = next((c.text for c in space.constraints if not c.excess(c.quantity(values)) <= 0), "its bounds")
+        broken = next((constraint.text for constraint in space.broken(baseline)), "its bounds")
         document.complain(("variables",), f"the baseline design breaks {broken}")
     elif not len(allowed_points(space, 1, np.random.default_rng(0))):
         listed = every_point(space)

@@ -9,8 +9,9 @@ from typing import Any
 
 import yaml
 
+from surropt.config.codes import keep_spelling
 from surropt.core import limits
-from surropt.core.errors import Complaint, InputError, Location
+from surropt.core.errors import Complaint, InputError, Location, shorten
 from surropt.core.text import decode, read_bytes
 
 _WORDS: dict[str, Any] = {
@@ -22,26 +23,38 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
 _QUOTE_IT = "a value that starts with {{ or holds ': ' must be in quotes"
+_KEY_WITHOUT_SPACE = re.compile(r"([^\W\d][\w.]*):(?![\s:\\]|//)(\S+)")
+_PLUGIN = re.compile(r"[\w.]+:[A-Z]\w*|.*\.py:\w+")
 
 
 @dataclass
 class Document:
-    """A file's data, and the complaints about it so far."""
+    """A file's data, and the complaints about it so far. `slips` are entries such as `workers:4`."""
 
     path: Path
     data: Any = None
     lines: dict[Location, int] = field(default_factory=dict)
     complaints: list[Complaint] = field(default_factory=list)
+    slips: dict[Location, tuple[int, str]] = field(default_factory=dict)
 
     def complain(self, location: Location, message: str) -> None:
         self.complaints.append(Complaint(location, message))
 
     def raise_complaints(self) -> None:
         """Raises one error that lists every complaint by line, if there are any."""
-        found = sorted(((*self._place(c.location), c.message) for c in self.complaints), key=lambda row: row[0])
+        found = sorted(map(self._row, self.complaints), key=lambda row: row[0])
         if found:
             rows = (f"{self.path}:{line}: {keys + ': ' if keys else ''}{message}" for line, keys, message in found)
             raise InputError("\n".join(dict.fromkeys(rows)))
+
+    def _row(self, complaint: Complaint) -> tuple[int, str, str]:
+        """A missing space is the real cause of whatever is wrong with its entry."""
+        for place, (line, cure) in self.slips.items():
+            if complaint.location[: len(place)] == place:
+                return line, "", cure
+        line, keys = self._place(complaint.location)
+        cures = [cure for at, cure in self.slips.values() if at == line]
+        return (line, "", cures[0]) if cures else (line, keys, complaint.message)
 
     def _place(self, location: Location) -> tuple[int, str]:
         while location and location not in self.lines:
@@ -81,6 +94,14 @@ def _too_deep(path: Path, line: int) -> InputError:
     return InputError(f"{path}:{line}: nested deeper than the limit of {limits.YAML_DEPTH} levels")
 
 
+def _missing_space(text: str) -> str | None:
+    """The cure, if `text` starts with a key that has no space after its colon."""
+    match = _KEY_WITHOUT_SPACE.match(text)
+    if match is None or _PLUGIN.fullmatch(match[0].rstrip(":")):
+        return None
+    return f"put a space after the colon: '{match[1]}: {shorten(match[2], 40)}'"
+
+
 def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     lines = text.split("\n")
     mark, start = error.problem_mark, error.context_mark
@@ -89,10 +110,17 @@ def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     if start and start.line != number:
         message += f" ({error.context} from line {start.line + 1})"
     line = lines[number]
+    # YAML notices the slip at the next entry, which is some lines further down.
+    above = [n for n in range(number) if lines[n].strip() and not lines[n].lstrip().startswith("#")][-1:]
+    for suspect in [*above, *([start.line] if start and start.line < len(lines) else []), number]:
+        if cure := _missing_space(lines[suspect].lstrip(" -")):
+            return f"{path}:{suspect + 1}: {cure}"
     if "\t" in line:
         return f"{message}; use spaces, not tabs"
     if spaced := [n for n in range(number + 1) if "\xa0" in lines[n]]:
         return f"{message}; line {spaced[-1] + 1} holds a non-breaking space"
+    if "'`'" in str(error.problem):
+        return f"{message}; put double quotes round a value that starts with a backtick"
     if "escape" in str(error.problem):
         return f"{message}; put text with backslashes in single quotes"
     if re.search(r"[:-]\s+\{\{", line) or line.count(": ") > 1:
@@ -117,10 +145,19 @@ class _Builder:
         if not node.tag.endswith((":str", ":seq", ":map")):
             self.document.complain(location, f"YAML tags such as {node.tag} are not supported")
         if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, (*location, index)) for index, item in enumerate(node.value)]
+            for index, item in enumerate(node.value):
+                if not node.flow_style:
+                    self._note_slip(item, (*location, index))
+            items = [self.build(item, (*location, index)) for index, item in enumerate(node.value)]
+            return keep_spelling(items, [item.value for item in node.value], location)
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, location)
-        return node.value if getattr(node, "style", None) else _plain_scalar(node.value)
+        value = node.value if getattr(node, "style", None) else _plain_scalar(node.value)
+        return keep_spelling(value, node.value, location)
+
+    def _note_slip(self, node: yaml.Node, location: Location) -> None:
+        if isinstance(node, yaml.ScalarNode) and not node.style and (cure := _missing_space(node.value)):
+            self.document.slips[location] = (node.start_mark.line + 1, cure)
 
     def _mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -137,6 +174,8 @@ class _Builder:
                 continue
             self.document.lines[place] = key_node.start_mark.line + 1
             value = self.build(value_node, place)
+            if value is None or value_node.start_mark.line > key_node.start_mark.line:
+                self._note_slip(key_node if value is None else value_node, place)
             parts = value if isinstance(value, list) else [value]
             if key == "<<" and all(isinstance(part, dict) for part in parts):
                 for part in parts:

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import ast
 import functools
-import keyword
 import operator
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 from simpleeval import SimpleEval
 
-from surropt.core import limits
+from surropt.core import limits, syntax
 from surropt.core.errors import did_you_mean, shorten
+from surropt.core.round_off import TermSizes, is_tie
+from surropt.core.spelling import as_number, same_value
+from surropt.core.syntax import ExpressionError
+
+__all__ = ["BUILT_IN_VALUES", "FUNCTIONS", "Expression", "ExpressionError"]
 
 _WITH_A_FLOAT = ({float}, {float, int})
-
-
-class ExpressionError(ValueError):
-    """An expression is malformed, or cannot be computed from the values given."""
 
 
 def _fold(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
@@ -47,6 +47,15 @@ def _round(value: Any, digits: Any = None) -> Any:
     return _whole(np.rint)(value) if digits is None else np.round(value, int(digits))
 
 
+def _plain(result: Any) -> Any:
+    return result.item() if isinstance(result, np.generic | np.ndarray) and result.ndim == 0 else result
+
+
+def _is_text(value: Any) -> bool:
+    """Whether a value or a column holds anything but plain numbers."""
+    return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "USO")
+
+
 def _arithmetic(function: Callable[[Any, Any], Any], keeps_integers: bool = True) -> Callable[[Any, Any], Any]:
     """Computes in floats, so nothing grows without bound and a division by zero is merely not finite."""
 
@@ -56,7 +65,8 @@ def _arithmetic(function: Callable[[Any, Any], Any], keeps_integers: bool = True
     def apply(left: Any, right: Any) -> Any:
         if shortcut and {type(left), type(right)} in _WITH_A_FLOAT and right:
             return shortcut(left, right)  # the same bits as numpy's, twenty times sooner
-        if any(np.asarray(side).dtype.kind in "US" for side in (left, right)):
+        left, right = as_number(left), as_number(right)
+        if _is_text(left) or _is_text(right):
             raise ExpressionError("text cannot be used in arithmetic")
         result = function(np.asarray(left, float), np.asarray(right, float))
         whole = keeps_integers and all(isinstance(side, int | np.integer) for side in (left, right))
@@ -102,19 +112,36 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 _STRUCTURE = (ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.And, ast.Or, ast.Compare, ast.IfExp, ast.Name, ast.Load)
 BUILT_IN_VALUES = {"pi": np.pi}
-
-# Engineers call things `lambda` and `yield`; Python's parser must not see those as keywords.
-_ESCAPE = "_keyword_"
-_FREE_WORDS = set(keyword.kwlist) - {"and", "or", "not", "if", "else", "True", "False"}
-_WORD_OR_TEXT = re.compile(r"""'[^']*'|"[^"]*"|\w+""")
+_TRUE_OF_EQUALS = (ast.LtE, ast.GtE, ast.Eq)
+_same_values = np.frompyfunc(same_value, 2, 1)
 
 
 class _ColumnEval(SimpleEval):
     """simpleeval with branches and comparisons that also work element by element."""
 
+    formulas: Mapping[str, ast.expr]
+    results: dict[ast.AST, Any]  # of this call; judging round-off asks for a node's value again
+
+    def _eval(self, node: ast.AST) -> Any:
+        if node not in self.results:
+            self.results[node] = self.nodes[type(node)](node)
+        return self.results[node]
+
+    def number(self, node: ast.expr) -> Any:
+        return as_number(self._eval(node))
+
+    def term_size(self, node: ast.expr) -> Any:
+        return TermSizes(self.number, self.formulas).of(node)
+
+    def number_and_size(self, node: ast.expr) -> tuple[Any, Any]:
+        value = _plain(self.number(node))
+        return value, 0.0 if _is_text(value) else _plain(self.term_size(node))
+
     def _eval_name(self, node: ast.Name) -> Any:
-        name = node.id.removeprefix(_ESCAPE)
-        return self.names[name] if name in self.names else BUILT_IN_VALUES[name]
+        return self.names[node.id] if node.id in self.names else BUILT_IN_VALUES[node.id]
+
+    def _eval_call(self, node: Any) -> Any:
+        return FUNCTIONS[node.func.id](*map(self.number, node.args))
 
     def _eval_ifexp(self, node: ast.IfExp) -> Any:
         test = self._eval(node.test)
@@ -127,78 +154,121 @@ class _ColumnEval(SimpleEval):
         return functools.reduce(combine, map(self._eval, node.values))
 
     def _eval_compare(self, node: ast.Compare) -> Any:
-        terms = [self._eval(term) for term in (node.left, *node.comparators)]
-        tests = (_OPERATORS[type(op)](a, b) for op, a, b in zip(node.ops, terms, terms[1:], strict=False))
-        return functools.reduce(np.logical_and, tests)
+        terms = (node.left, *node.comparators)
+        return functools.reduce(np.logical_and, map(self._compare, terms, node.ops, terms[1:]))
+
+    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Any:
+        """Numbers that differ by round-off only are equal."""
+        a, b = self._eval(left), self._eval(right)
+        if isinstance(op, ast.Eq | ast.NotEq) and (_is_text(a) or _is_text(b)):
+            same = np.asarray(_same_values(np.asarray(a, object), np.asarray(b, object)), bool)
+            return same if isinstance(op, ast.Eq) else ~same
+        a, b = as_number(a), as_number(b)
+        exact = _OPERATORS[type(op)](a, b)
+        if _is_text(a) or _is_text(b):
+            return exact
+        tie = is_tie(a * 1.0, b * 1.0, self.term_size(left) + self.term_size(right))
+        return (
+            np.logical_or(exact, tie) if isinstance(op, _TRUE_OF_EQUALS) else np.logical_and(exact, np.logical_not(tie))
+        )
 
 
 class Expression:
-    """A checked formula. Call it with a mapping from names to numbers, text or equal-length arrays."""
+    """A checked formula. Call it with a mapping from names to numbers, text or equal-length arrays.
 
-    def __init__(self, text: str, tree: ast.expr | None = None) -> None:
+    known: the names that the user has declared. They win over built-in ones such as `pi`.
+    formulas: the derived values that it may use. They only serve to judge round-off.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        tree: ast.expr | None = None,
+        known: Collection[str] = (),
+        formulas: Mapping[str, Expression] | None = None,
+    ) -> None:
         self.text = text.strip()
-        self.tree = _parse(self.text) if tree is None else tree
-        nodes = list(ast.walk(self.tree))
-        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-        named = [node for node in nodes if isinstance(node, ast.Name) and id(node) not in called]
-        named.sort(key=lambda node: getattr(node, "col_offset", 0))
-        names = dict.fromkeys(node.id.removeprefix(_ESCAPE) for node in named)
-        self.names = tuple(name for name in names if name not in BUILT_IN_VALUES)
+        quoted: set[str] = set()
+        if tree is None:
+            _check_backticks(self.text, known)
+            tree, quoted = syntax.parse(self.text, known)
+            _check(tree, self.text, depth=1)
+        self.tree = tree
+        self.names = tuple(n for n in _names_in(tree) if n not in BUILT_IN_VALUES or n in known or n in quoted)
+        self._formulas = dict(formulas or {})
         self._evaluator = _ColumnEval(operators=_OPERATORS, functions=FUNCTIONS)
+        self._evaluator.formulas = {name: formula.tree for name, formula in self._formulas.items()}
 
     @classmethod
     def from_tree(cls, tree: ast.expr) -> Expression:
-        return cls(ast.unparse(tree).replace(_ESCAPE, ""), tree)
+        return cls(syntax.unparse(tree), tree)
 
     @classmethod
     def from_name(cls, name: str) -> Expression:
         """The value of one name, which need not be an identifier: `v(out)` or `L/D`."""
-        return cls(name, ast.Name(name, ast.Load()))
+        return cls(name, ast.Name(name, ast.Load()), known=(name,))
+
+    def part(self, tree: ast.expr) -> Expression:
+        """An expression made of nodes of this one, in which names mean the same."""
+        return Expression(syntax.unparse(tree), tree, self.names, self._formulas)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         if isinstance(self.tree, ast.Name) and self.tree.id in values:
             return values[self.tree.id]
-        self._evaluator.names = values
+        return _plain(self._compute(self._evaluator._eval, values))
+
+    def with_term_size(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+        """The value as a number, and the size of the terms behind it, to which its round-off is relative."""
+        if isinstance(self.tree, ast.Name) and self.tree.id in values and self.tree.id not in self._formulas:
+            value = as_number(values[self.tree.id])
+            return value, 0.0 if _is_text(value) else abs(value)
+        return self._compute(self._evaluator.number_and_size, values)
+
+    def _compute(self, function: Callable[[ast.expr], Any], values: Mapping[str, Any]) -> Any:
+        self._evaluator.names, self._evaluator.results = values, {}
         try:
             with np.errstate(all="ignore"):
-                result = self._evaluator.eval(self.text, previously_parsed=self.tree)
+                return function(self.tree)
         except KeyError as error:
             raise ExpressionError(f"unknown name {error}{did_you_mean(error.args[0], values)}") from None
         except (TypeError, ValueError, OverflowError) as error:
             cause = "it mixes text and numbers" if isinstance(error, TypeError) else error
             raise ExpressionError(f"'{shorten(self.text)}' cannot be computed: {cause}") from None
-        return result.item() if isinstance(result, np.generic | np.ndarray) and result.ndim == 0 else result
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
 
 
-def _parse(text: str) -> ast.expr:
-    if len(text) > limits.EXPRESSION_CHARACTERS:
-        raise ExpressionError(f"the expression is longer than the limit of {limits.EXPRESSION_CHARACTERS:,} characters")
-    escaped = _WORD_OR_TEXT.sub(lambda word: _ESCAPE + word[0] if word[0] in _FREE_WORDS else word[0], text)
-    try:
-        tree = ast.parse(escaped.replace("\n", " "), mode="eval").body
-    except (RecursionError, MemoryError):
-        raise _too_deep() from None
-    except (SyntaxError, ValueError) as error:
-        if "too many nested" in str(error):
-            raise _too_deep() from None
-        hint = "; write == to compare" if re.search(r"(?<![<>=!])=(?![<>=])", text) else ""
-        raise ExpressionError(f"'{shorten(text)}' is not a valid expression{hint}") from None
-    _check(tree, depth=1)
-    return tree
+def _names_in(tree: ast.expr) -> list[str]:
+    """In the order written, without those of functions."""
+    nodes = list(ast.walk(tree))
+    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    named = [node for node in nodes if isinstance(node, ast.Name) and id(node) not in called]
+    named.sort(key=lambda node: getattr(node, "col_offset", 0))
+    return list(dict.fromkeys(node.id for node in named))
 
 
-def _too_deep() -> ExpressionError:
-    return ExpressionError(f"the expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}")
+def _check_backticks(text: str, known: Collection[str]) -> None:
+    """A declared name such as `L/D` needs backticks, unless it is also a formula of declared names."""
+    for name in syntax.unquoted_names(text, known):
+        try:
+            is_formula = all(part in known for part in Expression(name).names)
+            Expression(text)
+        except ExpressionError:
+            is_formula = False
+        if not is_formula:
+            raise ExpressionError(f"put the name '{name}' in backticks: `{name}`")
 
 
-def _check(node: ast.AST, depth: int) -> None:
+def _backtick_hint(name: str) -> str:
+    return f" If it is one name, put it in backticks: `{shorten(name)}`"
+
+
+def _check(node: ast.AST, text: str, depth: int) -> None:
     if depth > limits.EXPRESSION_DEPTH:
-        raise _too_deep()
+        raise syntax.too_deep()
     if isinstance(node, ast.Call):
-        _check_call(node)
+        _check_call(node, text)
     elif isinstance(node, ast.BitXor):
         raise ExpressionError("write ** for a power, not ^")
     elif isinstance(node, ast.Constant):
@@ -208,20 +278,25 @@ def _check(node: ast.AST, depth: int) -> None:
             raise ExpressionError("a number in the expression is too large to compute with")
     elif not isinstance(node, _STRUCTURE) and type(node) not in _OPERATORS:
         what = f"'{shorten(ast.unparse(node))}'" if isinstance(node, ast.expr) else "this operator"
-        raise ExpressionError(f"{what} is not allowed: expressions hold arithmetic, comparisons and functions only")
+        hint = "." + _backtick_hint(ast.unparse(node)) if isinstance(node, ast.Attribute | ast.Subscript) else ""
+        raise ExpressionError(
+            f"{what} is not allowed: expressions hold arithmetic, comparisons and functions only{hint}"
+        )
     for child in ast.iter_child_nodes(node):
-        _check(child, depth + 1)
+        _check(child, text, depth + 1)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
-        exponent = Expression("exponent", node.right)
+        exponent = Expression("exponent", node.right, known=BUILT_IN_VALUES)
         if not exponent.names and not isinstance(size := exponent({}), str) and abs(size) > limits.EXPONENT:
             raise ExpressionError(f"an exponent is above the limit of {limits.EXPONENT:,}")
 
 
-def _check_call(node: ast.Call) -> None:
+def _check_call(node: ast.Call, text: str) -> None:
     name = node.func.id if isinstance(node.func, ast.Name) else None
     if name is None:
         raise ExpressionError(f"only these functions can be called: {', '.join(sorted(FUNCTIONS))}")
     if name not in FUNCTIONS:
-        raise ExpressionError(f"unknown function '{name}'{did_you_mean(name, FUNCTIONS)}")
+        written = re.search(rf"\b{re.escape(name)}\s*\([^()]*\)", text)
+        hint = _backtick_hint(written[0]) if written else ""
+        raise ExpressionError(f"unknown function '{name}'{did_you_mean(name, FUNCTIONS) or '.'}{hint}")
     if node.keywords or len(node.args) not in _ARGUMENT_COUNTS.get(name, range(2, limits.EXPRESSION_CHARACTERS)):
         raise ExpressionError(f"{name}() has the wrong number of arguments")

@@ -6,10 +6,9 @@ import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.space import Space
-from surropt.core.variables import Integer
 
 SAME_POINT = 1e-9  # points closer than this in every column are one design
-_ENUMERABLE = 200_000
+_MOST_MOVES = 12  # when a point is moved to a face; with more variables, each move takes several
 
 
 def same_points(x: Array, known: Array, within: float = SAME_POINT) -> tuple[Indices, Indices]:
@@ -46,7 +45,7 @@ def pull_inside(space: Space, x: Array, steps: int = 25) -> Array:
     rows = np.arange(len(x))
     was_broken = np.zeros((len(x), len(lower)), bool)
     for _ in range(steps):
-        quantities = _quantities(space, x[rows])
+        quantities = space.quantities(x[rows])
         broken = (quantities < lower) | (quantities > upper)
         going = broken.any(axis=1) & np.isfinite(quantities).all(axis=1)
         if not going.any():
@@ -63,8 +62,26 @@ def pull_inside(space: Space, x: Array, steps: int = 25) -> Array:
     return x
 
 
-def allowed_points(space: Space, count: int, rng: np.random.Generator) -> Array:
-    """Up to `count` random points that may be run: uniform where the region is thick enough to hit."""
+def repair(space: Space, x: Array, anchors: Array, rng: np.random.Generator, steps: int = 25) -> Array:
+    """The points as they would be run, moved to where the input constraints hold. Some may not arrive.
+
+    Slopes cannot lead into a region without volume, such as "at most two of six above zero". So if most points
+    stay outside, their coordinates move to bounds, to zero, or to the values of `anchors`, which are earlier designs.
+    """
+    if not space.constraints:
+        return space.snap(x)
+    x = pull_inside(space, x, steps)
+    outside = ~space.allowed(x)
+    if 2 * outside.sum() > len(x):
+        x[outside] = _onto_faces(space, x[outside], _targets(space, anchors, int(outside.sum()), rng), rng)
+    return x
+
+
+def allowed_points(space: Space, count: int, rng: np.random.Generator, anchors: Array | None = None) -> Array:
+    """Up to `count` random points that may be run: uniform where the region is thick enough to hit.
+
+    `anchors` are earlier designs, from which a thin region can be reached.
+    """
     found, total = [], 0
     for _ in range(20):
         x = space.snap(rng.random((max(count, 2000) if space.constraints else count, space.dimension)))
@@ -72,32 +89,30 @@ def allowed_points(space: Space, count: int, rng: np.random.Generator) -> Array:
         if (total := total + len(found[-1])) >= count:
             break
     else:
-        x = pull_inside(space, rng.random((np.clip(count, 200, 2000), space.dimension)))
+        x = rng.random((np.clip(count, 200, 2000), space.dimension))
+        x = repair(space, x, x[:0] if anchors is None else anchors.reshape(-1, space.dimension), rng)
         return _wander(space, np.vstack([*found, x[space.allowed(x)]]), count, rng)
     return np.vstack(found)[:count]
 
 
 def every_point(space: Space) -> Array | None:
     """All points that may be run, or None if there are too many to list."""
-    if space.size > _ENUMERABLE:
-        return None
-    axes = [
-        v.to_unit(np.arange(v.low, v.high + 1)) if isinstance(v, Integer) else (np.arange(v.levels) + 0.5) / v.levels
-        for v in space.variables
-    ]
-    x = np.empty((1, 0))
-    for axis in axes:
-        x = np.column_stack([np.repeat(x, len(axis), axis=0), np.tile(axis, len(x))])
-    return x[space.allowed(x)]
+    return None if space.grid is None else space.grid[space.allowed(space.grid)]
+
+
+def is_used_up(space: Space, known: Array) -> bool:
+    """Whether it is certain that every allowed design is among `known`. Never true of a continuous space."""
+    listed = every_point(space)
+    return listed is not None and not is_fresh(listed, known).any()
 
 
 def spread_points(space: Space, known: Array, count: int, rng: np.random.Generator) -> Array:
-    """Up to `count` fresh, allowed points, each as far as possible from all before. Fewer if the space is used up."""
-    pool = allowed_points(space, max(1000, 3 * count), rng)
+    """Up to `count` fresh, allowed points, each as far as possible from all before. Fewer if no more are found."""
+    pool = allowed_points(space, max(1000, 3 * count), rng, known)
     pool = distinct(pool[is_fresh(pool, known)])
     if len(pool) < count:
         listed = every_point(space)
-        pool = allowed_points(space, 50_000, rng) if listed is None else listed
+        pool = allowed_points(space, 50_000, rng, known) if listed is None else listed
         pool = distinct(pool[is_fresh(pool, known)])
     if len(pool) <= count:
         return pool
@@ -114,14 +129,41 @@ def spread_points(space: Space, known: Array, count: int, rng: np.random.Generat
     return pool[chosen]
 
 
-def _quantities(space: Space, x: Array) -> Array:
-    """Shape (n, constraints): the value that each input constraint bounds."""
-    quantities = np.empty((len(x), len(space.constraints)))
-    if quantities.size:
-        columns = space.columns(x)
-        for k, constraint in enumerate(space.constraints):
-            quantities[:, k] = constraint.quantity(columns)
-    return quantities
+def _onto_faces(space: Space, x: Array, targets: Array, rng: np.random.Generator) -> Array:
+    """Gives each point its target's values, one variable after another in a random order, until it is allowed.
+
+    Then it takes back each move that was not needed. `targets` has the shape of `x`.
+    """
+    moves = min(space.dimension, _MOST_MOVES)
+    turn = rng.random(x.shape).argsort(axis=1) % moves  # the move in which each coordinate changes
+    moved, arrived = x.copy(), np.zeros(len(x), bool)
+    for move in range(moves):
+        moved = np.where((turn == move) & ~arrived[:, None], targets, moved)
+        arrived[~arrived] = space.allowed(moved[~arrived])
+    for move in range(moves):
+        tried = np.where(turn == move, x, moved)
+        rows = np.flatnonzero(arrived & (tried != moved).any(axis=1))
+        rows = rows[space.allowed(tried[rows])]
+        moved[rows] = tried[rows]
+    return space.snap(moved)
+
+
+def _targets(space: Space, anchors: Array, count: int, rng: np.random.Generator) -> Array:
+    """Shape (count, dimension): places where a rule is likely to hold. Half are anchors, if any is allowed."""
+    zero = np.where((space.zeros >= 0) & (space.zeros <= 1), space.zeros, 0.0)
+    corners = np.array([zero, np.zeros(space.dimension), np.ones(space.dimension)])
+    corners = space.on_levels(corners)
+    targets = corners[rng.integers(len(corners), size=count)]
+    if (allowed := space.allowed(corners)).any():
+        targets = corners[allowed][rng.integers(allowed.sum(), size=count)]
+    else:  # each variable may need another end of its range
+        mixed = np.take_along_axis(corners, rng.integers(len(corners), size=targets.shape), axis=0)
+        targets[::2] = mixed[::2]
+    anchors = anchors[((anchors >= 0) & (anchors <= 1)).all(axis=1)]
+    if len(anchors := anchors[space.allowed(anchors)]):
+        anchored = rng.random(count) < 0.5
+        targets[anchored] = space.on_levels(anchors)[rng.integers(len(anchors), size=anchored.sum())]
+    return targets
 
 
 def _slopes(space: Space, x: Array, quantities: Array) -> Array:
@@ -133,7 +175,7 @@ def _slopes(space: Space, x: Array, quantities: Array) -> Array:
         step = np.where(x[:, j] > 0.5, -width, width)
         shifted = x.copy()
         shifted[:, j] += step
-        slopes[:, :, j] = (_quantities(space, shifted) - quantities) / step[:, None]
+        slopes[:, :, j] = (space.quantities(shifted) - quantities) / step[:, None]
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 

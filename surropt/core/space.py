@@ -11,9 +11,13 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
+from surropt.core.conditions import Condition
 from surropt.core.constraints import Constraint
 from surropt.core.expressions import Expression
-from surropt.core.variables import Categorical, Design, Integer, Real, Value, Variable
+from surropt.core.spelling import Code, Spelled
+from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable
+
+_MOST_LISTED = 200_000  # designs; listing more would take seconds
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Space:
     """Variables, and all that follows from them without a solver run.
 
     `derived` and `constraints` use only variables, constants and earlier derived values.
+    `conditions` holds the `when` of each variable that has one, after those on which it depends.
     Points are arrays of shape (n, dimension).
     """
 
@@ -28,6 +33,7 @@ class Space:
     constants: Mapping[str, Value] = field(default_factory=dict)
     derived: Mapping[str, Expression] = field(default_factory=dict)
     constraints: tuple[Constraint, ...] = ()
+    conditions: Mapping[str, Condition] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -55,60 +61,188 @@ class Space:
 
     @property
     def size(self) -> float:
-        """The number of designs in the box, before constraints."""
+        """The number of designs in the box, before constraints. With conditions, a large count is an upper bound."""
+        if self.conditions and self.grid is not None:
+            return float(len(self.grid))
         return math.prod(float(variable.levels) or math.inf for variable in self.variables)
 
+    @cached_property
+    def grid(self) -> Array | None:
+        """Every distinct design in the box, before constraints, or None if there are too many to list."""
+        if math.prod(v.levels or math.inf for v in self.variables if v.name not in self.conditions) > _MOST_LISTED:
+            return None
+        x = np.full((1, self.dimension), 0.5)
+        for name in (*(name for name in self.names if name not in self.conditions), *self.conditions):
+            j = self.names.index(name)
+            variable = self.variables[j]
+            active = self._held_columns(x)[1][name] if name in self.conditions else np.ones(len(x), bool)
+            if not active.any():
+                continue
+            if not variable.levels or int(active.sum()) * variable.levels > _MOST_LISTED:
+                return None
+            axis = (np.arange(variable.levels) + 0.5) / variable.levels
+            if isinstance(variable, Integer):  # its cells are unequal on a log scale
+                axis = variable.to_unit(np.arange(variable.low, variable.high + 1, variable.step))
+            varied = np.repeat(x[active], len(axis), axis=0)
+            varied[:, j] = np.tile(axis, active.sum())
+            x = np.vstack([x[~active], varied])
+        return self._held_points(x)
+
     def encode(self, designs: Sequence[Mapping[str, Value]]) -> Array:
-        """Designs as points. A value that the variable can no longer express becomes NaN."""
+        """Designs as points. A value that the variable can no longer express becomes NaN.
+
+        Designs that differ only in inactive variables are one point.
+        """
+        designs = [self.hold(design) for design in designs] if self.conditions else designs
         return np.column_stack([v.to_unit([design[v.name] for design in designs]) for v in self.variables])
 
     def decode(self, x: Array) -> list[Design]:
         columns = [variable.from_unit(x[:, j]).tolist() for j, variable in enumerate(self.variables)]
-        return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        designs = [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        return [self.hold(design) for design in designs] if self.conditions else designs
 
     def snap(self, x: Array) -> Array:
-        """The nearest points that can be run: inside the cube, on the levels, rounded as the solver sees them."""
+        """The nearest points that can be run: on the levels, and with inactive variables held."""
+        return self._held_points(self.on_levels(x))
+
+    def on_levels(self, x: Array) -> Array:
+        """The nearest points inside the cube and on the levels, rounded as the solver sees them."""
         snapped = np.clip(x, 0.0, 1.0)
         for j in self._stepped:
             snapped[:, j] = self.variables[j].to_unit(self.variables[j].from_unit(snapped[:, j]))
         return snapped
 
+    def inactive(self, design: Mapping[str, Value]) -> list[str]:
+        """The variables whose `when` is false."""
+        return [name for name, active in self._apply_conditions(dict(design)).items() if not active]
+
+    def hold(self, design: Mapping[str, Value]) -> Design:
+        """The design with each inactive variable at its held value."""
+        held = dict(design)
+        self._apply_conditions(held)
+        return held
+
+    def as_written(self, design: Mapping[str, Value]) -> Design:
+        """A stored design with each choice as the study file spells it."""
+        return {**design, **{v.name: v.as_listed(design[v.name]) for v in self._spelled if v.name in design}}
+
     def values(self, design: Mapping[str, Any]) -> dict[str, Any]:
         """The design, the constants and what is derived from them."""
-        values = {**design, **self.constants}
-        for name, expression in self.derived.items():
-            values[name] = expression(values)
-        return values
+        return self._with_derived(self.as_written(design) if self._spelled else design)
 
     def columns(self, x: Array) -> dict[str, Any]:
         """`values` for many points at once."""
-        columns = {variable.name: variable.from_unit(x[:, j]) for j, variable in enumerate(self.variables)}
-        return self.values({name: np.array(c.tolist()) if c.dtype == object else c for name, c in columns.items()})
+        return self._with_derived(self._held_columns(x)[0])
+
+    def quantities(self, x: Array) -> Array:
+        """Shape (n, constraints): the value that each input constraint bounds."""
+        quantities = np.empty((len(x), len(self.constraints)))
+        if quantities.size:
+            columns, active = self._held_columns(x)
+            columns = self._with_derived(columns)
+            for k, constraint in enumerate(self.constraints):
+                quantities[:, k] = constraint.quantity(columns)
+                if names := self._waived_without[k]:
+                    waived = ~np.any([active[name] for name in names], axis=0)
+                    quantities[waived, k] = np.clip(0.0, constraint.lower, constraint.upper)
+        return quantities
 
     def excess(self, x: Array) -> Array:
         """Shape (n, constraints): at most 0 where an input constraint holds, infinite where it is undefined."""
-        excess = np.empty((len(x), len(self.constraints)))
-        if self.constraints and len(x):
-            columns = self.columns(x)
-            for k, constraint in enumerate(self.constraints):
-                excess[:, k] = constraint.excess(constraint.quantity(columns))
+        excess = self.quantities(x)
+        for k, constraint in enumerate(self.constraints):
+            excess[:, k] = constraint.excess(excess[:, k])
         return np.where(np.isnan(excess), np.inf, excess)
 
     def allowed(self, x: Array) -> Mask:
         """Which points may be run: the input constraints hold, and no format rounds a value out of bounds."""
         allowed = np.asarray((self.excess(x) <= 0).all(axis=1))
         for j in self._stepped:
-            if isinstance(variable := self.variables[j], Real):
+            if isinstance(variable := self.variables[j], Real) and variable.formats:
                 values = variable.from_unit(x[:, j])
                 allowed &= (variable.low <= values) & (values <= variable.high)
         return allowed
 
     def admits(self, design: Mapping[str, Value]) -> bool:
         """Whether a design lies within today's bounds and input constraints."""
-        if not all(variable.contains(design[variable.name]) for variable in self.variables):
-            return False
-        values = self.values(design) if self.constraints else {}
-        return all(constraint.excess(constraint.quantity(values)) <= 0 for constraint in self.constraints)
+        held = self.hold(design) if self.conditions else design
+        return all(variable.contains(held[variable.name]) for variable in self.variables) and not self.broken(held)
+
+    def broken(self, design: Mapping[str, Value]) -> list[Constraint]:
+        """The input constraints that a design breaks."""
+        if not self.constraints:
+            return []
+        held = dict(design)
+        active = self._apply_conditions(held)
+        values = self.values(held)
+        return [
+            constraint
+            for constraint, names in zip(self.constraints, self._waived_without, strict=True)
+            if not constraint.lower <= constraint.quantity(values) <= constraint.upper
+            and (not names or any(active[name] for name in names))
+        ]
+
+    def inputs_behind(self, expression: Expression) -> set[str]:
+        """The names on which an expression depends, directly or through derived values."""
+        names = set(expression.names)
+        for name in reversed(list(self.derived)):
+            names.update(self.derived[name].names if name in names else ())
+        return names
+
+    def _with_derived(self, design: Mapping[str, Any], only: Sequence[str] | None = None) -> dict[str, Any]:
+        values = {**design, **self.constants}
+        for name in self.derived if only is None else only:
+            values[name] = self.derived[name](values)
+        return values
+
+    def _apply_conditions(self, design: dict[str, Any]) -> dict[str, Any]:
+        """Holds the inactive variables of a design or of columns, in place. Says where each one is active."""
+        active: dict[str, Any] = {}
+        for name, condition in self.conditions.items():
+            active[name] = condition.holds(self._with_derived(design, self._derived_behind[name]), active)
+            if isinstance(column := design[name], np.ndarray):
+                active[name] = np.broadcast_to(active[name], len(column))
+                design[name] = np.where(active[name], column, np.array(condition.held, column.dtype))
+            elif not active[name]:
+                design[name] = condition.held
+        return active
+
+    def _held_columns(self, x: Array) -> tuple[dict[str, Any], dict[str, Mask]]:
+        """Each variable's values, and where each conditional variable is active."""
+        columns = {variable.name: variable.from_unit(x[:, j]) for j, variable in enumerate(self.variables)}
+        for variable, dtype in self._plain_lists:
+            columns[variable.name] = columns[variable.name].astype(dtype)
+        return columns, self._apply_conditions(columns)
+
+    def _held_points(self, x: Array) -> Array:
+        """Changes `x` in place."""
+        for name, active in self._held_columns(x)[1].items() if self.conditions else ():
+            j = self.names.index(name)
+            x[~active, j] = self.variables[j].to_unit([self.conditions[name].held])[0]
+        return x
+
+    @cached_property
+    def _derived_behind(self) -> dict[str, list[str]]:
+        """The derived values that each variable's condition needs."""
+        behind = {name: self.inputs_behind(condition.test) for name, condition in self.conditions.items()}
+        return {name: [derived for derived in self.derived if derived in names] for name, names in behind.items()}
+
+    @cached_property
+    def _waived_without(self) -> list[set[str]]:
+        """For each constraint on conditional variables alone, those variables. It is void while none is active."""
+        behind = [self.inputs_behind(constraint.quantity) & set(self.names) for constraint in self.constraints]
+        return [names if names <= self.conditions.keys() else set() for names in behind]
+
+    @cached_property
+    def _spelled(self) -> list[Categorical | Ordered]:
+        listed = [variable for variable in self.variables if isinstance(variable, Categorical | Ordered)]
+        return [variable for variable in listed if any(isinstance(value, Code | Spelled) for value in variable.values)]
+
+    @cached_property
+    def _plain_lists(self) -> list[tuple[Variable, Any]]:
+        """The lists of only words or only plain numbers, each with the type of array that holds it without loss."""
+        listed = [v for v in self.variables if isinstance(v, Categorical | Ordered) and v not in self._spelled]
+        return [(v, np.array(v.values).dtype) for v in listed if len({isinstance(x, str) for x in v.values}) == 1]
 
     @cached_property
     def _stepped(self) -> list[int]:

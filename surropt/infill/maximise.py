@@ -8,13 +8,15 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from surropt.core.arrays import Array
-from surropt.core.region import is_fresh, pull_inside
+from surropt.core.arrays import Array, Indices
+from surropt.core.region import is_fresh, pull_inside, repair
 from surropt.core.space import Space
+from surropt.core.variables import Real
 from surropt.infill.acquisition import Term
 
 _UNIFORM, _NEARBY, _STARTS = 400, 600, 4
 _NEAR_REPEAT = 1e-6  # of each range; an engineer would call such a run a repeat
+_FINE_GRID = 200  # a real variable with more steps than this is climbed as if it had none
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,12 @@ class Maximiser:
         self, space: Space, known: Array, rng: np.random.Generator, crowd: tuple[Array, float] | None = None
     ) -> None:
         self._space, self._known, self._rng, self._crowd = space, known, rng, crowd
-        self._smooth = np.flatnonzero(space.levels == 0)
+        self._smooth = _smooth_columns(space)
         self._stepped = np.flatnonzero(space.levels > 1)
 
     def best(self, score: Term, anchors: Array, box: Box, extra: Array | None = None) -> tuple[Array, float]:
         """The point, shape (1, d) or (0, d) if none was found, and its score. Candidates crowd round `anchors`."""
-        x = self.usable(np.vstack([self.candidates(anchors, box), *([] if extra is None else [extra])]))
+        x = self.usable(np.vstack([self.candidates(anchors, box), *([] if extra is None else [extra])]), anchors)
         if not len(x):
             return x, -np.inf
         scores = score(x)
@@ -60,7 +62,7 @@ class Maximiser:
         for _ in range(2 if len(self._stepped) and len(self._smooth) else 1):
             x = self._step(score, x, box) if len(self._stepped) else x
             if len(self._smooth):
-                x = np.vstack([self.usable(self._climb(score, x, box)), x])
+                x = np.vstack([self.usable(self._climb(score, x, box), x), x])
                 x = x[np.argsort(-score(x))[:_STARTS]]
         scores = score(x)
         return x[[scores.argmax()]], float(scores.max())
@@ -78,9 +80,15 @@ class Maximiser:
         )
         return np.clip(np.vstack([uniform, nearby]), box.low, box.high)[:: 3 if self._crowd else 1]
 
-    def usable(self, x: Array) -> Array:
-        """The points as they would be run, without those that are known or cannot be made allowed."""
-        x = pull_inside(self._space, x, steps=8) if self._space.constraints else self._space.snap(x)
+    def usable(self, x: Array, anchors: Array | None = None) -> Array:
+        """The points as they would be run, without those that are known or cannot be made allowed.
+
+        With `anchors`, a point may also be mended by taking some of their values, or by moving to a face of the box.
+        """
+        if anchors is not None:
+            x = repair(self._space, x, anchors, self._rng, steps=8)
+        else:
+            x = pull_inside(self._space, x, steps=8) if self._space.constraints else self._space.snap(x)
         x = x[self._space.allowed(x)]
         if self._crowd and (clear := is_fresh(x, *self._crowd)).any():
             x = x[clear]
@@ -122,6 +130,10 @@ class Maximiser:
         return _Climb(self._space, score, starts, self._known, box).run()
 
 
+def _smooth_columns(space: Space) -> Indices:
+    return np.flatnonzero([isinstance(v, Real) and not 0 < v.levels <= _FINE_GRID for v in space.variables])
+
+
 class _Climb:
     """Gradient ascent in the continuous columns, of several points at once.
 
@@ -131,7 +143,7 @@ class _Climb:
 
     def __init__(self, space: Space, score: Term, starts: Array, known: Array, box: Box) -> None:
         self._space, self._score, self._starts = space, score, starts
-        self._free = np.flatnonzero(space.levels == 0)
+        self._free = _smooth_columns(space)
         self._unit = np.clip(cdist(starts, known).min(axis=1, keepdims=True), 1e-5, 0.2) / 2
         sides = [((side - starts)[:, self._free] / self._unit).ravel() for side in (box.low, box.high)]
         self._bounds = np.column_stack([np.minimum(sides[0], 0), np.maximum(sides[1], 0)])

@@ -64,7 +64,7 @@ class Factorial(Method):
             return variable.to_unit(variable.values)
         levels = self.levels.get(variable.name, _DEFAULT_LEVELS) if isinstance(self.levels, dict) else self.levels
         if isinstance(variable, Integer) and levels >= variable.levels:
-            return variable.to_unit(np.arange(variable.low, variable.high + 1))
+            return variable.to_unit(np.arange(variable.low, variable.high + 1, variable.step))
         low, high = variable.to_unit([variable.low, variable.high])
         unit = np.linspace(low, high, levels) if levels > 1 else np.array([0.5])
         return unit[np.unique(variable.from_unit(unit), return_index=True)[1]]

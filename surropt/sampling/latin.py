@@ -12,7 +12,7 @@ def latin_points(space: Space, count: int, rng: np.random.Generator) -> Array:
     """A random Latin hypercube. Levels of a discrete variable occur equally often, give or take one."""
     # One offset for a whole column makes its points equidistant, and so shares them fairly among the levels.
     offsets = np.where(space.levels > 0, rng.random(space.dimension), rng.random((count, space.dimension)))
-    return space.snap(rng.permuted((np.arange(count)[:, None] + offsets) / count, axis=0))
+    return space.on_levels(rng.permuted((np.arange(count)[:, None] + offsets) / count, axis=0))
 
 
 def pairs_are_affordable(x: Array) -> bool:

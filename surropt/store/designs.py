@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from surropt.core.errors import InputError, did_you_mean
-from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable
+from surropt.core.numbers import parse_number
+from surropt.core.space import Space
+from surropt.core.spelling import is_word
+from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable, canonical
 from surropt.store.cells import Numbers
 from surropt.store.tables import Table, fold
 
@@ -22,17 +25,21 @@ def refuse(complaints: Sequence[str]) -> None:
 
 
 def takes_words(variable: Variable) -> bool:
-    return isinstance(variable, Categorical | Ordered) and any(isinstance(value, str) for value in variable.values)
+    return isinstance(variable, Categorical | Ordered) and any(map(is_word, variable.values))
 
 
 class DesignReader:
-    """`other_columns` hold numbers too, and help to settle the decimal mark. Mistakes gather in `complaints`."""
+    """`other_columns` hold numbers too, and help to settle the decimal mark. Mistakes gather in `complaints`.
+
+    Given a whole `Space`, it lets the cell of an inactive variable be blank or hold anything.
+    """
 
     def __init__(
-        self, table: Table, variables: Sequence[Variable], other_columns: dict[str, int] | None = None
+        self, table: Table, variables: Space | Sequence[Variable], other_columns: dict[str, int] | None = None
     ) -> None:
         others = other_columns or {}
-        self._table, self._variables = table, variables
+        self._space = variables if isinstance(variables, Space) else Space(tuple(variables))
+        self._table, variables = table, self._space.variables
         self.columns = table.require([variable.name for variable in variables], list(others))
         numeric = [self.columns[variable.name] for variable in variables if not takes_words(variable)]
         self.numbers = Numbers(table, [*numeric, *others.values()])
@@ -45,19 +52,25 @@ class DesignReader:
             self.complaints.append(f"{self._table.path}: {name} is in {stated} here, but should be in {unit}")
 
     def read(self, line: int, cells: list[Any]) -> Design:
-        design = {}
-        for variable in self._variables:
+        design, mistakes = {}, {}
+        conditions = self._space.conditions
+        for variable in self._space.variables:
             try:
                 design[variable.name] = self._value(variable, line, cells[self.columns[variable.name]])
             except InputError as error:
-                self.complaints.append(str(error))
+                mistakes[variable.name] = str(error)
+        if mistakes and mistakes.keys() <= conditions.keys():
+            design = {name: conditions[name].held if name in mistakes else design[name] for name in self._space.names}
+            for name in self._space.inactive(design):
+                mistakes.pop(name, None)
+        self.complaints += mistakes.values()
         return design
 
     def _value(self, variable: Variable, line: int, cell: Any) -> Value:
         number, place = self.numbers.parse(cell), f"{self._table.path}:{line}: {variable.name}"
         if isinstance(variable, Categorical | Ordered):
-            if cell in variable.values:
-                return variable.values[variable.values.index(cell)]
+            if variable.contains(cell):
+                return variable.as_listed(cell)
             if len(alike := [value for value in variable.values if _alike(value, cell, number)]) == 1:
                 return alike[0]
             if isinstance(variable, Categorical) or takes_words(variable):
@@ -71,6 +84,8 @@ class DesignReader:
             if not math.isclose(number, round(number), abs_tol=_ROUND_OFF):
                 raise InputError(f"{place} is {cell}, but must be a whole number")
             return round(number)
+        if isinstance(variable, Real) and variable.step:
+            return canonical(variable, number)
         if isinstance(variable, Real):  # round-off must not put a design just past its bound
             clipped = min(max(number, variable.low), variable.high)
             slack = 0.0 if variable.log else _ROUND_OFF * (variable.high - variable.low)
@@ -80,5 +95,6 @@ class DesignReader:
 
 def _alike(value: Value, cell: Any, number: float | None) -> bool:
     if isinstance(value, str):
-        return fold(value) == fold(str(cell))
+        # A spreadsheet turns the code 0012 into the number 12.
+        return fold(value) == fold(str(cell)) or (number is not None and parse_number(value) == number)
     return number is not None and math.isclose(value, number, rel_tol=_ROUND_OFF)
