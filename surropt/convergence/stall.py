@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from surropt.convergence.base import Progress
+from surropt.convergence.plateau import giving_up, on_plateau
 from surropt.core.arrays import Array, Mask
 from surropt.core.options import Method
 from surropt.core.pareto import hypervolume, is_nondominated
@@ -28,6 +29,8 @@ class Stall(Method):
         searched = np.flatnonzero(progress.searched)
         if len(searched) < self.evaluations or not progress.searched[-1]:
             return None
+        if on_plateau(progress):
+            return giving_up("stall", progress)
         start = searched[-self.evaluations]
         worst = _worst_useful(progress)
         useful = progress.feasible & (progress.objectives < worst).all(axis=1)

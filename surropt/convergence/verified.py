@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from surropt.convergence.base import Progress
+from surropt.convergence.plateau import giving_up, is_first_level, on_plateau
 from surropt.core.arrays import Array
 from surropt.core.options import Method
 from surropt.core.problem import Problem
@@ -24,6 +25,13 @@ class _VerifiedRule(Method):
         if len(problem.objectives) > 1:
             raise ValueError("this rule follows one optimum; with several objectives use 'stall'")
 
+    def _fell_on_plateau(self, progress: Progress) -> bool:
+        """Whether the latest verified run missed a better result that is known, and tied with the first design."""
+        if not len(progress.verified):
+            return False
+        actual = progress.problem.objectives[0].sign * progress.verified[-1, 1]
+        return is_first_level(progress, actual) and bool((progress.objectives[progress.feasible, 0] < actual).any())
+
     def _agree(self, values: Array, references: Array) -> bool:
         allowed = self.tolerance * (1.0 if self.absolute else np.abs(references[-self.times :]))
         return len(values) >= self.times and bool((np.abs(values - references)[-self.times :] <= allowed).all())
@@ -33,7 +41,9 @@ class PredictionError(_VerifiedRule):
     """Ends the study when a run at the model's optimum comes out as predicted."""
 
     def reason(self, progress: Progress) -> str | None:
-        if not self._agree(*progress.verified.T):
+        if on_plateau(progress):
+            return giving_up("prediction_error", progress)
+        if self._fell_on_plateau(progress) or not self._agree(*progress.verified.T):
             return None
         predicted, actual = progress.verified[-1]
         return f"prediction_error: the optimum was predicted as {predicted:.7g} and came out as {actual:.7g}"
@@ -43,7 +53,9 @@ class RelativeChange(_VerifiedRule):
     """Ends the study when runs at the model's optimum stop changing from step to step."""
 
     def reason(self, progress: Progress) -> str | None:
+        if on_plateau(progress):
+            return giving_up("relative_change", progress)
         actual = progress.verified[:, 1]
-        if not self._agree(actual[1:], actual[:-1]):
+        if self._fell_on_plateau(progress) or not self._agree(actual[1:], actual[:-1]):
             return None
         return f"relative_change: the optimum went from {actual[-2]:.7g} to {actual[-1]:.7g}"

@@ -11,6 +11,7 @@ from surropt.core.arrays import Array, Mask
 
 _FAR = 20.0  # the gap to an outlier over the range of the other values; smooth responses seldom leave such a gap
 _FEWEST_ORDINARY = 4  # distinct values; the range of fewer says little
+_FAR_PAST_ZERO = 5.0  # the same for a value of the wrong sign, such as a negative drag, over the others' size
 _EARLY = 3  # the size of the smallest first design
 _HUGE = 1e20  # scripts print 1e20, 1e30, 1e99 or the largest float
 _HUGE_LEAP = 1e10  # how many times larger than the next value it must be, as some quantities really are that large
@@ -28,6 +29,22 @@ def far_outliers(values: Array) -> Mask:
         low, high = _ordinary_range(values[rest])
         far |= rest & ((values < low) | (values > high))
     return far
+
+
+def far_below(values: Array) -> Mask:
+    """Which values lie far below the highest few, however many they are.
+
+    This is a weaker sign than `far_outliers`. It holds even after a search has crowded into a region that diverges.
+    """
+    levels = np.unique(values[np.isfinite(values) & ~huge(values)])
+    below, above, highest = levels[:-2], levels[1:-1], levels[-1:]
+    past_zero = (above > 0) & (below < -_FAR_PAST_ZERO * highest)
+    wide = above - below > _FAR * (highest - above)
+    for cut in np.flatnonzero(past_zero | wide)[::-1]:
+        enough = len(levels) - cut - 1 >= _FEWEST_ORDINARY
+        if past_zero[cut] or (enough and _is_far(below[cut], 1, above[cut], levels[-1])):
+            return values <= below[cut]
+    return np.zeros(len(values), bool)
 
 
 def repeated(values: Array, times: int = 2) -> Mask:

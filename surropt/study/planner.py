@@ -15,6 +15,8 @@ from surropt.core.errors import StudyError
 from surropt.core.region import is_fresh, spread_points
 from surropt.core.threads import one_blas_thread
 from surropt.infill.base import Proposal, SearchState
+from surropt.infill.exploration import nothing_learned, widest_gap
+from surropt.infill.repeating import design_to_repeat
 from surropt.store.history import IMPORTED, Plan, Run
 from surropt.store.journal import Event
 from surropt.study.budget import cost_left, runs_left
@@ -44,7 +46,7 @@ class Planner:
             self._ledger.record(_planned(opening(self._spec, self._ledger, wanted)))
         while history.queue and self._is_needless(history.queue[0]):
             self._ledger.record({"event": "skipped"})
-        events = [] if history.queue else [self._plan_infill(wanted)]
+        events = [] if history.queue else [self._plan_infill(wanted, asked)]
         if events and not events[0]["designs"]:
             return None
         design, origin, *notes = events[0]["designs"][0] if events else history.queue[0]
@@ -66,17 +68,33 @@ class Planner:
         by_count = spec.budget is not None and runs_left(dataclasses.replace(spec, max_cost=None), ledger, 2) < 2
         return by_count or cost_left(spec, ledger) < needed
 
-    def _plan_infill(self, wanted: int) -> Event:
-        state = search_state(self._spec, self._ledger, wanted)
+    def _plan_infill(self, wanted: int, asked: bool) -> Event:
+        # A far better result may be a narrow optimum or a diverged run, so only every second step trusts it.
+        sceptical = self._ledger.history.memory.get("sceptical next", False)
+        state = search_state(self._spec, self._ledger, wanted, sceptical)
+        state.memory["sceptical next"] = not sceptical
         with one_blas_thread():
-            plans = self._usable(self._propose(state), state)
-        if not plans:
-            plans = self._usable(list(map(Proposal, spread_points(self._space, state.known, 1, state.rng))), state)
+            # Whoever answers `ask` chooses their own repeats: an equal result told again would count as known.
+            plans = [] if asked else self._repeat(state)
+            plans = plans or self._usable(self._propose(state), state) or self._fill_gap(state)
+            if not plans and not asked:
+                plans = self._repeat(state, used_up=True)
         return _planned(plans) | {"memory": _as_stored(state.memory)}
+
+    def _fill_gap(self, state: SearchState) -> list[Plan]:
+        return self._usable(list(map(Proposal, spread_points(state.space, state.known, 1, state.rng))), state)
+
+    def _repeat(self, state: SearchState, used_up: bool = False) -> list[Plan]:
+        if (point := design_to_repeat(state, used_up)) is None:
+            return []
+        fidelity = self._spec.levels[-1].name
+        return [Plan(self._space.decode(point[None])[0], "infill", {"fidelity": fidelity} if fidelity else {})]
 
     def _propose(self, state: SearchState) -> list[Proposal]:
         if min(np.isfinite(objective.values).sum() for objective in state.objectives) < 2:
             return []
+        if nothing_learned(state):
+            return list(map(Proposal, widest_gap(state)))
         try:
             proposed = self._verification(state) or self._spec.infill.propose(state)
         except (np.linalg.LinAlgError, ArithmeticError) as error:
@@ -105,12 +123,13 @@ class Planner:
         return model_optimum(Outlook.of(state))
 
     def _usable(self, proposals: list[Proposal], state: SearchState) -> list[Plan]:
-        known, top, plans = [level.known for level in (*state.cheaper, state)], len(state.cheaper), []
+        levels = (*state.cheaper, state)
+        known, top, plans = [level.known for level in levels], len(state.cheaper), []
         signs = {objective.name: objective.sign for objective in self._spec.problem.objectives}
         for proposal in (proposal for proposal in proposals if np.isfinite(proposal.x).all()):
             level = top if proposal.level is None or self._is_too_late(proposal.level) else proposal.level
             x = self._space.snap(proposal.x[None])
-            if (self._space.allowed(x) & is_fresh(x, known[level]))[0]:
+            if (levels[level].space.allowed(x) & is_fresh(x, known[level]))[0]:
                 known[level] = np.vstack([known[level], x])
                 forecast = {k: [signs[k] * m, s] for k, (m, s) in proposal.forecast.items() if np.isfinite(m + s)}
                 notes = {"fidelity": self._spec.levels[level].name, "forecast": forecast, "optimum": proposal.optimum}

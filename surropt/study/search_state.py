@@ -14,6 +14,7 @@ from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.expressions import Expression
 from surropt.infill.base import Response, SearchState
+from surropt.infill.screening import screened
 from surropt.store.history import FAILURES
 from surropt.study.ledger import Ledger
 
@@ -23,13 +24,15 @@ def step_rng(spec: Spec, ledger: Ledger) -> np.random.Generator:
     return np.random.default_rng([spec.seed, ledger.history.next_id])
 
 
-def search_state(spec: Spec, ledger: Ledger, wanted: int = 1) -> SearchState:
-    *cheaper, top = (_level_state(spec, ledger, level, wanted) for level in range(len(spec.levels)))
+def search_state(spec: Spec, ledger: Ledger, wanted: int = 1, sceptical: bool = False) -> SearchState:
+    """`sceptical` counts a run as crashed if its objective is far better than all others."""
+    levels = [_level_state(spec, ledger, level, wanted) for level in range(len(spec.levels))]
+    *cheaper, top = (screened(level, sceptical) for level in levels)
     return dataclasses.replace(top, cheaper=tuple(cheaper), memory=copy.deepcopy(ledger.history.memory))
 
 
 def _level_state(spec: Spec, ledger: Ledger, level: int, wanted: int) -> SearchState:
-    problem, history = spec.problem, ledger.history
+    problem, history = spec.problem.at(spec.levels[level].name), ledger.history
     pairs = [
         pair for pair in zip(history.finished, ledger.assessments(), strict=True) if ledger.level(pair[0]) == level
     ]

@@ -3,36 +3,28 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections import Counter
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from surropt.core.arrays import Array
+from surropt.core.errors import InputError
 from surropt.core.problem import Problem
-from surropt.core.region import same_points
-from surropt.core.variables import Design
 from surropt.store.cells import has_no_value, label
 from surropt.store.designs import DesignReader, refuse
 from surropt.store.history import FAILURES, Run
 from surropt.store.journal import Event
 from surropt.store.tables import Table, fold
 from surropt.study.ledger import Ledger
+from surropt.study.told_rows import Row, known_rows
 
 log = logging.getLogger("surropt")
 _UNFINISHED = ("running", "interrupted", "excluded", "predicted")
+_EXTRAS = ("id", "status", "reason", "fidelity")
+_DESIGNS_HINT = "To have designs run first, list their table under 'sampling.designs'."
 # In the unit cube: how far a spreadsheet's rounding, or a rig's setting, may move an answer from its question.
 _NEAR_WITH_ID, _NEAR_WITHOUT_ID = 0.1, 1e-3
-
-
-@dataclass(frozen=True)
-class _Row:
-    place: str
-    id: int | None
-    design: Design
-    result: dict[str, Any]
-    fidelity: str | None
 
 
 def column_names(problem: Problem) -> list[str]:
@@ -40,30 +32,27 @@ def column_names(problem: Problem) -> list[str]:
 
 
 def tell(ledger: Ledger, table: Table, origin: str) -> Counter[str]:
-    """Records every row or, if any is at fault, none. Counts the rows that were `ok`, `failed` and `known`."""
+    """Records every row or, if any is at fault, none.
+
+    Counts the rows that were `ok`, `failed` and `known`. Of those that were ok, `partial` lack some outputs; of those
+    that were known, `filled` brought outputs that their run lacked.
+    """
     rows = _read_rows(ledger, table, origin)
-    runs = list(ledger.history.runs.values())
-    told = ledger.problem.space.encode([row.design for row in rows])
-    twins: list[list[int]] = [[] for _ in rows]  # positions among the runs followed by the rows
-    for number, twin in zip(*same_points(told, np.vstack([ledger.points(runs), told])), strict=True):
-        if (runs[twin] if twin < len(runs) else rows[twin - len(runs)]).fidelity == rows[number].fidelity:
-            twins[number].append(twin)
-    outputs = [run.outputs if run.status not in ("running", "interrupted") else None for run in runs]
-    open_runs = {run.id: run for run in runs if _awaits_result(run)}
+    points = ledger.problem.space.encode([row.design for row in rows])
+    named_runs = [_named_run(ledger, row, point) for row, point in zip(rows, points, strict=True)]
+    known = known_rows(ledger, rows, points, named_runs, origin)
+    open_runs = {run.id: run for run in ledger.history.runs.values() if _awaits_result(run)}
     events: list[Event] = []
     complaints: list[str] = []
     counts: Counter[str] = Counter()
-    for row, point, same_design in zip(rows, told, twins, strict=True):
-        earlier = [k for k in same_design if k < len(outputs) and _agree(outputs[k], row.result["outputs"], 1e-12)]
-        outputs.append(row.result["outputs"])
-        named = ledger.history.runs.get(row.id or 0)
-        if named and (np.abs(ledger.points([named]) - point).max() > _NEAR_WITH_ID or named.fidelity != row.fidelity):
-            named = None  # an id from some other study
-        if earlier or (named and named.status == "ok" and _agree(named.outputs, row.result["outputs"], 1e-4)):
-            counts["known"] += 1
-            events += [event for k in earlier if k < len(runs) for event in _filled_in(runs[k], row)]
+    for number, (row, point, named) in enumerate(zip(rows, points, named_runs, strict=True)):
+        if number in known:
+            amendments = _filled_in(known[number], row)
+            counts.update(known=1, filled=len(amendments))
+            events += amendments
             continue
         counts["ok" if row.result["status"] == "ok" else "failed"] += 1
+        counts["partial"] += 0 < len(row.outputs) < len(ledger.problem.outputs)
         if run := open_runs.pop(named.id, None) if named else _nearest(ledger, open_runs, point, row.fidelity):
             events.append({"event": "finished", "id": run.id, "design": row.design, **row.result})
         elif named and named.status == "ok" and np.abs(ledger.points([named]) - point).max() < _NEAR_WITHOUT_ID:
@@ -80,14 +69,27 @@ def tell(ledger: Ledger, table: Table, origin: str) -> Counter[str]:
     ledger.record(*events)
     if outside := sum(not ledger.problem.space.admits(event["design"]) for event in events if "design" in event):
         log.info("%d rows lie outside the bounds or input constraints: they train the model but cannot win", outside)
+    if origin == "data" and any(row.is_blank for number, row in enumerate(rows) if number not in known):
+        log.warning("%s: rows without any result count as failed runs. %s", table.path, _DESIGNS_HINT)
     return counts
 
 
 def describe(counts: Counter[str]) -> str:
-    extras = [f"{counts['failed']} failed"] * bool(counts["failed"]) + [f"{counts['known']} known already"] * bool(
-        counts["known"]
-    )
-    return ", ".join([f"{counts['ok']} new result(s)", *extras])
+    extras = {
+        "with some outputs missing": counts["partial"],
+        "filled in": counts["filled"],
+        "failed": counts["failed"],
+        "known already": counts["known"] - counts["filled"],
+    }
+    return ", ".join([f"{counts['ok']} new result(s)", *(f"{count} {what}" for what, count in extras.items() if count)])
+
+
+def _named_run(ledger: Ledger, row: Row, point: Array) -> Run | None:
+    """The run with the row's id, unless that id is from some other study."""
+    run = ledger.history.runs.get(row.id or 0)
+    if run and (np.abs(ledger.points([run]) - point).max() > _NEAR_WITH_ID or run.fidelity != row.fidelity):
+        return None
+    return run
 
 
 def _awaits_result(run: Run) -> bool:
@@ -101,25 +103,34 @@ def _nearest(ledger: Ledger, open_runs: dict[int, Run], point: Any, fidelity: st
     return open_runs.pop(runs[distances.argmin()].id) if runs and distances.min() <= _NEAR_WITHOUT_ID else None
 
 
-def _agree(old: dict[str, float] | None, new: dict[str, float], tolerance: float) -> bool:
-    if old is None or bool(old) != bool(new):
-        return old is not None and not new  # a blank row does not undo a result
-    return all(math.isclose(old[name], new[name], rel_tol=tolerance) for name in old.keys() & new.keys())
+def _filled_in(run: Run | None, row: Row) -> list[Event]:
+    """A row told again may bring outputs that were missing, or that the study did not name the first time."""
+    if run is None or run.status != "ok":
+        return []
+    new = {name: value for name, value in row.outputs.items() if name not in run.outputs}
+    return [{"event": "amended", "id": run.id, "outputs": new}] if new else []
 
 
-def _filled_in(run: Run, row: _Row) -> list[Event]:
-    """A table told again may bring outputs that the study did not name the first time."""
-    new = {name: value for name, value in row.result["outputs"].items() if name not in run.outputs}
-    return [{"event": "amended", "id": run.id, "outputs": new}] if new and run.status == "ok" else []
+def _output_columns(ledger: Ledger, table: Table, origin: str) -> dict[str, int]:
+    """A table may leave outputs out, unless it has a column that could be one of them misspelt."""
+    outputs, names = ledger.problem.outputs, column_names(ledger.problem)
+    present = [name for name in outputs if table.find(name, names) is not None]
+    understood = {table.find(name, names) for name in (*names, *_EXTRAS)}
+    all_understood = understood >= set(range(len(table.header)))
+    # An output may have been added to the study after its data was imported.
+    imported = origin == "data" and any(run.origin == "data" for run in ledger.history.runs.values())
+    try:
+        return table.require(present if present and (all_understood or imported) else outputs, names)
+    except InputError as error:
+        if origin == "data" and not present:
+            raise InputError(f"{error}\n'sampling.data' is for results. {_DESIGNS_HINT}") from None
+        raise
 
 
-def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[_Row]:
+def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[Row]:
     problem, names = ledger.problem, column_names(ledger.problem)
-    wanted = list(problem.outputs)
-    if origin == "data" and any(run.origin == "data" for run in ledger.history.runs.values()):
-        wanted = [name for name in wanted if table.find(name, names) is not None] or wanted  # named after the import
-    columns = table.require(wanted, names)
-    extras = {name: table.find(name, names) for name in ("id", "status", "reason", "fidelity")}
+    columns = _output_columns(ledger, table, origin)
+    extras = {name: table.find(name, names) for name in _EXTRAS}
     by_id = origin == "told" and extras["id"] is not None
     only_ids = by_id and all(table.find(name, names) is None for name in problem.space.names)
     reader = DesignReader(table, () if only_ids else problem.space.variables, columns)
@@ -143,7 +154,7 @@ def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[_Row]:
             result = {"status": status, "outputs": {}, "reason": str(extra["reason"]) or f"told as {status}"}
         try:
             fidelity = _fidelity(problem, extra["fidelity"], ledger.history.runs.get(run_id or 0))
-            rows.append(_Row(f"{table.path}:{line}", run_id, design, result, fidelity))
+            rows.append(Row(f"{table.path}:{line}", run_id, design, result, fidelity, status in FAILURES))
         except ValueError as error:
             reader.complaints.append(f"{table.path}:{line}: {error}")
     refuse(reader.complaints)
@@ -174,9 +185,10 @@ def _result(reader: DesignReader, line: int, cells: dict[str, Any]) -> dict[str,
     reader.complaints += [
         reader.numbers.complaint(line, n, cell) for n, cell in lacking.items() if not has_no_value(cell)
     ]
-    if lacking:
+    measured = {name: value for name, value in values.items() if value is not None}
+    if lacking and not measured:
         reason = ", ".join(
             f"{name} was told as {repr(cell) if cell != '' else 'empty'}" for name, cell in lacking.items()
         )
         return {"status": "failed", "outputs": {}, "reason": reason}
-    return {"status": "ok", "outputs": values, "reason": ""}
+    return {"status": "ok", "outputs": measured, "reason": ""}

@@ -1,0 +1,44 @@
+"""Tells values that differ from values that are the same but for round-off. NaN ties with nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surropt.core.arrays import Array, Mask
+
+_ROUND_OFF = 1e-12  # relative; what a long sum in double precision may lose
+_LAST_DIGIT = 1e-6  # relative; the last digit of a number in single precision
+_FLICKER_LEVELS = 3  # a last digit that flickers takes no more values than this
+_RESIDUE, _RESIDUE_GRID = 1e-13, 2.0**-64
+
+
+def tied_with(values: Array, value: float, scale: float = 0.0) -> Mask:
+    """Which of `values` equal `value` up to round-off. `scale` is a size that they are compared with, if known."""
+    size = max(abs(value), scale)
+    distances = np.abs(values / 2 - value / 2)  # halved, so that the largest floats do not overflow
+    tied = distances <= _ROUND_OFF * size
+    near = distances <= _LAST_DIGIT * size
+    if len(np.unique(values[near])) <= min(_FLICKER_LEVELS, near.sum() - 1):
+        tied |= near
+    if _is_residue(np.array([value]))[0]:
+        tied |= _is_residue(values)
+    return tied
+
+
+def is_flat(values: Array) -> bool:
+    """Whether there are at least two values, and all tie."""
+    known = values[np.isfinite(values)]
+    return len(known) >= 2 and bool(tied_with(known, known[0]).all())
+
+
+def is_plateau(values: Array, value: float, scale: float = 0.0) -> bool:
+    """Whether `value` is shared by all runs, or by three or more that are most of them."""
+    known = values[np.isfinite(values)]
+    count = int(tied_with(known, value, scale).sum())
+    return count == len(known) >= 2 or (count >= 3 and 2 * count > len(known))
+
+
+def _is_residue(values: Array) -> Mask:
+    """Zero, or what is left of it by a sum like 0.1 + 0.2 - 0.3. A truly tiny quantity has many more binary digits."""
+    small = np.abs(values) < _RESIDUE
+    return small & (np.where(small, values, 0.0) % _RESIDUE_GRID == 0)

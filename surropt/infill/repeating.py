@@ -1,0 +1,59 @@
+"""Runs a design again. With discrete variables alone no run can lie close to another, so only a repeat shows noise."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.region import is_fresh
+from surropt.core.repeats import Repeats
+from surropt.infill.base import SearchState
+
+_SUSPICIOUS = 1e-2  # a model's noise over the response's spread
+_REPEAT_EVERY = 4  # runs, once noise is known
+_OPTIMISM = 2.0  # standard errors by which a design may be better than its mean
+_FEWEST_RUNS = 5
+_LOOK_EVERY = 3  # runs between two looks for noise, each of which costs a fit
+
+
+def design_to_repeat(state: SearchState, used_up: bool = False) -> Array | None:
+    """A point, shape (dimension,), or None. `used_up` says that no new design is left.
+
+    A solver whose results look smooth is never repeated, and one that gives the same result again only once.
+    """
+    if not state.space.levels.all() or state.feasible.sum() < _FEWEST_RUNS:
+        return None
+    x = state.x[state.feasible]
+    repeats = [Repeats.of(x, objective.values[state.feasible]) for objective in state.objectives]
+    if noisy := [found for found in repeats if found.noise]:
+        due = state.budget is not None if used_up else state.used % _REPEAT_EVERY == 0
+        return _contender(state, x, noisy[state.used // _REPEAT_EVERY % len(noisy)]) if due else None
+    if state.memory.get("repeated") or repeats[0].counts.max() > 1:
+        return None
+    late = len(state.x) >= max(3 * state.space.dimension + 8, min((state.budget or 0) / 2, 100))
+    if not (used_up or (late and state.used % _LOOK_EVERY == 0)) or not _looks_noisy(state):
+        return None
+    state.memory["repeated"] = True
+    return _contender(state, x, repeats[0])
+
+
+def _contender(state: SearchState, x: Array, repeats: Repeats) -> Array | None:
+    """The design that could be the best by the widest margin, among those that are not running or seen to crash."""
+    hopes = (repeats.means - _OPTIMISM * repeats.errors)[repeats.design]
+    free = np.flatnonzero(is_fresh(x, np.vstack([state.pending, state.failed])))
+    return x[free[hopes[free].argmin()]] if len(free) else None
+
+
+def _looks_noisy(state: SearchState) -> bool:
+    from surropt.infill.modelling import Modeller  # scipy is slow to load
+
+    # On a copy, so that looking does not change what the infill proposes.
+    state = dataclasses.replace(state, memory=copy.deepcopy(state.memory), rng=copy.deepcopy(state.rng))
+    beliefs = map(Modeller(state).belief, state.objectives)
+    try:
+        return any(belief.noise > _SUSPICIOUS * belief.spread for belief in beliefs)
+    except (np.linalg.LinAlgError, ArithmeticError):
+        return False
