@@ -6,18 +6,18 @@ import numpy as np
 
 from surropt.core.arrays import Array, Mask
 
-_ROUND_OFF = 1e-12  # relative; what a long sum in double precision may lose
-_LAST_DIGIT = 1e-6  # relative; the last digit of a number in single precision
+_ROUND_OFF = 1e-10  # relative; what a long calculation in double precision may lose
+_LAST_DIGIT = (1e-8, 1e-6)  # relative; the range of the last digit of a number in single precision
 _FLICKER_LEVELS = 3  # a last digit that flickers takes no more values than this
 _RESIDUE, _RESIDUE_GRID = 1e-13, 2.0**-64
 
 
 def tied_with(values: Array, value: float, scale: float = 0.0) -> Mask:
     """Which of `values` equal `value` up to round-off. `scale` is a size that they are compared with, if known."""
-    size = max(abs(value), scale)
+    size = max(abs(value), scale) / 2
     distances = np.abs(values / 2 - value / 2)  # halved, so that the largest floats do not overflow
     tied = distances <= _ROUND_OFF * size
-    near = distances <= _LAST_DIGIT * size
+    near = tied | ((_LAST_DIGIT[0] * size <= distances) & (distances <= _LAST_DIGIT[1] * size))
     if len(np.unique(values[near])) <= min(_FLICKER_LEVELS, near.sum() - 1):
         tied |= near
     if _is_residue(np.array([value]))[0]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from surropt.core.outliers import far_outliers, repeated
+from surropt.core.outliers import far_below, far_outliers, repeated
 
 ORDINARY = [0.41, 0.73, 0.52, 0.66, 0.45, 0.58]
 pytestmark = pytest.mark.filterwarnings("error")
@@ -38,6 +38,13 @@ def test_real_responses_have_no_outliers(values):
 def test_a_response_over_many_decades_has_no_outliers():
     rng = np.random.default_rng(0)
     assert not any(far_outliers(10 ** rng.uniform(-12, 12, 20)).any() for _ in range(100))
+
+
+def test_diverged_runs_stay_suspect_when_they_are_the_majority():
+    diverged = [-90.0, -420, -333, -610, -150, -275]
+    values = np.array([1.2, diverged[0], 4.0, *diverged[1:], np.nan])
+    assert values[far_below(values)].tolist() == diverged
+    assert not far_below(np.array([1.2, 4.0, -3.0, -9.0, -20.0])).any()
 
 
 def test_only_exact_repeats_count():
