@@ -11,6 +11,7 @@ import numpy as np
 
 from surropt.convergence.base import Progress
 from surropt.core.arrays import Array
+from surropt.core.batch import assess_all
 from surropt.core.pareto import is_nondominated
 from surropt.core.problem import Assessment, Problem
 from surropt.store import journal
@@ -68,7 +69,7 @@ class Ledger:
         """One for each of `history.finished`."""
         self._forget_stale()
         if runs := self.history.finished[len(self._assessments) :]:
-            new = [self.assess(run) for run in runs]
+            new = self._assess_all(runs)
             unknown = [math.nan] * len(self.problem.objectives)
             rows = [a.objectives if self._counts(run) else unknown for run, a in zip(runs, new, strict=True)]
             self._objectives = np.vstack([self._objectives, rows])
@@ -119,6 +120,15 @@ class Ledger:
         rows = rows[is_nondominated(y[rows])]
         rows = rows[np.lexsort(y[rows].T[::-1])] if len(self.problem.objectives) > 1 else rows[:1]
         return [self.history.finished[row] for row in rows]
+
+    def _assess_all(self, runs: list[Run]) -> list[Assessment]:
+        """What `assess` gives for each run, but sooner."""
+        by_id: dict[int, Assessment] = {}
+        for fidelity in {run.fidelity for run in runs}:
+            alike = [run for run in runs if run.fidelity == fidelity]
+            found = assess_all(self.problem.at(fidelity), [run.design for run in alike], [run.outputs for run in alike])
+            by_id.update(zip((run.id for run in alike), found, strict=True))
+        return [by_id[run.id] for run in runs]
 
     def _counts(self, run: Run) -> bool:
         """Only a result of the top fidelity can be the best."""

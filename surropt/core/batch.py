@@ -1,0 +1,116 @@
+"""Judges thousands of runs at once, by computing each formula on whole columns.
+
+`Problem.assess` is the definition, and the results here must equal its results. A formula that columns could
+change, such as one that gives whole numbers or reads text, is still computed run by run.
+"""
+
+from __future__ import annotations
+
+import ast
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array, Mask
+from surropt.core.constraints import Constraint
+from surropt.core.expressions import Expression, ExpressionError
+from surropt.core.problem import Assessment, Problem
+from surropt.core.variables import Design
+
+_FEWEST_RUNS = 50  # for fewer, making the columns takes longer than it saves
+# These may give an integer or a truth value for one run, where a column would hold a float.
+_NOT_ARITHMETIC = (ast.Compare, ast.BoolOp, ast.IfExp, ast.Not)
+_WHOLE_FUNCTIONS = ("floor", "ceil", "int", "round")
+
+
+def assess_all(problem: Problem, designs: Sequence[Design], outputs: Sequence[Mapping[str, float]]) -> list[Assessment]:
+    """`problem.assess` for each design and its outputs."""
+    if len(designs) >= _FEWEST_RUNS:
+        try:
+            return _assess_columns(problem, designs, outputs)
+        except ExpressionError:
+            pass  # a branch that no run takes may fail on columns
+    return [problem.assess(design, given) for design, given in zip(designs, outputs, strict=True)]
+
+
+def _assess_columns(
+    problem: Problem, designs: Sequence[Design], outputs: Sequence[Mapping[str, float]]
+) -> list[Assessment]:
+    space = problem.space
+    box = dataclasses.replace(space, derived={}, constraints=())
+    table = _Table([box.values(design) for design in designs], space.constants)
+    for name, formula in space.derived.items():
+        table.derive(name, formula)
+    if space.conditions:
+        admitted = np.array([space.admits(design) for design in designs])
+    else:
+        admitted = np.array([box.admits(design) for design in designs])
+        admitted &= _holds(space.constraints, table.quantities(space.constraints))
+    for name in problem.outputs:
+        table.add(name, [given.get(name, math.nan) for given in outputs])
+    for name, formula in problem.derived.items():
+        table.derive(name, formula)
+    objectives = np.array([[o.sign * float(row[o.name]) for row in table.rows] for o in problem.objectives]).T
+    quantities = table.quantities(problem.constraints)
+    feasible = admitted & _holds(problem.constraints, quantities) & np.isfinite(objectives).all(axis=1)
+    parts = (map(tuple, objectives.tolist()), map(tuple, quantities.tolist()), admitted.tolist(), feasible.tolist())
+    return list(map(Assessment, table.rows, *parts))
+
+
+def _holds(constraints: Sequence[Constraint], quantities: Array) -> Mask:
+    lower, upper = np.array([c.lower for c in constraints]), np.array([c.upper for c in constraints])
+    return np.asarray(((lower <= quantities) & (quantities <= upper)).all(axis=1))
+
+
+class _Table:
+    """The named values of each run. Those that are plain numbers in every run can be had as columns too."""
+
+    def __init__(self, rows: list[dict[str, Any]], constants: Mapping[str, Any]) -> None:
+        self.rows = rows
+        self._constants = constants
+        self._columns: dict[str, Array] = {}
+        self._types: dict[str, set[type]] = {}
+        self._behind: dict[str, set[str]] = {}
+
+    def add(self, name: str, values: list[Any]) -> None:
+        for row, value in zip(self.rows, values, strict=True):
+            row[name] = value
+
+    def derive(self, name: str, formula: Expression) -> None:
+        self._behind[name] = self._names_behind(formula)
+        columns = self._columns_for(formula, {float}) if _keeps_floats(formula) else None
+        result = formula(columns) if columns else None
+        is_column = isinstance(result, np.ndarray)  # a formula of constants alone gives one number
+        self.add(name, np.asarray(result).tolist() if is_column else [formula(row) for row in self.rows])
+
+    def quantities(self, constraints: Sequence[Constraint]) -> Array:
+        """Shape (runs, constraints)."""
+        quantities = np.empty((len(self.rows), len(constraints)))
+        for k, quantity in enumerate(constraint.quantity for constraint in constraints):
+            columns = self._columns_for(quantity, {float, int})
+            quantities[:, k] = quantity(columns) if columns else [float(quantity(row)) for row in self.rows]
+        return quantities
+
+    def _names_behind(self, formula: Expression) -> set[str]:
+        """Those behind its derived values count too, since its round-off is judged by them."""
+        return set(formula.names).union(*(self._behind.get(name, ()) for name in formula.names))
+
+    def _columns_for(self, formula: Expression, types: set[type]) -> dict[str, Any] | None:
+        """None if some run has a value of another type."""
+        names = self._names_behind(formula) - self._constants.keys()
+        for name in names - self._types.keys():
+            values = [row.get(name) for row in self.rows]
+            self._types[name] = set(map(type, values))
+            if self._types[name] <= {float, int}:
+                self._columns[name] = np.array(values, float)
+        return {**self._constants, **self._columns} if all(self._types[name] <= types for name in names) else None
+
+
+def _keeps_floats(formula: Expression) -> bool:
+    return not any(
+        isinstance(node, _NOT_ARITHMETIC) or (isinstance(node, ast.Name) and node.id in _WHOLE_FUNCTIONS)
+        for node in ast.walk(formula.tree)
+    )
