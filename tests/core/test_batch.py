@@ -57,8 +57,9 @@ def flat(assessment):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("seed", range(len(CONSTRAINTS) + 1))
-def test_columns_agree_with_single_runs(seed, monkeypatch):
-    study = {"variables": VARIABLES, "constants": {"k": 3}, "derived": DERIVED}
+@pytest.mark.parametrize("when", [{}, {"when": "metal == 'tin'"}])
+def test_columns_agree_with_single_runs(seed, when, monkeypatch):
+    study = {"variables": VARIABLES | {"n": VARIABLES["n"] | when}, "constants": {"k": 3}, "derived": DERIVED}
     study |= {"objectives": {"peak": "minimize", "g": "maximize"}, "constraints": CONSTRAINTS[seed : seed + 2]}
     problem, (designs, outputs) = problem_of(study), runs(seed)
     expected = list(map(problem.assess, designs, outputs))
@@ -67,5 +68,6 @@ def test_columns_agree_with_single_runs(seed, monkeypatch):
         assert (batch.admitted, batch.feasible) == (single.admitted, single.feasible)
         assert list(batch.values) == list(single.values)
         assert list(map(type, flat(batch))) == list(map(type, flat(single)))
-        assert flat(batch) == pytest.approx(flat(single), rel=1e-14, abs=0, nan_ok=True)
+        for found, value in zip(flat(batch), flat(single), strict=True):
+            assert found == (pytest.approx(value, 1e-14, 0, nan_ok=True) if isinstance(value, float) else value)
     assert any(math.isnan(single.objectives[0]) for single in expected)

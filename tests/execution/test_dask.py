@@ -1,11 +1,13 @@
 """Studies through a real Dask scheduler and workers."""
 
 import subprocess
+import time
 
 import psutil
 import pytest
 from clusters import Dask, free_port
 from product import BOWL, GATE, Project, wait_until
+from suspending import suspended
 
 slow = pytest.mark.slow
 
@@ -115,3 +117,17 @@ def test_a_jobqueue_cluster_listens_on_loopback_and_replaces_a_worker(slurm, tmp
 def test_a_scheduler_that_is_not_there_is_named(tmp_path):
     executor = {"method": "dask", "address": f"tcp://127.0.0.1:{free_port()}"}
     assert "Dask cluster cannot be used" in Project(tmp_path, evaluation={"executor": executor})("run", code=1).stderr
+
+
+@slow
+def test_time_asleep_does_not_count_on_a_worker(dask, tmp_path):
+    dask.add_worker("worker")
+    project = on_dask(tmp_path, dask, f"echo $PPID > {{{{study_dir}}}}/wrapper; {GATE}; {BOWL}", budget=1)
+    driver = project.edit(evaluation={"timeout": 2}).start()
+    wait_until(lambda: (tmp_path / "wrapper").exists() and (tmp_path / "wrapper").read_text().endswith("\n"))
+    with suspended(psutil.Process(int((tmp_path / "wrapper").read_text())).parent()):
+        time.sleep(3)
+    time.sleep(0.3)
+    (tmp_path / "go").touch()
+    assert driver.wait(60) == 0
+    assert [row["status"] for row in project.rows()] == ["ok"]

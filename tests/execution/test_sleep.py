@@ -8,6 +8,7 @@ import time
 import psutil
 import pytest
 from product import BOWL, GATE, Project, wait_until
+from suspending import suspended
 
 from surropt.execution.base import Command, Job
 from surropt.execution.local import LocalPool
@@ -20,22 +21,6 @@ def pool():
     with contextlib.closing(LocalPool()) as opened:
         yield opened
         opened.cancel()
-
-
-@contextlib.contextmanager
-def suspended(parent):
-    """Stops a process of ours and all below it."""
-    parent.suspend()
-    children = parent.children(recursive=True)
-    try:
-        for child in children:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                child.suspend()
-        yield
-    finally:
-        for process in (*children, parent):
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.resume()
 
 
 def test_a_suspended_study_keeps_its_healthy_run_and_still_ends_a_hanging_one(tmp_path):
