@@ -76,6 +76,15 @@ def read_levels(document: Document, problem: Problem) -> tuple[Level, ...]:
     return tuple(levels)
 
 
+def evaluation_as_written(data: dict[str, Any], fidelity: str | None) -> dict[str, Any]:
+    """The `evaluation` keys in force at one level of a valid study file. Any unlisted name stands for the top level."""
+    base = data["evaluation"] if isinstance(data["evaluation"], dict) else {"method": data["evaluation"]}
+    if not (listed := entries(data)):
+        return base
+    level = next((raw for raw in listed if str(raw["name"]) == fidelity), listed[-1])
+    return _overridden(base, {key: value for key, value in level.items() if key not in _OWN_KEYS})
+
+
 def joint_inspection(levels: tuple[Level, ...], problem: Problem) -> Inspection:
     """What holds for the study as a whole. A variable is rounded alike at every level."""
     if len(levels) == 1 and not problem.fidelities:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import ast
+import dataclasses
 import graphlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from surropt.config import sections
+from surropt.config.levels import entries as fidelity_entries
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core import limits
@@ -19,7 +21,8 @@ from surropt.core.conditions import Condition
 from surropt.core.constraints import Constraint, parse_constraints
 from surropt.core.errors import Location, did_you_mean
 from surropt.core.expressions import Expression, ExpressionError
-from surropt.core.problem import Objective, Problem
+from surropt.core.options import listed
+from surropt.core.problem import Objective, Problem, Validity
 from surropt.core.space import Space
 from surropt.core.spelling import as_number, is_word
 from surropt.core.variables import Categorical, Design, Ordered, Real, Value, Variable, canonical
@@ -58,11 +61,12 @@ class ProblemBuilder:
         for name in self._declared:
             if self._claim(name, "an output", ("evaluation", "outputs", name)):
                 self._outputs[name] = None
+        validity = self._read_validity()
         outputs = dict.fromkeys([o.name for o in objectives if o.name in self._outputs]) | self._outputs
         variables, input_constraints = tuple(self._variables.values()), tuple(self._input_constraints)
         space = Space(variables, self._constants, self._from_inputs, input_constraints, conditions)
         problem = Problem(space, objectives, tuple(outputs), self._from_outputs, tuple(self._output_constraints))
-        return problem, self._baseline or None
+        return dataclasses.replace(problem, validity=validity), self._baseline or None
 
     def _entries(self, section: str, example: str) -> dict[str, Any]:
         entries = self._document.data.get(section)
@@ -164,6 +168,31 @@ class ProblemBuilder:
                         self._add_constraint(constraint, location)
                 except ExpressionError as error:
                     self._document.complain(location, str(error))
+
+    def _read_validity(self) -> Validity:
+        """Entries of the wrong type are passed over here; the evaluation section complains of them."""
+        data, known = self._document.data, set(self._outputs)
+        places: dict[str | None, tuple[Location, Any]] = {None: (("evaluation",), data.get("evaluation"))}
+        for index, level in enumerate(fidelity_entries(data)):
+            if isinstance(level, dict) and "name" in level:
+                places[str(level["name"])] = (("evaluation", "fidelities", index), level)
+        rules = {
+            name: tuple(self._valid_rules(listed(raw["valid"]), (*location, "valid")))
+            for name, (location, raw) in places.items()
+            if isinstance(raw, dict) and "valid" in raw
+        }
+        return Validity(rules, frozenset(self._outputs) - known)
+
+    def _valid_rules(self, texts: Iterable[Any], location: Location) -> Iterator[Expression]:
+        for index, text in enumerate(texts):
+            try:
+                if isinstance(text, str):
+                    parse_constraints(text, None, self._constants)  # for its complaints: a rule must compare something
+                    if not self._link(rule := Expression(text), (*location, index), must_be_number=True):
+                        raise ExpressionError(f"'{text}' names no output; put limits on inputs under 'constraints'")
+                    yield rule
+            except ExpressionError as error:
+                self._document.complain((*location, index), str(error))
 
     def _add_constraint(self, constraint: Constraint, location: Location) -> None:
         needs_run = self._link(constraint.quantity, location, must_be_number=True)

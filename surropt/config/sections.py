@@ -11,6 +11,8 @@ from surropt.core import limits
 from surropt.core.options import Duration, Method, StudyPath, listed
 from surropt.core.spelling import ZERO_PADDED, Code, as_number, is_word
 from surropt.core.variables import Categorical, Integer, Ordered, Real, Value, Variable, last_on_grid
+from surropt.evaluation.deck import one_or_more
+from surropt.evaluation.logs import Regex
 
 _MOST_STEPS = 1e14  # with more, a float could not tell every step from the next
 
@@ -179,11 +181,24 @@ class EvaluationSection(Method):
     workers: Count = Field(1, ge=1, le=limits.WORKERS, description="How many runs go on at once.")
     timeout: Duration | None = Field(None, description="A run that takes longer is ended and recorded as `timeout`.")
     retries: Count = Field(0, description="How often a failed run is tried again before it is recorded.")
+    valid: Annotated[tuple[str, ...], one_or_more(str)] = Field(
+        (), description="Comparisons of outputs, such as `residual <= 1e-4`. A run that breaks one has failed."
+    )
+    retry_on: Annotated[tuple[Regex, ...], one_or_more(str)] = Field(
+        (),
+        description="Regular expressions. A failed run whose logs match one is tried again later, and costs no budget.",
+    )
+    retry_wait: Duration = Field(
+        60.0, description="The first wait after a match of `retry_on`. It doubles, up to 16 times this."
+    )
     keep: Literal["all", "failed", "best"] = Field(
         "all", description="Whose run folders stay. `best` keeps the best design or the front, and failed runs."
     )
     max_failures_in_a_row: Count = Field(
-        25, ge=1, description="So many failures in a row stop the study; resuming repeats them."
+        25,
+        ge=1,
+        description="So many failures in a row stop the study; resuming repeats them. The default holds only until "
+        "a run has succeeded.",
     )
     executor: Any = Field("local", description="Where runs go: a name, or a mapping with `method` and its options.")
     fidelities: list[Any] | None = Field(

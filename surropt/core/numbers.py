@@ -13,6 +13,7 @@ _NUMBER = re.compile(
     r"|(?P<pointed>[+-]?(?:\d+\.\d*|\.\d+))(?P<bare>[+-]\d{3})",
     re.ASCII,
 )
+_IDS_IN_FULL = 12
 USUAL_DIGITS = 6
 _DIGITS_OF_A_RANGE = 4  # a range is shown in at least a thousand steps
 _MOST_DIGITS = 15  # further ones show only how the binary number was rounded
@@ -71,3 +72,14 @@ def digits_apart(values: Iterable[object], fewest: int = USUAL_DIGITS) -> int:
         if all(format_value(lower, digits) != format_value(upper, digits) for lower, upper in neighbours):
             return digits
     return _MOST_DIGITS
+
+
+def format_ids(ids: Iterable[int]) -> str:
+    """Run ids in order. A long list has its stretches written as ranges, such as `1-40, 43`."""
+    ordered = sorted(ids)
+    if len(ordered) <= _IDS_IN_FULL:
+        return ", ".join(map(str, ordered))
+    # Within a stretch, an id less its position is constant.
+    groups = itertools.groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])
+    stretches = [[run_id for _, run_id in group] for _, group in groups]
+    return ", ".join(f"{stretch[0]}-{stretch[-1]}" if stretch[1:] else str(stretch[0]) for stretch in stretches)

@@ -11,6 +11,7 @@ from typing import Any
 
 from surropt.core.constraints import Constraint
 from surropt.core.expressions import Expression
+from surropt.core.numbers import format_value
 from surropt.core.space import Space
 from surropt.core.variables import Value
 
@@ -48,6 +49,24 @@ class Assessment:
 
 
 @dataclass(frozen=True)
+class Validity:
+    """The `valid` rules: a run whose outputs break one has failed.
+
+    rules: by fidelity. Those under None hold at every level that has none of its own.
+    outputs: those that nothing but a rule names, so that a level without that rule need not give them.
+    """
+
+    rules: Mapping[str | None, tuple[Expression, ...]]
+    outputs: frozenset[str] = frozenset()
+
+    def __bool__(self) -> bool:
+        return any(self.rules.values())
+
+
+NO_RULES = Validity({})
+
+
+@dataclass(frozen=True)
 class Problem:
     """`outputs` are the names that the solver must deliver. `derived` and `constraints` depend on them."""
 
@@ -57,6 +76,7 @@ class Problem:
     derived: Mapping[str, Expression] = field(default_factory=dict)
     constraints: tuple[Constraint, ...] = ()
     fidelities: tuple[Fidelity, ...] = ()  # cheapest first
+    validity: Validity = NO_RULES
 
     @property
     def top(self) -> int:
@@ -82,6 +102,35 @@ class Problem:
         constants = {f.name: {**self.space.constants, **f.constants, "fidelity": f.name} for f in self.fidelities}
         spaces = {name: dataclasses.replace(self.space, constants=own) for name, own in constants.items()}
         return {name: dataclasses.replace(self, space=space) for name, space in spaces.items()}
+
+    def rules_at(self, fidelity: str | None) -> tuple[Expression, ...]:
+        return self.validity.rules.get(fidelity, self.validity.rules.get(None, ()))
+
+    def outputs_at(self, fidelity: str | None) -> tuple[str, ...]:
+        """The outputs that a solver run at this fidelity must give."""
+        judged = {name for rule in self.rules_at(fidelity) for name in self.outputs_behind(rule)}
+        return tuple(name for name in self.outputs if name in judged or name not in self.validity.outputs)
+
+    @cached_property
+    def names_in_rules(self) -> set[str]:
+        """Every name in a constraint or a `valid` rule, as the user wrote it."""
+        constraints = [Expression(constraint.text) for constraint in (*self.space.constraints, *self.constraints)]
+        rules = [rule for rules in self.validity.rules.values() for rule in rules]
+        return {name for expression in (*constraints, *rules) for name in expression.names}
+
+    def broken_rule(
+        self, fidelity: str | None, design: Mapping[str, Value], outputs: Mapping[str, float]
+    ) -> str | None:
+        """Why these outputs are not valid, or None. A rule that needs a missing output is passed over."""
+        problem, values = self.at(fidelity), None
+        for rule in self.rules_at(fidelity):
+            if all(name in outputs for name in self.outputs_behind(rule)):
+                values = values or problem.values(problem.space.values(design), outputs)
+                if not rule(values):
+                    results = [name for name in rule.names if name in self.outputs or name in self.derived]
+                    shown = ", ".join(f"{name} = {format_value(values[name])}" for name in results)
+                    return f"not valid: {rule.text} does not hold for {shown}"
+        return None
 
     def outputs_behind(self, expression: Expression) -> tuple[str, ...]:
         """The solver's outputs on which an expression depends."""

@@ -58,6 +58,7 @@ class Inspection:
     formats: per variable, the plain format specs (such as `.3f`) that round it on its way to the solver.
     mentioned: the names that placeholders use.
     fingerprints: a digest of each thing that decides a result, by a label such as "the template beam.inp".
+    paths: for each fingerprint of a file or folder that runs read afresh, where it is.
     rendered: the input files written in each run folder, for `check --run` to show.
     reads_parameters: whether the command, a template or a script that they name mentions `parameters.json`.
     warnings: what is allowed but probably a mistake, as whole sentences.
@@ -70,6 +71,7 @@ class Inspection:
     rendered: tuple[str, ...] = ()
     reads_parameters: bool = False
     warnings: tuple[str, ...] = ()
+    paths: Mapping[str, Path] = field(default_factory=dict)
 
 
 class Evaluator(Protocol):

@@ -123,7 +123,7 @@ class DeckEvaluator(Method):
     ) -> Inspection:
         texts = [*other_texts, *((("env", name), text) for name, text in self._env_texts().items())]
         fingerprints = {"the environment": disk.digest(repr(sorted(self.env.items())))}
-        unreadable = []
+        unreadable, paths = [], {}
         for key in ("templates", "files", "links"):
             for number, path in enumerate(getattr(self, key)):
                 try:
@@ -132,18 +132,21 @@ class DeckEvaluator(Method):
                         fingerprints[f"the template {self._target(path)}"] = self._template(path).digest
                     elif key == "files" or path.is_file():  # runs may write to a linked folder
                         fingerprints[f"the file {disk.tidy(path).name}"] = disk.fingerprint(path)
+                        paths[f"the file {disk.tidy(path).name}"] = path.absolute()
                 except OSError as error:
                     unreadable.append(Complaint((key, number), f"{error.filename} cannot be read: {error.strerror}"))
         scripts = list(other_scripts)
         for location, text in texts:
             for name in scripts_in(text, self._study_folder, is_command=location[0] not in ("env", "templates")):
                 fingerprints[f"the script {name}"] = disk.fingerprint(self._study_folder / name)
+                paths[f"the script {name}"] = self._study_folder / name
                 scripts.append(self._study_folder / name)
         found = inspect_texts(texts, problem)
         return replace(
             found,
             complaints=(*unreadable, *found.complaints),
             fingerprints=fingerprints,
+            paths=paths,
             rendered=tuple(str(self._target(path)) for path in self.templates),
             reads_parameters=mentions_parameters([text for _, text in texts], scripts, (*self.files, *self.links)),
             warnings=() if unreadable else tuple(unfilled_placeholders(problem, self.files, self.templates)),

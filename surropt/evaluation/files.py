@@ -136,6 +136,12 @@ def _samples(file: BinaryIO, size: int) -> bytes:
     return b"".join(blocks)
 
 
+def stamp(source: Path) -> list[tuple[Path, int, int, int]]:
+    """Sizes and dates, which change whenever the fingerprint may have, and cost no reading."""
+    stats = ((path, path.stat()) for path in walk(source))
+    return [(path, found.st_size, found.st_mtime_ns, found.st_ctime_ns) for path, found in stats]
+
+
 def walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     """Files and folders, parents first. Leaves out stored studies, and links that dangle or lead in a circle."""
     if not path.is_dir():

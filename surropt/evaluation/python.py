@@ -51,6 +51,7 @@ class PythonEvaluator(DeckEvaluator):
         fingerprints = {"the function": digest(self.function), **found.fingerprints}
         if path is not None:
             fingerprints[f"the file {path.name}"] = fingerprint(path)
+            found = replace(found, paths={**found.paths, f"the file {path.name}": path})
         offered = found.mentioned.union(space.names, space.constants, space.derived)
         warnings = list(found.warnings)
         if not found.reads_parameters:

@@ -42,6 +42,9 @@ class StudyFolder:
     def run(self, run_id: int) -> Path:
         return self.path / "runs" / f"{run_id:04}"
 
+    def control(self, number: int) -> Path:
+        return self.path / "controls" / f"{number:04}"
+
     def clear_run(self, run_id: int) -> Path:
         """An empty folder for a new attempt. An earlier attempt's files are kept under `attempts`."""
         folder = self.run(run_id)

@@ -1,60 +1,29 @@
-"""The state of a study, rebuilt from the journal's events. docs/resuming.md describes each event."""
+"""The state of a study, rebuilt from the journal's events. docs/storage.md describes each event."""
 
 from __future__ import annotations
 
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from surropt.core.variables import Design
 from surropt.store.journal import Event
+from surropt.store.records import (
+    FAILURES,
+    FINISHED,
+    IMPORTED,
+    ONLY_CASE,
+    STATUSES,
+    Control,
+    Evaluation,
+    Plan,
+    Run,
+    Setup,
+)
 
-STATUSES = ("ok", "failed", "timeout", "interrupted", "running", "excluded")
-FAILURES = ("failed", "timeout")
-FINISHED = ("ok", *FAILURES)
-IMPORTED = ("data", "told")  # origins that cost this study nothing
+__all__ = ["FAILURES", "FINISHED", "IMPORTED", "STATUSES", "History", "Plan", "Run"]
 
-
-class Plan(NamedTuple):
-    """A design that waits its turn. `notes` may hold the `fidelity`, `forecast` and `optimum` of its run."""
-
-    design: Design
-    origin: str
-    notes: dict[str, Any]
-
-
-@dataclass
-class Run:
-    """One design and what became of it.
-
-    origin: baseline, initial or infill; data or told for results from elsewhere.
-    token, handle: the latest attempt. A run that was asked for or imported has none.
-    readable: its command succeeded, so its folder can be read again.
-    faults: how often each kind of fault has made it run again.
-    requested: the user asked for it to be run again.
-    paid: it counts against the budget.
-    forecast: the mean and deviation that were predicted for each objective, if the run is to verify them.
-    optimum: it was made at the model's optimum.
-    """
-
-    id: int
-    design: Design
-    origin: str
-    status: str = "running"
-    outputs: dict[str, float] = field(default_factory=dict)
-    reason: str = ""
-    seconds: float | None = None
-    token: str | None = None
-    handle: dict[str, Any] | None = None
-    readable: bool = False
-    faults: dict[str, int] = field(default_factory=dict)
-    requested: bool = False
-    paid: bool = False
-    started_at: float | None = None
-    ended_at: float | None = None
-    fidelity: str | None = None
-    forecast: dict[str, list[float]] | None = None
-    optimum: bool = False
+Validity = Callable[[Run], str | None]  # why a run's outputs cannot be believed, if they cannot
 
 
 @dataclass
@@ -62,6 +31,7 @@ class History:
     """`finished` is in the order of finishing. `waiting` holds the runs that are running or interrupted.
 
     `revision` changes whenever `finished` does other than by growing at its end.
+    `evaluations` is how many runs count against the budget.
     """
 
     runs: dict[int, Run] = field(default_factory=dict)
@@ -71,6 +41,8 @@ class History:
     evaluations: int = 0
     revision: int = 0
     settings: Event | None = None
+    setups: dict[str, Setup] = field(default_factory=dict)
+    controls: list[Control] = field(default_factory=list)
     queue: deque[Plan] = field(default_factory=deque)
     designed: bool = False
     memory: dict[str, Any] = field(default_factory=dict)
@@ -78,6 +50,7 @@ class History:
     reason: str = ""
     complete: bool = False
     _clock: float | None = None
+    _validity: Validity | None = None
 
     @property
     def next_id(self) -> int:
@@ -94,6 +67,16 @@ class History:
             self._clock = event["time"]
         handler(event)
 
+    def judge_by(self, validity: Validity) -> None:
+        """Fails the runs that break today's `valid` rules, now and as they come in.
+
+        The verdict is not journalled, so it follows the study file both ways and needs no run folder.
+        """
+        self._validity = validity
+        for run in self.finished:
+            self._sum_up(run, in_place=True)
+        self.revision += 1
+
     def _on_opened(self, event: Event) -> None:
         """Someone took the lock. Only time spent driving counts towards the study's."""
         if event["driving"]:
@@ -108,9 +91,13 @@ class History:
             self.queue.clear()
             self.designed = False
         for run in self.runs.values():
-            run.design = run.design | event["fill"]
+            run.design = run.design | event["fill"] | event.get("fills", {}).get(str(run.id), {})
             run.fidelity = event.get("renamed", {}).get(run.fidelity or "", run.fidelity)
         self.revision += 1
+
+    def _on_setup(self, event: Event) -> None:
+        used = frozenset(event["used"])
+        self.setups[event["key"]] = Setup(event["constants"], event["sources"], used, event["reads_all"])
 
     def _on_planned(self, event: Event) -> None:
         self.queue.extend(Plan(design, origin, dict(*notes)) for design, origin, *notes in event["designs"])
@@ -127,66 +114,118 @@ class History:
             self.queue.popleft()
         run = self.runs[event["id"]] = Run(event["id"], dict(event["design"]), event["origin"], status="")
         run.fidelity, run.forecast, run.optimum = event.get("fidelity"), event.get("forecast"), "optimum" in event
-        self._move(run, "running" if event["asked"] else "interrupted")
+        status = "running" if event["asked"] else "interrupted"
+        run.evaluations[ONLY_CASE] = Evaluation(run, ONLY_CASE, status, made_under=self.settings)
+        self._move(run, status)
         if "result" in event:
             self._on_finished(event | event["result"])
 
+    def _on_control(self, event: Event) -> None:
+        model = self.runs[event["id"]]
+        twin = Run(event["after"], model.design, "control", fidelity=model.fidelity)
+        evaluation = Evaluation(twin, status="running", token=event["token"], started_at=event["time"])
+        self.controls.append(Control(evaluation, event["after"]))
+
+    def _on_controlled(self, event: Event) -> None:
+        evaluation = self.controls[-1].evaluation
+        evaluation.status, evaluation.reason = event["status"], event["reason"]
+
     def _on_started(self, event: Event) -> None:
-        run = self.runs[event["id"]]
-        run.token, run.handle, run.started_at = event["token"], None, event["time"]
-        run.outputs, run.reason, run.seconds, run.readable = {}, "", None, False
-        self._move(run, "running")
+        evaluation = self._evaluation(event)
+        evaluation.token, evaluation.handle, evaluation.started_at = event["token"], None, event["time"]
+        evaluation.setup = self.setups[event["setup"]] if "setup" in event else None
+        evaluation.derived, evaluation.made_under = event.get("derived", {}), self.settings
+        evaluation.outputs, evaluation.unread, evaluation.readable = {}, (), False
+        evaluation.status, evaluation.reason, evaluation.seconds = "running", "", None
+        self._sum_up(evaluation.run)
 
     def _on_submitted(self, event: Event) -> None:
-        self.runs[event["id"]].handle = event["handle"]
+        evaluation = self.controls[-1].evaluation if event.get("control") else self._evaluation(event)
+        evaluation.handle = event["handle"]
 
     def _on_finished(self, event: Event) -> None:
-        run = self.runs[event["id"]]
-        if event["status"] not in FINISHED:
-            raise ValueError(f"unknown status {event['status']!r}")
+        evaluation = self._evaluation(event)
+        run = evaluation.run
         if (design := event.get("design", run.design)) != run.design:  # a rig may not hit the asked values exactly
             run.design = dict(design)
             self.revision += 1
-        run.outputs = {name: float(value) for name, value in event["outputs"].items()}
-        run.reason, run.seconds, run.ended_at = event["reason"], event.get("seconds"), event["time"]
-        run.readable, run.requested = event.get("readable", False), False
-        self._move(run, event["status"])
+        self._take_result(evaluation, event)
+        evaluation.seconds, evaluation.ended_at = event.get("seconds"), event["time"]
+        evaluation.readable, run.requested = event.get("readable", False), False
+        self._sum_up(run)
+
+    def _on_reread(self, event: Event) -> None:
+        """A kept run folder was read and judged by newer rules."""
+        evaluation = self._evaluation(event)
+        self._take_result(evaluation, event)
+        self._sum_up(evaluation.run, in_place=True)
+        self.revision += 1
 
     def _on_amended(self, event: Event) -> None:
-        run = self.runs[event["id"]]
-        run.outputs = run.outputs | event["outputs"]
+        evaluation = self._evaluation(event)
+        evaluation.outputs = evaluation.outputs | event["outputs"]
+        self._sum_up(evaluation.run, in_place=True)
         self.revision += 1
 
     def _on_interrupted(self, event: Event) -> None:
-        run = self.runs[event["id"]]
-        run.reason, cause = event["reason"], event["cause"]
-        if cause in ("requested", "mended"):
-            run.faults, run.requested = {}, cause == "requested"
+        evaluation, cause = self._evaluation(event), event["cause"]
+        if cause == "requested":
+            evaluation.faults, evaluation.run.requested = {}, True
+        elif cause == "mended":
+            evaluation.faults, evaluation.run.requested = {cause: evaluation.faults.get(cause, 0) + 1}, False
         else:
-            run.faults[cause] = run.faults.get(cause, 0) + 1
-        self._move(run, "interrupted")
+            evaluation.faults[cause] = evaluation.faults.get(cause, 0) + 1
+        evaluation.status, evaluation.reason = "interrupted", event["reason"]
+        self._sum_up(evaluation.run)
 
     def _on_excluded(self, event: Event) -> None:
         run = self.runs[event["id"]]
         run.reason = "excluded by the user"
         self._move(run, "excluded")
 
+    def _evaluation(self, event: Event) -> Evaluation:
+        return self.runs[event["id"]].evaluations[event.get("case", ONLY_CASE)]
+
+    def _take_result(self, evaluation: Evaluation, event: Event) -> None:
+        if event["status"] not in FINISHED:
+            raise ValueError(f"unknown status {event['status']!r}")
+        evaluation.status, evaluation.reason = event["status"], event["reason"]
+        evaluation.outputs = {name: float(value) for name, value in event["outputs"].items()}
+        evaluation.read_under, evaluation.unread = self.settings, tuple(event.get("unread", ()))
+
+    def _sum_up(self, run: Run, in_place: bool = False) -> None:
+        """Brings a run into line with its evaluations. `in_place` keeps its place among the finished or excluded."""
+        run.outputs = run.gathered_outputs()
+        if in_place and run.status == "excluded":
+            return
+        deciding = run.deciding_evaluation()
+        status, run.reason = deciding.status, deciding.reason
+        if status == "ok" and self._validity and (broken := self._validity(run)):
+            status, run.reason = "failed", broken
+        if in_place and status in FINISHED and run.status in FINISHED:
+            self._recount(run, status)
+        else:
+            self._move(run, status)
+
     def _move(self, run: Run, status: str) -> None:
         """Changes a run's status, and every tally that depends on it."""
         if run.status in FINISHED:
-            self.finished = [other for other in self.finished if other is not run]
+            self.finished.remove(run)
             self.revision += 1
         if status != "excluded":  # excluding a run does not give its cost back
             paid = status in FINISHED and run.origin not in IMPORTED
             self.evaluations += paid - run.paid
             run.paid = paid
-        if run.status:
-            self.counts[run.status] -= 1
-        self.counts[status] += 1
-        run.status = status
+        self._recount(run, status)
         self.waiting.pop(run.id, None)
         if status in FINISHED:
             self.finished.append(run)
         elif status != "excluded":
             self.waiting[run.id] = run
             self.complete = False
+
+    def _recount(self, run: Run, status: str) -> None:
+        if run.status:
+            self.counts[run.status] -= 1
+        self.counts[status] += 1
+        run.status = status

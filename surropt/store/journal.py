@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from pydantic_core import from_json
 
 from surropt.core.errors import InputError, StudyError
 
-VERSION = 1
+VERSION = 2
 Event = dict[str, Any]
 
 
@@ -94,8 +95,22 @@ class JournalWriter:
             self.append([{"event": "journal", "version": VERSION}])
             for folder in self._path.absolute().parents[:2]:
                 _sync_folder(folder)
-        elif os.pread(self._descriptor, 1, self._length - 1) != b"\n":
+            return
+        if os.pread(self._descriptor, 1, self._length - 1) != b"\n":
             self._write("\n")
+        self._raise_version()
+
+    def _raise_version(self) -> None:
+        """Migrates version 1, whose events all hold in version 2. One byte changes, so no crash can tear it.
+
+        An older surropt then asks for an upgrade, and does not take the newer events for damage.
+        """
+        with self._path.open("r+b") as file:
+            if version := re.search(rb'"version": *(1)\b', file.readline()):
+                file.seek(version.start(1))
+                file.write(b"2")
+                file.flush()
+                os.fsync(file.fileno())
 
     def _write(self, text: str) -> None:
         data = text.encode()

@@ -21,7 +21,7 @@ _NO_SPACE = ("No space left on device", "Disk quota exceeded")
 def make_case(spec: Spec, run: Run, folder: Path, outputs: Sequence[str] | None = None) -> Case:
     problem = spec.problem.at(run.fidelity)
     design = {name: run.design[name] for name in problem.space.names}
-    wanted = problem.outputs if outputs is None else tuple(outputs)
+    wanted = problem.outputs_at(run.fidelity) if outputs is None else tuple(outputs)
     values, home = problem.space.values(design), spec.path.absolute().parent
     return Case(run.id, design, values, wanted, folder, home, problem, run.fidelity)
 

@@ -11,8 +11,8 @@ from surropt.config.spec import Spec
 from surropt.core.errors import StudyError
 from surropt.store.folder import FolderMoved
 from surropt.store.history import Run
-from surropt.study import mass_failure
 from surropt.study.budget import runs_left
+from surropt.study.controls import OutageWatch
 from surropt.study.given import GIVEN
 from surropt.study.interrupts import Interrupts, Stop
 from surropt.study.ledger import Ledger
@@ -56,12 +56,15 @@ class Driver:
 
     def _drive(self, pools: Pools) -> None:
         self._ledger.record({"event": "opened", "driving": True, "folder": str(self._ledger.folder.path)})
-        self._repeat_suspects()
-        runner = Runner(self._spec, self._ledger, pools)
+        runner = Runner(self._spec, self._ledger, pools, concurrent=self._workers > 1)
+        outages = OutageWatch(self._spec, self._ledger, runner)
+        runner.repeat_declared_trouble()
+        outages.repeat_suspects()
         runner.attach()
         if runner.active:
             log.info("Picking up %d run(s) that were under way", len(runner.active))
-        stop = self._loop(runner)
+        stop = self._loop(runner, outages)
+        outages.conclude()
         self._conclude(runner, stop)
 
     @contextlib.contextmanager
@@ -82,13 +85,7 @@ class Driver:
                 raise moved from None
             raise
 
-    def _repeat_suspects(self) -> None:
-        if suspects := mass_failure.suspect_runs(self._spec, self._ledger.history):
-            log.info("Repeating the %d runs whose failure stopped the study", len(suspects))
-            events = ({"event": "interrupted", "id": r.id, "cause": "mended", "reason": r.reason} for r in suspects)
-            self._ledger.record(*events)
-
-    def _loop(self, runner: Runner) -> Stop:
+    def _loop(self, runner: Runner, outages: OutageWatch) -> Stop:
         while True:
             self._ledger.anchor.check()
             stop = self._interrupts.level()
@@ -101,16 +98,18 @@ class Driver:
                 runner.cancel()
             if stop > Stop.DRAIN:
                 return stop
-            if not runner.obstacle and (suspects := mass_failure.suspect_runs(self._spec, self._ledger.history)):
-                runner.obstacle = mass_failure.describe(suspects, self._ledger)
-            run = None if stop or runner.obstacle else self._next_run(self._workers - len(runner.active))
+            if not stop and len(runner.active) < self._workers:
+                outages.look()
+            ending = bool(stop or runner.obstacle)
+            paused = runner.backing_off or outages.holding
+            run = None if ending or paused else self._next_run(self._workers - len(runner.active))
             if run and self._interrupts.level():
                 continue  # the request came while the design was being chosen
             if run:
                 runner.launch(run)
-            elif not runner.active:
+            elif not runner.active and (ending or not (paused or outages.look(at_end=True))):
                 return stop
-            elif (stop or runner.obstacle) and not self._draining:
+            elif ending and not self._draining:
                 self._draining = True
                 log.info(
                     "Stopping: waiting for %d running. Press Ctrl-C %s to end them now.",

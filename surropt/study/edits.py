@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import logging
 from collections.abc import Iterator, Mapping
@@ -12,13 +11,16 @@ import numpy as np
 
 from surropt.config.spec import Spec, problem_of
 from surropt.core.errors import InputError, shorten
+from surropt.core.numbers import format_ids
 from surropt.core.problem import Problem
 from surropt.core.variables import Categorical, Design, Ordered, Variable
-from surropt.evaluation.base import RunFailure
-from surropt.store.history import Run
 from surropt.store.journal import Event
-from surropt.study import cases
+from surropt.store.records import Run
+from surropt.study.doubts import doubts
+from surropt.study.inputs import as_recorded
 from surropt.study.ledger import Ledger
+from surropt.study.received import ABSENT, Mismatch, Received, same_value
+from surropt.study.rereading import read_again
 
 log = logging.getLogger("surropt")
 _PLAN_DEPENDS_ON = ("variables", "constants", "derived", "constraints", "sampling", "seed", "infill")
@@ -33,40 +35,52 @@ def reconcile(spec: Spec, ledger: Ledger, announce: bool = True) -> None:
     """Records the study file's settings if they are new. Raises `IncompatibleEdit` before changing anything."""
     before = ledger.history.settings
     now = {"study": spec.data, "fingerprints": dict(spec.inspection.fingerprints)}
+    edited = before is not None and any(before[key] != value for key, value in now.items())
     if before is None:
         ledger.record({"event": "settings", **now, "fill": {}, "replan": False})
-        return
-    if all(before[key] == value for key, value in now.items()):
-        return
-    old = problem_of(before["study"])
-    at_stake = any(run.outputs or run.status == "running" for run in ledger.history.runs.values())
-    fill = _values_for_old_runs(spec, old, list(ledger.history.runs.values()), at_stake)
-    if at_stake:
-        _check_constants(spec, old)
-    changes = list(_differences(before["study"], spec.data))
+    elif edited:
+        ledger.record({"event": "settings", **now, **_effects_of_edit(spec, ledger, before, announce)})
+    ledger.judge_by(spec.problem)
+    was_ok = {run.id for run in ledger.history.finished if run.status == "ok"}
+    ledger.record(*(events := read_again(spec, ledger)))
+    if announce and events:
+        _announce_rereading([ledger.history.runs[event["id"]] for event in events], was_ok)
+    if announce and edited:
+        for doubt in doubts(spec, ledger):
+            log.warning("%s", doubt.sentence)
+
+
+def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, announce: bool) -> dict[str, Any]:
+    """What the settings event does to earlier runs and to the designs that wait their turn."""
+    old, runs = problem_of(before["study"]), list(ledger.history.runs.values())
+    at_stake = any(run.outputs or run.status == "running" for run in runs)
+    received = Received(spec, ledger.history)
+    fill, own_fills = _values_for_old_runs(spec, old, runs, received, at_stake)
+    renamed = _levels_for_old_runs(old, spec.problem)
+    mismatches = received.mismatches({run.id: fill | own_fills.get(run.id, {}) for run in runs}, renamed)
+    _refuse(spec, _changed_inputs(spec, old, mismatches))
     if announce:
-        _announce(spec, before, changes, fill if at_stake else {}, at_stake)
-    _read_again(spec, ledger, before["study"], old, fill, announce)
+        _announce(before["study"], spec.data)
+    if announce and at_stake:
+        _announce_assumptions(old, spec.problem, fill, own_fills, renamed)
     replan = any(before["study"].get(key) != spec.data.get(key) for key in _PLAN_DEPENDS_ON)
     replan |= any(not _as_solver_sees(spec, plan.design) for plan in ledger.history.queue)
     replan |= old.fidelities != spec.problem.fidelities
-    renamed = _levels_for_old_runs(old, spec.problem, announce and at_stake)
-    ledger.record(
-        {"event": "settings", **now, "fill": fill, "replan": replan, **({"renamed": renamed} if renamed else {})}
-    )
+    effects: dict[str, Any] = {"fill": fill, "replan": replan}
+    if own_fills:
+        effects["fills"] = {str(run_id): values for run_id, values in own_fills.items()}
+    if renamed:
+        effects["renamed"] = renamed
+    return effects
 
 
-def _levels_for_old_runs(old: Problem, new: Problem, announce: bool) -> dict[str, str | None]:
+def _levels_for_old_runs(old: Problem, new: Problem) -> dict[str, str | None]:
     """A study's only solver becomes the top level when fidelities are added, and the reverse. "" is no fidelity."""
-    before, now = ([fidelity.name for fidelity in problem.fidelities] for problem in (old, new))
-    renamed: dict[str, str | None] = (
-        {"": now[-1]} if now and not before else {before[-1]: None} if before and not now else {}
-    )
-    if announce and renamed:
-        log.info("The solver without a fidelity is taken to be the same as the level %s", (now or before)[-1])
-    if announce and (gone := [name for name in before if name not in now and name not in renamed]):
-        log.warning("runs at fidelity %s are kept, but not used until that level is listed again", ", ".join(gone))
-    return renamed
+    if new.fidelities and not old.fidelities:
+        return {"": new.fidelities[-1].name}
+    if old.fidelities and not new.fidelities:
+        return {old.fidelities[-1].name: None}
+    return {}
 
 
 def _as_solver_sees(spec: Spec, design: Design) -> bool:
@@ -79,55 +93,84 @@ def _as_solver_sees(spec: Spec, design: Design) -> bool:
     )
 
 
-def _values_for_old_runs(spec: Spec, old: Problem, runs: list[Run], at_stake: bool) -> Design:
-    """What earlier runs had for each variable that is new to them."""
-    space, fill, refusals = spec.problem.space, {}, []
-    for variable in space.variables:
+def _values_for_old_runs(
+    spec: Spec, old: Problem, runs: list[Run], received: Received, at_stake: bool
+) -> tuple[Design, dict[int, Design]]:
+    """What earlier runs had for each variable that is new to them: in general, and by run id where it differs."""
+    fill: Design = {}
+    own_fills: dict[int, Design] = {}
+    refusals = _removed_variables(spec, old, runs) if at_stake else []
+    for variable in spec.problem.space.variables:
         name = variable.name
         if name in old.space.names and all(_can_hold(variable, run.design[name]) for run in runs):
             continue
+        # It may have been a constant, at one level or at all, or a derived value. The record then has it.
+        recorded = {run.id: received.values(run.deciding_evaluation()).get(name) for run in runs}
+        known = {run_id: value for run_id, value in recorded.items() if _can_hold(variable, value)}
         if name in old.space.constants and _can_hold(variable, old.space.constants[name]):
             fill[name] = old.space.constants[name]
         elif not at_stake:
             fill[name] = variable.from_unit(np.array([0.5])).tolist()[0]
+            continue
         elif name in old.space.names:
             refusals.append(f"the variable '{name}' now takes numbers, but earlier runs gave it words.")
+            continue
         elif spec.baseline and "baseline" in spec.data["variables"][name]:
             fill[name] = spec.baseline[name]
+        elif len(known) == len(runs):
+            fill[name] = known[runs[0].id]
         else:
             refusals.append(
                 f"earlier runs have no value for the new variable '{name}'. Give the one they used as its baseline."
             )
-    for name in old.space.names if at_stake else ():
+            continue
+        for run_id, value in known.items():
+            if value != fill[name]:
+                own_fills.setdefault(run_id, {})[name] = value
+    _refuse(spec, refusals)
+    return fill, own_fills
+
+
+def _removed_variables(spec: Spec, old: Problem, runs: list[Run]) -> list[str]:
+    space, refusals = spec.problem.space, []
+    for name in old.space.names:
         used = {run.design[name] for run in runs}
         if name not in space.names and (len(used) > 1 or used != {space.constants.get(name, next(iter(used)))}):
             refusals.append(
                 f"earlier results depend on the removed variable '{name}'. To hold it still and keep them, "
                 "give it equal bounds such as [2, 2], or a single value."
             )
-    _refuse(spec, refusals)
-    return fill
+    return refusals
 
 
 def _can_hold(variable: Variable, value: Any) -> bool:
-    return isinstance(variable, Categorical | Ordered) or not isinstance(value, str)
+    return value is not None and (isinstance(variable, Categorical | Ordered) or not isinstance(value, str))
 
 
-def _check_constants(spec: Spec, old: Problem) -> None:
-    problem, refusals = spec.problem, []
-    seen = set(spec.inspection.mentioned)
-    for name, expression in reversed(list(problem.space.derived.items())):
-        if name in seen:
-            seen.update(expression.names)
-    formulas = json.dumps([spec.data.get("derived"), spec.data.get("constraints")])
-    for name, value in problem.space.constants.items():
-        was = old.space.constants.get(name, value)
-        if was != value and (name in seen or name not in formulas):
-            refusals.append(
-                f"the constant '{name}' was {was} and is now {value}. It reaches the solver, so earlier results would "
-                f"be wrong. To keep them, make it a variable that is held still: {name}: {{values: [{value}]}}."
+def _changed_inputs(spec: Spec, old: Problem, mismatches: list[Mismatch]) -> list[str]:
+    """A refusal for each value that this edit takes away from what a solver surely received."""
+    refusals: dict[str, str] = {}
+    for mismatch in mismatches:
+        evaluation, name = mismatch.evaluation, mismatch.what
+        if name in refusals or not mismatch.certain or not (evaluation.outputs or evaluation.status == "running"):
+            continue
+        # An older surropt may have let the difference in. That run is in doubt, but must not block every later edit.
+        before_edit = old.at(evaluation.run.fidelity).space.values(evaluation.run.design).get(name, ABSENT)
+        if same_value(as_recorded(before_edit), mismatch.now):
+            continue
+        if name in spec.problem.space.derived:
+            refusals[name] = (
+                f"the derived value '{name}' was {mismatch.was} in run {evaluation.run.id} and would now be "
+                f"{mismatch.now}. It reaches the solver, so earlier results would be wrong. To keep them, put the "
+                f"formula back, or make '{name}' a variable: earlier runs then keep the values that they had."
             )
-    _refuse(spec, refusals)
+        else:
+            refusals[name] = (
+                f"the constant '{name}' was {mismatch.was} and is now {mismatch.now}. It reaches the solver, so "
+                "earlier results would be wrong. To keep them, make it a variable that is held still: "
+                f"{name}: {{values: [{mismatch.now}]}}."
+            )
+    return [refusals[name] for name in sorted(refusals)]
 
 
 def _refuse(spec: Spec, refusals: list[str]) -> None:
@@ -146,53 +189,30 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any], within: str = "
             yield f"{within}{key}: {change}"
 
 
-def _announce(spec: Spec, before: Event, changes: list[str], fill: Design, at_stake: bool) -> None:
-    if changes:
+def _announce(old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    if changes := list(_differences(old, new)):
         log.info("The study file has changed; every result is kept:\n%s", "\n".join(f"  {c}" for c in changes))
-    for name, value in fill.items():
-        log.info("Earlier runs are taken to have had %s = %s", name, value)
-    altered = [k for k, digest in spec.inspection.fingerprints.items() if before["fingerprints"].get(k) != digest]
-    if altered and at_stake:
-        log.warning(
-            "%s changed since the earlier runs. If that changes results, use 'surropt retry' or 'run --fresh'.",
-            " and ".join(altered),
-        )
 
 
-def _read_again(
-    spec: Spec, ledger: Ledger, before: Mapping[str, Any], old: Problem, fill: Design, announce: bool
+def _announce_assumptions(
+    old: Problem, new: Problem, fill: Design, own_fills: Mapping[int, Design], renamed: Mapping[str, str | None]
 ) -> None:
-    """Reads outputs that are newly named, or whose rule has changed, from the run folders that were kept."""
-    was, now = (data["evaluation"] if isinstance(data["evaluation"], dict) else {} for data in (before, spec.data))
-    stale = [name for name in spec.problem.outputs if name not in old.outputs or _rule(was, name) != _rule(now, name)]
-    same_tests = all(was.get(key) == now.get(key) for key in ("fail_on", "require"))
-    if not stale and same_tests and set(old.outputs) == set(spec.problem.outputs):
-        return
-    events: list[Event] = []
-    lacking = 0
-    for run in ledger.history.finished:
-        folder = ledger.folder.run(run.id)
-        found: dict[str, float] = {}
-        if run.readable and folder.is_dir() and ledger.level(run) >= 0:
-            filled = dataclasses.replace(run, design=run.design | fill)
-            for names in [[name] for name in stale] if run.status == "ok" else [list(spec.problem.outputs)]:
-                try:
-                    found |= cases.collect(spec, cases.make_case(spec, filled, folder, names))
-                except RunFailure:
-                    continue
-        if run.status == "ok":
-            lacking += len(found) < len(stale)
-            events += [{"event": "amended", "id": run.id, "outputs": found}] if found else []
-        elif found:
-            result = {"status": "ok", "outputs": found, "reason": "", "seconds": run.seconds, "readable": True}
-            events.append({"event": "finished", "id": run.id, **result})
-    ledger.record(*events)
-    if announce and events:
-        log.info("Outputs were read again from %d run folders", len(events))
-    if announce and lacking:
-        log.warning("%s could not be read from %d earlier runs; they keep what they had", ", ".join(stale), lacking)
+    for name, value in fill.items():
+        if any(name in own for own in own_fills.values()):
+            log.info("Earlier runs keep the values of %s that their solver received", name)
+        else:
+            log.info("Earlier runs are taken to have had %s = %s", name, value)
+    if renamed:
+        top = (new.fidelities or old.fidelities)[-1].name
+        log.info("The solver without a fidelity is taken to be the same as the level %s", top)
+    if gone := [f.name for f in old.fidelities if new.level(f.name) < 0 and f.name not in renamed]:
+        log.warning("runs at fidelity %s are kept, but not used until that level is listed again", ", ".join(gone))
 
 
-def _rule(evaluation: Mapping[str, Any], name: str) -> Any:
-    places = (evaluation, *(evaluation.get("fidelities") or ()))
-    return [rules[name] for place in places if isinstance(rules := place.get("outputs"), dict) and rules.get(name)]
+def _announce_rereading(runs: list[Run], was_ok: set[int]) -> None:
+    log.info("Outputs were read again from %d run folders", len(runs))
+    if mended := [run.id for run in runs if run.status == "ok" and run.id not in was_ok]:
+        log.info("By today's rules these runs succeeded: %s", format_ids(mended))
+    if failed := [run for run in runs if run.status == "failed" and run.id in was_ok]:
+        ids = format_ids(run.id for run in failed)
+        log.warning("by today's rules these runs failed: %s. Run %d: %s", ids, failed[0].id, failed[0].reason)

@@ -54,6 +54,16 @@ class Ledger:
         for event in stamped:
             self.history.apply(event)
 
+    def judge_by(self, problem: Problem) -> None:
+        """Takes up a problem, and its `valid` rules. The runs' designs must have its variables by now."""
+        self.problem = problem
+        if problem.validity:
+            self.history.judge_by(self.invalid)
+
+    def invalid(self, run: Run) -> str | None:
+        """The `valid` rule that a run's outputs break, as the reason for its failure."""
+        return self.problem.broken_rule(run.fidelity, run.design, run.outputs)
+
     def assess(self, run: Run) -> Assessment:
         return self.problem.at(run.fidelity).assess(run.design, run.outputs)
 

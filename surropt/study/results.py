@@ -16,6 +16,7 @@ from surropt.core.variables import Integer, Real
 from surropt.store.csv_writer import Rows
 from surropt.store.history import STATUSES, Run
 from surropt.study.digits import study_digits
+from surropt.study.doubts import doubts
 from surropt.study.estimates import Estimates
 from surropt.study.ledger import Ledger
 from surropt.study.suspect_values import suspect_values
@@ -48,6 +49,7 @@ def warnings(spec: Spec, ledger: Ledger, front: list[Run]) -> list[str]:
     """Reasons to doubt the answer, each with its cure. Every command that shows the answer shows these."""
     return [
         *suspect_values(ledger, front, spec.path),
+        *(doubt.sentence for doubt in doubts(spec, ledger)),
     ]
 
 

@@ -1,63 +1,91 @@
-"""Starts runs, and records how they end. Here a design's fault is told from a machine's."""
+"""Starts evaluations, and records how they end. Here a design's fault is told from a machine's."""
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import secrets
-import shutil
+import time
 from collections import Counter
+from pathlib import Path
 
 from surropt.config.spec import Spec
-from surropt.core.numbers import format_duration, format_value
+from surropt.core.numbers import format_duration
 from surropt.evaluation.base import RunFailure
 from surropt.execution.base import Exit, Job
-from surropt.store.history import Run
+from surropt.store.journal import Event
+from surropt.store.records import Evaluation, Run
 from surropt.study import cases
+from surropt.study.backoff import MOST_WAITS, Backoff, matching_line
+from surropt.study.digits import describe_objectives
+from surropt.study.inputs import InputRecorder
 from surropt.study.ledger import Ledger
 from surropt.study.pools import Pools
+from surropt.study.pruning import Pruner
+from surropt.study.reasons import MACHINE_TROUBLE, with_telling_line
 
 log = logging.getLogger("surropt")
 run_log = logging.getLogger("surropt.runs")
-_MOST_LOSSES = 10  # of one run under one driver; more than bad luck explains
+_MOST_LOSSES = 10  # of one evaluation under one driver; more than bad luck explains
 
 
 class Runner:
     """`obstacle` is set when no further run can succeed until the user mends something."""
 
-    def __init__(self, spec: Spec, ledger: Ledger, pools: Pools) -> None:
+    def __init__(self, spec: Spec, ledger: Ledger, pools: Pools, concurrent: bool = False) -> None:
         self._spec = spec
         self._ledger = ledger
         self._pools = pools
-        self._kept: dict[str | None, set[int]] = {}
-        self._losses: Counter[int] = Counter()
-        self.active: dict[str, Run] = {}
+        self._concurrent = concurrent
+        self._inputs = InputRecorder(spec, ledger)
+        self._pruner = Pruner(spec, ledger)
+        self._backoff = Backoff()
+        self._losses: Counter[Evaluation] = Counter()
+        self.active: dict[str, Evaluation] = {}
         self.obstacle: str | None = None
 
+    @property
+    def controlling(self) -> bool:
+        controls = self._ledger.history.controls
+        return bool(controls) and controls[-1].evaluation.status == "running"
+
+    @property
+    def backing_off(self) -> bool:
+        return self._backoff.seconds_left > 0
+
     def attach(self) -> None:
-        """Takes over the runs that an earlier driver left behind."""
-        for run in self._ledger.history.waiting.values():
-            if run.status == "running" and run.token:
-                self._pools.of(run.fidelity).attach(self._job(run), run.handle)
-                self.active[run.token] = run
+        """Takes over the jobs that an earlier driver left behind."""
+        history = self._ledger.history
+        evaluations = [evaluation for run in history.waiting.values() for evaluation in run.evaluations.values()]
+        for evaluation in (*evaluations, *(control.evaluation for control in history.controls)):
+            if evaluation.status == "running" and evaluation.token:
+                self._pools.of(evaluation.run.fidelity).attach(self._job(evaluation), evaluation.handle)
+                self.active[evaluation.token] = evaluation
 
     def launch(self, run: Run) -> None:
-        pool, folder = self._pools.of(run.fidelity), self._ledger.folder.clear_run(run.id)
-        token = secrets.token_hex(8)
-        self._ledger.record({"event": "started", "id": run.id, "token": token})
-        try:
-            command = cases.prepare(self._spec, cases.make_case(self._spec, run, folder))
-        except RunFailure as failure:
-            self._finish(run, "failed", reason=str(failure))
-            return
-        handle = pool.submit(self._job(run), command)
-        self.active[token] = run
-        self._ledger.record({"event": "submitted", "id": run.id, "handle": handle})
+        evaluation = next(e for e in run.evaluations.values() if e.status == "interrupted")
+        self._pools.of(run.fidelity)  # an executor that cannot open must leave the run as it is
+        case = cases.make_case(self._spec, run, self._ledger.folder.clear_run(run.id))
+        started = _event("started", evaluation) | {"token": secrets.token_hex(8)}
+        self._ledger.record(*self._inputs.launch_events(case, started))
+        self._submit(evaluation)
+
+    def launch_control(self, model: Run, failed: Run) -> None:
+        """Runs a good run's design under the failed run's id, so that nothing but the design differs from that one."""
+        self._ledger.record({"event": "control", "id": model.id, "after": failed.id, "token": secrets.token_hex(8)})
+        evaluation = self._ledger.history.controls[-1].evaluation
+        self._folder(evaluation).parent.mkdir(exist_ok=True)
+        self._folder(evaluation).mkdir(exist_ok=True)
+        self._submit(evaluation)
 
     def collect(self, seconds: float) -> None:
-        """Records the runs that end within `seconds`."""
+        """Records the jobs that end within `seconds`."""
+        if not self.active:
+            time.sleep(min(seconds, self._backoff.seconds_left))
+            return
         endings = self._pools.wait(seconds)
         for token, handle in self._pools.late_handles().items():
-            self._ledger.record({"event": "submitted", "id": self.active[token].id, "handle": handle})
+            self._ledger.record(_event("submitted", self.active[token]) | {"handle": handle})
         for ending in endings:
             self._settle(self.active.pop(ending.token), ending)
 
@@ -65,90 +93,164 @@ class Runner:
         for ending in self._pools.cancel():
             self._settle(self.active.pop(ending.token), ending)
 
-    def _job(self, run: Run) -> Job:
-        assert run.token is not None
-        return Job(run.token, self._ledger.folder.run(run.id), self._spec.level(run.fidelity).settings.timeout)
+    def repeat_declared_trouble(self) -> None:
+        """Applies a `retry_on` that is new to the failures that are already on record."""
+        for run in [run for run in self._ledger.history.finished if run.status != "ok" and run.token]:
+            evaluation = run.deciding_evaluation()
+            is_old = evaluation.read_under is not self._ledger.history.settings and self._ledger.level(run) >= 0
+            if is_old and evaluation.status != "ok" and (line := self._declared_trouble(evaluation, run.reason)):
+                self._interrupt(evaluation, "declared", line)
 
-    def _settle(self, run: Run, ending: Exit) -> None:
-        folder, reason = self._ledger.folder.run(run.id), ending.reason
+    def _submit(self, evaluation: Evaluation) -> None:
+        run = evaluation.run
+        case = cases.make_case(self._spec, run, self._folder(evaluation))
+        try:
+            command = cases.prepare(self._spec, dataclasses.replace(case, concurrent=self._concurrent))
+        except RunFailure as failure:
+            self._finish(evaluation, "failed", reason=str(failure))
+            return
+        job = self._job(evaluation)
+        handle = self._pools.of(run.fidelity).submit(job, command)
+        self.active[job.token] = evaluation
+        self._ledger.record(_event("submitted", evaluation) | {"handle": handle})
+
+    def _folder(self, evaluation: Evaluation) -> Path:
+        if _is_control(evaluation):
+            return self._ledger.folder.control(len(self._ledger.history.controls))
+        return self._ledger.folder.run(evaluation.run.id)
+
+    def _job(self, evaluation: Evaluation) -> Job:
+        assert evaluation.token is not None
+        timeout = self._spec.level(evaluation.run.fidelity).settings.timeout
+        return Job(evaluation.token, self._folder(evaluation), timeout)
+
+    def _settle(self, evaluation: Evaluation, ending: Exit) -> None:
+        outputs, reason = self._read(evaluation, ending)
+        retries = self._spec.level(evaluation.run.fidelity).settings.retries
+        may_retry = evaluation.faults.get("failed", 0) < retries and not _is_control(evaluation)
+        if outputs is None:
+            self._settle_failure(evaluation, ending, reason, may_retry)
+        elif may_retry and (broken := self._ledger.invalid(dataclasses.replace(evaluation.run, outputs=outputs))):
+            self._interrupt(evaluation, "failed", broken)
+        else:
+            self._backoff.release()
+            self._finish(evaluation, "ok", ending, outputs=outputs)
+
+    def _read(self, evaluation: Evaluation, ending: Exit) -> tuple[dict[str, float] | None, str]:
+        """The outputs, or else why there are none."""
+        folder = self._folder(evaluation)
+        if ending.kind in ("lost", "unstartable"):
+            return None, ending.reason
+        if ending.kind not in ("done", "timeout", "overtime"):
+            return None, with_telling_line(ending.reason, folder)
+        try:
+            outputs = cases.collect(self._spec, cases.make_case(self._spec, evaluation.run, folder))
+        except RunFailure as failure:
+            reason = str(failure) if ending.kind == "done" else ending.reason
+            return None, with_telling_line(reason, folder, only_errors=True)
         if ending.kind == "done":
-            try:
-                outputs = cases.collect(self._spec, cases.make_case(self._spec, run, folder))
-            except RunFailure as failure:
-                reason = str(failure)
-            else:
-                self._finish(run, "ok", ending, outputs=outputs)
-                return
+            return outputs, ""
+        return None, f"{ending.reason}, although its outputs are there; if they are final, the solver hangs as it ends"
+
+    def _settle_failure(self, evaluation: Evaluation, ending: Exit, reason: str, may_retry: bool) -> None:
+        folder, run_id = self._folder(evaluation), evaluation.run.id
         if cases.disk_is_full(folder):
-            self.obstacle = f"the disk is full, so run {run.id} could not finish. Make room and run again."
-            self._interrupt(run, "lost", "the disk was full")
+            self.obstacle = f"the disk is full, so run {run_id} could not finish. Make room and run again."
+            self._interrupt(evaluation, "lost", "the disk was full")
+        elif ending.kind == "lost":
+            self._losses[evaluation] += 1
+            if self._losses[evaluation] >= _MOST_LOSSES:
+                self.obstacle = f"run {run_id} was lost {_MOST_LOSSES} times: {reason}. Mend that and run again."
+            self._interrupt(evaluation, "lost", reason)
+        elif _is_control(evaluation):
+            self._finish(evaluation, "failed", ending, reason=reason)
+        elif line := self._declared_trouble(evaluation, reason):
+            self._wait_and_repeat(evaluation, line)
         elif ending.kind == "unstartable":
             hint = "It runs in the run's own folder, so write {{study_dir}}/ before your own files. "
             details = f"{cases.log_tails(folder)}\n{hint}" if "exit code" in reason else ""
             self.obstacle = (
-                f"the command of run {run.id} cannot start: {reason}\n"
+                f"the command of run {run_id} cannot start: {reason}\n"
                 f"{details}Mend it and run again; this run will be repeated."
             )
-            self._interrupt(run, "lost", reason)
-        elif ending.kind == "lost":
-            self._losses[run.id] += 1
-            if self._losses[run.id] >= _MOST_LOSSES:
-                self.obstacle = f"run {run.id} was lost {_MOST_LOSSES} times: {reason}. Mend that and run again."
-            self._interrupt(run, "lost", reason)
-        elif ending.kind in ("killed", "overtime") and not run.faults.get("killed"):
-            self._interrupt(run, "killed", reason)
-        elif run.faults.get("failed", 0) < self._spec.level(run.fidelity).settings.retries:
-            self._interrupt(run, "failed", reason)
+            self._interrupt(evaluation, "lost", reason)
+        elif ending.kind in ("killed", "overtime") and not evaluation.faults.get("killed"):
+            self._interrupt(evaluation, "killed", reason)
+        elif may_retry:
+            self._interrupt(evaluation, "failed", reason)
+        elif (
+            MACHINE_TROUBLE.search(reason) and self._last_good_run(evaluation) and not evaluation.faults.get("machine")
+        ):
+            self._interrupt(evaluation, "machine", reason)  # it may be a passing hiccup
         else:
-            self._finish(run, "timeout" if ending.kind in ("timeout", "overtime") else "failed", ending, reason=reason)
+            status = "timeout" if ending.kind in ("timeout", "overtime") else "failed"
+            self._finish(evaluation, status, ending, reason=reason)
 
-    def _interrupt(self, run: Run, cause: str, reason: str) -> None:
-        self._ledger.record({"event": "interrupted", "id": run.id, "cause": cause, "reason": reason})
-        run_log.warning("run %d will be repeated: %s", run.id, reason)
+    def _last_good_run(self, evaluation: Evaluation) -> Run | None:
+        alike = (run for run in reversed(self._ledger.history.finished) if run.fidelity == evaluation.run.fidelity)
+        return next((run for run in alike if run.status == "ok" and run.token), None)
+
+    def _declared_trouble(self, evaluation: Evaluation, reason: str) -> str | None:
+        """The line that matches `retry_on`."""
+        if not (patterns := self._spec.level(evaluation.run.fidelity).settings.retry_on):
+            return None
+        good = self._last_good_run(evaluation)
+        good_folder = self._ledger.folder.run(good.id) if good else None
+        return matching_line(patterns, reason, self._folder(evaluation), good_folder)
+
+    def _wait_and_repeat(self, evaluation: Evaluation, line: str) -> None:
+        self._backoff.hold(self._spec.level(evaluation.run.fidelity).settings.retry_wait)
+        if self._backoff.waits > MOST_WAITS:
+            self.obstacle = f"retry_on has matched {MOST_WAITS} times in a row: {line}\nMend that and run again."
+        self._interrupt(evaluation, "declared", line, f" in {format_duration(self._backoff.seconds_left)}")
+
+    def _interrupt(self, evaluation: Evaluation, cause: str, reason: str, when: str = "") -> None:
+        if _is_control(evaluation):
+            self._ledger.record({"event": "controlled", "status": "interrupted", "reason": reason})
+            return
+        self._ledger.record(_event("interrupted", evaluation) | {"cause": cause, "reason": reason})
+        run_log.warning("run %d will be repeated%s: %s", evaluation.run.id, when, reason)
 
     def _finish(
         self,
-        run: Run,
+        evaluation: Evaluation,
         status: str,
         ending: Exit | None = None,
         outputs: dict[str, float] | None = None,
         reason: str = "",
     ) -> None:
-        seconds = None if ending is None or ending.seconds is None else round(ending.seconds, 4)
-        readable = ending is not None and ending.kind == "done"
+        if _is_control(evaluation):
+            self._ledger.record({"event": "controlled", "status": status, "reason": reason})
+            log.info("The solver still works" if status == "ok" else "That failed too")
+            return
         result = {
             "status": status,
             "outputs": outputs or {},
             "reason": reason,
-            "seconds": seconds,
-            "readable": readable,
+            "seconds": None if ending is None or ending.seconds is None else round(ending.seconds, 4),
+            "readable": ending is not None and ending.kind == "done",
         }
-        self._ledger.record({"event": "finished", "id": run.id, **result})
-        took = "" if seconds is None else f" in {format_duration(seconds)}"
-        took += f" at fidelity {run.fidelity}" if run.fidelity else ""
-        if status != "ok":
-            run_log.warning("run %d %s%s: %s", run.id, status, took, reason)
-            return
-        assessment = self._ledger.assessments()[-1]
-        shown = " ".join(f"{o.name}={format_value(assessment.values[o.name])}" for o in self._spec.problem.objectives)
-        run_log.info("run %d ok%s: %s%s", run.id, took, shown, "" if assessment.feasible else " (infeasible)")
-        self._prune(run)
+        self._ledger.record(_event("finished", evaluation) | result)
+        self._announce(evaluation.run)
+        if evaluation.run.status == "ok":
+            self._pruner.after(evaluation.run)
 
-    def _prune(self, run: Run) -> None:
-        """Removes the folders of successful runs that `keep` does not ask for."""
-        if (keep := self._spec.level(run.fidelity).settings.keep) == "all":
+    def _announce(self, run: Run) -> None:
+        took = "" if run.seconds is None else f" in {format_duration(run.seconds)}"
+        took += f" at fidelity {run.fidelity}" if run.fidelity else ""
+        if run.status != "ok":
+            run_log.warning("run %d %s%s: %s", run.id, run.status, took, run.reason)
             return
-        if run.fidelity not in self._kept:
-            alike = (other for other in self._ledger.history.finished if other.fidelity == run.fidelity)
-            self._kept[run.fidelity] = {other.id for other in alike if other.status == "ok"}
-        wanted = (
-            {best.id for best in self._ledger.front() if best.fidelity == run.fidelity} if keep == "best" else set()
-        )
-        for run_id in (self._kept[run.fidelity] | {run.id}) - wanted:
-            try:
-                shutil.rmtree(self._ledger.folder.run(run_id))
-            except FileNotFoundError:
-                pass
-            except OSError as error:
-                log.warning("the folder of run %d could not be removed: %s", run_id, error)
-        self._kept[run.fidelity] = wanted
+        feasibility = "" if self._ledger.assessments()[-1].feasible else " (infeasible)"
+        run_log.info("run %d ok%s: %s%s", run.id, took, describe_objectives(self._ledger, run), feasibility)
+
+
+def _is_control(evaluation: Evaluation) -> bool:
+    return evaluation.run.origin == "control"
+
+
+def _event(kind: str, evaluation: Evaluation) -> Event:
+    """The start of an event about one evaluation."""
+    if _is_control(evaluation):
+        return {"event": kind, "control": True}
+    return {"event": kind, "id": evaluation.run.id}

@@ -27,6 +27,7 @@ from surropt.study.moves import PoolsAfterMove
 from surropt.study.opening import queue_given_designs
 from surropt.study.requests import Request, carry_out, designs_of, is_manual, packed
 from surropt.study.runner import Runner
+from surropt.study.trial import setup_warnings
 from surropt.study.writer import Writer
 
 log = logging.getLogger("surropt")
@@ -45,7 +46,7 @@ class Workspace:
         except IncompatibleEdit:
             assert ledger.history.settings is not None
             log.warning("the study file no longer fits its results; showing them as they were recorded")
-            ledger.problem = problem_of(ledger.history.settings["study"])
+            ledger.judge_by(problem_of(ledger.history.settings["study"]))
         return ledger
 
     def status(self) -> dict[str, Any]:
@@ -64,6 +65,8 @@ class Workspace:
             self._set_aside()
         with self._write() as ledger:
             note_driving(self.folder.lock)
+            for sentence in setup_warnings(self.spec):
+                log.warning("%s", sentence)
             serve = relay.Server(self.spec, ledger).serve
             Driver(self.spec, ledger, workers or self.spec.level().settings.workers, serve, watcher).drive()
             return results.status(self.spec, ledger, None)

@@ -32,7 +32,7 @@ def test_damage_elsewhere_is_refused_by_line_and_nothing_is_overwritten(project,
 
 
 def test_a_journal_from_a_newer_version_is_left_alone(project):
-    project.journal.write_bytes(newer := project.journal.read_bytes().replace(b'"version":1', b'"version":99'))
+    project.journal.write_bytes(newer := project.journal.read_bytes().replace(b'"version":2', b'"version":99'))
     assert "upgrade" in project("run", code=2).stderr
     assert project.journal.read_bytes() == newer
 

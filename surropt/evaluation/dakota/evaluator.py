@@ -52,6 +52,7 @@ class DakotaEvaluator(DakotaOptions):
             rendered=tuple(str(work / name) for name in (self.file_names(_TRIAL_ID)[0], *found.rendered)),
             reads_parameters=found.reads_parameters,
             warnings=found.warnings,
+            paths=found.paths,
         )
 
     def prepare(self, case: Case) -> Command:

@@ -1,0 +1,103 @@
+"""What each solver receives today, as the journal records it with every evaluation."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surropt.config.spec import Spec
+from surropt.core.expressions import Expression
+from surropt.evaluation import files
+from surropt.evaluation.base import Case
+from surropt.store.journal import Event
+from surropt.store.records import Run, Setup
+from surropt.study import cases
+from surropt.study.ledger import Ledger
+
+log = logging.getLogger("surropt")
+
+
+def current_setup(spec: Spec, fidelity: str | None) -> Setup:
+    """The setup that a run would get, by the study file and its scripts as they were when it was loaded."""
+    space, level = spec.problem.at(fidelity).space, spec.level(fidelity)
+    used = _names_passed_on(spec, fidelity)
+    behind = set(used)
+    for name, expression in reversed(list(space.derived.items())):
+        if name in behind:
+            behind.update(expression.names)
+    # A variable that no placeholder passes on can only arrive through parameters.json.
+    reads_all = level.inspection.reads_parameters or not behind.issuperset(space.names)
+    return Setup(dict(space.constants), dict(level.inspection.fingerprints), used, reads_all)
+
+
+def _names_passed_on(spec: Spec, fidelity: str | None) -> frozenset[str]:
+    level, space = spec.level(fidelity), spec.problem.space
+    centre = space.decode(np.full((1, space.dimension), 0.5))[0]
+    case = cases.make_case(spec, Run(0, centre, "trial", fidelity=fidelity), Path())
+    received = level.evaluator.received(case) if hasattr(level.evaluator, "received") else None
+    if received is None:
+        return level.inspection.mentioned
+    return frozenset(name for text in received for name in ([text] if text in case.values else Expression(text).names))
+
+
+def as_recorded(value: Any) -> Any:
+    """JSON has no NaN."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class InputRecorder:
+    """Describes each launch for the journal, and notices when a script or file is edited under a live study."""
+
+    def __init__(self, spec: Spec, ledger: Ledger) -> None:
+        self._spec = spec
+        self._ledger = ledger
+        self._setups: dict[str | None, Setup] = {}
+        self._stamps: dict[Path, object] = {}
+        self._digests: dict[Path, str] = {}
+
+    def launch_events(self, case: Case, started: Event) -> list[Event]:
+        """`started` with the record of what the solver receives, after its setup if that is new."""
+        setup = self._setup(case)
+        content = {
+            "constants": setup.constants,
+            "sources": setup.sources,
+            "used": sorted(setup.used),
+            "reads_all": setup.reads_all,
+        }
+        key = files.digest(json.dumps(content))
+        started = started | {"setup": key}
+        if derived := {name: as_recorded(case.values[name]) for name in case.problem.space.derived}:
+            started["derived"] = derived
+        if key in self._ledger.history.setups:
+            return [started]
+        return [{"event": "setup", "key": key, **content}, started]
+
+    def _setup(self, case: Case) -> Setup:
+        before = self._setups.get(case.fidelity) or current_setup(self._spec, case.fidelity)
+        on_disk = {
+            label: self._digest(path) for label, path in self._spec.level(case.fidelity).inspection.paths.items()
+        }
+        if edited := [label for label, digest in on_disk.items() if digest != before.sources[label]]:
+            log.warning(
+                "%s changed while the study was running. Run %d is the first to start after the change, and runs that "
+                "were under way may have seen it too. If it changes results, use 'surropt retry' on the earlier runs.",
+                " and ".join(edited),
+                case.id,
+            )
+        self._setups[case.fidelity] = dataclasses.replace(before, sources={**before.sources, **on_disk})
+        return self._setups[case.fidelity]
+
+    def _digest(self, path: Path) -> str:
+        """Reads the file again only if its size or dates have changed."""
+        try:
+            if (stamp := files.stamp(path)) != self._stamps.get(path):
+                self._stamps[path], self._digests[path] = stamp, files.fingerprint(path)
+        except OSError:
+            return "unreadable"
+        return self._digests[path]

@@ -1,0 +1,152 @@
+"""Compares what each evaluation's solver received with what it would receive under today's study file."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from surropt.config.spec import Spec, problem_of
+from surropt.core.problem import Problem
+from surropt.core.variables import Design
+from surropt.store.history import History
+from surropt.store.journal import Event
+from surropt.store.records import Evaluation, Setup
+from surropt.study.inputs import as_recorded, current_setup
+
+_ROUND_OFF = 1e-12  # a formula that was only rearranged gives the same value within this share
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """One input of one evaluation that is not what it would be today.
+
+    what: a value's name, or the label of a source such as "the template beam.inp".
+    was, now: the two values. `ABSENT` stands for a name that one side lacks.
+    certain: the value surely reaches the solver, so the result does not hold for today's inputs.
+    """
+
+    evaluation: Evaluation
+    what: str
+    was: Any = None
+    now: Any = None
+    certain: bool = False
+    is_source: bool = False
+
+
+ABSENT = object()
+
+
+def same_value(one: Any, other: Any) -> bool:
+    if isinstance(one, int | float) and isinstance(other, int | float):
+        return math.isclose(one, other, rel_tol=_ROUND_OFF)
+    return bool(one == other)
+
+
+class Received:
+    """The journal's record of inputs, held against a study file."""
+
+    def __init__(self, spec: Spec, history: History) -> None:
+        self._spec = spec
+        self._history = history
+        self._problems: dict[int, Problem] = {}
+        self._today: dict[str | None, Setup] = {}
+
+    def values(self, evaluation: Evaluation) -> dict[str, Any]:
+        """Every value that the solver was given. Without a record, they follow from the settings of that time."""
+        run = evaluation.run
+        if evaluation.setup is not None:
+            return {**run.design, **evaluation.setup.constants, **evaluation.derived}
+        space = self._problem_then(evaluation).space
+        return {name: as_recorded(value) for name, value in space.values(run.design).items()}
+
+    def mismatches(
+        self, fills: Mapping[int, Design] | None = None, renamed: Mapping[str, str | None] | None = None
+    ) -> list[Mismatch]:
+        """`fills` and `renamed` are what an edit that is not yet journalled would do to designs and fidelities."""
+        groups: dict[tuple[int, int, bool, str | None], list[Evaluation]] = defaultdict(list)
+        for run in self._history.runs.values():
+            fidelity = (renamed or {}).get(run.fidelity or "", run.fidelity)
+            for evaluation in run.evaluations.values():
+                if evaluation.outputs or evaluation.readable or evaluation.status == "running":
+                    own = evaluation.token is not None
+                    groups[id(evaluation.setup), id(evaluation.made_under), own, fidelity].append(evaluation)
+        return [
+            mismatch
+            for (*_, fidelity), alike in groups.items()
+            if self._spec.problem.level(fidelity) >= 0
+            for mismatch in self._compare(alike, fidelity, fills or {})
+        ]
+
+    def _compare(
+        self, alike: list[Evaluation], fidelity: str | None, fills: Mapping[int, Design]
+    ) -> Iterator[Mismatch]:
+        """`alike` share a setup, so most of the work is done once."""
+        if fidelity not in self._today:
+            self._today[fidelity] = current_setup(self._spec, fidelity)
+        today, problem = self._today[fidelity], self._spec.problem.at(fidelity)
+        then = alike[0].setup or self._setup_then(alike[0], today)
+        for label in {**then.sources, **today.sources}:
+            if then.sources.get(label) != today.sources.get(label):
+                yield from (Mismatch(evaluation, label, is_source=True) for evaluation in alike)
+        if self._gives_the_same_values(alike[0], then, problem):
+            return
+        used, in_formulas = then.used | today.used, _names_in_formulas(problem)
+        for evaluation in alike:
+            recorded = self.values(evaluation)
+            design = evaluation.run.design | fills.get(evaluation.run.id, {})
+            values = problem.space.values({name: design[name] for name in problem.space.names})
+            for name in {**then.constants, **values}.keys() - {"fidelity"}:
+                was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
+                if same_value(was, now) or (was is ABSENT and name in problem.space.names):
+                    continue
+                # A constant that no formula uses can only be there for the solver.
+                for_solver = name not in in_formulas and (then.reads_all or name not in problem.space.derived)
+                if ABSENT not in (was, now) and (name in used or for_solver):
+                    yield Mismatch(evaluation, name, was, now, certain=True)
+                elif name in used or (then.reads_all and (for_solver or was is not ABSENT)):
+                    yield Mismatch(evaluation, name, was, now)
+
+    def _gives_the_same_values(self, evaluation: Evaluation, then: Setup, problem: Problem) -> bool:
+        """A shortcut for the usual case, in which no name, constant or formula has changed."""
+        earlier, space = self._problem_then(evaluation).space, problem.space
+        formulas_then, formulas_now = ({name: e.text for name, e in s.derived.items()} for s in (earlier, space))
+        return earlier.names == space.names and formulas_then == formulas_now and then.constants == space.constants
+
+    def _problem_then(self, evaluation: Evaluation) -> Problem:
+        """The problem when the evaluation was made, at its fidelity."""
+        settings = _settings_of(evaluation)
+        if id(settings) not in self._problems:
+            self._problems[id(settings)] = problem_of(settings["study"])
+        problem = self._problems[id(settings)]
+        if not problem.fidelities:
+            return problem
+        return problem.at(problem.fidelities[problem.level(evaluation.run.fidelity)].name)
+
+    def _setup_then(self, evaluation: Evaluation, today: Setup) -> Setup:
+        """The setup of a result that was told, or that a version 1 journal holds."""
+        constants = self._problem_then(evaluation).space.constants
+        if evaluation.token is None:  # no script of this study had a part in it
+            return Setup(constants, today.sources, today.used, reads_all=False)
+        suffix = f" of level {constants['fidelity']}" if "fidelity" in constants else ""
+        sources = {
+            label.removesuffix(suffix): digest
+            for label, digest in _settings_of(evaluation)["fingerprints"].items()
+            if label.endswith(suffix) and not label.startswith("the constants of level")
+        }
+        return Setup(constants, sources, today.used, today.reads_all)
+
+
+def _settings_of(evaluation: Evaluation) -> Event:
+    assert evaluation.made_under is not None  # a journal's first settings come before its first run
+    return evaluation.made_under
+
+
+def _names_in_formulas(problem: Problem) -> set[str]:
+    """The names that surropt itself computes with, including constants that were folded into a limit."""
+    names = {objective.name for objective in problem.objectives}
+    for expression in (*problem.space.derived.values(), *problem.derived.values()):
+        names.update(expression.names)
+    return names | problem.names_in_rules
