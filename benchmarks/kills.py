@@ -158,7 +158,7 @@ class Victim:
         command = Command(self.folder, name, "tell", "study.yaml", f"{name}.csv")
         self._tells.append((command, (x, y, f)))
         if self.rng.random() < KILLED_TELL_SHARE:
-            time.sleep(0.1 * self.rng.random())  # a tell lives for about this long
+            time.sleep(0.04 * self.rng.random())  # a tell lives for about this long
             command.process.kill()
 
     def _save(self):
