@@ -62,8 +62,8 @@ def ask(path: Path, count: int, pending: bool, target: Path | None) -> None:
 def tell(path: Path, table: Path) -> None:
     """Record results from a CSV or xlsx table.
 
-    It needs a column for each variable and output. A row with an empty or NaN output is a failed run;
-    telling it again with values replaces that.
+    It needs a column for each variable and output. A row without any output is a failed run;
+    telling it again with values replaces that. Works beside a live run.
     """
     from surropt.study.telling import describe
     from surropt.study.workspace import Workspace

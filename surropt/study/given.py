@@ -28,8 +28,10 @@ def due_designs(spec: Spec, ledger: Ledger, announce: bool = False) -> list[Desi
     if not spec.sampling.designs:
         return []
     space, table = spec.problem.space, _completed(spec, _table(spec), announce)
-    reader = DesignReader(table, space.variables)
+    reader = DesignReader(table, space)
     written = [reader.read(line, cells) for line, cells in table.rows]
+    if any(complaint.endswith("is empty") for complaint in reader.complaints):
+        reader.complaints.append("Only a variable with a baseline, or one whose `when` is false, may be left out.")
     refuse(reader.complaints)
     if not written:
         raise InputError(f"{table.path}: the table has no designs")
@@ -66,16 +68,17 @@ def _table(spec: Spec) -> Table:
 
 def _completed(spec: Spec, table: Table, announce: bool) -> Table:
     """The variables' columns, with a variable's own `baseline` wherever a value is missing."""
-    names, sections = spec.problem.space.names, spec.data["variables"]
+    space, sections = spec.problem.space, spec.data["variables"]
+    names = space.names
     baselines = {name: value for name, value in (spec.baseline or {}).items() if "baseline" in sections[name]}
     found = {name: table.find(name, names) for name in names}
     if all(column is None for column in found.values()):
         table.require(names)
     try:
-        table.require([name for name in names if name not in baselines], names)
+        table.require([name for name in names if name not in baselines and name not in space.conditions], names)
     except InputError as error:
         raise InputError(f"{error}\nAdd the column, or give that variable a baseline.") from None
-    if announce and (absent := [name for name in names if found[name] is None]):
+    if announce and (absent := [name for name in baselines if found[name] is None]):
         log.info("%s has no column for %s, so the baseline is used", table.path, ", ".join(absent))
 
     def value(name: str, cells: list[Any]) -> Any:
@@ -83,20 +86,13 @@ def _completed(spec: Spec, table: Table, announce: bool) -> Table:
         return baselines.get(name, "") if cell == "" else cell
 
     rows = [(line, [value(name, cells) for name in names]) for line, cells in table.rows]
-    refuse(
-        [
-            f"{table.path}:{line}: {name} has no value. Give one here, or give that variable a baseline."
-            for line, cells in rows
-            for name, cell in zip(names, cells, strict=True)
-            if cell == ""
-        ]
-    )
     header = [name if (column := found[name]) is None else table.header[column] for name in names]
     return Table(table.path, header, rows, table.delimiter)
 
 
 def _as_run(space: Space, design: Design) -> Design:
     """Rounded as the solver will see it. A value that needs no rounding stays exactly as written."""
+    design = space.hold(design)
     point = space.encode([design])
     if not ((point >= 0) & (point <= 1)).all():
         return design  # snapping would hide that it is out of bounds
@@ -122,6 +118,4 @@ def _fault(space: Space, design: Design) -> str | None:
     for variable in space.variables:
         if not variable.contains(design[variable.name]):
             return f"{variable.name} is {design[variable.name]}, which its bounds or values do not allow"
-    values = space.values(design)
-    broken = (c.text for c in space.constraints if not c.excess(c.quantity(values)) <= 0)
-    return f"this design breaks {next(broken, 'an input constraint')}"
+    return f"this design breaks {space.broken(design)[0].text}"

@@ -36,15 +36,16 @@ def _without_retried(ledger: Ledger, table: Table) -> Table:
         return table
     outputs = {name: column for name in ledger.problem.outputs if (column := table.find(name, names)) is not None}
     status = table.find("status", names)
-    reader = DesignReader(table, space.variables, outputs)
+    reader = DesignReader(table, space, outputs)
     designs = {row: reader.read(line, cells) for row, (line, cells) in enumerate(table.rows)}
     rows = [row for row, design in designs.items() if len(design) == space.dimension]  # `tell` names the others
 
     def holds(cells: list[Any], result: dict[str, float]) -> bool:
         values = {name: reader.numbers.parse(cells[column]) for name, column in outputs.items()}
+        measured = {name: value for name, value in values.items() if value is not None}
         if not result:
-            return None in values.values() or (status is not None and str(cells[status]).lower() in FAILURES)
-        return all(math.isclose(value, result.get(name, value)) for name, value in values.items() if value is not None)
+            return not measured or (status is not None and str(cells[status]).lower() in FAILURES)
+        return all(math.isclose(value, result.get(name, value)) for name, value in measured.items())
 
     retried = ledger.points([runs[event["id"]] for event in retries])
     pairs = zip(*same_points(space.encode([designs[row] for row in rows]), retried), strict=True)

@@ -51,6 +51,13 @@ def test_a_design_is_rounded_as_the_solver_sees_it_and_still_runs_once(tmp_path)
     assert points(project.rows()).count((0.13, 0.3)) == 1
 
 
+def test_steps_and_conditions_apply_to_them(tmp_path):
+    variables = {"x": {"bounds": [0, 1], "step": 0.25}, "y": {"bounds": [0, 1], "when": "x > 0.6"}}
+    project = with_table(tmp_path, "x,y\n0.25,\n0.25,0.9\n0.76,0.3\n1,1\n", budget=3, variables=variables)
+    assert "will be run with x = 0.75" in project("run").stderr
+    assert [(row["x"], row["y"]) for row in project.rows()][1:] == [("0.75", "0.3"), ("1.0", "1.0")]
+
+
 def test_a_design_that_a_rig_missed_slightly_is_not_asked_again(tmp_path):
     project = with_table(tmp_path, "x,y\n0.1,0.2\n")
     project("ask")
@@ -65,7 +72,7 @@ def test_a_design_that_a_rig_missed_slightly_is_not_asked_again(tmp_path):
         ("x,y\n0.1,0.1\n1.5,0.1\n", "table.csv:3: x is 1.5"),
         ("x,y\n0.9,0.9\n", "table.csv:2: this design breaks x + y <= 1.5"),
         ("y\n0.9\n", "no column 'x'"),
-        ("x,y\n,0.9\n", "table.csv:2: x has no value"),
+        ("x,y\n,0.9\n", "table.csv:2: x is empty"),
         ("x,y\n", "has no designs"),
         ([{"x": 0.1}, {"x": "wide"}], "sampling.designs:2: x is 'wide'"),
         ([{"x": 0.1, "Y": 0.2}], "'Y' is not a variable; did you mean 'y'?"),
