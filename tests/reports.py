@@ -3,8 +3,8 @@
 import numpy as np
 from product import Project
 
-from surropt.study.ledger import Ledger
 from surropt.study.workspace import Workspace
+from surropt.study.writer import Writer
 
 MARKUP = "<img src=x onerror=window.hacked=1></script>&amp;"
 
@@ -34,7 +34,7 @@ def filled(folder, count, variables=2, objectives=1, failing=0.1, function=None,
             {"event": "finished", "id": run_id, **result},
         ]
     if count:
-        with Ledger.writing(workspace.folder, workspace.spec.problem) as ledger:
+        with Writer.holding(workspace.folder, workspace.spec.problem) as ledger:
             ledger.record(*events)
     return project
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import time
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,42 +15,31 @@ from surropt.core.problem import Assessment, Problem
 from surropt.store import journal
 from surropt.store.folder import StudyFolder
 from surropt.store.history import History, Run
-from surropt.store.journal import Event, JournalWriter
-from surropt.store.lock import locked
+from surropt.store.journal import Event
 
 
 class Ledger:
-    """Opened for reading it needs no lock, and what it records stays in memory."""
+    """It needs no lock, and what it records stays in memory. `Writer` is the one that journals it."""
 
     def __init__(self, folder: StudyFolder, problem: Problem) -> None:
         self.folder = folder
         self.problem = problem
         self.history = History()
-        self._whole = journal.replay(folder.journal, self.history.apply)
-        self._writer: JournalWriter | None = None
+        self.whole_bytes = journal.replay(folder.journal, self.history.apply)
         self._revision = -1
         self._assessments: list[Assessment] = []
         self._points: dict[int, Array] = {}
         self._objectives = np.empty((0, 0))
 
-    @classmethod
-    @contextlib.contextmanager
-    def writing(cls, folder: StudyFolder, problem: Problem) -> Iterator[Ledger]:
-        folder.path.mkdir(exist_ok=True)
-        with locked(folder.lock):
-            ledger = cls(folder, problem)
-            ledger._writer = JournalWriter(folder.journal, ledger._whole)
-            with contextlib.closing(ledger._writer):
-                ledger.record({"event": "opened", "driving": False})
-                yield ledger
-
     def record(self, *events: Event) -> None:
         """Makes events durable, then lets them take effect."""
-        stamped = [event | {"time": round(time.time(), 3)} for event in events]
-        if self._writer and stamped:
-            self._writer.append(stamped)
-        for event in stamped:
+        if timed := [stamped(event) for event in events]:
+            self._keep(timed)
+        for event in timed:
             self.history.apply(event)
+
+    def _keep(self, events: list[Event]) -> None:
+        """A reader keeps nothing."""
 
     def judge_by(self, problem: Problem) -> None:
         """Takes up a problem, and its `valid` rules. The runs' designs must have its variables by now."""
@@ -149,3 +136,7 @@ class Ledger:
             self._revision = self.history.revision
             self._assessments, self._points = [], {}
             self._objectives = np.empty((0, len(self.problem.objectives)))
+
+
+def stamped(event: Event) -> Event:
+    return event | {"time": round(time.time(), 3)}

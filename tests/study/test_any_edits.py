@@ -15,7 +15,7 @@ from surropt.study.workspace import Workspace
 
 # `t` and `load` arrive as arguments, and `gain` through parameters.json.
 SOLVER = """
-gain=$(awk -F'[:,]' '/"gain"/ {{print $2 + 0}}' parameters.json)
+gain=$(awk -F'[:,]' '/"gain"/ {{printf "%.17g", $2}}' parameters.json)
 awk -v x=$1 -v t=$2 -v load=$3 -v gain=$gain 'BEGIN {{
     printf "f = %.17g\\ng = %.17g\\nh = %.17g\\n", {scale} * t * load + gain, x, 1 - x
     print (x > 0.7 ? "diverged" : "fine"); if (x > 0.2) print "converged"
