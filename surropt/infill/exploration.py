@@ -26,7 +26,7 @@ def nothing_learned(state: SearchState) -> bool:
     if len(state.objectives) == 1:
         if not measured or not np.isfinite(values := measured[0].values).any():
             return False
-        return is_plateau(values, np.nanmin(values)) and not _constraints_show_the_way(state)
+        return is_plateau(values, float(np.nanmin(values))) and not _constraints_show_the_way(state)
     flat = sum(is_flat(objective.values) for objective in measured)
     if flat in (0, len(state.objectives)):
         return flat > 0 and not _constraints_show_the_way(state)
