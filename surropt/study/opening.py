@@ -27,7 +27,8 @@ def queue_given_designs(spec: Spec, ledger: Ledger) -> None:
         log.warning("the budget has room for %d of the %d designs to run from sampling.designs", room, len(due))
     if history.designed and due != [plan.design for plan in history.queue if plan.origin == GIVEN]:
         assert history.settings is not None
-        ledger.record(history.settings | {"fill": {}, "renamed": {}, "replan": True})
+        unchanged = {key: history.settings[key] for key in ("event", "study", "fingerprints")}
+        ledger.record(unchanged | {"fill": {}, "replan": True})
 
 
 def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
