@@ -15,13 +15,15 @@ from surropt.study import cases
 from surropt.study.ledger import Ledger
 from surropt.study.pools import Pools
 
+Jobs = dict[str, tuple[Run, Path]]  # by token: the job's run and folder
+
 
 class PoolsAfterMove(Pools):
     """Reports such a job as lost unless it gave a result. Without a move it is just `Pools`."""
 
     def __init__(self, spec: Spec, ledger: Ledger) -> None:
         super().__init__(spec)
-        self._folder = ledger.folder
+        self._ledger = ledger
         self._displaced = _displaced(ledger)
 
     def wait(self, seconds: float) -> list[Exit]:
@@ -31,33 +33,42 @@ class PoolsAfterMove(Pools):
         return [self._judged(ending) for ending in super().cancel()]
 
     def _judged(self, ending: Exit) -> Exit:
-        run, reason = self._displaced.get(ending.token), ending.reason
-        if run is None or ending.kind == "lost":
+        if ending.token not in self._displaced or ending.kind == "lost":
             return ending
-        if ending.kind == "done":
-            try:
-                cases.collect(self._spec, cases.make_case(self._spec, run, self._folder.run(run.id)))
-            except RunFailure as failure:
-                reason = str(failure)
-            else:
-                return ending
-        return dataclasses.replace(ending, kind="lost", reason=f"the study's folder was moved while it ran ({reason})")
+        failure = self._fault_in_result(*self._displaced[ending.token]) if ending.kind == "done" else ending.reason
+        if failure is None:
+            return ending
+        return dataclasses.replace(ending, kind="lost", reason=f"the study's folder was moved while it ran ({failure})")
+
+    def _fault_in_result(self, run: Run, folder: Path) -> str | None:
+        try:
+            outputs = cases.collect(self._spec, cases.make_case(self._spec, run, folder))
+        except RunFailure as failure:
+            return str(failure)
+        return self._ledger.invalid(dataclasses.replace(run, outputs=outputs))
 
 
-def _displaced(ledger: Ledger) -> dict[str, Run]:
-    """By token, the running jobs that were started at another place, or before a move that was undone since."""
-    running = {run.token: run for run in ledger.history.waiting.values() if run.status == "running" and run.token}
+def _running(ledger: Ledger) -> Jobs:
+    history, folder = ledger.history, ledger.folder
+    places = [(job, folder.run(run.id)) for run in history.waiting.values() for job in run.evaluations.values()]
+    places += [(control.evaluation, folder.control(number)) for number, control in enumerate(history.controls, 1)]
+    return {job.token: (job.run, place) for job, place in places if job.status == "running" and job.token}
+
+
+def _displaced(ledger: Ledger) -> Jobs:
+    """The running jobs that were started at another place, or before a move that was undone since."""
+    running = _running(ledger)
     if not running:
         return {}
-    started: dict[str, Run] = {}
-    displaced: dict[str, Run] = {}
+    started: Jobs = {}
+    displaced: Jobs = {}
     here = True
     for event in events_with(ledger.folder.journal, '"folder":', '"moved":', *running):
         if event["event"] == "opened":
             here = _is_same(event["folder"], ledger.folder.path)
         elif event.get("moved"):
             displaced |= started
-        elif event["event"] == "started" and event["token"] in running:
+        elif event.get("token") in running:
             (started if here else displaced)[event["token"]] = running[event["token"]]
     return displaced
 

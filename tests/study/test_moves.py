@@ -14,6 +14,7 @@ def interrupted_by(move, tmp_path, last_step=BOWL):
     """Makes the move while run 2 of 3 waits for the file `go`. Returns the project and the driver's error."""
     gate = f"until [ {{{{run_id}}}} = 1 ] || [ -e {tmp_path}/go ]; do sleep 0.02; done"
     project = Project(tmp_path / "work" / "study", f"echo $$ > {tmp_path}/pid; {gate}; {last_step}", 3)
+    project.edit(evaluation={"valid": ["f >= 0"]})
     (project.folder / "value").write_text("f = 1\n")
     (project.folder / "solver").write_text("echo f = 1\n")
     (project.folder / "solver").chmod(0o755)
@@ -50,7 +51,9 @@ def test_the_run_stops_and_is_picked_up_at_the_new_place(tmp_path, moved):
     assert go_on_at(folder, project, tmp_path) == [1, 2, 3]
 
 
-@pytest.mark.parametrize("step", ["{{study_dir}}/solver", "cat {{study_dir}}/value", "cat {{study_dir}}/value || true"])
+@pytest.mark.parametrize(
+    "step", ["{{study_dir}}/solver", *("cat {{study_dir}}/value" + end for end in ("", " || true", " || echo f = -99"))]
+)
 def test_a_job_that_fails_through_the_move_is_repeated(tmp_path, step):
     project, _ = interrupted_by(lambda project: project.folder.rename(tmp_path / "new"), tmp_path, step)
     assert go_on_at(tmp_path / "new", project, tmp_path) == [1, 2, 2, 3]
