@@ -10,6 +10,7 @@ from surropt.config import sections
 from surropt.config.reference import describe_options, summary
 from surropt.config.schema import Schema, method_schemas, options_schema
 from surropt.core import expressions, registry
+from surropt.evaluation.log_rules import LogRule
 from surropt.evaluation.rules import OutputRule
 
 _INTRODUCTION = f"""\
@@ -39,6 +40,7 @@ _PARTS = {
     "Sampling": (sections.SamplingSection, registry.SAMPLER),
     "Evaluation": (sections.EvaluationSection, registry.EVALUATOR),
     "Output rules": (OutputRule, None),
+    "Log rules": (LogRule, None),
     "Fidelities": (sections.FidelitySection, None),
     "Executors": (None, registry.EXECUTOR),
     "Surrogates": (sections.SurrogateSection, registry.SURROGATE),

@@ -187,8 +187,10 @@ class ProblemBuilder:
         for index, text in enumerate(texts):
             try:
                 if isinstance(text, str):
-                    parse_constraints(text, None, self._constants)  # for its complaints: a rule must compare something
-                    if not self._link(rule := Expression(text), (*location, index), must_be_number=True):
+                    known, formulas = self._known(), self._formulas()
+                    parse_constraints(text, None, self._constants, known, formulas)  # a rule must compare something
+                    rule = Expression(text, known=known, formulas=formulas)
+                    if not self._link(rule, (*location, index), must_be_number=True):
                         raise ExpressionError(f"'{text}' names no output; put limits on inputs under 'constraints'")
                     yield rule
             except ExpressionError as error:

@@ -114,7 +114,8 @@ class Problem:
     @cached_property
     def names_in_rules(self) -> set[str]:
         """Every name in a constraint or a `valid` rule, as the user wrote it."""
-        constraints = [Expression(constraint.text) for constraint in (*self.space.constraints, *self.constraints)]
+        known = {*self.space.names, *self.space.constants, *self.space.derived, *self.outputs, *self.derived}
+        constraints = [Expression(c.text, known=known) for c in (*self.space.constraints, *self.constraints)]
         rules = [rule for rules in self.validity.rules.values() for rule in rules]
         return {name for expression in (*constraints, *rules) for name in expression.names}
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from surropt.core.errors import shorten
@@ -17,7 +17,7 @@ from surropt.evaluation.formats import Format, FormatError
 _PLACEHOLDER = re.compile(
     r"""\{\{(?!\{)(?:((?:'[^'\r\n]*'|"[^"\r\n]*"|[^{}'"\r\n])*+|[^{}\r\n]*+)\}\}|)""",
 )
-_FORMAT = re.compile(r"""(.*):([^:'"]*)""")
+_FORMAT = re.compile(r"""(.*):([^:'"`]*)""")
 LITERAL_HINT = "write {{ '{{' }} for two literal braces"
 
 
@@ -28,7 +28,7 @@ class Placeholder:
     body: str | None
     line: int
 
-    def parse(self, names: Container[str]) -> tuple[Expression, Format]:
+    def parse(self, names: Collection[str]) -> tuple[Expression, Format]:
         """A known name is taken as it stands, even if it looks like a formula."""
         if self.body is None:
             raise ExpressionError(f"it is not closed on its line; {LITERAL_HINT}")
@@ -37,7 +37,7 @@ class Placeholder:
             source, spec = split[1].strip(), split[2].strip()
         if not source:
             raise ExpressionError(f"it names nothing; {LITERAL_HINT}")
-        return _expression(source, source in names), Format.parse(spec)
+        return _expression(source, frozenset(names)), Format.parse(spec)
 
     def __str__(self) -> str:
         return "{{" if self.body is None else "{{" + shorten(self.body, 60) + "}}"
@@ -104,5 +104,5 @@ def resolved(texts: Iterable[Text], values: Mapping[str, Value]) -> dict[str, Va
 
 
 @functools.lru_cache(maxsize=4096)
-def _expression(source: str, is_name: bool) -> Expression:
-    return Expression.from_name(source) if is_name else Expression(source)
+def _expression(source: str, names: frozenset[str]) -> Expression:
+    return Expression.from_name(source) if source in names else Expression(source, known=names)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from surropt.config.spec import Spec
 from surropt.core.numbers import format_ids
+from surropt.core.spelling import Code
 from surropt.store.records import Run
 from surropt.study import rereading
 from surropt.study.ledger import Ledger
@@ -28,7 +29,8 @@ def doubts(spec: Spec, ledger: Ledger) -> list[Doubt]:
         return []
     # Users' names may hold braces, so a sentence is kept as the text before the runs and the text after them.
     runs_by_wording: dict[tuple[str, str], set[int]] = defaultdict(set)
-    for run, before, after in (*_other_inputs(spec, ledger), *_other_rules(spec, ledger), *_unjudged(spec, ledger)):
+    causes = (_other_inputs, _other_spellings, _other_rules, _unjudged)
+    for run, before, after in (found for cause in causes for found in cause(spec, ledger)):
         if run.status in ("ok", "running"):
             runs_by_wording[before, after].add(run.id)
     return [
@@ -51,6 +53,15 @@ def _other_inputs(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
         else:
             edit = "was added" if mismatch.was is ABSENT else "was removed" if mismatch.now is ABSENT else "changed"
             yield run, f"'{what}', which the solver may read, {edit} after", f". {_REPEAT}"
+
+
+def _other_spellings(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
+    """Runs whose solver received 12 for a choice that is now written 0012."""
+    for variable in spec.problem.space.variables:
+        codes = {value.number: value for value in getattr(variable, "values", ()) if isinstance(value, Code)}
+        for run in ledger.history.finished if codes else ():
+            if (given := run.design[variable.name]) in codes and not isinstance(given, str) and run.token:
+                yield run, f"{variable.name} reached the solver as {given}, not {codes[given]}, in", f". {_REPEAT}"
 
 
 def _other_rules(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 
 from surropt.config.spec import Spec
 from surropt.core.errors import StudyError
+from surropt.core.region import is_used_up
 from surropt.store.folder import FolderMoved
 from surropt.store.history import Run
 from surropt.study.budget import runs_left
@@ -25,7 +26,8 @@ from surropt.study.writer import Writer
 log = logging.getLogger("surropt")
 Watcher = Callable[[Ledger], None]
 Serve = Callable[[bool], bool]  # see `relay.Server.serve`
-USED_UP = "the design space is used up: every allowed design has been run"
+_USED_UP = "the design space is used up: every allowed design has been run"
+_NONE_FOUND = "no further design was found that meets the input constraints, although there may be some"
 _PULSE = 0.1  # seconds between looks at the clock, the inbox and requests to stop
 
 
@@ -33,6 +35,10 @@ def stop_reason(spec: Spec, ledger: Ledger, seconds: float | None = None) -> str
     """The first convergence rule that holds."""
     progress = ledger.progress(seconds)
     return next(filter(None, (stopper.reason(progress) for stopper in spec.stoppers)), None)
+
+
+def why_no_design(ledger: Ledger) -> str:
+    return _USED_UP if is_used_up(ledger.problem.space, ledger.known(ledger.problem.top)) else _NONE_FOUND
 
 
 class Driver:
@@ -124,14 +130,14 @@ class Driver:
         self._reason = self._reason or stop_reason(self._spec, self._ledger, time.monotonic() - self._epoch)
         wanted = runs_left(self._spec, self._ledger, free)
         for run in sorted(self._ledger.history.waiting.values(), key=lambda run: run.id):
-            due = run.requested or (wanted > 0 and self._reason in (None, USED_UP))
+            due = run.requested or (wanted > 0 and self._reason in (None, _USED_UP, _NONE_FOUND))
             due &= self._ledger.level(run) >= 0
             if run.status == "interrupted" and due and self._spec.problem.space.admits(run.design):
                 return run
         if self._reason or wanted <= 0:
             return None
         planned = self._planner.next_run(wanted)
-        self._reason = None if planned else USED_UP
+        self._reason = None if planned else why_no_design(self._ledger)
         return planned
 
     def _conclude(self, runner: Runner, stop: Stop) -> None:

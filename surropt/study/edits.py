@@ -19,7 +19,7 @@ from surropt.store.records import Run
 from surropt.study.doubts import doubts
 from surropt.study.inputs import as_recorded
 from surropt.study.ledger import Ledger
-from surropt.study.received import ABSENT, Mismatch, Received, same_value
+from surropt.study.received import ABSENT, Mismatch, Received, same_input
 from surropt.study.rereading import read_again
 
 log = logging.getLogger("surropt")
@@ -106,7 +106,7 @@ def _values_for_old_runs(
             continue
         # It may have been a constant, at one level or at all, or a derived value. The record then has it.
         recorded = {run.id: received.values(run.deciding_evaluation()).get(name) for run in runs}
-        known = {run_id: value for run_id, value in recorded.items() if _can_hold(variable, value)}
+        known: dict[int, Any] = {run_id: value for run_id, value in recorded.items() if _can_hold(variable, value)}
         if name in old.space.constants and _can_hold(variable, old.space.constants[name]):
             fill[name] = old.space.constants[name]
         elif not at_stake:
@@ -156,7 +156,7 @@ def _changed_inputs(spec: Spec, old: Problem, mismatches: list[Mismatch]) -> lis
             continue
         # An older surropt may have let the difference in. That run is in doubt, but must not block every later edit.
         before_edit = old.at(evaluation.run.fidelity).space.values(evaluation.run.design).get(name, ABSENT)
-        if same_value(as_recorded(before_edit), mismatch.now):
+        if same_input(as_recorded(before_edit), mismatch.now):
             continue
         if name in spec.problem.space.derived:
             refusals[name] = (

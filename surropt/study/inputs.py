@@ -43,7 +43,8 @@ def _names_passed_on(spec: Spec, fidelity: str | None) -> frozenset[str]:
     received = level.evaluator.received(case) if hasattr(level.evaluator, "received") else None
     if received is None:
         return level.inspection.mentioned
-    return frozenset(name for text in received for name in ([text] if text in case.values else Expression(text).names))
+    formulas = [Expression(text, known=case.values) for text in received if text not in case.values]
+    return frozenset(received.keys() & case.values.keys()).union(*(formula.names for formula in formulas))
 
 
 def as_recorded(value: Any) -> Any:

@@ -39,7 +39,7 @@ class Mismatch:
 ABSENT = object()
 
 
-def same_value(one: Any, other: Any) -> bool:
+def same_input(one: Any, other: Any) -> bool:
     if isinstance(one, int | float) and isinstance(other, int | float):
         return math.isclose(one, other, rel_tol=_ROUND_OFF)
     return bool(one == other)
@@ -100,7 +100,7 @@ class Received:
             values = problem.space.values({name: design[name] for name in problem.space.names})
             for name in {**then.constants, **values}.keys() - {"fidelity"}:
                 was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
-                if same_value(was, now) or (was is ABSENT and name in problem.space.names):
+                if same_input(was, now) or (was is ABSENT and name in problem.space.names):
                     continue
                 # A constant that no formula uses can only be there for the solver.
                 for_solver = name not in in_formulas and (then.reads_all or name not in problem.space.derived)

@@ -19,7 +19,7 @@ from surropt.store.lookup import events_with
 from surropt.store.tables import Table
 from surropt.study import telling
 from surropt.study.budget import runs_left
-from surropt.study.driver import USED_UP, stop_reason
+from surropt.study.driver import stop_reason, why_no_design
 from surropt.study.ledger import Ledger
 from surropt.study.planner import Planner
 from surropt.study.writer import Writer
@@ -82,7 +82,7 @@ def _ask(spec: Spec, ledger: Ledger, count: int) -> dict[str, Any]:
         if run := planner.next_run(wanted, asked=True):
             runs.append(run)
         else:
-            reason = USED_UP
+            reason = why_no_design(ledger)
     if len(runs) < count:
         why = reason or "the rest of the budget is under way or waiting for 'tell'; 'ask --pending' lists the latter"
         log.warning("%d of %d designs: %s", len(runs), count, why)

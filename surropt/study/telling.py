@@ -133,7 +133,7 @@ def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[Row]:
     extras = {name: table.find(name, names) for name in _EXTRAS}
     by_id = origin == "told" and extras["id"] is not None
     only_ids = by_id and all(table.find(name, names) is None for name in problem.space.names)
-    reader = DesignReader(table, () if only_ids else problem.space.variables, columns)
+    reader = DesignReader(table, () if only_ids else problem.space, columns)
     for objective in problem.objectives:
         if objective.name in columns:
             reader.check_unit(columns[objective.name], objective.name, objective.unit)

@@ -204,3 +204,18 @@ def test_the_best_two_of_six_are_found(tmp_path, baseline):
     rows = Study(tmp_path, variables, logged("1", loss), rule, budget=35).run()
     assert len(rows) == 35 and all(sum(float(row[name]) > 0 for name in gains) <= 2 for row in rows)
     assert min(float(row["f"]) for row in rows) == pytest.approx(-9, abs=0.02)
+
+
+def test_a_told_row_may_leave_inactive_cells_blank(tmp_path):
+    study = Study(tmp_path, COOLER, logged("{{kind}} {{fins}} {{pins}}"))
+    study.tell("kind,fins,pins,f\nfins,3,,1\n")
+    assert [(row["fins"], row["pins"], row["feasible"]) for row in study.rows()] == [("3", "1.5", "true")]
+
+
+def test_placeholders_know_the_users_names(tmp_path):
+    study = Study(tmp_path, ["pi: {values: [2, 4]}", "'a:b': {values: [3]}"], logged("{{ 2 * pi }} {{ `a:b` + 1 }}"))
+    assert "pi" not in study("check").stderr.replace(str(tmp_path), "")
+    study.run()
+    assert sorted(study.received()) == [["4", "4"], ["8", "4"]]
+    study.edit("`a:b` + 1", "1 + a:b:d")
+    assert "backticks: `a:b`" in study("check", code=2).stderr

@@ -128,3 +128,10 @@ def test_a_version_1_study_that_was_mid_run_goes_on(tmp_path):
     assert all(float(row["f"]) == pytest.approx(10 * float(row["x"])) for row in rows if row["f"])
     assert sorted((folder / "calls").read_text().split()) == ["4", "5", "6", "7"]
     assert journal.read_bytes().startswith(original.replace(b'"version":1', b'"version":2'))
+
+
+def test_runs_whose_solver_received_a_code_as_a_number_are_named(tmp_path):
+    project = Project(tmp_path, "echo f = {{naca}}", 2, variables={"naca": {"choices": [12, 2412]}})
+    project("run")
+    project.path.write_text(project.path.read_text().replace("- 12", "- 0012"))
+    assert "naca reached the solver as 12, not 0012, in run" in project("run").stderr
