@@ -8,11 +8,12 @@ import math
 import numpy as np
 
 from surropt.core.arrays import Array, Mask
-from surropt.core.outliers import far_below, far_outliers, huge
+from surropt.core.outliers import far_below, far_outliers, huge, repeated
 from surropt.infill.base import Response, SearchState
 from surropt.surrogates.pass_or_fail import THRESHOLD, PassOrFail
 
 _OUT_OF_SCALE = 20.0  # times the largest ordinary value, as -9999 is beside a drag of 3
+_FLOOR_RUNS, _FLOOR_STEP = 3, 0.1  # runs on a floor, and the step down to it over the range of the other values
 
 
 def screened(state: SearchState, sceptical: bool = False) -> SearchState:
@@ -25,7 +26,7 @@ def screened(state: SearchState, sceptical: bool = False) -> SearchState:
     for objective in state.objectives:
         avoided |= _doubtful_objective(state, objective, sceptical)
         if sceptical and objective.parts:
-            avoided |= far_below(objective.values)
+            avoided |= far_below(objective.values) | _on_false_floor(objective.values)
     for constraint in state.constraints:
         broken = (constraint.values < constraint.lower) | (constraint.values > constraint.upper)
         avoided |= broken & _stand_ins(state.x, constraint.values, _outliers(constraint))
@@ -70,6 +71,15 @@ def _doubtful_objective(state: SearchState, objective: Response, sceptical: bool
     settled = len(state.objectives) == 1 and (stand_ins & good & state.feasible).any()
     out_of_scale = np.abs(values) / _OUT_OF_SCALE > np.abs(ordinary).max()
     return (stand_ins & (~good | out_of_scale | settled)) | (good & sceptical)
+
+
+def _on_false_floor(values: Array) -> Mask:
+    """The runs that share the best value, if no others tie and none comes near: so looks a 0 or -1 for "failed"."""
+    floor = values == np.nanmin(values, initial=np.inf)
+    others = values[np.isfinite(values) & ~floor & ~huge(values)]
+    if floor.sum() < _FLOOR_RUNS or len(others) < 2 or repeated(others).any():
+        return np.zeros(len(values), bool)
+    return floor & (others.min() - values[floor][0] > _FLOOR_STEP * np.ptp(others))
 
 
 def _clipped(response: Response, low_too: bool = True) -> Response:

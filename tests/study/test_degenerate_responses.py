@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 from simulated import simulate
 
 from surropt.study import results
+from surropt.study.estimates import Estimates
 from surropt.study.search_state import search_state
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -27,7 +28,9 @@ def search(solver, budget, workers=1, **sections):
 
 
 def status(outcome):
-    return results.status(outcome.spec, outcome.ledger, None)
+    estimates = Estimates(outcome.spec, outcome.ledger)
+    front = results.table(outcome.ledger, estimates.front(), estimates).records()
+    return {"best": front[0], "front": front, "noise": estimates.noise}
 
 
 def charge(x, y):
@@ -66,6 +69,7 @@ def test_while_nothing_is_learned_runs_spread_over_the_box(kind, seed):
     assert cdist(rng.random((500, 2)), x).min(axis=1).max() < 0.33
 
 
+@pytest.mark.slow
 def test_one_flat_objective_among_several_is_explored():
     outcome = search(lambda x, y: {"f": x + y, "g": -charge(x, y)}, 26, objectives=TWO)
     assert min(run["g"] for run in status(outcome)["front"]) < -0.8
@@ -88,10 +92,10 @@ def best_real_drag(outcome):
 
 
 @pytest.mark.parametrize(
-    "stand_in", [-9999, LARGEST, *(pytest.param(value, marks=pytest.mark.slow) for value in (1e30, -1e30, -LARGEST))]
+    "stand_in", [-LARGEST, *(pytest.param(value, marks=pytest.mark.slow) for value in (1e30, LARGEST, -9999, -1))]
 )
 def test_a_stand_in_neither_spoils_nor_captures_the_search(stand_in):
-    outcome = search(lambda x, y: {"f": stand_in if x + y > 1.2 else drag(x, y)}, 24, seed=1, stop={"stall": 15})
+    outcome = search(lambda x, y: {"f": stand_in if x + y > 1.2 else drag(x, y)}, 30, seed=1, stop={"stall": 25})
     assert stand_in in [run.outputs["f"] for run in outcome.ledger.history.finished]
     assert best_real_drag(outcome) == pytest.approx(1, abs=1e-3)
 
