@@ -10,14 +10,18 @@ evaluation:
   command:
     - python3 {{study_dir}}/mesh.py {{front}} {{middle}} {{rear}} {{exit}}
     - blockMesh
-    - simpleFoam
+    - simpleFoam > log.simpleFoam
   timeout: 2m
-  require: SIMPLE solution converged
+  require: {file: log.simpleFoam, regex: SIMPLE solution converged}   # it exits 0 all the same
+  valid:
+    - residual <= 1e-5
+    - -1 < recovery < 1   # a run that blows up gives far more
   outputs:
     p_inlet: {file: postProcessing/inlet/*/surfaceFieldValue*.dat, column: areaAverage(p)}
     peak_speed: {file: postProcessing/outlet/*/surfaceFieldValue*.dat, column: 2}   # x of max(U)
+    residual: {file: postProcessing/residuals/*/solverInfo*.dat, column: p_initial}
 derived:
-  recovery: -p_inlet / (0.5 * 20**2)
+  recovery: -p_inlet / (0.5 * 20**2)   # the inlet's speed is 20 m/s, and p is 0 at the outlet
   mean_speed: 20 * 50 / exit
   distortion: peak_speed / mean_speed
 objectives:
