@@ -7,6 +7,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from surropt.core.spelling import Spelled
+
 # Fortran writes D or Q for E, and drops the letter before a three-digit exponent.
 _NUMBER = re.compile(
     r"(?P<plain>[+-]?(?:\d+\.?\d*|\.\d+))(?:[EeDdQq](?P<exponent>[+-]?\d+))?"
@@ -53,7 +55,7 @@ def format_duration(seconds: float) -> str:
 
 def format_value(value: object, digits: int = USUAL_DIGITS) -> str:
     """A value for people to read. Files get every digit instead."""
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    return f"{value:.{digits}g}" if isinstance(value, float) and not isinstance(value, Spelled) else str(value)
 
 
 def digits_for_range(size: float, extent: float) -> int:

@@ -6,7 +6,8 @@ import re
 import pytest
 from product import Project, awk
 
-from surropt.core.numbers import digits_apart, digits_for_range
+from surropt.core.numbers import digits_apart, digits_for_range, format_value
+from surropt.core.spelling import spelled
 from surropt.study.digits import describe_objectives
 from surropt.study.workspace import Workspace
 
@@ -23,6 +24,10 @@ def test_digits_for_a_range(size, extent, digits):
 def test_values_side_by_side_differ_but_round_off_does_not_count():
     assert digits_apart([1.0000001, 1.0000002, 5.0, None, "steel"]) == 8
     assert digits_apart([0.3, 0.1 + 0.2, 0.7]) == 6
+
+
+def test_a_listed_number_is_shown_as_written():
+    assert format_value(spelled(1.431, "1.4310")) == "1.4310"
 
 
 def test_the_summary_the_log_and_the_report_resolve_a_narrow_range(tmp_path):
