@@ -99,7 +99,10 @@ class Countdown:
 
     def _is_suspended(self) -> bool:
         try:
-            return psutil.Process(self._start.pid).status() == psutil.STATUS_STOPPED
+            wrapper = psutil.Process(self._start.pid)
+            # A shell caught in vfork cannot stop: it waits in the kernel for its stopped child.
+            processes = wrapper.children() if wrapper.status() == psutil.STATUS_DISK_SLEEP else [wrapper]
+            return any(process.status() == psutil.STATUS_STOPPED for process in processes)
         except psutil.Error:
             return False
 

@@ -21,6 +21,7 @@ DERIVED = {
     "cells": "ceil(10 * x) + n",
     "density": "7.8 if metal == 'steel' else 7.3",
     "wide": "x > 0.5",
+    "tenths": "ceil(10 * x)",
     "mass": "density * total ** 2 - n * y",
     "ratio": "f / g",
     "peak": "max(sqrt(f), g, 0) * k + sin(pi * total)",
