@@ -15,6 +15,7 @@ import yaml
 from surropt.config.spec import Spec
 from surropt.study.budget import runs_left
 from surropt.study.driver import stop_reason
+from surropt.study.edits import reconcile
 from surropt.study.ledger import Ledger
 from surropt.study.planner import Planner
 from surropt.study.workspace import Workspace
@@ -47,6 +48,7 @@ def simulate(
         path.write_text(yaml.safe_dump(study, sort_keys=False))
         workspace = Workspace(path)
         spec, ledger = workspace.spec, Ledger(workspace.folder, workspace.spec.problem)
+    reconcile(spec, ledger)
     planner, running, times = Planner(spec, ledger), [], []
     while not until(spec, ledger):
         while not stop_reason(spec, ledger) and (wanted := runs_left(spec, ledger, workers - len(running))) > 0:

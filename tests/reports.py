@@ -3,6 +3,7 @@
 import numpy as np
 from product import Project
 
+from surropt.study.edits import reconcile
 from surropt.study.workspace import Workspace
 from surropt.study.writer import Writer
 
@@ -35,6 +36,7 @@ def filled(folder, count, variables=2, objectives=1, failing=0.1, function=None,
         ]
     if count:
         with Writer.holding(workspace.folder, workspace.spec.problem) as ledger:
+            reconcile(workspace.spec, ledger)
             ledger.record(*events)
     return project
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from surropt.cli.layout import columns
 from surropt.config.spec import Spec
 from surropt.core.errors import shorten
-from surropt.core.numbers import format_duration
+from surropt.core.numbers import format_duration, format_value
 from surropt.study.cases import log_tails
+from surropt.study.digits import digits_by_name
 from surropt.study.trial import Trial, setup_warnings
 
 _LINES_SHOWN = 40
@@ -34,14 +35,16 @@ def describe_spec(spec: Spec) -> str:
 def describe_trial(spec: Spec, trial: Trial) -> str:
     case = trial.case
     level = f" at fidelity {case.fidelity}" if case.fidelity else ""
-    parts = [f"\nTrial run{level} in {case.folder}\n{columns(list(case.design.items()), left=1)}"]
+    digits = digits_by_name(spec.problem)
+    design = [(name, format_value(value, digits[name])) for name, value in case.design.items()]
+    parts = [f"\nTrial run{level} in {case.folder}\n{columns(design, left=1)}"]
     rendered = spec.level(case.fidelity).inspection.rendered
     parts += [_rendered(case.folder / name) for name in rendered if (case.folder / name).is_file()]
     if trial.command and trial.ending:
         environment = [f"{name}={value}" for name, value in trial.command.env.items()]
         took = format_duration(trial.ending.seconds or 0.0)
         parts.append("Command:\n" + textwrap.indent("\n".join([*environment, *trial.command.steps]), "  "))
-        parts.append(f"It ended after {took}: {trial.ending.reason or 'ok'}")
+        parts.append(f"It ended after {took}: {trial.ending.reason or 'its exit code was ok'}")
     if trial.readings:
         rows = [(r.name, "NOT FOUND" if r.value is None else repr(r.value), r.detail) for r in trial.readings]
         parts.append(f"Outputs:\n{columns(rows, left=3)}")
@@ -49,7 +52,8 @@ def describe_trial(spec: Spec, trial: Trial) -> str:
         return "\n\n".join([*parts, log_tails(case.folder), f"The trial run failed: {trial.failure}"])
     assessment = case.problem.assess(case.design, trial.outputs)
     if derived := [*spec.problem.space.derived, *spec.problem.derived]:
-        parts.append(f"Derived:\n{columns([(name, assessment.values[name]) for name in derived], left=1)}")
+        shown = [(name, format_value(assessment.values[name], digits[name])) for name in derived]
+        parts.append(f"Derived:\n{columns(shown, left=1)}")
     return "\n\n".join(
         [*parts, f"The trial run succeeded. Its design is {'' if assessment.feasible else 'not '}feasible."]
     )

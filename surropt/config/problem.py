@@ -163,7 +163,7 @@ class ProblemBuilder:
             location = ("constraints", index)
             if section := validate(self._document, sections.ConstraintSection, raw, location):
                 try:
-                    names = (self._constants, self._known(), self._formulas(), words)
+                    names = (self._fixed_constants(), self._known(), self._formulas(), words)
                     for constraint in parse_constraints(section.expression, section.tolerance, *names):
                         self._add_constraint(constraint, location)
                 except ExpressionError as error:
@@ -196,9 +196,20 @@ class ProblemBuilder:
             except ExpressionError as error:
                 self._document.complain((*location, index), str(error))
 
+    def _fixed_constants(self) -> dict[str, Value]:
+        """Those that no fidelity replaces. Only they may be worked into a constraint's limit."""
+        own = [level.get("constants") for level in fidelity_entries(self._document.data) if isinstance(level, dict)]
+        replaced = {name for constants in own if isinstance(constants, dict) for name in constants}
+        return {name: value for name, value in self._constants.items() if name not in replaced}
+
     def _add_constraint(self, constraint: Constraint, location: Location) -> None:
         needs_run = self._link(constraint.quantity, location, must_be_number=True)
-        if constraint.lower == constraint.upper and (needs_run or self._is_continuous(constraint.quantity.tree)):
+        pass_or_fail = needs_run and constraint.lower == 1 and constraint.quantity.text not in self._from_outputs
+        if (
+            constraint.lower == constraint.upper
+            and not pass_or_fail
+            and (needs_run or self._is_continuous(constraint.quantity.tree))
+        ):
             example = f"{{expression: {constraint.text}, tolerance: 0.001}}"
             raise ExpressionError(f"an equality is never met exactly; give a tolerance: {example}")
         (self._output_constraints if needs_run else self._input_constraints).append(constraint)

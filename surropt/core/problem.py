@@ -150,7 +150,11 @@ class Problem:
     def assess(self, design: Mapping[str, Value], outputs: Mapping[str, float]) -> Assessment:
         values = self.values(self.space.values(design), outputs)
         objectives = tuple(objective.sign * float(values[objective.name]) for objective in self.objectives)
-        quantities = tuple(float(constraint.quantity(values)) for constraint in self.constraints)
+        missing = {name for name in self.outputs if name not in outputs}
+        quantities = tuple(  # a yes-or-no rule has a value even where its outputs have none
+            math.nan if missing and missing & set(self.outputs_behind(c.quantity)) else float(c.quantity(values))
+            for c in self.constraints
+        )
         admitted = self.space.admits(design)
         holds = all(c.lower <= quantity <= c.upper for c, quantity in zip(self.constraints, quantities, strict=True))
         feasible = admitted and holds and all(map(math.isfinite, objectives))

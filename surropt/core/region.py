@@ -101,8 +101,11 @@ def every_point(space: Space) -> Array | None:
 
 
 def is_used_up(space: Space, known: Array) -> bool:
-    """Whether it is certain that every allowed design is among `known`. Never true of a continuous space."""
+    """Whether every allowed design is among `known`. Never true of a continuous space."""
     listed = every_point(space)
+    if listed is None and all(v.levels or getattr(v, "formats", ()) for v in space.variables):
+        # A format such as .1f leaves a grid that is not listed. So many draws reach each of its few cells.
+        listed = allowed_points(space, 50_000, np.random.default_rng(0)) if not space.constraints else None
     return listed is not None and not is_fresh(listed, known).any()
 
 

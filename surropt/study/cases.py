@@ -57,7 +57,7 @@ def log_tails(folder: Path, lines: int = 12) -> str:
             if tail := [line for line in file.read().decode(errors="replace").splitlines() if line.strip()][-lines:]:
                 shown = ("".join(c if c.isprintable() else " " for c in line[:200]) for line in tail)
                 parts.append(f"End of {folder / name}:\n" + "\n".join(f"  {line}" for line in shown))
-    return "\n".join(parts) or f"The logs in {folder} are empty."
+    return "\n".join(parts) or f"stdout.log and stderr.log in {folder} are empty."
 
 
 def disk_is_full(folder: Path) -> bool:

@@ -57,7 +57,9 @@ def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
         if hasattr(spec.sampler, "size"):
             count = spec.sampler.size(space) + len(points)
         points = points[: max(count, len(own))]
-        new = first_design(spec.sampler, space, count - len(points), np.vstack([known, points]), rng)
+        new = first_design(
+            spec.sampler, spec.problem.at(name).space, count - len(points), np.vstack([known, points]), rng
+        )
         if top and stated is None and not len(known) + len(points) and "sampling" not in spec.data:
             new = _centred(spec, new)
         points = np.vstack([points, new])

@@ -66,7 +66,7 @@ class Workspace:
         with self._write() as ledger:
             note_driving(self.folder.lock)
             for sentence in setup_warnings(self.spec):
-                log.warning("%s", sentence)
+                log.info("Note: %s", sentence)
             serve = relay.Server(self.spec, ledger).serve
             Driver(self.spec, ledger, workers or self.spec.level().settings.workers, serve, watcher).drive()
             return results.status(self.spec, ledger, None)

@@ -135,3 +135,23 @@ def test_runs_whose_solver_received_a_code_as_a_number_are_named(tmp_path):
     project("run")
     project.path.write_text(project.path.read_text().replace("- 12", "- 0012"))
     assert "naca reached the solver as 12, not 0012, in run" in project("run").stderr
+
+
+def test_a_limit_takes_its_levels_constant(tmp_path):
+    levels = [{"name": "a", "cost": 1, "points": 2}, {"name": "b", "cost": 2, "points": 4, "constants": {"k": 9}}]
+    project = Project(
+        tmp_path, budget=6, constants={"k": -1}, constraints=["g <= k"], evaluation={"fidelities": levels}
+    )
+    project("run")
+    assert [row["feasible"] for row in project.rows()] == ["false"] * 2 + ["true"] * 4
+
+
+def test_a_yes_or_no_constraint_is_not_met_by_a_missing_output(tmp_path):
+    project = Project(tmp_path, constraints=["g != 0"])
+    (tmp_path / "old.csv").write_text("x,y,f,g\n0.1,0.1,1,\n0.2,0.2,3,1\n")
+    project("tell", tmp_path / "old.csv")
+    assert [row["feasible"] for row in project.rows()] == ["false", "true"]
+
+
+def test_an_exact_equality_on_an_output_that_is_not_pass_or_fail_is_pointed_out(tmp_path):
+    assert "Give it a tolerance" in Project(tmp_path, budget=2, constraints=["g == 1"])("run").stderr
