@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from surropt.cli.layout import columns
 from surropt.core import registry
 from surropt.core.errors import StudyError, shorten
-from surropt.fitting.fit import Task
+from surropt.fitting.fit import Task, describe_subset
 from surropt.fitting.model_file import Fit
 
 log = logging.getLogger("surropt")
@@ -21,12 +21,16 @@ def describe_fit(name: str, fit: Fit, inputs: Sequence[str]) -> str:
     scores = list(zip(_TITLES, _scores(fit), strict=True))
     if fit.scores["refitted_q2"] is not None:
         scores.append(("refitted Q²", f"{fit.scores['refitted_q2']:.4f} (five folds, each fitted from scratch)"))
-    parts = [
-        f"{name}: {method} on {len(fit.data.y)} points of {shorten(', '.join(inputs), 200)}",
-        f"Leave-one-out:\n{columns(scores, left=2)}",
-    ]
+    parts = [f"{name}: {method} on {len(fit.data.y)} points of {shorten(', '.join(inputs), 200)}"]
+    if subset := describe_subset(fit.scores):
+        parts.append(subset)
+    test_rows = fit.scores["test_rows"]
+    heading = f"Tested on {test_rows} rows that were set aside" if test_rows else "Leave-one-out"
+    parts.append(f"{heading}:\n{columns(scores, left=2)}")
     if hasattr(fit.model, "describe"):
         chosen = fit.model.describe(inputs).items()
+        if fit.scores["scatter"] is not None:
+            chosen = [("noise of the means" if key == "noise" else key, text) for key, text in chosen]
         rows = [("" if k else key, line) for key, text in chosen for k, line in enumerate(text.split("\n"))]
         parts.append(f"Chosen:\n{columns(rows, left=2)}")
     return "\n".join([*parts, f"Verdict: {fit.scores['verdict']}."])
@@ -46,11 +50,15 @@ def compare_surrogates(task: Task, name: str) -> tuple[str, Fit]:
         raise StudyError(f"no surrogate could be fitted to {name}")
     # Leave-one-out flatters, and five folds of few points are erratic, so both count.
     ranked.sort(key=lambda entry: -(q2 := entry[0].scores["q2"]) - (entry[0].scores["refitted_q2"] or q2))
-    rows = [
+    rows: list[tuple[object, ...]] = [
         (fit.choice, *_scores(fit), fit.scores["refitted_q2"] and f"{fit.scores['refitted_q2']:.4f}", f"{seconds:.2f}")
         for fit, seconds in ranked
     ]
-    return f"{name}, best first:\n{columns([('', *_TITLES, 'refitted Q²', 'seconds'), *rows], left=1)}", ranked[0][0]
+    titles: tuple[str, ...] = ("", *_TITLES, "refitted Q²", "seconds")
+    if any(describe_subset(fit.scores) for fit, _ in ranked):
+        titles = (*titles, "rows fitted")
+        rows = [(*row, fit.scores["fitted_rows"]) for row, (fit, _) in zip(rows, ranked, strict=True)]
+    return f"{name}, best first:\n{columns([titles, *rows], left=1)}", ranked[0][0]
 
 
 def _scores(fit: Fit) -> list[str]:

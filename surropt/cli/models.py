@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from pathlib import Path
 
 import click
@@ -24,7 +25,7 @@ class _NameLists(click.Command):
             elif flag and before != flag:
                 last_added = len(spelt)
                 spelt.append(flag)
-            elif before not in (*_LISTS, "--surrogate", "--save"):
+            elif before not in (*_LISTS, "--surrogate", "--save", "--max-rows", "--sheet", "--column"):
                 has_data = True
             spelt.append(word)
         if not has_data and last_added is not None:  # the last name was DATA
@@ -43,6 +44,12 @@ class _NameLists(click.Command):
 @click.option("--surrogate", metavar="M", help="A name, or a mapping such as '{method: kriging, trend: linear}'.")
 @click.option("--compare", is_flag=True, help="Rank every installed surrogate, and keep the best.")
 @click.option("--save", type=FILE, metavar="MODEL.json", help="Save the model for `surropt predict`.")
+@click.option(
+    "--max-rows",
+    type=click.IntRange(min=3),
+    metavar="N",
+    help="Fit at most N rows. Each surrogate has its own default.",
+)
 def fit(
     data: Path,
     outputs: tuple[str, ...],
@@ -50,6 +57,7 @@ def fit(
     surrogate: str | None,
     compare: bool,
     save: Path | None,
+    max_rows: int | None,
 ) -> None:
     """Fit a surrogate to a table or a study, and say how far it can be trusted."""
     from surropt.cli.fit_report import compare_surrogates, describe_fit
@@ -59,6 +67,7 @@ def fit(
 
     check_target(save, data)
     task = Task.of(data, outputs, inputs, surrogate and parse_yaml(surrogate, Path("--surrogate")).data)
+    task = dataclasses.replace(task, max_rows=max_rows)
     fits = {}
     for name in task.choices:
         if compare:
@@ -75,14 +84,19 @@ def fit(
 @click.argument("model", metavar="MODEL.json", type=FILE)
 @click.argument("points", type=FILE)
 @output_option
-def predict(model: Path, points: Path, target: Path | None) -> None:
+@click.option(
+    "--allow-code/--refuse-code",
+    default=None,
+    help="Run or refuse code that the model names and that is not an installed plugin. By default a terminal is asked.",
+)
+def predict(model: Path, points: Path, target: Path | None, allow_code: bool | None) -> None:
     """Add a saved model's predictions to a table of points."""
     from surropt.fitting.model_file import read_models
     from surropt.fitting.predictor import predict_table
     from surropt.store.tables import read_table
 
     check_target(target, model, points)
-    space, fits = read_models(model)
+    space, fits = read_models(model, allow_code)
     write_table(predict_table(space, fits, read_table(points, space.names)), target)
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib
 import importlib.util
 import inspect
 import sys
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -39,6 +41,7 @@ SURROGATE = Kind("surrogate", ("fit",))
 INFILL = Kind("infill", ("propose",))
 STOPPER = Kind("stopper", ("reason",))
 KINDS = (SAMPLER, EVALUATOR, EXECUTOR, SURROGATE, INFILL, STOPPER)
+_guard: ContextVar[Callable[[str], None] | None] = ContextVar("guard", default=None)
 
 
 @functools.cache
@@ -46,11 +49,23 @@ def installed(kind: Kind) -> dict[str, EntryPoint]:
     return {point.name: point for point in sorted(entry_points(group=kind.group), key=lambda point: point.name)}
 
 
+@contextlib.contextmanager
+def guarded(guard: Callable[[str], None]) -> Iterator[None]:
+    """Within the block, `guard` is given each reference to code that is not installed, before that code is loaded."""
+    token = _guard.set(guard)
+    try:
+        yield
+    finally:
+        _guard.reset(token)
+
+
 def find(kind: Kind, name: str, folder: Path) -> type:
     """The class behind an entry point's name, `file.py:Class` or `package.module:Class`."""
     known = installed(kind)
     if name not in known and ":" not in name:
         raise InputError(f"unknown {kind.name} '{name}'{did_you_mean(name, known) or '; choose ' + ', '.join(known)}")
+    if (guard := _guard.get()) and name not in known and name not in (point.value for point in known.values()):
+        guard(name)
     try:
         found = known[name].load() if name in known else _load(name, folder)
     except InputError:

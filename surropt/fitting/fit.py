@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,28 +13,34 @@ from typing import TYPE_CHECKING, Any
 from surropt.config.stages import surrogate_from
 from surropt.core.errors import InputError
 from surropt.core.threads import one_blas_thread
-from surropt.fitting.dataset import Dataset, from_study, from_table
-from surropt.fitting.model_file import Fit
+from surropt.fitting.dataset import LEAST_ROWS, Dataset, from_study, from_table
+from surropt.fitting.large_tables import FitTogether, Sample, fit_within, most_rows
+from surropt.fitting.model_file import Fit, extent
 from surropt.fitting.predictor import Predictor
 from surropt.store.tables import as_table
 from surropt.study.workspace import Workspace
-from surropt.surrogates.base import Model
+from surropt.surrogates.base import Model, Surrogate, TrainingData
 from surropt.surrogates.validation import validate
 
 if TYPE_CHECKING:
     import pandas as pd
 
+log = logging.getLogger("surropt")
 _SCORES = ("rmse", "nrmse", "max_error", "q2", "within_three_sigma", "refitted_q2", "verdict")
 
 
 @dataclass(frozen=True)
 class Task:
-    """Data, and the surrogate to use for each output. `folder` is where a `file.py:Class` is sought."""
+    """Data, and the surrogate to use for each output. `folder` is where a `file.py:Class` is sought.
+
+    max_rows: takes the place of the surrogate's own limit.
+    """
 
     dataset: Dataset
     choices: Mapping[str, Any]
     folder: Path
-    _joints: dict[str, Any] = field(default_factory=dict)
+    max_rows: int | None = None
+    _joints: dict[str, list[tuple[Sample, Model]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Any, outputs: Sequence[str], inputs: Sequence[str], surrogate: Any) -> Task:
@@ -50,17 +58,48 @@ class Task:
     def fit(self, name: str, choice: Any = None) -> Fit:
         choice = choice or self.choices[name]
         surrogate, data = surrogate_from(choice, self.folder), self.dataset.training(name)
-        with one_blas_thread():
-            model = self._jointly(name, choice, surrogate) if hasattr(surrogate, "fit_jointly") else surrogate.fit(data)
-            validation = validate(surrogate, data, model)
-        return Fit(choice, data, model, {score: getattr(validation, score) for score in _SCORES})
+        try:
+            with one_blas_thread():
+                sample, model = self._fitted(name, choice, surrogate)
+                validation = sample.tested(model) if sample.test else validate(surrogate, sample.fitted, model)
+        except MemoryError:
+            raise InputError(f"{name}: there is too little memory for this fit; try a lower --max-rows") from None
+        scores = {score: getattr(validation, score) for score in _SCORES}
+        scores |= {"rows": _row_count(data), "fitted_rows": _row_count(sample.fitted), "scatter": sample.scatter}
+        scores["test_rows"] = len(sample.test.y) if sample.test else 0
+        return Fit(choice, sample.fitted, model, scores, *extent(data))
 
-    def _jointly(self, name: str, choice: Any, surrogate: Any) -> Model:
-        """One model of all outputs that have the same surrogate as this one."""
+    def _fitted(self, name: str, choice: Any, surrogate: Any) -> tuple[Sample, Model]:
+        if not hasattr(surrogate, "fit_jointly"):
+            return self._fit_within_limit([name], surrogate, lambda outputs: [surrogate.fit(outputs[0])])[0]
+
+        def fit_jointly(outputs: Sequence[TrainingData]) -> list[Model]:
+            joint = surrogate.fit_jointly(outputs)
+            return [joint.output(k) for k in range(len(outputs))]
+
+        # One model serves all outputs that have the same surrogate as this one.
         names = [other for other, own in self.choices.items() if own == self.choices[name]]
         if (key := repr((choice, names))) not in self._joints:
-            self._joints[key] = surrogate.fit_jointly([self.dataset.training(other) for other in names])
-        return self._joints[key].output(names.index(name))
+            self._joints[key] = self._fit_within_limit(names, surrogate, fit_jointly)
+        return self._joints[key][names.index(name)]
+
+    def _fit_within_limit(self, names: list[str], surrogate: Surrogate, fit: FitTogether) -> list[tuple[Sample, Model]]:
+        outputs = [self.dataset.training(name) for name in names]
+        return fit_within(self.max_rows or most_rows(surrogate, outputs), fit, outputs)
+
+
+def _row_count(data: TrainingData) -> int:
+    return sum(len(level.y) for level in (data, *data.cheaper))
+
+
+def describe_subset(scores: Mapping[str, Any]) -> str:
+    """What was done with a table that is too large for the surrogate; empty if all rows were fitted."""
+    if scores["fitted_rows"] == scores["rows"]:
+        return ""
+    text = f"A subset of {scores['fitted_rows']} of the {scores['rows']} rows was fitted, to bound time and memory."
+    if scores["scatter"] is not None:
+        text += f" Each holds a mean of the rows near it, which scatter by {scores['scatter']:.3g}."
+    return text
 
 
 def fit(
@@ -69,11 +108,20 @@ def fit(
     *,
     inputs: Sequence[str] = (),
     surrogate: str | Mapping[str, Any] | None = None,
+    max_rows: int | None = None,
 ) -> Predictor:
     """Fits a model of each output to a DataFrame, mappings, a table's file or a study file.
 
     `inputs` are by default the other columns, or the study's variables. `surrogate` is as in a study file.
+    Of a large table a subset is fitted, and `max_rows` changes its size.
     """
+    if max_rows is not None and max_rows < LEAST_ROWS:
+        raise InputError(f"max_rows is {max_rows}, but a fit needs at least {LEAST_ROWS} rows")
     choice = dict(surrogate) if isinstance(surrogate, Mapping) else surrogate
     task = Task.of(data, [outputs] if isinstance(outputs, str) else outputs, inputs, choice)
-    return Predictor(task.dataset.space, {name: task.fit(name) for name in task.choices})
+    task = dataclasses.replace(task, max_rows=max_rows)
+    fits = {name: task.fit(name) for name in task.choices}
+    for name, fitted in fits.items():
+        if subset := describe_subset(fitted.scores):
+            log.warning("%s: %s", name, subset)
+    return Predictor(task.dataset.space, fits)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,12 +13,15 @@ from typing import Any
 import numpy as np
 
 from surropt.config.stages import surrogate_from
+from surropt.core import registry
 from surropt.core.arrays import Array
 from surropt.core.atomic import replace_text
 from surropt.core.errors import InputError
 from surropt.core.space import Space
 from surropt.core.text import decode, read_bytes
+from surropt.core.threads import one_blas_thread
 from surropt.core.variables import Categorical, Integer, Ordered, Real, Variable
+from surropt.fitting.consent import require_consent
 from surropt.surrogates import codec
 from surropt.surrogates.base import Model, TrainingData
 
@@ -28,24 +32,24 @@ _TYPES: dict[str, Any] = {"real": Real, "integer": Integer, "ordered": Ordered, 
 
 @dataclass(frozen=True)
 class Fit:
-    """One output's model. `choice` is the surrogate as a study file would give it."""
+    """One output's model. `choice` is the surrogate as a study file would give it.
+
+    data: the rows that were fitted, which for a large table are a subset.
+    low, high: the range of the whole table in each column of the unit cube.
+    """
 
     choice: Any
     data: TrainingData
     model: Model
     scores: Mapping[str, Any]
+    low: Array
+    high: Array
 
-    @property
-    def low(self) -> Array:
-        return self._points.min(axis=0)
 
-    @property
-    def high(self) -> Array:
-        return self._points.max(axis=0)
-
-    @property
-    def _points(self) -> Array:
-        return np.vstack([data.x for data in (self.data, *self.data.cheaper)])
+def extent(data: TrainingData) -> tuple[Array, Array]:
+    """The lowest and the highest value in each column, over all fidelities."""
+    points = np.vstack([level.x for level in (data, *data.cheaper)])
+    return points.min(axis=0), points.max(axis=0)
 
 
 def write_models(path: Path, space: Space, fits: Mapping[str, Fit]) -> None:
@@ -58,7 +62,8 @@ def write_models(path: Path, space: Space, fits: Mapping[str, Fit]) -> None:
     replace_text(path, json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
 
 
-def read_models(path: Path) -> tuple[Space, dict[str, Fit]]:
+def read_models(path: Path, allow_code: bool | None = None) -> tuple[Space, dict[str, Fit]]:
+    """`allow_code` is as in `Predictor.load`."""
     try:
         document = json.loads(decode(read_bytes(path), path))
     except json.JSONDecodeError as error:
@@ -70,9 +75,11 @@ def read_models(path: Path) -> tuple[Space, dict[str, Fit]]:
             newer = f"model format version {document['version']} is from a newer surropt"
             raise InputError(f"{path}: {newer}, and this one reads up to {VERSION}; upgrade to open it")
         space = Space(tuple(map(_variable, document["inputs"])))
-        fits = {name: _fit(entry, space, path) for name, entry in document["outputs"].items()}
-        for fit in fits.values():
-            fit.model.predict(fit.data.x[:1])  # damage should show now, under this file's name
+        ask_once = functools.cache(lambda reference: require_consent(path, reference, allow_code))
+        with registry.guarded(ask_once), one_blas_thread():
+            fits = {name: _fit(entry, space, path) for name, entry in document["outputs"].items()}
+            for fit in fits.values():
+                fit.model.predict(fit.data.x[:1])  # damage should show now, under this file's name
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the model is damaged ({type(error).__name__}: {error}); fit it again") from None
     return space, fits
@@ -98,6 +105,7 @@ def _fit_entry(fit: Fit) -> dict[str, Any]:
         "scores": {k: codec.encode(v) for k, v in fit.scores.items()},
         **data,
         "cheaper": [codec.encode((cheap.x, cheap.y)) for cheap in fit.data.cheaper],
+        "extent": codec.encode((fit.low, fit.high)),
         "model": model,
     }
 
@@ -107,4 +115,5 @@ def _fit(entry: dict[str, Any], space: Space, path: Path) -> Fit:
     cheaper = (dataclasses.replace(data, x=x, y=y) for x, y in codec.decode(entry.get("cheaper", [])))
     data = dataclasses.replace(data, cheaper=tuple(cheaper))
     model = codec.decode(entry["model"]) or surrogate_from(entry["surrogate"], path.parent).fit(data)
-    return Fit(entry["surrogate"], data, model, {k: codec.decode(v) for k, v in entry["scores"].items()})
+    low, high = codec.decode(entry["extent"]) if "extent" in entry else extent(data)
+    return Fit(entry["surrogate"], data, model, {k: codec.decode(v) for k, v in entry["scores"].items()}, low, high)

@@ -31,8 +31,12 @@ class Predictor:
         self._fits = fits
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Predictor:
-        return cls(*read_models(Path(path)))
+    def load(cls, path: str | os.PathLike[str], *, allow_code: bool | None = None) -> Predictor:
+        """Opens a saved model. If it names code that is not an installed plugin, that code is named before it runs.
+
+        `allow_code=False` refuses such code and `True` runs it. By default a terminal is asked, and a script runs it.
+        """
+        return cls(*read_models(Path(path), allow_code))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes versioned JSON, which predicts the same when it is loaded."""
@@ -40,7 +44,10 @@ class Predictor:
 
     @property
     def scores(self) -> dict[str, dict[str, Any]]:
-        """Per output: leave-one-out `rmse`, `nrmse`, `max_error`, `q2` and `within_three_sigma`; a `verdict`."""
+        """Per output: leave-one-out `rmse`, `nrmse`, `max_error`, `q2` and `within_three_sigma`; a `verdict`.
+
+        Of the table's `rows`, `fitted_rows` were fitted. If there are `test_rows`, the scores come from those.
+        """
         return {name: dict(fit.scores) for name, fit in self._fits.items()}
 
     def predict(self, points: pd.DataFrame | Iterable[Mapping[str, Any]] | str | os.PathLike[str]) -> pd.DataFrame:

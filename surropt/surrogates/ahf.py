@@ -85,6 +85,9 @@ class HybridModel:
 class AdaptiveHybrid(ExtendedRbf):
     """Kriging, RBF and extended RBF, blended by local weights (Zhang)."""
 
+    def most_rows(self, data: TrainingData) -> int:
+        return min(super().most_rows(data), Kriging().most_rows(data))
+
     def fit(self, data: TrainingData) -> HybridModel:  # type: ignore[override]
         parts = (Kriging(noise=0).fit(data), Rbf(width=self.width, span=self.span).fit(data), super().fit(data))
         region = TrustRegion.of(data)

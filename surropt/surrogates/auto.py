@@ -5,9 +5,16 @@ from __future__ import annotations
 from surropt.core.options import Method
 from surropt.surrogates.base import Model, TrainingData
 
+_MOST_ROWS = 3_000  # the most that the ensemble builds its members on
+
 
 class AutoSurrogate(Method):
     """Kriging whose kernel, output transform and noise level are chosen from the data; co-kriging with fidelities."""
+
+    def most_rows(self, data: TrainingData) -> int:
+        from surropt.surrogates.search_model import KEPT_POINTS
+
+        return KEPT_POINTS if any(len(cheap.y) for cheap in data.cheaper) else _MOST_ROWS
 
     def fit(self, data: TrainingData) -> Model:
         # Loaded here because scipy is slow to load, and `status` has no use for it.

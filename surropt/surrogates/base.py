@@ -47,6 +47,9 @@ class Model(Protocol):
 
 
 class Surrogate(Protocol):
-    """One that ignores `data.cheaper` models the top fidelity alone."""
+    """One that ignores `data.cheaper` models the top fidelity alone. It may also have:
+
+    most_rows(data) -> int: how many rows of each fidelity `surropt fit` may give it. A larger table is cut to a subset.
+    """
 
     def fit(self, data: TrainingData) -> Model: ...

@@ -5,10 +5,14 @@ from __future__ import annotations
 from surropt.core.options import Method
 from surropt.surrogates.base import Model, TrainingData
 from surropt.surrogates.levels import fit_levels
+from surropt.surrogates.search_model import KEPT_POINTS
 
 
 class CoKriging(Method):
     """Kriging of each fidelity as a scaled, shifted and corrected copy of a cheaper one."""
+
+    def most_rows(self, data: TrainingData) -> int:
+        return KEPT_POINTS
 
     def fit(self, data: TrainingData) -> Model:
         return fit_levels(data)

@@ -36,6 +36,10 @@ class DynamicKriging(KrigingMethod):
         default="auto", description="`auto` penalises only where the likelihood is flat or peaks on its bound."
     )
 
+    def most_rows(self, data: TrainingData) -> int:
+        # One search for each correlation and each further degree, and one for the penalty. Most are products.
+        return self.affordable_rows(data, "spline", searches=len(self.correlations) + len(self.degrees))
+
     def fit(self, data: TrainingData) -> KrigingModel:
         strength = self._strength(data)
 

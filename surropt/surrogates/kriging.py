@@ -29,6 +29,10 @@ Search = Annotated[
     Field(description="How the likelihood is maximised: by its gradient, or by pattern search from a genetic start."),
 ]
 _DEGREES = {"ordinary": 0, "linear": 1, "quadratic": 2}
+# The size of a fit, from timings by benchmarks/large_tables.py.
+_GRADIENT_ROWS, _USUAL_INPUTS = 1_200, 8  # one gradient search with a radial kernel takes up to ten seconds
+_PATTERN_WORK, _PRODUCT_WORK = 4, 4  # how many times slower these are
+_ROWS_PER_WORK = 0.4  # the time grows as the rows to the power 2.5
 
 
 class KrigingMethod(Method):
@@ -36,6 +40,21 @@ class KrigingMethod(Method):
 
     noise: Noise = 0.0
     search: Search = "pattern"
+
+    def most_rows(self, data: TrainingData) -> int:
+        return self.affordable_rows(data, "gaussian")
+
+    def affordable_rows(self, data: TrainingData, correlation: str, searches: int = 1) -> int:
+        """The rows on which so many searches of the likelihood take about ten seconds together."""
+        inputs = max(len(data.categories), _USUAL_INPUTS) / _USUAL_INPUTS
+        work = float(searches)
+        if self.search == "pattern":  # it probes each input in turn, and needs more steps for more inputs
+            work *= _PATTERN_WORK * inputs**2
+        else:
+            work *= inputs
+        if correlation not in RADIAL_PROFILES:  # a product has one matrix per input
+            work *= _PRODUCT_WORK * inputs
+        return int(_GRADIENT_ROWS / work**_ROWS_PER_WORK)
 
     def likelihood_of(self, data: TrainingData, correlation: str, trend: Trend, restricted: bool = False) -> Likelihood:
         kernel = (Radial if correlation in RADIAL_PROFILES else Product)(correlation, tuple(data.categories.tolist()))
@@ -72,6 +91,9 @@ class Kriging(KrigingMethod):
     )
     noise: Noise = "auto"
     search: Search = "gradient"
+
+    def most_rows(self, data: TrainingData) -> int:
+        return self.affordable_rows(data, self.correlation)
 
     def fit(self, data: TrainingData) -> KrigingModel:
         trend = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,9 @@ from surropt.surrogates.base import TrainingData
 from surropt.surrogates.engine.kernels import indicators
 from surropt.surrogates.engine.trend import Trend, polynomial_trend
 from surropt.surrogates.validation import root_mean_square
+
+_MOST_ENTRIES = 12_000_000  # of the basis: about 100 MB, and the decomposition needs five such matrices
+_LEAST_ROWS = 300  # a small table is taken whole, however many terms there are
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +56,10 @@ class Polynomial(Method):
     degree: int = Field(
         default=2, ge=1, le=4, strict=True, description="Terms that the points cannot support are left out."
     )
+
+    def most_rows(self, data: TrainingData) -> int:
+        terms = math.comb(int((data.categories == 0).sum()) + self.degree, self.degree) + int(data.categories.sum())
+        return max(_LEAST_ROWS, _MOST_ENTRIES // terms)
 
     def fit(self, data: TrainingData) -> PolynomialModel:
         categories = tuple(data.categories.tolist())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,9 @@ from surropt.surrogates.base import TrainingData
 from surropt.surrogates.engine.kernels import embed
 from surropt.surrogates.engine.likelihood import standardise
 from surropt.surrogates.spacing import SpacingError
+
+_MOST_CENTRES = 2_500  # their eigenvectors take about five seconds
+_MOST_EXTENDED_ENTRIES = 12_000_000  # about 100 MB, and the decomposition needs five such matrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,9 @@ class Rbf(Method):
     width: float = Field(default=0.9, gt=0, description="The multiquadric's c.")
     span: float = Field(default=1.0, gt=0, description="The length of each variable's range, in the units of `width`.")
 
+    def most_rows(self, data: TrainingData) -> int:
+        return _MOST_CENTRES
+
     def fit(self, data: TrainingData) -> RbfModel:
         basis = RadialBasis(data.x, tuple(data.categories.tolist()), self.span, self.width)
         values, vectors = np.linalg.eigh(basis(data.x))
@@ -80,6 +87,10 @@ class ExtendedRbf(Rbf):
 
     reach: float = Field(default=4.75, gt=0, description="The paper's λ, beyond which those functions are straight.")
     power: int = Field(default=2, ge=2, le=6, strict=True, description="The paper's t, their power within `reach`.")
+
+    def most_rows(self, data: TrainingData) -> int:
+        coordinates = embed(data.x[:1], tuple(data.categories.tolist())).shape[1]
+        return math.isqrt(_MOST_EXTENDED_ENTRIES // (1 + 3 * coordinates))
 
     def fit(self, data: TrainingData) -> RbfModel:
         basis = RadialBasis(data.x, tuple(data.categories.tolist()), self.span, self.width, self.reach, self.power)

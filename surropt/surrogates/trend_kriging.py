@@ -21,6 +21,9 @@ class TrendKriging(KrigingMethod):
     threshold: float = Field(default=0.5, ge=0, le=1, description="The R² from which a trend counts.")
     degree: Literal["auto", 0, 1, 2] = Field(default="auto", description="The trend's order, if you know it.")
 
+    def most_rows(self, data: TrainingData) -> int:
+        return self.affordable_rows(data, "gaussian", searches=2)
+
     def fit(self, data: TrainingData) -> KrigingModel:
         if self.degree != "auto":
             return self.fit_polynomial_trend(data, self.degree)

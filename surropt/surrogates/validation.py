@@ -11,6 +11,7 @@ from surropt.core.arrays import Array
 from surropt.surrogates.base import Model, Surrogate, TrainingData
 
 _FOLDS = 5
+_POINTS_AT_ONCE = 1_000
 _REFITS = 50  # for a model without its own leave-one-out, more points than this are left out in groups
 _VERDICTS = (
     (0.99, "very good: it can stand in for the solver within the data's range"),
@@ -86,6 +87,15 @@ def validate(surrogate: Surrogate, data: TrainingData, model: Model) -> Validati
     return validation
 
 
+def predict_in_pieces(model: Model, x: Array) -> tuple[Array, Array]:
+    """`model.predict`, without the memory that a matrix of all points against all observations would take."""
+    mean, std = np.empty((2, len(x)))
+    for start in range(0, len(x), _POINTS_AT_ONCE):
+        rows = slice(start, start + _POINTS_AT_ONCE)
+        mean[rows], std[rows] = model.predict(x[rows])
+    return mean, std
+
+
 def root_mean_square(values: Array) -> float:
     """Without squaring, which would overflow or vanish for extreme units."""
     return float(np.hypot.reduce(np.abs(values)) / np.sqrt(len(values)))
@@ -97,6 +107,6 @@ def _cross_validate(surrogate: Surrogate, data: TrainingData, folds: int) -> Val
     for fold in range(folds):
         out = membership == fold
         model = surrogate.fit(dataclasses.replace(data, x=data.x[~out], y=data.y[~out], memory={}))
-        predicted[out], doubt = model.predict(data.x[out])
+        predicted[out], doubt = predict_in_pieces(model, data.x[out])
         std[out] = np.hypot(doubt, getattr(model, "noise", 0.0))
     return Validation(data.y, predicted, std)

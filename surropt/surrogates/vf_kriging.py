@@ -85,6 +85,10 @@ class VariableFidelityKriging(Method):
     )
     noise: Noise = "auto"
 
+    def most_rows(self, data: TrainingData) -> int:
+        # The last of its fits holds the rows of every level.
+        return Kriging().most_rows(data) // (1 + len(data.cheaper))
+
     def fit(self, data: TrainingData) -> VariableFidelityModel:
         def kriging(x: Array, y: Array) -> KrigingModel:
             return Kriging(noise=self.noise).fit(dataclasses.replace(data, x=x, y=y))

@@ -20,10 +20,14 @@ from surropt.surrogates.multi.structures import Expanded, Reduced
 from surropt.surrogates.subset import part_of
 
 _MOST_OBSERVATIONS = 1000
+_AFFORDABLE_OBSERVATIONS = 500  # for `fit`: about ten seconds
 
 
 class _MultiResponse(Method):
     structure: ClassVar[type[Reduced | Expanded]]
+
+    def most_rows(self, data: TrainingData) -> int:
+        return _AFFORDABLE_OBSERVATIONS // (1 + len(data.cheaper))
 
     def fit(self, data: TrainingData) -> Marginal:
         return self.fit_jointly([data]).output(0)
