@@ -48,7 +48,7 @@ class _NameLists(click.Command):
     "--max-rows",
     type=click.IntRange(min=3),
     metavar="N",
-    help="Fit at most N rows. Each surrogate has its own default.",
+    help="Fit at most N rows; the default is per surrogate.",
 )
 def fit(
     data: Path,
