@@ -93,7 +93,7 @@ def predict(model: Path, points: Path, target: Path | None, allow_code: bool | N
     """Add a saved model's predictions to a table of points."""
     from surropt.fitting.model_file import read_models
     from surropt.fitting.predictor import predict_table
-    from surropt.store.tables import read_table
+    from surropt.tables import read_table
 
     check_target(target, model, points)
     space, fits = read_models(model, allow_code)

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from surropt.core.errors import InputError
 
+_MIXED = "this line is not UTF-8, unlike others; retype it"
+_NOT_TEXT = "this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,11 +39,38 @@ def decode(data: bytes, source: object) -> str:
         except UnicodeDecodeError as error:
             if encoding == "utf-8" and not data.decode(errors="ignore").isascii():
                 line = data.count(b"\n", 0, error.start) + 1
-                raise InputError(f"{source}:{line}: this line is not UTF-8, unlike others; retype it") from None
+                raise InputError(f"{source}:{line}: {_MIXED}") from None
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    raise InputError(f"{source}: this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    raise InputError(f"{source}: {_NOT_TEXT}")
+
+
+def stream_lines(path: Path) -> Iterator[str]:
+    """The lines that `decode` would give, for a file too large to hold. It is read twice, first for its encoding."""
+    try:
+        with path.open(encoding=_encoding_of(path)) as file:
+            yield from (line for line in file if line != "\x1a")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _encoding_of(path: Path) -> str:
+    with path.open("rb") as file:
+        encodings = _encodings(file.read(2000))
+    for encoding in encodings:
+        has_accents, first_bad, line = False, 0, 1
+        with path.open(encoding=encoding, errors="replace") as file:
+            while chunk := file.read(1 << 20):
+                if bad := re.search("[\0\ufffd]", chunk):
+                    first_bad = first_bad or line + chunk.count("\n", 0, bad.start())
+                has_accents |= not chunk.replace("\ufffd", "").isascii()
+                line += chunk.count("\n")
+        if not first_bad:
+            return encoding
+        if encoding == "utf-8" and has_accents:
+            raise InputError(f"{path}:{first_bad}: {_MIXED}")
+    raise InputError(f"{path}: {_NOT_TEXT}")
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:

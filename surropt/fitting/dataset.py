@@ -18,11 +18,9 @@ from surropt.core.arrays import Array, Indices
 from surropt.core.errors import InputError, did_you_mean
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Real, Variable
-from surropt.store.cells import Numbers, has_no_value, label
-from surropt.store.designs import refuse
-from surropt.store.tables import Table
 from surropt.study.ledger import Ledger
 from surropt.surrogates.base import TrainingData
+from surropt.tables import Numbers, Table, has_no_value, label, refuse
 
 log = logging.getLogger("surropt")
 LEAST_ROWS = 3

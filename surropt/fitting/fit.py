@@ -17,10 +17,10 @@ from surropt.fitting.dataset import LEAST_ROWS, Dataset, from_study, from_table
 from surropt.fitting.large_tables import FitTogether, Sample, fit_within, most_rows
 from surropt.fitting.model_file import Fit, extent
 from surropt.fitting.predictor import Predictor
-from surropt.store.tables import as_table
 from surropt.study.workspace import Workspace
 from surropt.surrogates.base import Model, Surrogate, TrainingData
 from surropt.surrogates.validation import validate
+from surropt.tables import as_table
 
 if TYPE_CHECKING:
     import pandas as pd

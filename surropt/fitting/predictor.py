@@ -14,8 +14,7 @@ from surropt.core.space import Space
 from surropt.core.threads import one_blas_thread
 from surropt.fitting.model_file import Fit, read_models, write_models
 from surropt.store.csv_writer import Rows
-from surropt.store.designs import DesignReader, refuse
-from surropt.store.tables import Table, as_table
+from surropt.tables import DesignReader, Table, as_table, refuse
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TextIO
 
 from surropt.core.numbers import parse_number
-
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+from surropt.tables.splitting import FORMULA_STARTS
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,9 @@ from surropt.core.errors import InputError, did_you_mean
 from surropt.core.region import SAME_POINT, is_fresh, same_points
 from surropt.core.space import Space
 from surropt.core.variables import Design
-from surropt.store.designs import DesignReader, refuse
 from surropt.store.lookup import events_with
-from surropt.store.tables import Table, read_table
 from surropt.study.ledger import Ledger
+from surropt.tables import DesignReader, Table, read_table, refuse
 
 log = logging.getLogger("surropt")
 GIVEN = "given"  # the origin of their runs

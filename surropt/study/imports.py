@@ -9,12 +9,11 @@ from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.core.region import same_points
-from surropt.store.designs import DesignReader
 from surropt.store.history import FAILURES
 from surropt.store.lookup import events_with
-from surropt.store.tables import Table, read_table
 from surropt.study import telling
 from surropt.study.ledger import Ledger
+from surropt.tables import DesignReader, Table, read_table
 
 log = logging.getLogger("surropt")
 

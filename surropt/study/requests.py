@@ -16,13 +16,13 @@ from surropt.evaluation.manual import ManualEvaluator
 from surropt.store.csv_writer import Rows
 from surropt.store.history import Run
 from surropt.store.lookup import events_with
-from surropt.store.tables import Table
 from surropt.study import telling
 from surropt.study.budget import runs_left
 from surropt.study.driver import stop_reason, why_no_design
 from surropt.study.ledger import Ledger
 from surropt.study.planner import Planner
 from surropt.study.writer import Writer
+from surropt.tables import Table
 
 log = logging.getLogger("surropt")
 

@@ -11,13 +11,11 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.errors import InputError
 from surropt.core.problem import Problem
-from surropt.store.cells import has_no_value, label
-from surropt.store.designs import DesignReader, refuse
 from surropt.store.history import FAILURES, Run
 from surropt.store.journal import Event
-from surropt.store.tables import Table, fold
 from surropt.study.ledger import Ledger
 from surropt.study.told_rows import Row, known_rows
+from surropt.tables import DesignReader, Table, fold, has_no_value, label, refuse
 
 log = logging.getLogger("surropt")
 _UNFINISHED = ("running", "interrupted", "excluded", "predicted")

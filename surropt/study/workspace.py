@@ -17,7 +17,6 @@ from surropt.evaluation.manual import HOW_TO_RUN
 from surropt.store.csv_writer import Rows
 from surropt.store.folder import StudyFolder
 from surropt.store.lock import StudyBusy, holder, locked, note_driving
-from surropt.store.tables import as_table
 from surropt.study import relay, results, telling
 from surropt.study.driver import Driver, Watcher, stop_reason
 from surropt.study.edits import IncompatibleEdit, reconcile
@@ -29,6 +28,7 @@ from surropt.study.requests import Request, carry_out, designs_of, is_manual, pa
 from surropt.study.runner import Runner
 from surropt.study.trial import setup_warnings
 from surropt.study.writer import Writer
+from surropt.tables import as_table
 
 log = logging.getLogger("surropt")
 

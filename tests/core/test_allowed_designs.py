@@ -13,8 +13,7 @@ from surropt.config.problem import ProblemBuilder
 from surropt.config.yaml_file import parse_yaml
 from surropt.core.expressions import Expression
 from surropt.core.region import allowed_points, distinct, every_point, is_used_up
-from surropt.store.designs import DesignReader
-from surropt.store.tables import read_table
+from surropt.tables import DesignReader, read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 TENTHS = "{bounds: [0, 1], step: 0.1}"

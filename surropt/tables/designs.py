@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,8 +13,9 @@ from surropt.core.numbers import parse_number
 from surropt.core.space import Space
 from surropt.core.spelling import is_word
 from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable, canonical
-from surropt.store.cells import Numbers
-from surropt.store.tables import Table, fold
+from surropt.tables.cells import Numbers
+from surropt.tables.table import Table
+from surropt.tables.titles import fold
 
 _ROUND_OFF = 1e-9
 _COMPLAINTS_SHOWN = 10
@@ -48,7 +51,7 @@ class DesignReader:
             self.check_unit(self.columns[variable.name], variable.name, variable.unit)
 
     def check_unit(self, column: int, name: str, unit: str) -> None:
-        if unit and (stated := self._table.unit(column, name)) not in ("", unit):
+        if unit and (stated := self._table.unit(column, name)) not in ("", "-") and _spelt(stated) != _spelt(unit):
             self.complaints.append(f"{self._table.path}: {name} is in {stated} here, but should be in {unit}")
 
     def read(self, line: int, cells: list[Any]) -> Design:
@@ -67,7 +70,8 @@ class DesignReader:
         return design
 
     def _value(self, variable: Variable, line: int, cell: Any) -> Value:
-        number, place = self.numbers.parse(cell), f"{self._table.path}:{line}: {variable.name}"
+        number = self.numbers.parse(cell, percent=variable.unit == "%")
+        place = f"{self._table.path}:{line}: {variable.name}"
         if isinstance(variable, Categorical | Ordered):
             if variable.contains(cell):
                 return variable.as_listed(cell)
@@ -98,3 +102,8 @@ def _alike(value: Value, cell: Any, number: float | None) -> bool:
         # A spreadsheet turns the code 0012 into the number 12.
         return fold(value) == fold(str(cell)) or (number is not None and parse_number(value) == number)
     return number is not None and math.isclose(value, number, rel_tol=_ROUND_OFF)
+
+
+def _spelt(unit: str) -> str:
+    """One spelling for `N/mm²`, `N/mm^2` and `N / mm2`."""
+    return re.sub(r"[\s^*·]", "", unicodedata.normalize("NFKC", unit)).replace("μ", "u").replace("°", "deg")

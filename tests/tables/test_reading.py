@@ -5,8 +5,7 @@ from product import Project
 from surropt.config.spec import load_spec
 from surropt.core.errors import InputError
 from surropt.core.variables import Categorical, Real
-from surropt.store.designs import DesignReader, refuse
-from surropt.store.tables import read_table
+from surropt.tables import DesignReader, read_table, refuse
 
 VARIABLES = [Real("größe", -1e4, 1e4, unit="mm"), Categorical("wall type", ("thin wall", "thick"))]
 CLEAN = 'größe,wall type\n0.25,"thin wall"\n-1234.5,thick\n'

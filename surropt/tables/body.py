@@ -1,0 +1,147 @@
+"""Telling a table's rows from what stands among them: units, comments, rules, summaries and footers."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
+
+from surropt.core.errors import InputError
+from surropt.tables.header import titles_of
+from surropt.tables.splitting import GAP, SPACE
+from surropt.tables.syntax import (
+    COMMENT_MARK,
+    as_unit,
+    is_bracketed,
+    is_summary_label,
+    looks_like_number,
+    says_no_value,
+)
+from surropt.tables.table import Line, Table, left_out
+from surropt.tables.titles import matches
+
+_COMMENT = re.compile(COMMENT_MARK)
+_RULE = re.compile(r"[-=:+_]{2,}|")
+_DIGITS = frozenset("0123456789")
+_SUMMARY = "a summary, not a run"
+
+
+class Body:
+    """Sifts the lines below a header. `first` are the first of them, which show what each column holds.
+
+    It fills in `table.units` from a row of units. `summaries` are lines that are known to be such.
+    """
+
+    def __init__(self, table: Table, first: list[Line], expected: Sequence[str], summaries: Collection[int]) -> None:
+        self._table, self._width, self._summaries = table, len(table.header), summaries
+        self._expected = {column for name in expected for column in matches(table.header, name, expected)}
+        self._left_out: dict[str, list[int]] = defaultdict(list)
+        rows = [line for line in first if not self._is_furniture(line[1])]
+        sample = [cells for _, cells in rows[1:] or rows]
+        self._worded = [column for column in range(self._width) if _holds_words(sample, column)]
+        self._units = rows[0][1] if len(rows) > 1 and self._take_units(rows[0], sample) else None
+        self._labels: set[Any] = set()  # words like `max` that turned out to be ordinary values
+
+    def rows(self, lines: Iterable[Line]) -> Iterator[Line]:
+        """The data rows, each as wide as the header."""
+        held: list[tuple[Line, str]] = []  # left out, for this reason, unless an ordinary row follows
+        previous = 0
+        for line in lines:
+            number, cells = line
+            is_apart, previous = number > previous + 1 or bool(held), number
+            starts_with_digit = str(cells[0])[:1] in _DIGITS
+            if not starts_with_digit and self._is_furniture(cells):
+                if len(cells) == self._width and sum(map(looks_like_number, cells)) > self._width / 2:
+                    self._left_out["marked as a comment"].append(number)
+                continue
+            if cells == self._units:
+                continue
+            label = None if starts_with_digit else _summary_label(cells)
+            if number in self._summaries or (label is not None and label not in self._worded):
+                self._left_out[_SUMMARY].append(number)
+            elif label is not None and cells[label] not in self._labels and (is_apart or label not in self._expected):
+                held.append((line, _SUMMARY))
+            elif not starts_with_digit and self._is_remark(cells):
+                held.append((line, "text below the table"))
+            else:
+                for kept, _ in held:
+                    self._labels.update(filter(is_summary_label, kept[1]))
+                    yield self._squared(kept)
+                held.clear()
+                yield line if len(cells) == self._width else self._squared(line)
+        for (number, _), why in held:
+            self._left_out[why].append(number)
+
+    def take_notes(self) -> list[str]:
+        """Notes on the rows that were left out since the last call."""
+        notes = [left_out(self._table.path, lines, why) for why, lines in self._left_out.items()]
+        self._left_out.clear()
+        return notes
+
+    def _take_units(self, line: Line, sample: list[list[Any]]) -> bool:
+        number, cells = line
+        units = [as_unit(cell) for cell in cells]
+        if len(cells) > self._width or None in units:
+            return False
+        if not any(units) and not any(is_bracketed(str(cell)) for cell in cells):
+            return False
+        # Above a column of words, a word is one of its values.
+        if any(units[c] and not is_bracketed(cells[c]) for c in self._worded if c < len(cells)):
+            return False
+        if not any(looks_like_number(cell) for row in sample for cell in row):
+            return False
+        if self._table.delimiter in (SPACE, GAP) and len(cells) < self._width:
+            self._left_out["it holds units, but not one for each column, so they are not checked"].append(number)
+            return True
+        # A 1 is also a number, and a row with one among its words may be a run with a typo.
+        if any(map(looks_like_number, cells)) and sum(map(bool, units)) < 2:
+            return False
+        for column, unit in enumerate(units):
+            self._table.units[column] = unit or self._table.units[column]
+        self._left_out["it is read as the columns' units"].append(number)
+        return True
+
+    def _is_furniture(self, cells: list[Any]) -> bool:
+        """A comment, a rule of dashes, or the header again where two files were joined."""
+        if not isinstance(cells[0], str):
+            return False
+        if mark := _COMMENT.match(cells[0]):
+            # In a whole row, `#3` or `#ff0000` is a label.
+            is_loose = cells[0][mark.end() :].startswith(" ") or self._table.delimiter in (SPACE, GAP)
+            if is_loose or len(cells) != self._width:
+                return True
+        if len(cells) >= self._width and titles_of(cells, self._table.delimiter) == self._table.written:
+            return True
+        return all(_RULE.fullmatch(str(cell)) for cell in cells)
+
+    def _is_remark(self, cells: list[Any]) -> bool:
+        """Whether the line is a sentence, such as `Exported on Monday`."""
+        if self._table.delimiter == SPACE:
+            return len(cells) != self._width and not any(map(looks_like_number, cells))
+        return len(cells) == 1 < self._width and not looks_like_number(cells[0])
+
+    def _squared(self, line: Line) -> Line:
+        number, cells = line
+        delimiter, width = self._table.delimiter, self._width
+        if delimiter is not None and (len(cells) > width or (delimiter in (SPACE, GAP) and len(cells) < width)):
+            hint = "; numbers with a decimal comma need semicolons between them" if delimiter == "," else ""
+            raise InputError(f"{self._table.path}:{number}: {len(cells)} cells, but the header has {width}{hint}")
+        if any(cell != "" for cell in cells[width:]):
+            self._left_out["only the cells to the right of the last title"].append(number)
+        return number, (cells + [""] * width)[:width]
+
+
+def _holds_words(rows: list[list[Any]], column: int) -> bool:
+    """Whether a column holds names rather than numbers. Names like `max` count only if there is nothing else."""
+    cells = [row[column] for row in rows if column < len(row) and not says_no_value(str(row[column]))]
+    plain = [cell for cell in cells if not is_summary_label(cell)]
+    if not plain:
+        return 2 * len(cells) > len(rows)
+    return 2 * sum(map(looks_like_number, plain)) < len(plain)
+
+
+def _summary_label(cells: list[Any]) -> int | None:
+    """The column of a word such as `Mean`, if the row starts with one."""
+    column = next(column for column, cell in enumerate(cells) if cell != "")
+    return column if is_summary_label(cells[column]) else None

@@ -1,0 +1,68 @@
+"""Finding out what a column holds, when no study says so."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from surropt.tables.cells import Numbers, has_no_value, label
+from surropt.tables.table import Table
+from surropt.tables.titles import fold
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` has one entry a row, and None where a cell has no value.
+
+    kind: `percent` has 20.0 for `20%`; give its variable the unit `%`, and `DesignReader` reads such cells too.
+        `choices` has one spelling for `STEEL` and `steel`. `labels` is different text in every row.
+    """
+
+    kind: Literal["numbers", "percent", "choices", "labels", "empty"]
+    values: list[Any]
+    complaints: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def read_column(table: Table, column: int, numbers: Numbers, *, numeric: bool = False) -> Column:
+    """Numbers if most cells are, so that a typo is a complaint and not a choice. `numeric` insists on numbers."""
+    cells = [row[column] for _, row in table.rows]
+    is_percent = any(isinstance(cell, str) and cell.endswith("%") for cell in cells)
+    parsed = numbers.column(column, percent=is_percent)
+    known = np.isfinite(parsed)
+    unread = [row for row in np.flatnonzero(~known) if not has_no_value(cells[row])]
+    if not numeric and not known.any() and not unread:
+        return Column("empty", [None] * len(cells))
+    if not numeric and known.sum() <= len(unread):
+        return _choices(table, column, cells)
+    name = table.header[column]
+    complaints = [numbers.complaint(table.rows[row][0], name, cells[row]) for row in unread]
+    bare = [row for row in np.flatnonzero(known) if parsed[row] and not str(cells[row]).endswith("%")] * is_percent
+    complaints += [
+        f"{table.path}:{table.rows[row][0]}: {name} is {cells[row]} without a % sign, unlike other rows" for row in bare
+    ]
+    values = [value if is_known else None for value, is_known in zip(parsed.tolist(), known, strict=True)]
+    return Column("percent" if is_percent else "numbers", values, complaints)
+
+
+def _choices(table: Table, column: int, cells: list[Any]) -> Column:
+    words = [label(cell) for cell in cells]
+    counts = Counter(word for word in words if word)
+    usual: dict[str, str] = {}
+    for word, _ in counts.most_common():
+        usual.setdefault(_spelling(word), word)
+    notes = [
+        f"{table.path}: in {table.header[column]}, '{word}' is read as '{usual[_spelling(word)]}'"
+        for word in counts
+        if usual[_spelling(word)] != word
+    ]
+    values = [usual[_spelling(word)] if word else None for word in words]
+    return Column("labels" if len(usual) == counts.total() else "choices", values, notes=notes)
+
+
+def _spelling(word: str) -> str:
+    """Single letters keep their case, since `a` and `A` are often two levels."""
+    return fold(word) if len(word) > 1 else word

@@ -1,0 +1,130 @@
+"""Finding a table's header among its first lines, and giving its columns the names that the caller uses."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from surropt.core.errors import InputError, did_you_mean, shorten
+from surropt.tables import tools
+from surropt.tables.splitting import GAP, SPACE
+from surropt.tables.syntax import is_bracketed, looks_like_number
+from surropt.tables.table import Line, Table
+from surropt.tables.titles import matches, split_unit
+
+HEADER_WITHIN = 200  # lines
+_ROW_WITHIN = 5  # lines below the header, past units, rules and comments
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the caller looks for. `read_table` explains the fields."""
+
+    names: Sequence[str]
+    columns: Mapping[str, str]
+    objectives: Sequence[str]
+
+    @property
+    def titles(self) -> list[str]:
+        return [*(name for name in self.names if name not in self.columns), *self.columns.values()]
+
+
+@dataclass(frozen=True)
+class Header:
+    """A line that could be the header. `index` is its place among the lines that hold anything.
+
+    rank: how many wanted names it has, whether the first row of numbers fits under it, and minus the distance to that.
+    """
+
+    index: int
+    titles: list[str]
+    above: list[str]
+    delimiter: str | None
+    rank: tuple[int, bool, int]
+
+
+def candidates(head: list[Line], delimiter: str | None, wanted: Wanted) -> Iterator[Header]:
+    above: list[str] = []
+    seen = set()
+    sought = wanted.titles
+    for index, (_, cells) in enumerate(head):
+        titles = titles_of(cells, delimiter)
+        if index and 2 * sum(map(looks_like_number, cells)) > len(cells) and not set(titles) & set(sought):
+            continue
+        if tuple(titles) not in seen:  # where files were joined, the first header counts
+            seen.add(tuple(titles))
+            plain = tools.plain_titles(tools.recognise(titles, above), titles, above)
+            spellings = list({*titles, *plain})
+            named = sum(bool(matches(spellings, title, sought)) for title in sought)
+            fits, distance = _first_row(head[index + 1 : index + 1 + _ROW_WITHIN], len(titles), delimiter)
+            is_plausible = len(titles) > 1 and not any(map(looks_like_number, cells))
+            yield Header(index, titles, above, delimiter, (named, fits and (named > 0 or is_plausible), -distance))
+        if str(cells[0]).startswith("#"):
+            above = [*above, *map(str, cells)]
+
+
+def titles_of(cells: list[Any], delimiter: str | None) -> list[str]:
+    """A line's cells as titles: without a comment mark, and with `(mm)` joined to the word before it."""
+    titles = [str(cell) for cell in cells]
+    titles[0] = re.sub(r"\A(?:[#%!]+|//)\s*(?=\S)", "", titles[0])
+    if delimiter != SPACE:
+        return titles
+    joined = titles[:1]
+    for title in titles[1:]:
+        if is_bracketed(title) and not is_bracketed(joined[-1]):
+            joined[-1] += f" {title}"
+        else:
+            joined.append(title)
+    return joined
+
+
+def named_table(path: Path, header: Header, wanted: Wanted) -> Table:
+    """The table without its rows, with its columns named by the tool's layout and the user's mapping."""
+    written = header.titles
+    tool = tools.recognise(written, header.above)
+    plain = tools.plain_titles(tool, written, header.above)
+    names = [title if title in wanted.names else name for title, name in zip(written, plain, strict=True)]
+    mapped = {name: _mapped_column(path, name, title, written, plain) for name, title in wanted.columns.items()}
+    if len(set(mapped.values())) < len(mapped):
+        raise InputError(f"{path}: two names are mapped to the same column")
+    notes = []
+    numbered = tools.numbered_results(tool, written)
+    if len(numbered) == len(wanted.objectives):
+        for name, column in zip(wanted.objectives, numbered, strict=True):
+            is_free = column not in mapped.values() and written[column] not in wanted.names
+            if is_free and name not in mapped and not matches(names, name):
+                mapped[name] = column
+                notes.append(f"{path}: {tool}'s column '{written[column]}' is read as {name}")
+    units = [""] * len(names)
+    names = [f"{name} in the file" if name in mapped else name for name in names]  # the mapped column takes its name
+    for name, column in mapped.items():
+        names[column] = name
+        # OpenFOAM's `max(p)` has no unit; a space or square brackets show one.
+        units[column] = split_unit(plain[column])[1] if re.search(r"\s\(|\[\D", plain[column]) else ""
+    return Table(path, names, [], header.delimiter, written, units, tool, notes)
+
+
+def _mapped_column(path: Path, name: str, title: str, written: list[str], plain: list[str]) -> int:
+    found = matches(written, title) or matches(plain, title)
+    if not found and title.isdecimal() and 1 <= int(title) <= len(written):
+        return int(title) - 1
+    if not found:
+        hint = did_you_mean(title, written) or f"; its columns are: {shorten(', '.join(written), 300)}"
+        raise InputError(f"{path}: no column '{title}' to read {name} from{hint}")
+    if len(found) > 1:
+        raise InputError(f"{path}: columns {found[0] + 1} and {found[1] + 1} could both be '{title}'; give its number")
+    return found[0]
+
+
+def _first_row(below: list[Line], width: int, delimiter: str | None) -> tuple[bool, int]:
+    """Whether the first row with a number fits a header of this width, and how many lines come before it."""
+    rows = (index for index, (_, cells) in enumerate(below) if any(map(looks_like_number, cells)))
+    distance = next(rows, None)
+    if not below:
+        return False, _ROW_WITHIN
+    count = len(below[distance or 0][1])
+    fits = count == width if delimiter in (SPACE, GAP) else count <= width
+    return fits, _ROW_WITHIN if distance is None else distance

@@ -1,0 +1,171 @@
+"""Reading a table from a text file, a workbook or a DataFrame, whole or in pieces."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import itertools
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from surropt.core.errors import InputError
+from surropt.core.text import decode, read_bytes, stream_lines
+from surropt.tables import workbook
+from surropt.tables.body import Body
+from surropt.tables.header import HEADER_WITHIN, Header, Wanted, candidates, named_table
+from surropt.tables.splitting import DELIMITERS, split, stated_delimiter, trimmed
+from surropt.tables.syntax import looks_like_number
+from surropt.tables.table import Line, Table, left_out
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_STREAM_ABOVE = 1 << 20  # bytes
+_SAMPLE = 50  # rows that show what each column holds
+_Opened = tuple[Table, Body, Iterator[Line]]  # the table without rows, and the lines below its header
+
+
+def read_table(
+    path: Path,
+    expected: Sequence[str],
+    *,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    objectives: Sequence[str] = (),
+) -> Table:
+    """The table whose header names most of `expected`.
+
+    `columns` maps a name to the title, or the number from 1, of the column that holds it. `objectives` name, in
+    order, the results that Optuna or Dakota only number.
+    """
+    table, body, lines = _open(path, _wanted(expected, columns, objectives), sheet)
+    rows = list(body.rows(lines))
+    return replace(table, rows=rows, notes=table.notes + body.take_notes())
+
+
+def read_pieces(
+    path: Path,
+    expected: Sequence[str],
+    *,
+    rows: int = 20_000,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    objectives: Sequence[str] = (),
+) -> Iterator[Table]:
+    """The same table in pieces of at most `rows` rows, each with its own notes. Only a first piece can be empty."""
+    table, body, lines = _open(path, _wanted(expected, columns, objectives), sheet)
+    table = replace(table, marks={})
+    remaining, notes = body.rows(lines), table.notes
+    piece = list(itertools.islice(remaining, rows))
+    while True:
+        following = list(itertools.islice(remaining, 1))
+        yield replace(table, rows=piece, notes=notes + body.take_notes())
+        if not following:
+            return
+        piece, notes = [*following, *itertools.islice(remaining, rows - 1)], []
+
+
+def as_table(
+    data: Any,
+    expected: Sequence[str],
+    *,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    objectives: Sequence[str] = (),
+) -> Table:
+    """A file's path, a DataFrame, or one mapping per row, as a table. Only a file has rows that are left out."""
+    if isinstance(data, str | os.PathLike):
+        return read_table(Path(data), expected, sheet=sheet, columns=columns, objectives=objectives)
+    import pandas as pd
+
+    path = Path("data")
+    _refuse_sheet(path, sheet)
+    frame = (
+        data if isinstance(data, pd.DataFrame) else pd.DataFrame([data] if isinstance(data, Mapping) else list(data))
+    )
+    frame = frame.reset_index() if frame.index.name and frame.index.name not in frame else frame
+    titles = [str(title) for title in frame.columns]
+    rows = [trimmed(row) for row in frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
+    lines = [(number, row + [""] * (len(titles) - len(row))) for number, row in enumerate(rows, 1)]
+    header = Header(0, titles, [], None, (0, True, 0))
+    return replace(named_table(path, header, _wanted(expected, columns, objectives)), rows=lines)
+
+
+def _wanted(expected: Sequence[str], columns: Mapping[str, str] | None, objectives: Sequence[str]) -> Wanted:
+    return Wanted(expected, {name: str(title) for name, title in (columns or {}).items()}, objectives)
+
+
+def _refuse_sheet(path: Path, sheet: str | None) -> None:
+    if sheet is not None:
+        raise InputError(f"{path}: this is not a workbook, so it has no sheet '{sheet}'")
+
+
+def _open(path: Path, wanted: Wanted, sheet: str | None) -> _Opened:
+    if _is_large_text(path):
+        lines = stream_lines(path)
+    else:
+        data = read_bytes(path)  # only once, since it may be a pipe
+        if data.startswith(_OLD_OFFICE):
+            raise InputError(f"{path}: old or encrypted workbooks cannot be read; save it as xlsx or CSV")
+        if data.startswith(_ZIP):
+            return _open_workbook(path, data, wanted, sheet)
+        lines = io.StringIO(decode(data, path))
+    _refuse_sheet(path, sheet)
+    return _open_text(path, lines, wanted)
+
+
+def _is_large_text(path: Path) -> bool:
+    try:
+        if not path.is_file() or path.stat().st_size <= _STREAM_ABOVE:
+            return False
+        with path.open("rb") as file:
+            return file.read(4) not in (_ZIP, _OLD_OFFICE)
+    except OSError:
+        return False  # reading it says why
+
+
+def _open_text(path: Path, lines: Iterator[str], wanted: Wanted) -> _Opened:
+    start = list(itertools.islice(lines, HEADER_WITHIN))
+    stated = stated_delimiter(start[0]) if start else None
+    headers: list[Header] = []
+    for delimiter in stated or DELIMITERS:
+        head: list[Line] = []
+        with contextlib.suppress(InputError):  # an open quote may close further down, or with another delimiter
+            head.extend(split(path, start, delimiter))
+        headers += candidates(head, delimiter, wanted)
+    header = _best(path, headers)
+    assert header.delimiter is not None
+    return _below(path, header, split(path, itertools.chain(start, lines), header.delimiter), wanted, ())
+
+
+def _open_workbook(path: Path, data: bytes, wanted: Wanted, name: str | None) -> _Opened:
+    sheets = workbook.read_sheets(path, data)
+    found = [
+        (sheet, _best(path, candidates(sheet.lines[:HEADER_WITHIN], None, wanted)))
+        for sheet in workbook.eligible(path, sheets, name)
+    ]
+    if not found:
+        raise InputError(f"{path}: the table is empty")
+    sheet, header = max(found, key=lambda pair: pair[1].rank[0])  # of equals, the first
+    opened = _below(path, header, iter(sheet.lines), wanted, sheet.summaries)
+    if name is None:
+        opened[0].notes.extend(workbook.passed_over(path, sheets, sheet))
+    return opened
+
+
+def _best(path: Path, headers: Iterable[Header]) -> Header:
+    # Without any wanted name the first plausible line is taken, so that the complaint can list what is there.
+    best = max(headers, key=lambda h: h.rank if any(h.rank[:2]) else (0, False, 0), default=None)
+    if best is None:
+        raise InputError(f"{path}: the table is empty")
+    return best
+
+
+def _below(path: Path, header: Header, lines: Iterator[Line], wanted: Wanted, summaries: Collection[int]) -> _Opened:
+    table = named_table(path, header, wanted)
+    *above, _ = itertools.islice(lines, header.index + 1)
+    if rows := [number for number, cells in above if sum(map(looks_like_number, cells)) > max(1, len(cells) / 2)]:
+        table.notes.append(left_out(path, rows, "numbers above the header"))
+    first = list(itertools.islice(lines, _SAMPLE))
+    return table, Body(table, first, wanted.names, summaries), itertools.chain(first, lines)

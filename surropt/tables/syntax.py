@@ -1,0 +1,49 @@
+"""What a piece of text means in any table. The rules for solver output use these too, line by line."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+COMMENT_MARK = r"(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//)"  # a spreadsheet's #DIV/0! or #N/A is a bad value, not a comment
+# With one mark and three digits after it, a number may have decimals or be above a thousand.
+DECIMALS_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_STATISTIC = (
+    r"mean|average|avg|median|min(imum)?|max(imum)?|(grand |sub)?totals?|sum|count|variance|rms"
+    r"|std?\.? ?dev(iation)?|std|sd|standard deviation"
+    r"|mittelwert|durchschnitt|summe|gesamt|ergebnis|moyenne|somme|promedio|suma"
+)
+_SUMMARY = re.compile(rf"({_STATISTIC})( values?)?\.?\s*[:=]?", re.IGNORECASE)
+_NO_VALUE = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|none|null|fail(ed)?|error|crash(ed)?|[-–—]|\*+|#\S+[!?a]", re.I)
+_NUMBER = re.compile(r"[+\-−]?[.,]?\d[\d.,'’\s]*([EeDdQq]?[+\-−]?\d+)?\s*%?")
+_BRACKETED = re.compile(r"\[.*\]|\(.*\)")
+_UNIT = re.compile(r"(1/|[^\W\d]|[%°‰$€£]).{0,15}")
+_NO_UNIT = re.compile(r"[-–—1]?|units?:?", re.IGNORECASE)
+
+
+def looks_like_number(cell: Any) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return not isinstance(cell, str) or _NUMBER.fullmatch(cell) is not None
+
+
+def says_no_value(text: str) -> bool:
+    return _NO_VALUE.fullmatch(text) is not None
+
+
+def is_summary_label(cell: Any) -> bool:
+    return isinstance(cell, str) and _SUMMARY.fullmatch(cell) is not None
+
+
+def is_bracketed(text: str) -> bool:
+    return _BRACKETED.fullmatch(text) is not None
+
+
+def as_unit(cell: Any) -> str | None:
+    """The unit in a cell of a row of units: empty for a plain number, and None if the cell is no unit."""
+    text = str(cell)
+    if is_bracketed(text):
+        text = text[1:-1].strip()
+        return "" if _NO_UNIT.fullmatch(text) else text
+    if _NO_UNIT.fullmatch(text):
+        return ""
+    return text if _UNIT.fullmatch(text) and not says_no_value(text) and not is_summary_label(text) else None
