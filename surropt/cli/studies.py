@@ -19,6 +19,11 @@ from surropt.core.errors import InputError
 _workers = click.option(
     "--workers", type=click.IntRange(1, limits.WORKERS), metavar="N", help="Runs at once, in place of the file's."
 )
+_on_sigterm = click.option(
+    "--on-sigterm",
+    type=click.Choice(["cancel", "detach"]),
+    help="Whether SIGTERM ends the runs under way or leaves them running, in place of the file's.",
+)
 
 
 @click.command()
@@ -58,29 +63,31 @@ def check(path: Path, with_run: bool) -> None:
 @click.command()
 @study_argument
 @_workers
+@_on_sigterm
 @click.option("--fresh", is_flag=True, help="Move earlier results aside and start again. Nothing is deleted.")
-def run(path: Path, workers: int | None, fresh: bool) -> None:
+def run(path: Path, workers: int | None, on_sigterm: str | None, fresh: bool) -> None:
     """Start a study, or go on with it."""
-    _drive(path, workers, fresh=fresh)
+    _drive(path, workers, on_sigterm, fresh=fresh)
 
 
 @click.command()
 @study_argument
 @_workers
-def resume(path: Path, workers: int | None) -> None:
+@_on_sigterm
+def resume(path: Path, workers: int | None, on_sigterm: str | None) -> None:
     """Go on with a study that has been started."""
     require_started(path)
-    _drive(path, workers, fresh=False)
+    _drive(path, workers, on_sigterm, fresh=False)
 
 
-def _drive(path: Path, workers: int | None, fresh: bool) -> None:
+def _drive(path: Path, workers: int | None, on_sigterm: str | None, fresh: bool) -> None:
     from surropt.cli.progress import watching
     from surropt.cli.summary import summarise
     from surropt.study.workspace import Workspace
 
     workspace = Workspace(path)
     with watching(workspace.spec) as watcher:
-        state = workspace.run(workers, fresh, watcher)
+        state = workspace.run(workers, fresh, watcher, on_sigterm)
     say("\n" + summarise(state, workspace.spec))
     if state["state"] != "finished":
         sys.exit(130)

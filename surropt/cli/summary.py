@@ -13,6 +13,7 @@ Status = dict[str, Any]
 _FRONT_ROWS = 25
 _FRONT_VARIABLES = 8
 _VERIFIED_ROWS = 10
+_BLOCKED_ROWS = 10
 
 
 def summarise(status: Status, spec: Spec) -> str:
@@ -25,6 +26,8 @@ def summarise(status: Status, spec: Spec) -> str:
         f"{status['name']}: {_state(status)}\n"
         f"Runs: {status['evaluations']}{budget} ({counts or 'none yet'}) in {format_duration(status['seconds'])}"
     ]
+    if status["blocked"]:
+        parts.append(_blocked(status["blocked"]))
     if status["fidelities"]:
         rows = [list(level.values()) for level in status["fidelities"]]
         parts.append(
@@ -64,6 +67,15 @@ def _state(status: Status) -> str:
     if status["holder"]:
         return f"running, in {status['holder']}"
     return f"{status['state']} ({status['reason']})" if status["reason"] else "not running"
+
+
+def _blocked(jobs: list[dict[str, Any]]) -> str:
+    rows = [[job["reason"], str(job["id"]), job["job"]] for job in jobs[:_BLOCKED_ROWS]]
+    return (
+        f"Warning: {len(jobs)} job(s) cannot start until somebody acts:\n"
+        f"{columns([['reason', 'run', 'job'], *rows], left=1)}\n"
+        "Have them released, or use 'surropt stop --now', change the executor's options and run again."
+    )
 
 
 def _labels(spec: Spec) -> dict[str, str]:

@@ -200,6 +200,9 @@ class EvaluationSection(Method):
         description="So many failures in a row stop the study; resuming repeats them. The default holds only until "
         "a run has succeeded.",
     )
+    on_sigterm: Literal["cancel", "detach"] | None = Field(
+        None, description="What SIGTERM does to runs under way: `cancel`, the default, ends them; `detach` leaves them."
+    )
     executor: Any = Field("local", description="Where runs go: a name, or a mapping with `method` and its options.")
     fidelities: list[Any] | None = Field(
         None, min_length=1, description="Versions of the solver, from the cheapest to the most exact."

@@ -50,6 +50,7 @@ class Pool(Protocol):
     """The jobs that one driver watches. Each submitted or attached job is reported by `wait` exactly once.
 
     One that submits some jobs later may have `late_handles()`, giving their new handles by token for the journal.
+    A handle's key `blocked` says why its job cannot start until somebody acts; `status` shows it.
     """
 
     def submit(self, job: Job, command: Command) -> Handle:

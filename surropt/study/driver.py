@@ -42,14 +42,22 @@ def why_no_design(ledger: Ledger) -> str:
 
 
 class Driver:
-    def __init__(self, spec: Spec, ledger: Writer, workers: int, serve: Serve, watcher: Watcher | None = None) -> None:
+    def __init__(
+        self,
+        spec: Spec,
+        ledger: Writer,
+        workers: int,
+        serve: Serve,
+        watcher: Watcher | None = None,
+        on_sigterm: str = "cancel",
+    ) -> None:
         self._spec = spec
         self._ledger = ledger
         self._workers = workers
         self._serve = serve
         self._watcher = watcher
         self._planner = Planner(spec, ledger)
-        self._interrupts = Interrupts(ledger.folder)
+        self._interrupts = Interrupts(ledger.folder, on_sigterm)
         self._epoch = time.monotonic() - ledger.history.seconds
         self._reason: str | None = None
         self._draining = False

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from types import FrameType
 
+from surropt.config.spec import Spec
+from surropt.execution.slurm.environment import inside_job
+from surropt.execution.slurm.executor import SlurmExecutor
 from surropt.store.folder import StudyFolder
 
 
@@ -21,10 +25,24 @@ class Stop(enum.IntEnum):
     CANCEL = 3  # end running work
 
 
+def sigterm_advice(spec: Spec) -> str | None:
+    """For a study on Slurm that is left alone, where a SIGTERM may come that nobody meant for its jobs."""
+    if not any(isinstance(level.executor, SlurmExecutor) for level in spec.levels):
+        return None
+    if inside_job():
+        sender = "Slurm sends SIGTERM at this job's time limit"
+    elif signal.getsignal(signal.SIGHUP) == signal.SIG_IGN or "TMUX" in os.environ or "STY" in os.environ:
+        sender = "systemd may send SIGTERM at logout or shutdown"  # in spite of nohup, tmux and screen
+    else:
+        return None
+    return f"{sender}, and that cancels the study's jobs. To leave them running, use --on-sigterm detach."
+
+
 class Interrupts:
     """Handlers only set a flag, so a signal never lands in the middle of a journal write."""
 
-    def __init__(self, folder: StudyFolder) -> None:
+    def __init__(self, folder: StudyFolder, on_sigterm: str = "cancel") -> None:
+        self._on_sigterm = Stop.DETACH if on_sigterm == "detach" else Stop.CANCEL
         self._folder = folder
         self._level = Stop.NO
         self.source = ""
@@ -55,7 +73,7 @@ class Interrupts:
         if number == signal.SIGINT:
             self._raise_to(Stop.CANCEL if self._level else Stop.DRAIN, "Ctrl-C")
         else:
-            levels = {signal.SIGTERM: Stop.CANCEL, signal.SIGHUP: Stop.DETACH, signal.SIGUSR1: Stop.DRAIN}
+            levels = {signal.SIGTERM: self._on_sigterm, signal.SIGHUP: Stop.DETACH, signal.SIGUSR1: Stop.DRAIN}
             self._raise_to(levels[signal.Signals(number)], signal.Signals(number).name)
 
     def _raise_to(self, level: Stop, source: str) -> None:

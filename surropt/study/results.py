@@ -95,6 +95,7 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         "verification": verification(ledger),
         "on_bounds": _on_bounds(ledger, front),
         "warnings": warnings(spec, ledger, front),
+        "blocked": _blocked(ledger),
         "digits": study_digits(ledger),
         "folder": str(ledger.folder.path),
     }
@@ -140,6 +141,18 @@ def verification(ledger: Ledger) -> dict[str, dict[str, Any]]:
                 ],
             }
     return found
+
+
+def _blocked(ledger: Ledger) -> list[dict[str, Any]]:
+    """The runs whose jobs could not start without help, when a driver last looked."""
+    history = ledger.history
+    evaluations = [evaluation for run in history.waiting.values() for evaluation in run.evaluations.values()]
+    evaluations += [control.evaluation for control in history.controls]
+    return [
+        {"id": evaluation.run.id, "job": handle.get("job"), "reason": handle["blocked"]}
+        for evaluation in evaluations
+        if evaluation.status == "running" and "blocked" in (handle := evaluation.handle or {})
+    ]
 
 
 def _spread(column: Array) -> float:

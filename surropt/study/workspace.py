@@ -21,6 +21,7 @@ from surropt.study import relay, results, telling
 from surropt.study.driver import Driver, Watcher, stop_reason
 from surropt.study.edits import IncompatibleEdit, reconcile
 from surropt.study.imports import import_data
+from surropt.study.interrupts import sigterm_advice
 from surropt.study.ledger import Ledger
 from surropt.study.moves import PoolsAfterMove
 from surropt.study.opening import queue_given_designs
@@ -56,7 +57,13 @@ class Workspace:
         """Checks and says all that a start would, without writing anything."""
         self._catch_up(Ledger(self.folder, self.spec.problem))
 
-    def run(self, workers: int | None = None, fresh: bool = False, watcher: Watcher | None = None) -> dict[str, Any]:
+    def run(
+        self,
+        workers: int | None = None,
+        fresh: bool = False,
+        watcher: Watcher | None = None,
+        on_sigterm: str | None = None,
+    ) -> dict[str, Any]:
         if is_manual(self.spec):
             raise InputError(f"{self.spec.path}: {HOW_TO_RUN}")
         if workers is not None and not 1 <= workers <= limits.WORKERS:
@@ -67,8 +74,12 @@ class Workspace:
             note_driving(self.folder.lock)
             for sentence in setup_warnings(self.spec):
                 log.info("Note: %s", sentence)
+            settings = self.spec.level().settings
+            on_sigterm = on_sigterm or settings.on_sigterm
+            if on_sigterm is None and (advice := sigterm_advice(self.spec)):
+                log.info("Note: %s", advice)
             serve = relay.Server(self.spec, ledger).serve
-            Driver(self.spec, ledger, workers or self.spec.level().settings.workers, serve, watcher).drive()
+            Driver(self.spec, ledger, workers or settings.workers, serve, watcher, on_sigterm or "cancel").drive()
             return results.status(self.spec, ledger, None)
 
     def ask(self, count: int) -> Rows:

@@ -2,16 +2,18 @@
 
 import json
 import os
+import shlex
 import shutil
 import time
 
 import pytest
-from product import BOWL, GATE, Project, wait_until
+from product import BOWL, GATE, PROGRAM, Project, wait_until
 
 from surropt.execution.base import Command, Job
 from surropt.execution.slurm.batch import LOG, Batch
-from surropt.execution.slurm.commands import SlurmError
+from surropt.execution.slurm.errors import SlurmError, blocks_for_good
 from surropt.execution.slurm.executor import SlurmExecutor
+from surropt.execution.slurm.signals import step_cancellation
 
 slow = pytest.mark.slow
 EXECUTOR = {"method": "slurm", "poll": 0.3, "file_wait": 2}
@@ -178,3 +180,171 @@ def test_a_memory_limit_is_read_from_the_state_or_the_log(tmp_path):
 
 def test_an_option_that_would_hide_the_job_is_refused(tmp_path):
     assert "--array=1-3 would keep" in on_slurm(tmp_path, options=["--array=1-3"])("check", code=2).stderr
+
+
+def checkpointing(folder, code=0, redirect="", **options):
+    """The first start waits for a signal, and then prints a result that is too good. Later ones finish."""
+    project = on_slurm(folder, "srun sh {{study_dir}}/solver.sh {{study_dir}}" + redirect, 1, **options)
+    (folder / "solver.sh").write_text(
+        '[ -e "$1/up" ] && echo f = 1 && exit\n'
+        f'trap "echo f = -5; exit {code}" TERM USR1\n'
+        'touch "$1/up"\nwhile :; do sleep 0.1; done\n'
+    )
+    driver = project.start()
+    wait_until((folder / "up").exists)
+    return project, driver
+
+
+def assert_repeated(project, reason):
+    assert [(row["status"], row["f"]) for row in project.rows()] == [("ok", "1.0")]
+    assert project.calls() == [1, 1] and reason in project.journal.read_text()
+
+
+@slow
+@pytest.mark.parametrize(
+    ("code", "partition", "watched"),
+    [(0, "graceful", True), (3, "requeued", True), (0, "requeued", False), (3, "graceful", False)],
+)
+def test_a_solver_that_stops_in_its_grace_time_is_repeated(slurm, tmp_path, monkeypatch, code, partition, watched):
+    project, driver = checkpointing(tmp_path, code, " 2>/dev/null", partition=partition)
+    if not watched:
+        driver.kill()
+        driver.wait()
+    slurm("sbatch", "--partition=urgent", "--cpus-per-task=4", "--output=/dev/null", "--wrap=true")
+    if watched:
+        assert driver.wait(60) == 0
+    else:
+        wait_until(lambda: not slurm.jobs("pending,running,completing"))
+        # Slurm forgets ended jobs after some minutes.
+        stand_in(
+            tmp_path, monkeypatch, squeue=f'exec {shutil.which("squeue")} "$@" --states=pending,running,completing'
+        )
+        project("run")
+    assert_repeated(project, "pre-empted")
+
+
+@slow
+@pytest.mark.parametrize("words", [["--signal=TERM"], []], ids=["steps", "job"])
+def test_a_solver_that_exits_well_on_scancel_is_repeated(slurm, tmp_path, words):
+    project, driver = checkpointing(tmp_path, redirect=" 2>solver.log")
+    slurm("scancel", *words, *slurm.jobs())
+    assert driver.wait(60) == 0
+    assert_repeated(project, "cancelled")
+
+
+@slow
+def test_a_solver_that_is_warned_of_the_time_limit_is_repeated(slurm, tmp_path):
+    project, driver = checkpointing(tmp_path, time=60, options="--signal=USR1@300")
+    slurm("scontrol", "update", f"JobId={slurm.jobs()[0]}", "TimeLimit=4")
+    assert driver.wait(90) == 0
+    assert_repeated(project, "time limit")
+
+
+def test_a_step_that_srun_ends_after_a_crash_is_no_interruption(tmp_path):
+    notice = "slurmstepd: error: *** STEP 7.0 ON n1 CANCELLED AT 2025-01-01T00:00:00 ***\n"
+
+    def found(text, job="7"):
+        (tmp_path / "log").write_text(text)
+        return bool(step_cancellation(job, [tmp_path / "log"]))
+
+    assert found(notice) and found(f"{notice}srun: Terminating StepId=7.0\n") and not found(notice, job="8")
+    assert not found(f"srun: Terminating StepId=7.0\n{notice}") and not found(f"{notice}srun: Job step aborted\n")
+
+
+@slow
+def test_a_study_inside_a_batch_job_keeps_that_jobs_variables_out(slurm, tmp_path):
+    command = "srun sh -c 'echo f = $((${SLURM_CPUS_PER_TASK:-0} + $SLURM_MINE))'"
+    project = on_slurm(tmp_path, command, 1, memory="100M")
+    outer = ["--cpus-per-task=2", "--mem-per-cpu=50M", f"--output={tmp_path}/outer.log", "--export=ALL,SLURM_MINE=7"]
+    slurm("sbatch", *outer, f"--wrap={shlex.join([*PROGRAM, 'run', str(project.path)])}")
+    wait_until(lambda: not slurm.jobs("pending,running"))
+    assert [(row["status"], row["f"]) for row in project.rows()] == [("ok", "7.0")]
+    assert "--on-sigterm detach" in (tmp_path / "outer.log").read_text()
+
+
+@slow
+@pytest.mark.parametrize("given", ["flag", "key"])
+def test_sigterm_can_leave_jobs_running(slurm, tmp_path, given):
+    project = on_slurm(tmp_path, f"{GATE}; {BOWL}", 1)
+    if given == "key":
+        project.edit(evaluation={"on_sigterm": "detach"})
+    driver = project.start(*["--on-sigterm=detach"] * (given == "flag"))
+    wait_until(project.calls)
+    driver.terminate()
+    assert driver.wait(60) == 130 and slurm.jobs("running")
+    (tmp_path / "go").touch()
+    project("resume")
+    assert project.calls() == [1] and project.rows()[0]["status"] == "ok"
+
+
+@slow
+def test_a_job_that_cannot_start_shows_in_status_until_it_is_released(slurm, tmp_path):
+    project = on_slurm(tmp_path, f"{GATE}; {BOWL}", 1, options="--hold")
+    driver = project.start()
+    wait_until(lambda: project.status()["blocked"])
+    (job,) = slurm.jobs()
+    assert project.status()["blocked"] == [{"id": 1, "job": job, "reason": "JobHeldUser"}]
+    assert "JobHeldUser" in project("status").stdout
+    slurm("scontrol", "release", job)
+    wait_until(lambda: not project.status()["blocked"])
+    assert "JobHeldUser" in finish(project, driver)
+
+
+def test_reasons_that_block_a_job_are_told_from_those_that_pass():
+    blocking = """QOSMaxWallDurationPerJobLimit AssocMaxCpuPerJobLimit QOSMaxGRESPerJob QOSMaxMemoryPerNode QOSMinGRES
+        JobHeldAdmin DependencyNeverSatisfied PartitionTimeLimit AssocGrpCPUMinutesLimit QOSNotAllowed"""
+    passing = "None Priority Resources Dependency QOSMaxJobsPerUserLimit AssocGrpCpuLimit AssocGrpCPURunMinutesLimit"
+    assert [reason for reason in f"{blocking} {passing}".split() if blocks_for_good(reason)] == blocking.split()
+
+
+@pytest.mark.parametrize(
+    ("cause", "passing"),
+    [
+        ("Unexpected missing socket error", True),
+        ("Rate limit exceeded, please retry momentarily", True),
+        ("Message receive failure", True),
+        ("I/O error writing script/environment to file", True),
+        ("Invalid partition name specified", False),
+    ],
+)
+def test_a_banner_neither_hides_the_cause_nor_stands_for_it(cause, passing):
+    banner = "sbatch: error: The archive is temporarily closed.\n" * 30
+    error = SlurmError(f"{banner}sbatch: error: Batch job submission failed: {cause}\n")
+    assert error.is_passing(others_queued=False) == passing and cause in str(error)
+
+
+def stand_in(folder, monkeypatch, **scripts):
+    (folder / "bin").mkdir()
+    for name, text in scripts.items():
+        (folder / "bin" / name).write_text(f"#!/bin/sh\n{text}\n")
+        (folder / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}/bin:{os.environ['PATH']}")
+
+
+@pytest.mark.parametrize("kept", ["handle", "reply", "nothing"])
+@pytest.mark.parametrize("option", ["--cluster=far", "--clusters near,far", "-Mfar", "-M all", None])
+def test_a_job_on_another_cluster_is_followed_there(tmp_path, monkeypatch, option, kept):
+    """Real clusters need an accounting database to know of each other, so scripts stand in for the commands."""
+    stand_in(
+        tmp_path,
+        monkeypatch,
+        sbatch=f"echo >>{tmp_path}/submitted; echo '7;far'",
+        squeue=f"""case "$*" in *--clusters=*far* | *--clusters=all*) ;; *) exit ;; esac
+            [ -e {tmp_path}/cancelled ] && state=CANCELLED || state=PENDING
+            printf 'CLUSTER: far\\nNAME|JOBID|STATE|REASON|WORK_DIR\\nsurropt-a|7|%s|None|{tmp_path}\\n' $state""",
+        scancel=f'echo "$*" >{tmp_path}/cancelled',
+    )
+    job = Job("a", tmp_path)
+    with monkeypatch.context() as first_login:
+        if option is None:
+            first_login.setenv("SBATCH_CLUSTERS", "far")
+        handle = SlurmExecutor(options=[option] if option else []).open().submit(job, Command(("true",)))
+    assert handle == {"job": "7", "cluster": "far"}
+    if kept == "nothing":
+        Batch(job).reply.unlink()
+    pool = SlurmExecutor(poll=0.01, file_wait=0.01).open()
+    pool.attach(job, handle if kept == "handle" else None)
+    assert pool.wait(0.15) == []
+    assert [ending.reason for ending in pool.cancel()] == ["it was stopped"]
+    assert (tmp_path / "cancelled").read_text() == "--quiet --clusters=far 7\n"
+    assert (tmp_path / "submitted").read_text() == "\n"

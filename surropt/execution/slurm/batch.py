@@ -11,9 +11,11 @@ from pathlib import Path
 
 from surropt.core.numbers import format_duration
 from surropt.execution.base import Exit, Job
-from surropt.execution.script import PRIVATE, SCRIPT, STDERR, last_line, read_exit
+from surropt.execution.script import PRIVATE, SCRIPT, STDERR, STDOUT, last_line, read_exit
+from surropt.execution.slurm.signals import LastState, step_cancellation
 
 LOG = f"{PRIVATE}/slurm.log"
+_ASKING = 20  # seconds that a job waits for the controller to say whether it was pre-empted
 # mkdir is atomic on NFS too: however often the job is submitted or requeued, the solver starts once.
 _TEMPLATE = """\
 #!/bin/bash
@@ -27,11 +29,19 @@ surropt_over() {{
     echo "$1" >>{private}/{token}.part
     mv {private}/{token}.part {private}/{token}.over
 }}
+surropt_scontrol=$(command -v scontrol)
+surropt_note_state() {{
+    echo "JobId=$SLURM_JOB_ID {horizon}"
+    unset SLURM_CLUSTERS
+    [ -n "$SLURM_JOB_ID" ] && SLURM_TIME_FORMAT=%s timeout {asking} "$surropt_scontrol" show job "$SLURM_JOB_ID"
+}}
 surropt_unready() {{ cd "$surropt_folder" && surropt_over setup; exit 1; }}
 {setup}
+set +eu
 cd "$surropt_folder" || exit
 {limit}/bin/sh {script} {token}
 surropt_code=$?
+surropt_note_state >{private}/{token}.state 2>/dev/null
 surropt_over "code $surropt_code"
 exit $surropt_code
 """
@@ -58,8 +68,11 @@ class Batch:
         self.script, self._claim, self._over = (
             job.folder / PRIVATE / f"{job.token}.{end}" for end in ("sbatch", "claim", "over")
         )
+        self.reply, self._clusters, self._state = (
+            self.script.with_suffix(end) for end in (".reply", ".where", ".state")
+        )
 
-    def write(self, setup: Sequence[str], patience: float) -> None:
+    def write(self, setup: Sequence[str], patience: float, warning_lead: int | None = None) -> None:
         timeout = self.job.timeout
         text = _TEMPLATE.format(
             folder=shlex.quote(str(self.job.folder)),
@@ -67,12 +80,27 @@ class Batch:
             token=self.job.token,
             log=LOG,
             script=SCRIPT,
+            asking=_ASKING,
+            horizon="" if warning_lead is None else f"WarningHorizon=$(($(date +%s) + {warning_lead}))",
             patience=max(1, round(patience)),
             setup="\n".join(f"eval {shlex.quote(line)} 2>>{STDERR} || surropt_unready" for line in setup),
             limit="" if timeout is None else f"timeout --kill-after=5 {timeout} ",
         )
         (part := self.script.with_suffix(".new")).write_bytes(os.fsencode(text))
         part.rename(self.script)
+
+    def note_clusters(self, clusters: str) -> None:
+        """The next driver may have other options or variables, and must still know where to look."""
+        self._clusters.write_text(clusters)
+
+    def noted_clusters(self) -> str | None:
+        with contextlib.suppress(OSError):
+            return self._clusters.read_text()
+        return None
+
+    @property
+    def is_over(self) -> bool:
+        return self._over.exists()
 
     @property
     def started(self) -> float | None:
@@ -93,11 +121,9 @@ class Batch:
 
     def own_exit(self) -> Exit | None:
         """What the script says, once it is over and the files that it listed have reached this machine."""
-        try:
-            os.listdir(self._over.parent)  # noqa: PTH208  NFS remembers that a file was missing until its folder is read
-            *listed, last = self._over.read_text(errors="surrogateescape").splitlines()
-        except (OSError, ValueError):
+        if not (lines := self._closing_lines()):
             return None
+        *listed, last = lines
         if not all(self._has_arrived(line) for line in listed):
             return None
         if last == "setup":
@@ -109,15 +135,54 @@ class Batch:
                 return Exit(self.job.token, "timeout", f"timed out after {format_duration(self.job.timeout)}", seconds)
         return ending or Exit(self.job.token, "killed", "it ended without leaving an exit code")
 
+    def is_being_ended(self) -> bool:
+        """Whether Slurm was already ending the job when its solver exited."""
+        state = LastState.read(self._state).state
+        if not state:
+            return self.intervention(None) is not None
+        return state == "COMPLETING" or state in _INTERVENTIONS or state.startswith("REQUEUE")
+
+    def interruption(self, own: Exit) -> Exit | None:
+        """What takes the place of the solver's own exit, if Slurm told it to stop early."""
+        last = LastState.read(self._state)
+        if last.preempted:
+            return self._ended_as("PREEMPTED")
+        if last.warned:
+            return self._ended_as("TIMEOUT")
+        # The command may have sent srun's messages to any file.
+        listed = [line.partition(" ")[2] for line in self._closing_lines()[:-1]]
+        logs = dict.fromkeys(self.job.folder / name for name in (STDERR, STDOUT, *listed))
+        notice = step_cancellation(last.id, logs) if last.id else None
+        if notice is None:
+            return None
+        if "PREEMPTION" in notice:
+            return self._ended_as("PREEMPTED")
+        if "TIME LIMIT" in notice:
+            return self._ended_as("TIMEOUT")
+        # A crash can leave the same notice, so a failure is not repeated without end.
+        return Exit(self.job.token, "lost" if own.kind == "done" else "killed", "its job step was cancelled")
+
     def intervention(self, state: str | None) -> Exit | None:
         """How Slurm ended the job, if it did. Its log tells a limit from a plain cancellation."""
         log = ""
         with contextlib.suppress(OSError):
             log = (self.job.folder / LOG).read_text(errors="replace")
-        for name, (kind, reason, sign) in _INTERVENTIONS.items():
+        for name, (_, _, sign) in _INTERVENTIONS.items():
             if name == state or (sign and re.search(sign, log)):
-                return Exit(self.job.token, kind, reason)  # type: ignore[arg-type]
+                return self._ended_as(name)
         return None
+
+    def _ended_as(self, state: str) -> Exit:
+        kind, reason, _ = _INTERVENTIONS[state]
+        return Exit(self.job.token, kind, reason)  # type: ignore[arg-type]
+
+    def _closing_lines(self) -> list[str]:
+        """The size and name of each file, and then how the script ended. Empty until it has."""
+        try:
+            os.listdir(self._over.parent)  # noqa: PTH208  NFS remembers that a file was missing until its folder is read
+            return self._over.read_text(errors="surrogateescape").splitlines()
+        except OSError:
+            return []
 
     def _has_arrived(self, line: str) -> bool:
         size, _, name = line.partition(" ")

@@ -14,8 +14,9 @@ from surropt.core.errors import StudyError
 from surropt.core.numbers import parse_duration
 from surropt.core.options import Duration, Method, listed
 from surropt.execution.slurm.pool import SlurmPool
+from surropt.execution.slurm.request import Request
 
-_OURS = re.compile(r"--(job-name|chdir|output|error|array|wrap|wait|requeue|clusters|test-only)(=|$)|-[JDoeaWM]")
+_OURS = re.compile(r"--(job-name|chdir|output|error|array|wrap|wait|requeue|test-only)(=|$)|-[JDoeaW]")
 
 
 def _word(value: Any) -> Any:
@@ -67,4 +68,4 @@ class SlurmExecutor(Method):
         flags |= {"nodes": self.nodes, "mem": self.memory, "time": self.time}
         words = [f"--{flag}={value}" for flag, value in flags.items() if value is not None]
         words += [word for option in self.options for word in shlex.split(option)]
-        return SlurmPool(words, self.setup, self.poll, self.file_wait)
+        return SlurmPool(Request(words), self.setup, self.poll, self.file_wait)

@@ -8,25 +8,20 @@ import logging
 import os
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from surropt.execution.base import Command, Exit, Handle, Job
 from surropt.execution.script import read_exit, write_script
 from surropt.execution.slurm import commands
 from surropt.execution.slurm.batch import LOG, Batch
-from surropt.execution.slurm.commands import Entry, SlurmError
+from surropt.execution.slurm.commands import Entry, JobId
+from surropt.execution.slurm.errors import SlurmError, blocks_for_good
+from surropt.execution.slurm.request import Request
 
 log = logging.getLogger("surropt")
 _CANCEL_PATIENCE = 40.0  # Slurm allows 30 s between TERM and KILL
-_STUCK = (
-    "PartitionTimeLimit",
-    "PartitionNodeLimit",
-    "PartitionConfig",
-    "BadConstraints",
-    "InvalidAccount",
-    "InvalidQOS",
-)
+_WAITING = ("PENDING", "REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT")
 
 
 @dataclass
@@ -34,18 +29,21 @@ class _Watch:
     """id: None until Slurm is known to have the job. doubtful: an sbatch for it may have got through unnoticed.
 
     ended_at, state: when it was first seen to be out of the queue, and in what state if squeue still knew.
+    clusters: where squeue must look for it. handle: what the journal has been given.
     """
 
     batch: Batch
-    id: str | None = None
+    clusters: str
+    id: JobId | None = None
+    handle: Handle = field(default_factory=dict)
     doubtful: bool = False
     ended_at: float | None = None
     state: str | None = None
 
 
 class SlurmPool:
-    def __init__(self, words: Sequence[str], setup: Sequence[str], poll: float, file_wait: float) -> None:
-        self._words, self._setup, self._poll, self._file_wait = words, setup, poll, file_wait
+    def __init__(self, request: Request, setup: Sequence[str], poll: float, file_wait: float) -> None:
+        self._request, self._setup, self._poll, self._file_wait = request, setup, poll, file_wait
         self._watches: dict[str, _Watch] = {}
         self._exits: list[Exit] = []
         self._late: dict[str, Handle] = {}
@@ -55,8 +53,8 @@ class SlurmPool:
 
     def submit(self, job: Job, command: Command) -> Handle:
         write_script(job.folder, command)
-        watch = self._watches[job.token] = _Watch(Batch(job))
-        watch.batch.write(self._setup, self._file_wait)
+        watch = self._watches[job.token] = _Watch(Batch(job), self._request.clusters)
+        watch.batch.write(self._setup, self._file_wait, self._request.warning_lead)
         if not self._held_back:
             self._submit(watch)
         return self._late.pop(job.token, {})
@@ -66,7 +64,11 @@ class SlurmPool:
         if not batch.script.exists():
             self._exits.append(read_exit(job) or Exit(job.token, "lost", "it was never submitted"))
             return
-        watch = self._watches[job.token] = _Watch(batch, (handle or {}).get("job"))
+        noted = batch.noted_clusters()
+        watch = self._watches[job.token] = _Watch(batch, self._request.clusters if noted is None else noted)
+        if handle and "job" in handle:
+            watch.id, watch.handle = JobId(handle["job"], handle.get("cluster", "")), handle
+            watch.clusters = watch.id.cluster or watch.clusters
         watch.doubtful, self._next_poll = watch.id is None, 0.0
 
     def late_handles(self) -> dict[str, Handle]:
@@ -90,13 +92,14 @@ class SlurmPool:
 
     def cancel(self) -> list[Exit]:
         """A job that may still be running is not reported, so that the next driver picks it up."""
-        deadline, told = time.monotonic() + _CANCEL_PATIENCE, set[str]()
+        deadline, told = time.monotonic() + _CANCEL_PATIENCE, set[JobId]()
         while self._watches and self._read_queue() and time.monotonic() < deadline:
             alive = {watch.id for watch in self._watches.values() if watch.id and watch.ended_at is None}
-            with contextlib.suppress(SlurmError):
-                if alive - told:
-                    commands.cancel(sorted(alive - told))
-                told |= alive
+            for cluster in {job_id.cluster for job_id in alive - told}:
+                there = {job_id for job_id in alive - told if job_id.cluster == cluster}
+                with contextlib.suppress(SlurmError):
+                    commands.cancel(cluster, sorted(job_id.number for job_id in there))
+                    told |= there
             for watch in list(self._watches.values()):
                 if watch.ended_at is not None or (watch.id is None and watch.batch.forbid()):
                     stopped = Exit(watch.batch.job.token, "lost", "it was stopped")
@@ -117,11 +120,14 @@ class SlurmPool:
         # Slurm takes % in the log's path for a pattern, and drops backslashes.
         output = os.devnull if "\\" in (path := str(batch.job.folder / LOG)) else path.replace("%", "%%")
         own = [f"--job-name={batch.name}", f"--chdir={batch.job.folder}", f"--output={output}", "--no-requeue"]
+        watch.clusters = self._request.clusters
+        batch.note_clusters(watch.clusters)
         try:
             with batch.script.open("ab") as lock:
                 with contextlib.suppress(OSError):  # not every file system has locks
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                self._identify(watch, commands.submit(batch.script, [*self._words, *own], lock.fileno()))
+                words = [*self._request.words, *own]
+                self._identify(watch, commands.submit(batch.script, words, lock.fileno(), batch.reply))
         except SlurmError as error:
             if error.is_passing(others_queued=any(other.id for other in self._watches.values())):
                 self._warn(f"Slurm takes no jobs just now, so they wait here: {error}")
@@ -129,37 +135,47 @@ class SlurmPool:
             else:
                 self._report(watch, Exit(batch.job.token, "unstartable", str(error)))
 
-    def _identify(self, watch: _Watch, job_id: str) -> None:
-        if watch.id != job_id:
-            self._late[watch.batch.job.token] = {"job": job_id}
-        watch.id, watch.doubtful = job_id, False
+    def _identify(self, watch: _Watch, job_id: JobId, blocked: str = "") -> None:
+        facts = {"job": job_id.number, "cluster": job_id.cluster, "blocked": blocked}
+        handle = {name: value for name, value in facts.items() if value}
+        if handle != watch.handle:
+            self._late[watch.batch.job.token] = watch.handle = handle
+        watch.id, watch.clusters, watch.doubtful = job_id, job_id.cluster, False
 
     def _read_queue(self) -> bool:
-        """False if the controller cannot be reached. Then nothing is concluded about any job."""
-        settled = {
-            token for token, watch in self._watches.items() if not (watch.doubtful and _is_locked(watch.batch.script))
-        }
-        try:
-            queue = commands.queue()
-        except SlurmError as error:
-            self._warn(f"Slurm cannot be reached; jobs are followed by their files until it can: {error}")
-            return False
-        finally:
-            self._next_poll = time.monotonic() + self._poll
-        for token in settled:
-            watch = self._watches[token]
-            entries = [entry for entry in queue.get(watch.batch.name, ()) if _is_ours(entry, watch.batch.job.folder)]
-            if entry := min(entries, key=lambda entry: entry.ended, default=None):
-                self._identify(watch, entry.id)
-                if entry.state == "PENDING" and entry.reason in _STUCK:
-                    self._warn(f"Slurm holds jobs back for the reason {entry.reason}, which will not pass by itself")
-            elif watch.id is None and watch.batch.started is None:
-                watch.doubtful = False
-                continue
-            ended = entry is None or entry.ended
-            watch.ended_at = (watch.ended_at or time.monotonic()) if ended else None
-            watch.state = entry.state if entry else watch.state
-        return True
+        """False if no controller can be reached. Nothing is concluded about the jobs of one that cannot."""
+        settled = [watch for watch in self._watches.values() if not (watch.doubtful and _is_locked(watch.batch.script))]
+        for watch in settled:
+            if watch.doubtful and (job_id := commands.read_reply(watch.batch.reply)):
+                self._identify(watch, job_id)
+        queues = {}
+        for clusters in {watch.clusters for watch in self._watches.values()}:
+            try:
+                queues[clusters] = commands.queue(clusters)
+            except SlurmError as error:
+                self._warn(f"Slurm cannot be reached; jobs are followed by their files until it can: {error}")
+        self._next_poll = time.monotonic() + self._poll
+        for watch in settled:
+            if watch.clusters in queues:
+                self._update(watch, queues[watch.clusters].get(watch.batch.name, ()))
+        return bool(queues)
+
+    def _update(self, watch: _Watch, namesakes: Sequence[Entry]) -> None:
+        entries = [entry for entry in namesakes if _is_ours(entry, watch.batch.job.folder)]
+        if entry := min(entries, key=lambda entry: entry.ended, default=None):
+            blocked = entry.state in _WAITING and blocks_for_good(entry.reason)
+            self._identify(watch, entry.id, entry.reason if blocked else "")
+            if blocked:
+                self._warn(
+                    f"Slurm holds jobs back for the reason {entry.reason}, which will not pass by itself. "
+                    "'surropt status' names them."
+                )
+        elif watch.id is None and watch.batch.started is None:
+            watch.doubtful = False
+            return
+        ended = entry is None or entry.ended
+        watch.ended_at = (watch.ended_at or time.monotonic()) if ended else None
+        watch.state = entry.state if entry else watch.state
 
     def _look(self) -> None:
         for watch in list(self._watches.values()):
@@ -169,16 +185,26 @@ class SlurmPool:
     def _verdict(self, watch: _Watch) -> Exit | None:
         """A failure waits for Slurm's word, since a solver that is being ended may exit with any code."""
         batch, own = watch.batch, watch.batch.own_exit()
-        if own and own.kind in ("done", "timeout", "unstartable"):
+        if own and own.kind in ("timeout", "unstartable"):
             return own
+        if own and own.kind == "done" and not batch.is_being_ended():
+            return batch.interruption(own) or own
         if watch.ended_at is None:
             return None
-        if ending := batch.intervention(watch.state) or own:
+        if ending := batch.intervention(watch.state):
             return ending
-        if time.monotonic() - watch.ended_at < self._file_wait:
+        if own is None and time.monotonic() - watch.ended_at < self._file_wait:
             return None
-        reason = "its job ended before the solver started" if batch.forbid() else "its job ended without an exit code"
-        return read_exit(batch.job, batch.started) or Exit(batch.job.token, "lost", f"{reason}; see {LOG}")
+        if own is None and batch.is_over:  # some of its files never arrived
+            own = read_exit(batch.job, batch.started)
+        if own is None:
+            reason = (
+                "its job ended before the solver started" if batch.forbid() else "its job ended without an exit code"
+            )
+            return Exit(batch.job.token, "lost", f"{reason}; see {LOG}")
+        if batch.is_being_ended():
+            return Exit(batch.job.token, "lost", f"Slurm ended its job; see {LOG}")
+        return batch.interruption(own) or own
 
     def _report(self, watch: _Watch, ending: Exit | None) -> None:
         if ending:
