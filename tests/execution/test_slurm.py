@@ -348,3 +348,17 @@ def test_a_job_on_another_cluster_is_followed_there(tmp_path, monkeypatch, optio
     assert [ending.reason for ending in pool.cancel()] == ["it was stopped"]
     assert (tmp_path / "cancelled").read_text() == "--quiet --clusters=far 7\n"
     assert (tmp_path / "submitted").read_text() == "\n"
+
+
+def test_a_success_waits_for_squeue_if_the_node_could_not_ask_the_controller(tmp_path, monkeypatch):
+    stand_in(
+        tmp_path,
+        monkeypatch,
+        sbatch='for script; do :; done; SLURM_JOB_ID=7 bash "$script"; echo 7',
+        squeue=f"echo 'surropt-a|7|PREEMPTED|None|{tmp_path}'",
+        scancel="",
+        scontrol="exit 1",
+    )
+    pool = SlurmExecutor(poll=0.2).open()
+    pool.submit(Job("a", tmp_path), Command(("true",)))
+    assert [ending.reason for ending in pool.wait(10)] == ["it was pre-empted"]

@@ -135,16 +135,13 @@ class Batch:
                 return Exit(self.job.token, "timeout", f"timed out after {format_duration(self.job.timeout)}", seconds)
         return ending or Exit(self.job.token, "killed", "it ended without leaving an exit code")
 
-    def is_being_ended(self) -> bool:
-        """Whether Slurm was already ending the job when its solver exited."""
-        state = LastState.read(self._state).state
-        if not state:
-            return self.intervention(None) is not None
-        return state == "COMPLETING" or state in _INTERVENTIONS or state.startswith("REQUEUE")
+    @property
+    def last_state(self) -> LastState:
+        return LastState.read(self._state)
 
     def interruption(self, own: Exit) -> Exit | None:
         """What takes the place of the solver's own exit, if Slurm told it to stop early."""
-        last = LastState.read(self._state)
+        last = self.last_state
         if last.preempted:
             return self._ended_as("PREEMPTED")
         if last.warned:

@@ -48,6 +48,7 @@ class SlurmPool:
         self._exits: list[Exit] = []
         self._late: dict[str, Handle] = {}
         self._warned: set[str] = set()
+        self._unreachable: set[str] = set()
         self._next_poll, self._next_look = time.monotonic() + poll, 0.0
         self._held_back = False
 
@@ -148,11 +149,12 @@ class SlurmPool:
         for watch in settled:
             if watch.doubtful and (job_id := commands.read_reply(watch.batch.reply)):
                 self._identify(watch, job_id)
-        queues = {}
+        queues, self._unreachable = {}, set()
         for clusters in {watch.clusters for watch in self._watches.values()}:
             try:
                 queues[clusters] = commands.queue(clusters)
             except SlurmError as error:
+                self._unreachable.add(clusters)
                 self._warn(f"Slurm cannot be reached; jobs are followed by their files until it can: {error}")
         self._next_poll = time.monotonic() + self._poll
         for watch in settled:
@@ -187,7 +189,7 @@ class SlurmPool:
         batch, own = watch.batch, watch.batch.own_exit()
         if own and own.kind in ("timeout", "unstartable"):
             return own
-        if own and own.kind == "done" and not batch.is_being_ended():
+        if own and own.kind == "done" and self._is_settled(watch):
             return batch.interruption(own) or own
         if watch.ended_at is None:
             return None
@@ -202,9 +204,16 @@ class SlurmPool:
                 "its job ended before the solver started" if batch.forbid() else "its job ended without an exit code"
             )
             return Exit(batch.job.token, "lost", f"{reason}; see {LOG}")
-        if batch.is_being_ended():
+        if batch.last_state.ending:
             return Exit(batch.job.token, "lost", f"Slurm ended its job; see {LOG}")
         return batch.interruption(own) or own
+
+    def _is_settled(self, watch: _Watch) -> bool:
+        """Whether a success can be judged without squeue: the job has asked for itself, or nobody can ask."""
+        last = watch.batch.last_state
+        if last.state:
+            return not last.ending
+        return watch.clusters in self._unreachable and watch.batch.intervention(None) is None
 
     def _report(self, watch: _Watch, ending: Exit | None) -> None:
         if ending:

@@ -27,6 +27,11 @@ class LastState:
     preempted: bool = False
     warned: bool = False  # the signal before the time limit was due
 
+    @property
+    def ending(self) -> bool:
+        """Whether Slurm was already ending the job."""
+        return self.state not in ("", "RUNNING", "COMPLETED", "CONFIGURING", "RESIZING", "SUSPENDED")
+
     @classmethod
     def read(cls, path: Path) -> LastState:
         fields: dict[str, str] = {}
