@@ -10,7 +10,9 @@ from pathlib import Path
 
 from surropt.core.errors import shorten
 from surropt.execution.base import Command, Exit, Job
+from surropt.execution.environment import shell_function
 
+SHELL = "/bin/sh"
 PRIVATE = ".surropt"
 SCRIPT = f"{PRIVATE}/run.sh"
 STDOUT = "stdout.log"
@@ -26,9 +28,10 @@ _TEMPLATE = """\
 # To repeat this run by hand: sh {script}
 case $0 in */*) CDPATH= cd -- "${{0%/*}}/.." ;; *) cd .. ;; esac || exit
 surropt_token=${{1:-by-hand}}
+{shell_function}
 {exports}
 step() {{
-    /bin/sh -c "$2" </dev/null >>{stdout} 2>>{stderr}
+    surropt_shell "$2" </dev/null >>{stdout} 2>>{stderr}
     set -- "$1" $?
     case $2 in
         {ok}) [ "$1" = {count} ] || return 0; set -- "$1" "$2" ok ;;
@@ -51,6 +54,7 @@ def write_script(folder: Path, command: Command) -> Path:
         private=PRIVATE,
         stdout=STDOUT,
         stderr=STDERR,
+        shell_function=shell_function(SHELL, command.env),
         exports="".join(f"export {shlex.quote(name)}={shlex.quote(value)}\n" for name, value in command.env.items()),
         ok="|".join(map(str, command.ok_exit_codes)) or "none",
         count=len(steps),

@@ -14,8 +14,9 @@ from pathlib import Path
 import psutil
 
 from surropt.execution.base import Job
+from surropt.execution.environment import carried
 from surropt.execution.processes import MARK, is_alive
-from surropt.execution.script import PRIVATE, SCRIPT
+from surropt.execution.script import PRIVATE, SCRIPT, SHELL
 
 # If the driver dies before the pid file is written, `read` meets the end of the pipe and nothing runs.
 _LAUNCH = f"read -r surropt_go && . ./{SCRIPT}"
@@ -51,9 +52,9 @@ def mark_of(job: Job) -> str:
 def launch(job: Job, mark: str) -> tuple[subprocess.Popen[bytes], Start]:
     """Starts the script. Nothing is written to the child's stdout: it closes when the wrapper ends."""
     child = subprocess.Popen(
-        ["/bin/sh", "-c", _LAUNCH, SCRIPT, job.token],
+        [SHELL, "-c", _LAUNCH, SCRIPT, job.token],
         cwd=job.folder,
-        env={**os.environ, MARK: mark},
+        env={**carried(os.environ), MARK: mark},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
