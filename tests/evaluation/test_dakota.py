@@ -1,3 +1,4 @@
+import json
 import shutil
 from dataclasses import replace
 
@@ -39,7 +40,7 @@ def study(folder, data, **evaluation):
     return project
 
 
-@pytest.mark.parametrize("form", ["standard", "aprepro"])
+@pytest.mark.parametrize("form", ["standard", "aprepro", "json"])
 def test_the_parameters_file_is_what_dakota_wrote(bench, data, form):
     variables = Categorical("mat", ("alu", "steel")), Real("x1", -2, 2), Integer("n", 1, 5), Real("x2", -2, 2)
     written = parameters(bench, variables, {"x1": 0.1, "x2": -1.25e-3, "n": 3, "mat": "steel"}, {}, format=form)
@@ -161,6 +162,18 @@ def test_exit_codes(bench, text, kind):
         ("1 f 2 f", {"labeled": True}, "twice"),
         ("1 f 2 h", {"labeled": True}, "not among"),
         ("1 f", {"labeled": True}, "labelled 'g'"),
+        ('{"functions": {"g": 2, "other": null, "f": 1.0}, "gradients": {"f": [3]}}', {}, None),
+        ('{"functions": {"f": "1", "g": 2}, "fail": "false"}', {"results_format": "json"}, None),
+        ('{"functions": {"f": 1, "g": 2}, "fail": false}', {}, None),
+        ('{"functions": {"f": 1, "g": 2}, "fail": true}', {}, "reported a failure"),
+        ('{"functions": {"f": 1, "g": 2}, "fail": 1}', {}, "reported a failure"),
+        ('{"fail": "true"}', {}, "reported a failure"),
+        ('{"functions": {"f": 1, "G": 2}}', {}, "g: it is not among.*f, G"),
+        ('{"functions": {"f": NaN, "g": 2}}', {}, "'NaN' is not"),
+        ('{"functions": {"f": true, "g": 2}}', {}, "'true' is not"),
+        ('{"functions": [1, 2]}', {}, 'no object "functions"'),
+        ('{"functions": {"f": 1,', {}, "not valid JSON.*line 1"),
+        ("1 2", {"results_format": "json"}, "not a JSON object"),
     ],
 )
 def test_results(bench, content, options, outcome):
@@ -171,6 +184,29 @@ def test_results(bench, content, options, outcome):
     else:
         with pytest.raises(RunFailure, match=outcome):
             run(bench, "fg", work_directory="w", **options)
+
+
+@pytest.mark.parametrize("verbatim", [False, True])
+def test_file_tokens_are_replaced_as_dakota_does(bench, verbatim):
+    script(bench, 'printf "%s\\n" "$@" > ../words; echo 1 > "$DAKOTA_RESULTS_FILE"')
+    driver = """driver.sh -i {PARAMETERS} {{x}} -o={RESULTS} "a {RESULTS}" '{PARAMETERS}' {results}"""
+    run(bench, driver=driver, verbatim=verbatim, work_directory="w", file_tag=True, parameters_file="my $in")
+    expected = ["-i", "my $in.1", "0.5", "-o=results.out.1", "a results.out.1", "my $in.1", "{results}"]
+    appended = [] if verbatim else ["my $in.1", "results.out.1"]
+    assert (bench.folder / "words").read_text().splitlines() == expected + appended
+
+
+def test_a_json_driver_gets_every_digit(tmp_path, data):
+    project = study(tmp_path, data, command="python3 driver.py", parameters_format="json", analysis_components="a b")
+    (tmp_path / "driver.py").write_text(
+        "import json, sys\n"
+        "x = {v['label']: v['value'] for v in json.load(open(sys.argv[1]))['variables']}\n"
+        "json.dump({'functions': {'g': x['n'], 'f': x['x1']}}, open(sys.argv[2], 'w'))"
+    )
+    project("run")
+    assert [row["f"] == row["x1"] for row in project.rows()] == [True] * 4
+    written = json.loads((project.state / "runs/0002/params.in").read_text())
+    assert written["analysis_components"] == [{"component": "a b", "driver": "python3 driver.py"}]
 
 
 def test_labels_in_another_order_are_warned_of(tmp_path, data):

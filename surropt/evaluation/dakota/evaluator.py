@@ -15,11 +15,12 @@ from surropt.core.problem import Problem
 from surropt.core.text import decode
 from surropt.core.variables import Categorical, Ordered, Real, Value
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
-from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, set_aside, shell_step
+from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, name_files, set_aside, shell_step
 from surropt.evaluation.dakota.options import DakotaOptions
 from surropt.evaluation.dakota.parameters import REAL_FORMAT, parameters_text
-from surropt.evaluation.dakota.results import Entry, assign, parse_entries
+from surropt.evaluation.dakota.results import Entry, assign, is_json, parse_entries, parse_json
 from surropt.evaluation.files import digest, tidy
+from surropt.evaluation.logs import printable
 from surropt.evaluation.placeholders import Text, values_of
 from surropt.evaluation.provenance import note_brought
 from surropt.evaluation.quoting import splice
@@ -41,12 +42,13 @@ class DakotaEvaluator(DakotaOptions):
         space, key = problem.space, "command" if self.command else "driver"
         found = self.inspect_deck(problem, [((key,), self._command_text())])
         reals = [variable.name for variable in space.variables if isinstance(variable, Real)]
-        interface = self.call, self.format, self.verbatim, self.labeled, self.analysis_components
+        real_format = "" if self.file_format == "json" else REAL_FORMAT  # JSON holds every digit
+        interface = self.call, self.file_format, self.verbatim, self.labeled, self.analysis_components
         order = digest(repr(self._responses(problem)))
         work = self.work_folder(_TRIAL_ID) or Path()
         return Inspection(
             complaints=(*found.complaints, *self._complaints(problem)),
-            formats={name: tuple(dict.fromkeys((REAL_FORMAT, *found.formats.get(name, ())))) for name in reals},
+            formats={name: tuple(dict.fromkeys((real_format, *found.formats.get(name, ())))) for name in reals},
             mentioned=found.mentioned.union(space.names, space.constants),
             fingerprints={"the command": digest(repr(interface)), "the list of responses": order, **found.fingerprints},
             rendered=tuple(str(work / name) for name in (self.file_names(_TRIAL_ID)[0], *found.rendered)),
@@ -70,15 +72,15 @@ class DakotaEvaluator(DakotaOptions):
             self.note_inputs(case)
         env |= {"DAKOTA_PARAMETERS_FILE": parameters, "DAKOTA_RESULTS_FILE": results}
 
-        space, driver = case.problem.space, " ".join(self.call.split())
-        content = parameters_text(self.format, space, values, responses, self.analysis_components, driver, case.id)
+        space, components = case.problem.space, self.analysis_components
+        content = parameters_text(self.file_format, space, values, responses, components, self.call, case.id)
         (folder / parameters).unlink(missing_ok=True)  # it may be a link to the user's own file
         (folder / parameters).write_text(content, encoding="utf-8")
         (case.folder / PRIVATE).mkdir(exist_ok=True)
         (case.folder / _SAVED_ORDER).write_text("\n".join(responses), encoding="utf-8")
 
         command = self._command_text()
-        call = splice(command.literals, command.words(values), env)
+        call = splice(*name_files(command, command.words(values), parameters, results), env)
         call += "" if self.verbatim else f" {shlex.join((parameters, results))}"
         return Command((shell_step(call, results, work, case.study_folder),), env)
 
@@ -118,6 +120,8 @@ class DakotaEvaluator(DakotaOptions):
         for name in problem.outputs:
             if name not in responses:
                 yield Complaint(("responses",), f"the output '{name}' is not listed{did_you_mean(name, responses)}")
+        if self.file_format == "json":  # it can hold any text
+            return
         for name in (*space.names, *space.constants, *responses):
             if name.split() != [name]:
                 yield Complaint((), f"Dakota's files cannot hold the name '{name}': it must be one word")
@@ -129,6 +133,12 @@ class DakotaEvaluator(DakotaOptions):
     def _readings(self, case: Case) -> list[Reading]:
         file_name, responses = self.file_names(case.id)[1], self._responses(case.problem)
         text = self._results_text(case, file_name)
+        if is_json(text):
+            named = parse_json(text, file_name)
+            absent = f'it is not among the "functions" of {file_name} ({printable(", ".join(named), 120)})'
+            return _readings_of(case, named, file_name, absent)
+        if self.results_format == "json":
+            raise RunFailure(f"{file_name} is not a JSON object, as `results_format` says: {printable(text, 160)}")
         asked = (case.folder / _SAVED_ORDER).read_text(encoding="utf-8").split("\n")
         entries = parse_entries(text, file_name, {*asked, *responses})
         # A file that does not fit what was asked for may fit `responses` as the user has since mended them.
@@ -136,7 +146,7 @@ class DakotaEvaluator(DakotaOptions):
         found = assign(entries, order, self.labeled, file_name)
         self._warn_of_order(entries, order, file_name)
         absent = f"it was not among this run's responses ({', '.join(order)})"
-        return [found[n].reading(n, file_name) if n in found else Reading(n, None, absent) for n in case.outputs]
+        return _readings_of(case, found, file_name, absent)
 
     def _results_text(self, case: Case, file_name: str) -> str:
         path = case.folder / SAVED_RESULTS
@@ -160,3 +170,7 @@ class DakotaEvaluator(DakotaOptions):
         )
         message = "%s has the labels %s, but the responses are in the order %s. Values are read %s."
         log.warning(message, file_name, labels, ", ".join(order), outcome)
+
+
+def _readings_of(case: Case, found: Mapping[str, Entry], file_name: str, absent: str) -> list[Reading]:
+    return [found[n].reading(n, file_name) if n in found else Reading(n, None, absent) for n in case.outputs]

@@ -12,12 +12,14 @@ from collections.abc import Collection
 from pathlib import Path
 
 from surropt.evaluation.files import tidy
+from surropt.evaluation.placeholders import Text
 from surropt.evaluation.scripts import is_script
 from surropt.execution.script import PRIVATE
 
 log = logging.getLogger("surropt")
 SAVED_RESULTS = f"{PRIVATE}/dakota-results"
 _WORD = re.compile(r"""(?:\{\{.*?\}\}|[^\s;&|<>()`'"\\]|\\.|'[^']*'|"[^"]*")+""")
+_FILE_TOKEN = re.compile(r"(?<!\$)\{(PARAMETERS|RESULTS)\}")  # ${RESULTS} is the shell's
 _KILLED = "|".join(str(128 + number) for number in (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM))
 
 # The job itself saves the results, since a later run or study may take over the work directory.
@@ -45,6 +47,18 @@ def shell_step(call: str, results_file: str, work: Path | None, study_folder: Pa
         call=call,
         killed=_KILLED,
     )
+
+
+def name_files(command: Text, words: list[str], parameters: str, results: str) -> tuple[list[str], list[str]]:
+    """The command's literals and the words between them, with Dakota's two tokens as further words."""
+    names = {"PARAMETERS": parameters, "RESULTS": results}
+    all_literals: list[str] = []
+    all_words: list[str] = []
+    for index, literal in enumerate(command.literals):
+        pieces = _FILE_TOKEN.split(literal)
+        all_literals += pieces[::2]
+        all_words += [names[token] for token in pieces[1::2]] + words[index : index + 1]
+    return all_literals, all_words
 
 
 def anchor_scripts(command: str, study_folder: Path, work: Path | None, brought: Collection[str]) -> str:

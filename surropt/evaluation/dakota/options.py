@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import glob
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
@@ -30,6 +30,10 @@ class DakotaOptions(DeckEvaluator):
     command: ShellText | None = Field(None, description="The analysis driver and its own arguments.")
     driver: ShellText | None = Field(None, description="Another name for `command`.")
     format: FileFormat = Field("standard", description="The format of the parameters file.")
+    parameters_format: FileFormat | None = Field(None, description="Another name for `format`.")
+    results_format: Literal["standard", "json"] = Field(
+        "standard", description="With `json`, any other results file fails the run. JSON is recognised without it."
+    )
     parameters_file: _FileName = Field("params.in", description="The name of the file that the driver reads.")
     results_file: _FileName = Field("results.out", description="The name of the file that the driver writes.")
     file_tag: bool = Field(False, description="Append the run's number to both file names, as in params.in.7.")
@@ -75,6 +79,8 @@ class DakotaOptions(DeckEvaluator):
     def _check_agreement(self) -> Self:
         if (self.command is None) == (self.driver is None) or not self.call:
             raise ValueError("give the analysis driver once, as `command` or as `driver`")
+        if self.parameters_format and "format" in self.model_fields_set and self.format != self.parameters_format:
+            raise ValueError("give the format once, as `format` or as `parameters_format`")
         if self.parameters_file == self.results_file:
             raise ValueError("`parameters_file` and `results_file` must differ")
         if self.shares_directory and not self.file_tag:
@@ -90,6 +96,10 @@ class DakotaOptions(DeckEvaluator):
     @property
     def call(self) -> str:
         return (self.command or self.driver or "").strip()
+
+    @property
+    def file_format(self) -> FileFormat:
+        return self.parameters_format or self.format
 
     @property
     def shares_directory(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Literal
@@ -10,7 +11,7 @@ from surropt.core.space import Space
 from surropt.core.variables import Integer, Real, Value, Variable
 
 REAL_FORMAT = ".15e"
-FileFormat = Literal["standard", "aprepro"]
+FileFormat = Literal["standard", "aprepro", "json"]
 _APREPRO_HEADINGS = {
     "variables": "DAKOTA_VARS",
     "functions": "DAKOTA_FNS",
@@ -43,8 +44,12 @@ def parameters_text(
     design = sorted(((_kind(v), v.name) for v in space.variables), key=lambda entry: entry[0])
     state = sorted(((_constant_kind(v), name) for name, v in space.constants.items()), key=lambda entry: entry[0])
     continuous = [name for kind, name in design if kind is _Kind.CONTINUOUS]
+    variables = [(name, _typed(kind, values[name])) for kind, name in (*design, *state)]
+    if file_format == "json":
+        return _json_text(variables, len(continuous), responses, components, driver, run_id)
+    driver = " ".join(driver.split())  # a tag is one line
     blocks: dict[str, list[tuple[str, Value]]] = {
-        "variables": [(name, _typed(kind, values[name])) for kind, name in (*design, *state)],
+        "variables": variables,
         "functions": [(f"ASV_{n}:{name}", 1) for n, name in enumerate(responses, 1)],
         "derivative_variables": [(f"DVV_{n}:{name}", n) for n, name in enumerate(continuous, 1)],
         "analysis_components": [(f"AC_{n}:{driver}", text) for n, text in enumerate(components, 1)],
@@ -55,6 +60,25 @@ def parameters_text(
         tag = aprepro_heading if file_format == "aprepro" else heading
         lines += [(tag, run_id if heading == "eval_id" else len(items)), *items]
     return "".join(_line(file_format, tag, value) for tag, value in lines)
+
+
+def _json_text(
+    variables: Sequence[tuple[str, Value]],
+    continuous_count: int,
+    responses: Sequence[str],
+    components: Sequence[str],
+    driver: str,
+    run_id: int,
+) -> str:
+    content = {
+        "variables": [{"label": name, "value": value} for name, value in variables],
+        "responses": [{"label": name, "active_set": 1} for name in responses],
+        "derivative_variables": list(range(1, continuous_count + 1)),
+        "analysis_components": [{"driver": driver, "component": text} for text in components],
+        "eval_id": str(run_id),
+        "metadata": [],
+    }
+    return json.dumps(content, indent=4, sort_keys=True, ensure_ascii=False)
 
 
 def _line(file_format: FileFormat, tag: str, value: Value) -> str:

@@ -1,8 +1,9 @@
-"""Dakota's results file: one number per response, each with an optional label."""
+"""Dakota's results file: one number per response, each with an optional label, or a JSON object."""
 
 from __future__ import annotations
 
 import difflib
+import json
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -41,6 +42,29 @@ def parse_entries(text: str, file_name: str, known: Collection[str]) -> list[Ent
         else:
             raise RunFailure(f"{file_name} has '{printable(word)}' where value {len(entries) + 1} should be")
     return entries
+
+
+def is_json(text: str) -> bool:
+    """Dakota's text format never starts with a brace, so the file itself tells its format."""
+    return text.lstrip().startswith("{")
+
+
+def parse_json(text: str, file_name: str) -> dict[str, Entry]:
+    """The entries under `functions`, by label. A number may be written as a string."""
+    try:
+        content = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+    except (ValueError, RecursionError) as error:
+        raise RunFailure(f"{file_name} is not valid JSON: {error}") from None
+    # Dakota 6.24 heeds only `true`. A driver that writes "true" or 1 means the same.
+    if str(content.get("fail")).lower() not in ("none", "false", "0", ""):
+        raise RunFailure(f"the driver reported a failure in {file_name}: {printable(' '.join(text.split()), 160)}")
+    functions = content.get("functions")
+    if not isinstance(functions, dict):
+        raise RunFailure(f'{file_name} has no object "functions" that maps each response to its value')
+    return {
+        label: Entry(position, value if isinstance(value, str) else json.dumps(value), label)
+        for position, (label, value) in enumerate(functions.items(), 1)
+    }
 
 
 def assign(entries: Sequence[Entry], responses: Sequence[str], labeled: bool, file_name: str) -> dict[str, Entry]:
