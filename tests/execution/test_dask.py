@@ -1,13 +1,17 @@
 """Studies through a real Dask scheduler and workers."""
 
+import os
 import subprocess
 import time
 
+import dask.config as dask_config
 import psutil
 import pytest
 from clusters import Dask, free_port
 from product import BOWL, GATE, Project, wait_until
 from suspending import suspended
+
+from surropt.execution.dask import pool
 
 slow = pytest.mark.slow
 
@@ -111,6 +115,59 @@ def test_a_jobqueue_cluster_listens_on_loopback_and_replaces_a_worker(slurm, tmp
     (tmp_path / "go").touch()
     assert driver.wait(90) == 0 and project.status()["counts"]["ok"] == 2
     wait_until(lambda: not slurm.jobs("pending,running"))
+
+
+@pytest.fixture
+def on_jobs(tmp_path, monkeypatch):
+    monkeypatch.setattr(pool, "_TENDING", 0.3)
+
+    def project(workers=1, **options):
+        cluster = {"type": "slurm", "memory": "1GB", "log_directory": str(tmp_path / "logs")} | options
+        executor = {"method": "dask", "cluster": cluster}
+        return Project(tmp_path, BOWL, 2, evaluation={"executor": executor, "workers": workers})
+
+    return project
+
+
+@slow
+def test_a_job_that_never_connects_is_replaced(slurm, on_jobs, tmp_path):
+    project = on_jobs(job_script_prologue=[f"mkdir {tmp_path}/once && echo bad node >&2 && exit 1"])
+    assert "ends with: bad node" in project("run").stderr
+    assert project.status()["counts"]["ok"] == 2
+
+
+@slow
+@pytest.mark.parametrize(("line", "cause"), [("exit 1", "ended before"), ("sleep 600", "connect_timeout")])
+def test_jobs_that_never_connect_stop_the_study(slurm, on_jobs, line, cause):
+    before = len(slurm.jobs())
+    said = on_jobs(job_script_prologue=[line], connect_timeout=0.5)("run", code=1).stderr
+    assert "3 Dask worker jobs in a row" in said and cause in said
+    assert len(slurm.jobs()) == before + 3
+    wait_until(lambda: not slurm.jobs("pending,running"), 15)
+
+
+@slow
+def test_a_refusal_stops_the_study_and_loses_nothing(slurm, on_jobs, tmp_path):
+    assert on_jobs(queue="nowhere").start().wait(60) == 1
+    said = (tmp_path / "driver.log").read_text()
+    assert "sbatch did not accept" in said and "nvalid partition" in said and "Traceback" not in said
+    project = on_jobs()
+    project("run")
+    assert [row["status"] for row in project.rows()] == ["ok"] * 2
+
+
+@slow
+def test_a_limit_on_jobs_and_an_interface_in_jobqueue_yaml_do_no_harm(slurm, on_jobs, tmp_path, monkeypatch):
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/sbatch").write_text(
+        f'#!/bin/sh\nmkdir {tmp_path}/once 2>&- && PATH=${{PATH#*:}} exec sbatch "$@"\necho one is enough >&2; exit 1'
+    )
+    (tmp_path / "bin/sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}/bin:{os.environ['PATH']}")
+    project = on_jobs(workers=2)
+    with dask_config.set({"jobqueue.slurm.interface": "lo"}):
+        assert "one is enough" in project("run").stderr
+    assert project.status()["counts"]["ok"] == 2
 
 
 @slow

@@ -14,8 +14,8 @@ from distributed import Client, Event, Future, KilledWorker
 from surropt.core.errors import StudyError
 from surropt.execution.base import Command, Exit, Handle, Job
 from surropt.execution.dask import task
-from surropt.execution.dask.executor import JobQueue
 from surropt.execution.dask.parcel import Parcel, unpack
+from surropt.execution.dask.worker_jobs import WorkerJobs
 from surropt.execution.script import read_exit, write_script
 from surropt.execution.wrapper import read_start
 
@@ -33,12 +33,12 @@ class _Watch:
 class DaskPool:
     """Each task is published, so the scheduler keeps it and its result for a later driver."""
 
-    def __init__(self, client: Client, shared: bool, queue: JobQueue | None, owned: contextlib.ExitStack) -> None:
-        self._client, self._shared, self._queue, self._owned = client, shared, queue, owned
+    def __init__(self, client: Client, shared: bool, jobs: WorkerJobs | None, owned: contextlib.ExitStack) -> None:
+        self._client, self._shared, self._jobs, self._owned = client, shared, jobs, owned
         self._watches: dict[str, _Watch] = {}
         self._exits: list[Exit] = []
         self._reported: list[str] = []
-        self._jobs, self._next_tending, self._lonely_at = 0, 0.0, time.monotonic() + _LONELY
+        self._next_tending, self._lonely_at = 0.0, time.monotonic() + _LONELY
 
     def submit(self, job: Job, command: Command) -> Handle:
         write_script(job.folder, command)
@@ -63,9 +63,10 @@ class DaskPool:
         while True:
             if self._client.status != "running":
                 raise StudyError("the Dask scheduler is gone. Start it and run again; finished runs are kept.")
-            self._tend()
             for watch in [watch for watch in self._watches.values() if watch.future.done()]:
                 self._collect(watch)
+            if not self._exits:  # tending may stop the study, so results go first
+                self._tend()
             if self._exits or time.monotonic() >= until:
                 exits, self._exits = self._exits, []
                 self._reported += [ending.token for ending in exits]
@@ -74,6 +75,7 @@ class DaskPool:
 
     def cancel(self) -> list[Exit]:
         """Dask cannot end a running task, so each task watches its event and ends its own solver."""
+        self._next_tending = math.inf  # no more workers are wanted
         exits, deadline = self.wait(0.0), time.monotonic() + _CANCEL_PATIENCE
         stacks = self._client.call_stack(keys=[watch.future.key for watch in self._watches.values()])
         running = {key for keys in stacks.values() for key in keys}
@@ -123,13 +125,10 @@ class DaskPool:
         if (now := time.monotonic()) < self._next_tending or not self._watches:
             return
         self._next_tending = now + _TENDING
-        if self._queue:
-            self._jobs = max(
-                self._jobs, min(math.ceil(len(self._watches) / self._queue.cores), self._queue.jobs or 10**6)
-            )
-            self._client.cluster.scale(jobs=self._jobs)
+        if self._jobs:
+            self._jobs.tend(len(self._watches))
         if now > self._lonely_at and not self._client.nthreads():
-            hint = " Workers on other machines need 'interface'." if self._queue and not self._queue.interface else ""
+            hint = self._jobs.network_hint() if self._jobs else ""
             log.warning("the Dask cluster has no workers yet.%s", hint)
             self._lonely_at = math.inf
 

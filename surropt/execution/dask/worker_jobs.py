@@ -1,0 +1,159 @@
+"""Keeps enough worker jobs in the batch system.
+
+Dask's own `scale` is not used. It waits for ever for a job that never connects, and it cannot close a cluster
+after a job was refused.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import math
+import re
+import shlex
+import time
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.config
+from dask.utils import parse_timedelta
+
+from surropt.core.errors import StudyError, shorten
+from surropt.core.numbers import format_duration
+from surropt.execution.dask.job_states import job_state, slurm_cluster_options
+from surropt.execution.dask.jobqueue import JobQueue
+from surropt.execution.script import last_line
+from surropt.execution.slurm.commands import SlurmError
+
+log = logging.getLogger("surropt")
+_MOST_ATTEMPTS = 3  # one bad node is chance; three jobs in a row point to the settings
+_PAUSE = 60.0  # seconds without submissions, after trouble that may pass
+_COMMAND_PATIENCE = 120.0  # seconds for sbatch, scancel and their like
+
+
+@dataclass(eq=False)
+class _WorkerJob:
+    """batch: dask-jobqueue's job. attempt: 1, plus the jobs before it in its place that never connected."""
+
+    batch: Any
+    attempt: int
+    running_since: float | None = None
+    last_connected: float | None = None
+
+
+class WorkerJobs:
+    def __init__(self, queue: JobQueue, cluster: Any) -> None:
+        self._queue, self._cluster = queue, cluster
+        self._jobs: list[_WorkerJob] = []
+        self._next_attempts: deque[int] = deque()  # of the replacements that are due
+        self._numbers = itertools.count()
+        self._wanted = 0
+        self._paused_until = 0.0
+        self._has_warned_of_refusal = False
+        self._where = slurm_cluster_options(cluster.job_script()) if queue.type == "slurm" else []
+
+    def tend(self, runs: int) -> None:
+        """Submits jobs for so many runs, and replaces lost ones. Raises StudyError if no worker will ever come."""
+        self._wanted = max(self._wanted, math.ceil(runs / self._queue.cores))
+        self._wanted = min(self._wanted, self._queue.jobs or self._wanted)
+        self._follow_connections()
+        self._replace_unconnected()
+        while len(self._jobs) < self._wanted and time.monotonic() >= self._paused_until:
+            self._submit()
+
+    def close(self) -> None:
+        self._cancel(list(self._jobs))
+
+    def network_hint(self) -> str:
+        on_loopback = "//127.0.0.1:" in self._cluster.scheduler_address
+        return " Workers on other machines need 'interface'." if on_loopback else ""
+
+    def _follow_connections(self) -> None:
+        names = {str(worker.name) for worker in list(self._cluster.scheduler.workers.values())}
+        names |= {name.rpartition("-")[0] for name in names}  # several workers of one job are numbered
+        now = time.monotonic()
+        for job in self._jobs:
+            if job.batch.name in names:
+                job.last_connected = now
+        time_to_restart = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
+        self._cancel([job for job in self._jobs if job.last_connected and now - job.last_connected > time_to_restart])
+
+    def _replace_unconnected(self) -> None:
+        """Asks about the jobs in turn. It stops at the first sound one, to spare the batch system."""
+        for job in [job for job in self._jobs if job.last_connected is None]:
+            if not (fault := self._fault(job)):
+                self._jobs.remove(job)
+                self._jobs.append(job)
+                return
+            report = f"job {job.batch.job_id} {fault}{_end_of_log(job.batch)}"
+            self._cancel([job])
+            if job.attempt >= _MOST_ATTEMPTS:
+                if not any(other.last_connected for other in self._jobs):
+                    raise StudyError(
+                        f"{job.attempt} Dask worker jobs in a row did not connect. The last one, {report}\n"
+                        f"Mend that and run again; finished runs are kept.{self.network_hint()}"
+                    )
+                self._paused_until = time.monotonic() + _PAUSE
+            log.warning("a Dask worker job is replaced: %s", report)
+            self._next_attempts.append(job.attempt + 1)
+
+    def _fault(self, job: _WorkerJob) -> str | None:
+        state = job_state(self._queue.type, job.batch.job_id, self._where)
+        if state == "ended":
+            return "ended before its worker connected"
+        if state != "running":
+            job.running_since = None  # it may have been put back in the queue
+        elif job.running_since is None:
+            job.running_since = time.monotonic()
+        elif time.monotonic() - job.running_since > self._queue.connect_timeout:
+            return f"ran for {format_duration(self._queue.connect_timeout)} ('connect_timeout') and did not connect"
+        return None
+
+    def _submit(self) -> None:
+        scheduler, spec = self._cluster.scheduler, self._cluster.new_spec
+        name = f"surropt_{next(self._numbers)}"
+        batch = spec["cls"](scheduler.contact_address or scheduler.address, name=name, **spec["options"])
+        batch.cancel_command = " ".join([batch.cancel_command, *self._where])
+        program = shlex.split(batch.submit_command)[0]
+        try:
+            self._cluster.sync(batch.start, callback_timeout=_COMMAND_PATIENCE)
+        except TimeoutError:
+            self._refused(program, "it timed out")
+        except (OSError, RuntimeError, ValueError) as error:
+            printed = str(error).rpartition("stdout:\n")[2].replace("stderr:\n", "")
+            self._refused(program, " ".join(printed.split()) or "it gave no reason")
+        else:
+            self._jobs.append(_WorkerJob(batch, self._next_attempts.popleft() if self._next_attempts else 1))
+
+    def _refused(self, program: str, reason: str) -> None:
+        """A refusal beside accepted jobs is a limit on their number, and the study can go on with those."""
+        message = f"{program} did not accept a Dask worker job: {shorten(reason, 1000)}"
+        if not self._jobs and not SlurmError(reason).is_passing(False):
+            raise StudyError(f"{message}\nMend the executor's 'cluster' and run again; finished runs are kept.")
+        if not self._has_warned_of_refusal:
+            log.warning("%s\nIt is tried again every %s.", message, format_duration(_PAUSE))
+        self._has_warned_of_refusal = True
+        self._paused_until = time.monotonic() + _PAUSE
+
+    def _cancel(self, jobs: list[_WorkerJob]) -> None:
+        async def cancel_all() -> None:
+            await asyncio.gather(*(job.batch.close() for job in jobs), return_exceptions=True)
+
+        if jobs:
+            self._jobs = [job for job in self._jobs if job not in jobs]
+            with contextlib.suppress(TimeoutError):  # a worker ends by itself once the scheduler is gone
+                self._cluster.sync(cancel_all, callback_timeout=_COMMAND_PATIENCE)
+
+
+def _end_of_log(batch: Any) -> str:
+    """The last line that the job printed. Batch systems put the job's id in the names of its logs."""
+    named = re.compile(rf"[-.][eo]?{re.escape(batch.job_id)}(\.(err|out))?$")
+    with contextlib.suppress(OSError):
+        for path in sorted(Path(batch.log_directory or ".").iterdir()):
+            if named.search(path.name) and (line := last_line(path)):
+                return f". {path} ends with: {line}"
+    return ""
