@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema
 
 from surropt.config import sections
 from surropt.config.stages import DEFAULT_METHODS
@@ -17,9 +18,17 @@ _SCALAR: Schema = {"type": ["number", "string", "boolean"]}
 _FILE_METHOD: Schema = {"type": "string", "pattern": ":"}
 
 
+class _Generator(GenerateJsonSchema):
+    def function_before_schema(self, schema: Any) -> Schema:
+        # Pydantic 2.10.0 and 2.11.0 leave a model undefined if only a validator's input type refers to it.
+        if "ref" in schema["schema"]:
+            self.generate_inner(schema["schema"])
+        return super().function_before_schema(schema)
+
+
 def options_schema(model: type[BaseModel]) -> Schema:
     """A model's schema with its definitions written out in place."""
-    schema = model.model_json_schema()
+    schema = model.model_json_schema(schema_generator=_Generator)
     definitions = schema.pop("$defs", {})
 
     def inline(part: Any, within: tuple[str, ...]) -> Any:
