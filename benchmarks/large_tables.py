@@ -5,6 +5,7 @@ python benchmarks/large_tables.py [--rows 50000] [--inputs 8] [--noise 0.1] [--p
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import surropt
 from surropt.core import registry
 
 CHECKED_POINTS = 1_000
@@ -58,15 +58,18 @@ def main():
         folder = Path(name)
         table, points, model = folder / "table.csv", folder / "points.csv", folder / "model.json"
         frame(x).assign(f=truth(x) + options.noise * rng.normal(size=len(x))).to_csv(table, index=False)
+        frame(checked).to_csv(folder / "checked.csv", index=False)
         write_points(points, options.points, options.inputs, rng)
         print("| Surrogate | Rows fitted | Seconds | MB | RMSE without the noise | Within 3σ |\n" + "|---" * 6 + "|")
         for surrogate in options.surrogates:
             seconds, megabytes = measure("fit", table, "--output", "f", "--surrogate", surrogate, "--save", model)
-            predictor = surropt.Predictor.load(model)
-            predicted = predictor.predict(frame(checked))
+            # A child's peak memory starts from this process's, so no model is loaded here.
+            measure("predict", model, folder / "checked.csv", "-o", folder / "predicted.csv")
+            predicted = pd.read_csv(folder / "predicted.csv")
+            fitted_rows = re.search(r'"fitted_rows":(\d+)', model.read_text())[1]
             errors = predicted["f"] - truth(checked)
             print(
-                f"| `{surrogate}` | {predictor.scores['f']['fitted_rows']:,} | {seconds:.0f} | {megabytes:.0f} "
+                f"| `{surrogate}` | {int(fitted_rows):,} | {seconds:.0f} | {megabytes:.0f} "
                 f"| {np.sqrt((errors**2).mean()):.2g} | {(errors.abs() < 3 * predicted['f_std']).mean():.0%} |",
                 flush=True,
             )

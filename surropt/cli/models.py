@@ -2,15 +2,48 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import itertools
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import click
 
-from surropt.cli.files import FILE, check_target, output_option, write_table
+from surropt.cli.files import FILE, check_target, output_option
 from surropt.cli.messages import say
+from surropt.core.atomic import replacing
+
+if TYPE_CHECKING:
+    from surropt.store.csv_writer import Rows
 
 _LISTS = ("--output", "--input")
+
+
+def _titles_by_name(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    titles: dict[str, str] = {}
+    for pair in pairs:
+        name, _, title = (part.strip() for part in pair.partition("="))
+        if not name or not title:
+            raise click.BadParameter(f"'{pair}' is not NAME=TITLE, as in: span='Length (m)'")
+        if titles.setdefault(name, title) != title:
+            raise click.BadParameter(f"{name} is given two titles")
+    return titles
+
+
+sheet_option = click.option("--sheet", metavar="NAME", help="The sheet to read, if the table is a workbook.")
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME=TITLE",
+    callback=_titles_by_name,
+    help="Read NAME from the column with this title. It can be repeated.",
+)
 
 
 class _NameLists(click.Command):
@@ -50,6 +83,8 @@ class _NameLists(click.Command):
     metavar="N",
     help="Fit at most N rows; the default is per surrogate.",
 )
+@sheet_option
+@column_option
 def fit(
     data: Path,
     outputs: tuple[str, ...],
@@ -58,6 +93,8 @@ def fit(
     compare: bool,
     save: Path | None,
     max_rows: int | None,
+    sheet: str | None,
+    columns: dict[str, str],
 ) -> None:
     """Fit a surrogate to a table or a study, and say how far it can be trusted."""
     from surropt.cli.fit_report import compare_surrogates, describe_fit
@@ -66,7 +103,8 @@ def fit(
     from surropt.fitting.model_file import write_models
 
     check_target(save, data)
-    task = Task.of(data, outputs, inputs, surrogate and parse_yaml(surrogate, Path("--surrogate")).data)
+    choice = surrogate and parse_yaml(surrogate, Path("--surrogate")).data
+    task = Task.of(data, outputs, inputs, choice, sheet=sheet, columns=columns)
     task = dataclasses.replace(task, max_rows=max_rows)
     fits = {}
     for name in task.choices:
@@ -89,15 +127,55 @@ def fit(
     default=None,
     help="Run or refuse code that the model names and that is not an installed plugin. By default a terminal is asked.",
 )
-def predict(model: Path, points: Path, target: Path | None, allow_code: bool | None) -> None:
+@sheet_option
+@column_option
+def predict(
+    model: Path, points: Path, target: Path | None, allow_code: bool | None, sheet: str | None, columns: dict[str, str]
+) -> None:
     """Add a saved model's predictions to a table of points."""
     from surropt.fitting.model_file import read_models
-    from surropt.fitting.predictor import predict_table
-    from surropt.tables import read_table
+    from surropt.fitting.prediction import PIECE_ROWS, predict_pieces
+    from surropt.tables import read_pieces
 
     check_target(target, model, points)
     space, fits = read_models(model, allow_code)
-    write_table(predict_table(space, fits, read_table(points, space.names)), target)
+    pieces = read_pieces(points, space.names, rows=PIECE_ROWS, sheet=sheet, columns=columns)
+    target = None if str(target) == "-" else target
+    with _all_or_nothing(target) as file:
+        count = _write_pieces(predict_pieces(space, fits, pieces), file)
+    if target:
+        say(f"Wrote {count} row{'' if count == 1 else 's'} to {target}")
+
+
+@contextlib.contextmanager
+def _all_or_nothing(target: Path | None) -> Iterator[TextIO]:
+    """A file whose text reaches `target`, or stdout, only if the block ends without an error."""
+    if target and not target.is_symlink() and (target.is_file() or not target.exists()):
+        with replacing(target) as file:
+            yield file
+        return
+    # What went to a pipe cannot be taken back, and `> out.csv` would look whole.
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as draft:
+        yield draft
+        draft.seek(0)
+        with replacing(target) if target else contextlib.nullcontext(sys.stdout) as file:
+            shutil.copyfileobj(draft, file)
+
+
+def _write_pieces(pieces: Iterator[Rows], file: TextIO) -> int:
+    """Writes them under one header, and returns the number of rows."""
+    from surropt.store.csv_writer import Rows, write_csv
+
+    first, count = next(pieces), 0
+
+    def rows() -> Iterator[Sequence[Any]]:
+        nonlocal count
+        for piece in itertools.chain([first], pieces):
+            count += len(piece.rows)
+            yield from piece.rows
+
+    write_csv(Rows(first.columns, cast("Sequence[Any]", rows())), file)  # it passes over the rows only once
+    return count
 
 
 COMMANDS = (fit, predict)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import logging
 import math
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from surropt.config.problem import RESERVED
-from surropt.core.arrays import Array, Indices
+from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.errors import InputError, did_you_mean
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Real, Variable
+from surropt.fitting.input_columns import default_inputs, say_left_out
 from surropt.study.ledger import Ledger
 from surropt.surrogates.base import TrainingData
-from surropt.tables import Numbers, Table, has_no_value, label, refuse
+from surropt.tables import Column, Numbers, Table, label, read_column, refuse, successful
 
 log = logging.getLogger("surropt")
 LEAST_ROWS = 3
@@ -74,41 +74,51 @@ def _check_names(source: str, names: Sequence[str], known: Sequence[str], what: 
 
 
 def from_table(table: Table, outputs: Sequence[str], inputs: Sequence[str] = ()) -> Dataset:
-    """Without `inputs`, every other column is one, except for labels and an export's bookkeeping."""
+    """The successful rows. Without `inputs`, every other column is one, except for labels and bookkeeping."""
     if both := set(outputs) & set(inputs):
         raise InputError(f"'{both.pop()}' cannot be both an input and an output")
-    targets = table.require(outputs, inputs)
-    sources = table.require(inputs, outputs) if inputs else _other_columns(table, set(targets.values()))
+    targets, sources = table.require(outputs, inputs), table.require(inputs, outputs)
+    table = successful(table, [*outputs, *inputs])
+    table.report()
+    if not table.rows:
+        raise InputError(f"{table.path}: there are no rows to fit to")
+    sources = sources or default_inputs(table, targets)
     numbers = Numbers(table, [*targets.values(), *sources.values()])
-    rows, status = table.rows, table.find("status", [*outputs, *inputs])
-    if status is not None and table.find("feasible") is not None:  # an export: excluded runs keep their numbers
-        rows = [row for row in rows if row[1][status] == "ok"]
-    reader = _ColumnReader(numbers, rows)
-    y = {name: reader.numbers(name, column) for name, column in targets.items()}
-    columns = {name: reader.values(name, column, chosen=bool(inputs)) for name, column in sources.items()}
-    refuse(reader.complaints)
-    if ignored := [name for name, values in columns.items() if values is None]:
-        log.warning(
-            "%s: not used as inputs, being empty or different text in every row: %s", table.path, ", ".join(ignored)
-        )
-    used = {name: values for name, values in columns.items() if values is not None}
-    if not rows or not used:
-        raise InputError(f"{table.path}: there are no {'rows' if not rows else 'input columns'} to fit to")
-    whole = np.array([None not in row for row in zip(*used.values(), strict=True)])
-    for name, values in y.items():
-        if gaps := [line for (line, _), ok, value in zip(rows, whole, values, strict=True) if not ok or value is None]:
+    results = {name: read_column(table, column, numbers, numeric=True) for name, column in targets.items()}
+    columns = {name: read_column(table, column, numbers) for name, column in sources.items()}
+    refuse([complaint for column in (*results.values(), *columns.values()) for complaint in column.complaints])
+
+    useless = ("empty",) if inputs else ("empty", "labels")
+    used = {name: column for name, column in columns.items() if column.kind not in useless}
+    say_left_out(table, [name for name in columns if name not in used], "empty or different text in every row")
+    if not used:
+        raise InputError(f"{table.path}: there are no input columns to fit to")
+    for name, column in (results | used).items():
+        percent = [f"{table.path}: {name} is in percent, so 20% is read as 20"] if column.kind == "percent" else []
+        for note in (*column.notes, *percent):
+            log.warning("%s", note)
+
+    whole = np.array([None not in row for row in zip(*(column.values for column in used.values()), strict=True)])
+    y = {name: np.array(column.values, float) for name, column in results.items()}
+    _warn_of_gaps(table, y, whole)
+    space = Space(tuple(_variable(name, column, table.unit(sources[name], name)) for name, column in used.items()))
+    x = np.column_stack([v.to_unit(list(itertools.compress(used[v.name].values, whole))) for v in space.variables])
+    levels, names = _fidelities(table, numbers, [*outputs, *inputs])
+    return Dataset(str(table.path), space, x, {name: values[whole] for name, values in y.items()}, levels[whole], names)
+
+
+def _warn_of_gaps(table: Table, outputs: Mapping[str, Array], has_inputs: Mask) -> None:
+    for name, values in outputs.items():
+        if len(gaps := np.flatnonzero(np.isnan(values) | ~has_inputs)):
+            first = table.rows[gaps[0]][0]
             log.warning(
-                "%s: %d rows lack %s or an input and are left out, first line %d", table.path, len(gaps), name, gaps[0]
+                "%s: %d rows lack %s or an input and are left out, first line %d", table.path, len(gaps), name, first
             )
-    space = Space(tuple(_variable(name, [v for v in values if v is not None]) for name, values in used.items()))
-    designs = [dict(zip(used, row, strict=True)) for row in zip(*used.values(), strict=True) if None not in row]
-    levels, names = _fidelities(table, rows, numbers, [*outputs, *inputs])
-    results = {name: np.array(values, float)[whole] for name, values in y.items()}
-    return Dataset(str(table.path), space, space.encode(designs), results, levels[whole], names)
 
 
-def _fidelities(table: Table, rows: list[Any], numbers: Numbers, chosen: list[str]) -> tuple[Indices, list[str]]:
+def _fidelities(table: Table, numbers: Numbers, chosen: list[str]) -> tuple[Indices, list[str]]:
     """Numbers rise with exactness, and so do the usual words. Otherwise the level with fewer rows is the more exact."""
+    rows = table.rows
     if "fidelity" in map(str.lower, chosen) or (column := table.find("fidelity", chosen)) is None:
         return np.zeros(len(rows), int), []
     counts = Counter(cells := [label(cells[column]) for _, cells in rows])
@@ -122,44 +132,10 @@ def _fidelities(table: Table, rows: list[Any], numbers: Numbers, chosen: list[st
     return np.array([names.index(cell) for cell in cells]), names
 
 
-def _other_columns(table: Table, taken: set[int]) -> dict[str, int]:
-    titles = [(title, column) for column, title in enumerate(table.header) if column not in taken]
-    kept = [(t, c) for t, c in titles if t and t.lower() not in RESERVED and not re.fullmatch(r"Unnamed: \d+", t)]
-    if table.find("feasible") is not None:
-        log.warning(
-            "%s looks like an export, whose other outputs are now inputs; name the inputs, or fit the study", table.path
-        )
-    return table.require([title for title, _ in kept])
-
-
-class _ColumnReader:
-    """Whole columns, with None for a cell that has no value."""
-
-    def __init__(self, numbers: Numbers, rows: list[tuple[int, list[Any]]]) -> None:
-        self._numbers, self._rows = numbers, rows
-        self.complaints: list[str] = []
-
-    def numbers(self, name: str, column: int) -> list[Any]:
-        values = [self._numbers.parse(cells[column]) for _, cells in self._rows]
-        for (line, cells), value in zip(self._rows, values, strict=True):
-            if value is None and not has_no_value(cells[column]):
-                self.complaints.append(self._numbers.complaint(line, name, cells[column]))
-        return values
-
-    def values(self, name: str, column: int, chosen: bool) -> list[Any] | None:
-        """Numbers if most cells are, so that a typo is an error and not a category. None if it is no input."""
-        cells = [cells[column] for _, cells in self._rows]
-        filled = [cell for cell in cells if not has_no_value(cell)]
-        if 2 * sum(self._numbers.parse(cell) is not None for cell in filled) > len(filled):
-            return self.numbers(name, column)
-        if not filled or (len(set(filled)) == len(filled) and not chosen):
-            return None
-        return [None if cell == "" else str(cell) for cell in cells]
-
-
-def _variable(name: str, values: list[Any]) -> Variable:
+def _variable(name: str, column: Column, unit: str) -> Variable:
+    values = [value for value in column.values if value is not None]
     if isinstance(values[0], str):
         return Categorical(name, tuple(dict.fromkeys(values)))
     if not math.isfinite(max(values) - min(values)):
         raise InputError(f"the values of {name} are too far apart to compute with")
-    return Real(name, min(values), max(values))
+    return Real(name, min(values), max(values), unit="%" if column.kind == "percent" else "" if unit == "-" else unit)

@@ -43,14 +43,27 @@ class Task:
     _joints: dict[str, list[tuple[Sample, Model]]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, data: Any, outputs: Sequence[str], inputs: Sequence[str], surrogate: Any) -> Task:
+    def of(
+        cls,
+        data: Any,
+        outputs: Sequence[str],
+        inputs: Sequence[str],
+        surrogate: Any,
+        *,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> Task:
         if isinstance(data, str | os.PathLike) and (path := Path(data)).suffix.lower() in (".yaml", ".yml"):
+            if sheet is not None or columns:
+                raise InputError(f"{path} is a study, and only a table has sheets and columns to choose")
             workspace = Workspace(path)
             dataset = from_study(workspace.read(), outputs, inputs)
             if surrogate is None:
                 return cls(dataset, {n: workspace.spec.surrogate_choice(n) for n in dataset.outputs}, path.parent)
         elif outputs:
-            dataset = from_table(as_table(data, [*outputs, *inputs]), outputs, inputs)
+            expected = list(dict.fromkeys([*outputs, *inputs, *(columns or ())]))
+            table = as_table(data, expected, sheet=sheet, columns=columns, objectives=outputs)
+            dataset = from_table(table, outputs, inputs)
         else:
             raise InputError("name the columns to model, as in: --output drag")
         return cls(dataset, dict.fromkeys(dataset.outputs, surrogate or "auto"), Path())
@@ -67,6 +80,7 @@ class Task:
         scores = {score: getattr(validation, score) for score in _SCORES}
         scores |= {"rows": _row_count(data), "fitted_rows": _row_count(sample.fitted), "scatter": sample.scatter}
         scores["test_rows"] = len(sample.test.y) if sample.test else 0
+        scores["misfit"] = sample.misfit(validation)
         return Fit(choice, sample.fitted, model, scores, *extent(data))
 
     def _fitted(self, name: str, choice: Any, surrogate: Any) -> tuple[Sample, Model]:
@@ -108,17 +122,22 @@ def fit(
     *,
     inputs: Sequence[str] = (),
     surrogate: str | Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
     max_rows: int | None = None,
 ) -> Predictor:
     """Fits a model of each output to a DataFrame, mappings, a table's file or a study file.
 
     `inputs` are by default the other columns, or the study's variables. `surrogate` is as in a study file.
+    `sheet` names a workbook's sheet, and `columns` maps a name to the title of its column.
     Of a large table a subset is fitted, and `max_rows` changes its size.
     """
     if max_rows is not None and max_rows < LEAST_ROWS:
         raise InputError(f"max_rows is {max_rows}, but a fit needs at least {LEAST_ROWS} rows")
     choice = dict(surrogate) if isinstance(surrogate, Mapping) else surrogate
-    task = Task.of(data, [outputs] if isinstance(outputs, str) else outputs, inputs, choice)
+    task = Task.of(
+        data, [outputs] if isinstance(outputs, str) else outputs, inputs, choice, sheet=sheet, columns=columns
+    )
     task = dataclasses.replace(task, max_rows=max_rows)
     fits = {name: task.fit(name) for name in task.choices}
     for name, fitted in fits.items():

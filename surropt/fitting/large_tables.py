@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from surropt.core.arrays import Array, Indices
 from surropt.surrogates.base import Model, Surrogate, TrainingData
@@ -23,6 +24,7 @@ _LEAST_SUBSET = 20  # a table of very few designs repeats some, so that a model 
 _LEAST_ROWS_PER_MEAN = 2  # fewer would not pay for a second fit
 _NEGLIGIBLE_ERROR = 1e-3  # of the output's deviation: so good a model has no noise to lose
 _PILOT_TUNING_ROWS, _PILOT_ROWS = 400, 1_200  # about a second each
+_NEIGHBOURS = 3  # more would lie too far apart to share an error
 _DISTANCES_AT_ONCE = 2_000_000
 
 FitTogether = Callable[[Sequence[TrainingData]], list[Model]]
@@ -45,6 +47,27 @@ class Sample:
         mean, doubt = predict_in_pieces(model, self.test.x)
         noise = max(getattr(model, "noise", 0.0), self.scatter or 0.0)
         return Validation(self.test.y, mean, np.hypot(doubt, noise))
+
+    def misfit(self, tested: Validation) -> float:
+        """The part of the test error that is not noise, for a model of local means. Otherwise 0.
+
+        Such a model takes the means for exact, and so is too sure of itself. Its own error is shared by neighbouring
+        rows, and their noise is not, so the mean product of their residuals estimates its square.
+        """
+        if self.test is None or self.scatter is None:
+            return 0.0
+        # Among the test rows alone, since the others went into the means.
+        points = embed(self.test.x, tuple(self.test.categories.tolist()))
+        count = min(_NEIGHBOURS + 1, len(points))
+        neighbours = KDTree(points).query(points, k=range(1, count + 1))[1]
+        others = neighbours != np.arange(len(points))[:, None]
+        scale = tested.rmse or 1.0
+        residuals = (tested.actual - tested.predicted) / scale
+        products = (residuals[:, None] * residuals[neighbours])[others]
+        if not len(products):
+            return tested.rmse
+        # One standard error is added, so that an error too small to measure is not stated as none.
+        return scale * math.sqrt(max(products.mean(), 0.0) + products.std() / math.sqrt(len(products) / 2))
 
 
 def most_rows(surrogate: Surrogate, outputs: Sequence[TrainingData]) -> int:

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import logging
+import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from surropt.core.space import Space
-from surropt.core.threads import one_blas_thread
 from surropt.fitting.model_file import Fit, read_models, write_models
-from surropt.store.csv_writer import Rows
-from surropt.tables import DesignReader, Table, as_table, refuse
+from surropt.fitting.prediction import PIECE_ROWS, predict_pieces
+from surropt.tables import Table, as_table, read_pieces
 
 if TYPE_CHECKING:
     import pandas as pd
-
-log = logging.getLogger("surropt")
 
 
 class Predictor:
@@ -49,33 +44,37 @@ class Predictor:
         """
         return {name: dict(fit.scores) for name, fit in self._fits.items()}
 
-    def predict(self, points: pd.DataFrame | Iterable[Mapping[str, Any]] | str | os.PathLike[str]) -> pd.DataFrame:
-        """The points, with `NAME` and `NAME_std` for each output, and whether each is `extrapolated`."""
-        return predict_table(self._space, self._fits, as_table(points, self._space.names)).frame()
+    def predict(
+        self,
+        points: pd.DataFrame | Iterable[Mapping[str, Any]] | str | os.PathLike[str],
+        *,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> pd.DataFrame:
+        """The points, with `NAME` and `NAME_std` for each output, and whether each is `extrapolated`.
+
+        A DataFrame keeps its index. `sheet` and `columns` are as in `surropt.fit`.
+        """
+        import pandas as pd
+
+        names, index = self._space.names, None
+        if isinstance(points, str | os.PathLike):
+            pieces = read_pieces(Path(points), names, rows=PIECE_ROWS, sheet=sheet, columns=columns)
+        else:
+            if not isinstance(points, pd.DataFrame):
+                points = pd.DataFrame([points] if isinstance(points, Mapping) else list(points))
+            pieces, index = _frame_pieces(points, names, sheet, columns), points.index
+        frames = [piece.frame() for piece in predict_pieces(self._space, self._fits, pieces)]
+        result = pd.concat(frames, ignore_index=True)
+        return result if index is None else result.set_axis(index)
 
 
-def predict_table(space: Space, fits: Mapping[str, Fit], table: Table) -> Rows:
-    reader = DesignReader(table, space.variables)
-    designs = [reader.read(*row) for row in table.rows]
-    refuse(reader.complaints)
-    x, added = space.encode(designs), {}
-    outside = np.zeros(x.shape, bool)
-    with one_blas_thread():
-        for name, fit in fits.items():
-            added[name], added[f"{name}_std"] = (column.tolist() for column in fit.model.predict(x))
-            outside |= (x < fit.low - 1e-9) | (x > fit.high + 1e-9)
-    added["extrapolated"] = outside.any(axis=1).tolist()
-    if outside.any():
-        names = ", ".join(np.array(space.names)[outside.any(axis=0)])
-        log.warning(
-            "%d of %d points lie outside the data's range in %s: see the column 'extrapolated'",
-            sum(added["extrapolated"]),
-            len(x),
-            names,
-        )
-    titles = [f"{title}_given" if title in added else title for title in table.header]
-    rows = []
-    for (_, cells), design, *new in zip(table.rows, designs, *added.values(), strict=True):
-        read = {reader.columns[name]: value for name, value in design.items()}
-        rows.append([*(read.get(column, cell) for column, cell in enumerate(cells)), *new])
-    return Rows([*titles, *added], rows)
+def _frame_pieces(
+    frame: pd.DataFrame, names: Sequence[str], sheet: str | None, columns: Mapping[str, str] | None
+) -> Iterator[Table]:
+    """As `read_pieces` gives them: rows are numbered through, and all pieces share one decimal mark."""
+    marks: dict[str, tuple[int, str]] = {}
+    for start in range(0, max(1, len(frame)), PIECE_ROWS):
+        piece = as_table(frame.iloc[start : start + PIECE_ROWS], names, sheet=sheet, columns=columns)
+        rows = [(start + number, cells) for number, cells in piece.rows]
+        yield dataclasses.replace(piece, rows=rows, marks=marks, notes=[] if start else piece.notes)

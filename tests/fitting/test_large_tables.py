@@ -102,3 +102,14 @@ def test_only_a_polynomial_takes_every_row(name, tmp_path):
     data = TrainingData(np.zeros((1, 10)), np.zeros(1), np.zeros(10, int))
     most = most_rows(surrogate_from(name, tmp_path), [data])
     assert most >= 50_000 if name == "polynomial" else 100 <= most <= 3000
+
+
+def test_a_model_of_means_admits_what_it_cannot_resolve():
+    def rippled(table):
+        return table.assign(f=table["f"] + 0.1 * np.sin(40 * table["a"]) * np.sin(40 * table["b"]))
+
+    model = api.fit(rippled(table_of(20_000, noise=0.2)), "f", surrogate="kriging", max_rows=60)
+    fresh = rippled(table_of(1000, seed=1))
+    predicted = model.predict(fresh[["a", "b"]])
+    assert ((predicted["f"] - fresh["f"]).abs() < 3 * predicted["f_std"]).mean() > 0.97
+    assert predicted["f_std"].mean() < 0.1  # the noise is no part of it

@@ -41,7 +41,10 @@ class KrigingModel:
 
     @cached_property
     def solution(self) -> Solution:
-        factor, _ = factorise(self.kernel.between(self.theta, self.x, self.x), self.nugget)
+        correlation = np.empty((len(self.x), len(self.x)))
+        for rows in self._blocks(self.x):  # a kernel needs several temporary arrays of the size that it fills
+            correlation[rows] = self.kernel.between(self.theta, self.x[rows], self.x)
+        factor, _ = factorise(correlation, self.nugget)
         return solve(factor, self.trend.basis(self.x), self.y)
 
     @property
