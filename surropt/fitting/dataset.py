@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
-from surropt.core.errors import InputError, did_you_mean
+from surropt.core.errors import InputError, did_you_mean, shorten
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Real, Variable
 from surropt.fitting.input_columns import default_inputs, say_left_out
@@ -94,9 +94,7 @@ def from_table(table: Table, outputs: Sequence[str], inputs: Sequence[str] = ())
     if not used:
         raise InputError(f"{table.path}: there are no input columns to fit to")
     for name, column in (results | used).items():
-        percent = [f"{table.path}: {name} is in percent, so 20% is read as 20"] if column.kind == "percent" else []
-        for note in (*column.notes, *percent):
-            log.warning("%s", note)
+        _warn_of_reading(table, name, column)
 
     whole = np.array([None not in row for row in zip(*(column.values for column in used.values()), strict=True)])
     y = {name: np.array(column.values, float) for name, column in results.items()}
@@ -105,6 +103,18 @@ def from_table(table: Table, outputs: Sequence[str], inputs: Sequence[str] = ())
     x = np.column_stack([v.to_unit(list(itertools.compress(used[v.name].values, whole))) for v in space.variables])
     levels, names = _fidelities(table, numbers, [*outputs, *inputs])
     return Dataset(str(table.path), space, x, {name: values[whole] for name, values in y.items()}, levels[whole], names)
+
+
+def _warn_of_reading(table: Table, name: str, column: Column) -> None:
+    for note in column.notes:
+        log.warning("%s", note)
+    if column.kind == "percent":
+        log.warning("%s: %s is in percent, so 20%% is read as 20", table.path, name)
+    if column.kind == "choices":
+        lone = [repr(choice) for choice, count in Counter(column.values).items() if choice and count == 1]
+        if lone:
+            listing = shorten(", ".join(lone), 200)
+            log.warning("%s: these choices of %s have only one row, and may be mistyped: %s", table.path, name, listing)
 
 
 def _warn_of_gaps(table: Table, outputs: Mapping[str, Array], has_inputs: Mask) -> None:

@@ -95,3 +95,8 @@ def test_a_sheet_and_columns_can_be_chosen():
     model = api.fit("t.xlsx", "sag", surrogate="polynomial", sheet="Final", columns={"span": "L", "sag": "w max"})
     assert model.predict("t.xlsx", sheet="Final", columns={"span": "L"})["sag"][0] == pytest.approx(1.166437)
     assert "NAME=TITLE" in fit("t.xlsx", "--column", "span", code=2).stderr
+
+
+def test_a_choice_with_one_row_is_pointed_out(tmp_path):
+    (tmp_path / "t.csv").write_text(text("alloy,span,sag", "alu,{span},{sag}", "alu.,2.9,4"))
+    assert "may be mistyped: 'alu.'" in fit("t.csv").stderr
