@@ -12,6 +12,7 @@ from product import BOWL, GATE, Project, wait_until
 from suspending import suspended
 
 from surropt.execution.dask import pool
+from surropt.execution.dask.job_states import slurm_cluster_options
 
 slow = pytest.mark.slow
 
@@ -168,6 +169,12 @@ def test_a_limit_on_jobs_and_an_interface_in_jobqueue_yaml_do_no_harm(slurm, on_
     with dask_config.set({"jobqueue.slurm.interface": "lo"}):
         assert "one is enough" in project("run").stderr
     assert project.status()["counts"]["ok"] == 2
+
+
+@pytest.mark.parametrize("directive", ["--clusters=far", "--cluster far", "-M far", "-p long -Mfar"])
+def test_a_job_on_another_cluster_is_sought_there(directive):
+    assert slurm_cluster_options(f"#!/bin/bash\n#SBATCH {directive}\n#SBATCH -n 1") == ["--clusters=far"]
+    assert slurm_cluster_options(f"#SBATCH --cluster-constraint=big\nsolver {directive}") == []
 
 
 @slow

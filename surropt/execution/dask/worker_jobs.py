@@ -22,16 +22,17 @@ from typing import Any
 import dask.config
 from dask.utils import parse_timedelta
 
-from surropt.core.errors import StudyError, shorten
+from surropt.core.errors import StudyError
 from surropt.core.numbers import format_duration
 from surropt.execution.dask.job_states import job_state, slurm_cluster_options
 from surropt.execution.dask.jobqueue import JobQueue
 from surropt.execution.script import last_line
-from surropt.execution.slurm.commands import SlurmError
+from surropt.execution.slurm.errors import SlurmError
 
 log = logging.getLogger("surropt")
 _MOST_ATTEMPTS = 3  # one bad node is chance; three jobs in a row point to the settings
 _PAUSE = 60.0  # seconds without submissions, after trouble that may pass
+_LONGEST_REASON = 600  # characters, from the end, since a site's banner comes first
 _COMMAND_PATIENCE = 120.0  # seconds for sbatch, scancel and their like
 
 
@@ -131,7 +132,7 @@ class WorkerJobs:
 
     def _refused(self, program: str, reason: str) -> None:
         """A refusal beside accepted jobs is a limit on their number, and the study can go on with those."""
-        message = f"{program} did not accept a Dask worker job: {shorten(reason, 1000)}"
+        message = f"{program} did not accept a Dask worker job: {reason[-_LONGEST_REASON:]}"
         if not self._jobs and not SlurmError(reason).is_passing(False):
             raise StudyError(f"{message}\nMend the executor's 'cluster' and run again; finished runs are kept.")
         if not self._has_warned_of_refusal:
