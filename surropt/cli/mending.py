@@ -10,6 +10,7 @@ import click
 
 from surropt.cli.files import FILE, check_target, output_option, require_started, study_argument, write_table
 from surropt.cli.messages import say
+from surropt.cli.table_options import column_option, sheet_option
 
 _ids = click.argument("ids", metavar="ID...", nargs=-1, type=int, required=True)
 _PATIENCE = 60.0  # seconds that `stop --now` waits for the driver to go
@@ -51,15 +52,16 @@ def ask(path: Path, count: int, pending: bool, target: Path | None) -> None:
 
     workspace = Workspace(path)
     sampling = workspace.spec.sampling
-    guesses = [sampling.designs] if isinstance(sampling.designs, Path) else []
-    check_target(target, path, workspace.folder.journal, *sampling.data, *guesses)
+    check_target(target, path, workspace.folder.journal, *sampling.files)
     write_table(workspace.pending() if pending else workspace.ask(count), target)
 
 
 @click.command()
 @study_argument
 @click.argument("table", metavar="FILE", type=FILE)
-def tell(path: Path, table: Path) -> None:
+@sheet_option
+@column_option
+def tell(path: Path, table: Path, sheet: str | None, columns: dict[str, str]) -> None:
     """Record results from a CSV or xlsx table.
 
     It needs a column for each variable and output. A row without any output is a failed run;
@@ -68,7 +70,7 @@ def tell(path: Path, table: Path) -> None:
     from surropt.study.telling import describe
     from surropt.study.workspace import Workspace
 
-    say(f"{table}: {describe(Workspace(path).tell(table))}")
+    say(f"{table}: {describe(Workspace(path).tell(table, sheet, columns))}")
 
 
 @click.command()

@@ -134,7 +134,7 @@ def export(
         raise click.UsageError("--points goes with --predicted")
     workspace = Workspace(path)
     require_started(path)
-    check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
+    check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.files)
     ledger = workspace.read()
     estimates = Estimates(workspace.spec, ledger)
     for sentence in results.warnings(workspace.spec, ledger, estimates.front()):
@@ -163,7 +163,7 @@ def report(path: Path, target: Path | None) -> None:
     from surropt.study.workspace import Workspace
 
     workspace, target = Workspace(path), target or path.with_suffix(".report.html")
-    check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.data)
+    check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.files)
     if str(target) == "-":
         click.echo(render(workspace))
         return

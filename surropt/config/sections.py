@@ -3,9 +3,22 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, PlainValidator, Tag, WithJsonSchema, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    TypeAdapter,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
 
 from surropt.core import limits
 from surropt.core.options import Duration, Method, StudyPath, listed
@@ -148,13 +161,33 @@ class ConstraintSection(Method):
         return raw if isinstance(raw, dict) else {"expression": raw}
 
 
+_Title = Annotated[str, BeforeValidator(lambda title: str(_scalar(title)), json_schema_input_type=str | float)]
+
+
+class TableFile(Method):
+    """A table's file, and how to read it. The path alone will do."""
+
+    file: StudyPath = Field(description="A text table or an xlsx workbook.")
+    sheet: _Title | None = Field(None, description="The workbook's sheet. Default: the visible one that fits best.")
+    columns: dict[str, _Title] = Field({}, description="For a name in the study, the title of its column.")
+
+
+def _file_or_mapping(value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    if isinstance(value, dict | TableFile):
+        return handler(value)
+    return TableFile.model_construct(file=TypeAdapter(StudyPath).validate_python(value, context=info.context))
+
+
+TableEntry = Annotated[TableFile, WrapValidator(_file_or_mapping, json_schema_input_type=str | TableFile)]
+
+
 def _table_or_list(value: Any) -> str:
     return "list" if isinstance(value, list) else "table"
 
 
 Designs = (
     Annotated[
-        Annotated[StudyPath, Tag("table")] | Annotated[list[dict[str, Scalar]], Tag("list")],
+        Annotated[TableEntry, Tag("table")] | Annotated[list[dict[str, Scalar]], Tag("list")],
         Discriminator(_table_or_list),
     ]
     | None
@@ -167,12 +200,17 @@ class SamplingSection(Method):
     points: Count | None = Field(
         None, le=limits.DESIGN_POINTS, description="Size of the first design. By default one more than the variables."
     )
-    data: Annotated[list[StudyPath], BeforeValidator(listed)] = Field(
-        [], description="Tables of earlier results to start from. They do not count against the budget."
+    data: Annotated[list[TableEntry], BeforeValidator(listed)] = Field(
+        [], description="Tables of earlier results: paths, or {file, sheet, columns}. They cost no budget."
     )
     designs: Designs = Field(
         None, description="Designs to run first: a table, or a list of mappings. They count against the budget."
     )
+
+    @property
+    def files(self) -> list[Path]:
+        """The tables that the study reads, which no command may overwrite."""
+        return [table.file for table in (*self.data, self.designs) if isinstance(table, TableFile)]
 
 
 class EvaluationSection(Method):

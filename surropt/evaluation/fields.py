@@ -5,11 +5,14 @@ from __future__ import annotations
 import csv
 import re
 
+from surropt.tables.cells import sure_number
+from surropt.tables.syntax import DECIMALS_OR_THOUSANDS
+
 _WORD = re.compile(r'"([^"]*)"|([^\s|]+)')
 _PUNCTUATION = re.compile(r'["|()]|\d-')
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")  # fixed-width fields leave no room before a minus
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[Ee][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"[\w.+-]*", re.ASCII)
 _IN_BRACKETS = re.compile(r'"[^"]*"|\([^()]*\)')
 _NUMBERLIKE = re.compile(
     r"[+-]?(?:\.?\d[\d.,+\-EeDdQq]*|\.|\*{2,}|(?i:nan|inf|infinity|failed))|[+-]"
@@ -20,6 +23,10 @@ _NUMBERLIKE = re.compile(
 def is_numberlike(field: str) -> bool:
     """Whether a field is a number, or the wreck of one."""
     return _NUMBERLIKE.fullmatch(field) is not None
+
+
+def mostly_numbers(fields: list[str]) -> bool:
+    return 2 * sum(map(is_numberlike, fields)) >= len(fields)
 
 
 def delimiter_of(line: str, is_csv: bool = False) -> str | None:
@@ -35,18 +42,23 @@ def delimiter_of(line: str, is_csv: bool = False) -> str | None:
 
 
 def number_text(fields: list[str], index: int, delimiter: str | None) -> str:
-    """A field, with a point for the decimal comma that goes with semicolons.
+    """A field, with a point for a decimal comma, unless only spaces separate the fields.
 
-    In a row with both marks, `1,200` or `1.200` may be above a thousand, and is made unreadable.
+    `1,200` or `1.200` may be above a thousand. It is made unreadable in a row with both marks, and so is `1,200`
+    if neither semicolons nor another field show a decimal comma.
     """
     field = fields[index]
-    if delimiter != ";":
+    if delimiter is None or (delimiter != ";" and _PLAIN.fullmatch(field)):
         return field
-    if _GROUPED.fullmatch(field):
+    if DECIMALS_OR_THOUSANDS.fullmatch(field):
         other_mark = "." if "," in field else ","
-        if any(other_mark in other and is_numberlike(other) for other in fields):
+        proofs = (_DECIMAL_COMMA.fullmatch(other) and not DECIMALS_OR_THOUSANDS.fullmatch(other) for other in fields)
+        is_unproved = delimiter != ";" and not any(proofs)
+        if is_unproved or any(other_mark in other and is_numberlike(other) for other in fields):
             return f"{field} (decimals or thousands?)"
-    return field.replace(",", ".") if _DECIMAL_COMMA.fullmatch(field) else field
+    if _DECIMAL_COMMA.fullmatch(field):
+        return field.replace(",", ".")
+    return field if _PLAIN.fullmatch(field) or (number := sure_number(field)) is None else repr(number)
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

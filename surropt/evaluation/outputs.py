@@ -47,6 +47,9 @@ def collect_outputs(case: Case, rules: Mapping[str, OutputRule], files: RunFiles
                 "or with min, mean, first or last.",
                 *(name, picked.finding.passed_over + 1, reader.describe(picked.finding), name),
             )
+        if (caution := reader.caution()) and name not in warned:
+            warned.add(name)
+            log.warning("%s: %s", name, caution)
     return values
 
 
@@ -57,6 +60,8 @@ def explain_outputs(case: Case, rules: Mapping[str, OutputRule], files: RunFiles
         try:
             picked = reader.read()
             readings.append(Reading(name, picked.value, picked.how + reader.describe(picked.finding)))
+            if caution := reader.caution():
+                log.warning("%s: %s", name, caution)
         except (NotFound, EvidenceLost) as error:
             readings.append(Reading(name, None, str(error)))
     return readings
@@ -82,6 +87,7 @@ class _Reader:
         self._rule = rule = rules.get(name, _DEFAULT_RULE)
         self._is_by_name = all(way is None for way in (rule.regex, rule.key, rule.after, rule.column))
         self._other_names = {*case.outputs, *case.problem.outputs, *case.values} - {name}
+        self._tables: list[ColumnFinder] = []
 
     def read(self) -> _Picked:
         try:
@@ -98,6 +104,10 @@ class _Reader:
 
     def describe(self, finding: Finding) -> str:
         return finding.place.describe(self._label(finding.place.window.path))
+
+    def caution(self) -> str:
+        """What the tables that were read left out or mixed."""
+        return next((table.caution for table in self._tables if table.caution), "")
 
     def _sources(self) -> list[Written]:
         wanted = self._rule.file
@@ -159,7 +169,8 @@ class _Reader:
         if rule.after is not None:
             return MarkerFinder(rule.after, rule.row or 1, None if rule.column is None else int(rule.column))
         if rule.column is not None:
-            return ColumnFinder(path, rule.column)
+            self._tables.append(ColumnFinder(path, rule.column, rule.where))
+            return self._tables[-1]
         return NameFinder(path, self._name, spreads, taken)
 
     def _findings(self, sources: list[Written], taken: Collection[str] | None, final: int | None) -> Iterator[Finding]:

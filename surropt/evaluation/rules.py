@@ -17,6 +17,17 @@ _Key = Annotated[
     str, BeforeValidator(lambda key: str(key) if type(key) is int else key, json_schema_input_type=str | int)
 ]
 
+_Column = Annotated[StrictInt, Field(ge=1)] | Annotated[str, Field(min_length=1)]
+
+
+def _as_cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, int | float) else value
+
+
+_Cell = Annotated[str, BeforeValidator(_as_cell, json_schema_input_type=str | float | bool)]
+
 
 def _check_file(file: str) -> str:
     if PurePath(file).is_absolute() or not PurePath(file).parts:
@@ -41,6 +52,9 @@ class OutputRule(Method):
         None, ge=1, description="The non-blank line below `after` (default 1), or else a table's row; from 1."
     )
     column: StrictInt | str | None = Field(None, description="A field's number, from 1, or a table column's name.")
+    where: dict[_Column, _Cell] | None = Field(
+        None, min_length=1, description="Only the table's rows with these values count, as in {field: p}."
+    )
     key: _Key | None = Field(None, min_length=1, description="A path into JSON, such as totals.mass or modes.0.hz.")
     pick: Literal["first", "last", "min", "max", "mean"] = Field("last", description="Which of several values counts.")
     last: int | None = Field(None, ge=1, description="Take the min, max or mean of only this many final values.")
@@ -68,6 +82,8 @@ class OutputRule(Method):
             raise ValueError(f"`{given[0]}` and `{given[1]}` are different ways to find a value; keep one")
         if self.after is not None and isinstance(self.column, str):
             raise ValueError("with `after`, `column` is a number; a named column is found without `after`")
+        if self.where is not None and (self.column is None or self.after is not None):
+            raise ValueError("`where` chooses among a table's rows, so it needs `column` and cannot go with `after`")
         if given == ["row"]:
             raise ValueError("`row` needs `after` or `column`")
         if given == ["column", "row"] and self.pick != "last":

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from surropt.core.errors import did_you_mean
-from surropt.evaluation.fields import delimiter_of, is_numberlike, number_text, split
+from surropt.core.numbers import parse_number
+from surropt.evaluation import layouts
+from surropt.evaluation.fields import delimiter_of, is_numberlike, mostly_numbers, number_text, split
 from surropt.evaluation.findings import Finding, NotFound
-from surropt.evaluation.logs import Place, Window, printable, windows
+from surropt.evaluation.headers import names_in
+from surropt.evaluation.layouts import NOT_DATA, Layout
+from surropt.evaluation.logs import Place, Window, printable
+from surropt.tables.syntax import are_no_units, as_unit, is_summary_label, starts_like_summary
+from surropt.tables.titles import matches
 
-# Comments, rulers and blank lines. A spreadsheet's #DIV/0! or #N/A is a bad value, not a comment.
-_NOT_DATA = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|[-=+_|:\s]*\Z(?<!-)|[-=+_|\s]{2,}\Z)")
-_HEADER_MARK = re.compile(r"\A\s*(?:[#%!]+|(?i:variables)\s*=)")  # the second is Tecplot's, which SU2 writes
-_FORCE_GROUP = re.compile(r"(\w+)\((pressure[a-z, ]*)\)")  # openfoam.org's one name for several vectors
-_FORCE_COLUMN = re.compile(r"_(?:pressure|viscous|porous)_[xyz]\Z")
-_UNIT = re.compile(r"\[.*\]")
 _SCIENTIFIC = re.compile(r"[+-]?(\d\.\d{3,}[EeDd][+-]\d+)")
-_LINES_TO_FIRST_ROW = 20
+_VALUES_LISTED = 10
 
 
 class MarkerFinder:
@@ -50,160 +49,148 @@ class MarkerFinder:
         return Finding.of(place, number_text(fields, column - 1, delimiter))
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """`start` is the window and position of the header or first row. `names` is empty without a header."""
-
-    start: tuple[int, int]
-    delimiter: str | None
-    index: int
-    names: tuple[str, ...] = ()
-    is_labelled: bool = False  # whether rows begin with a word
-
-
 class ColumnFinder:
-    def __init__(self, path: Path, column: int | str) -> None:
-        self._path, self._column = path, column
-        self._is_csv = path.suffix.lower() == ".csv"
-        self._layout = self._by_number(column) if isinstance(column, int) else self._by_name(column.strip())
+    """`where` keeps the rows that have these values in these columns. `caution` is what the user should hear of."""
+
+    def __init__(self, path: Path, column: int | str, where: Mapping[int | str, str] | None = None) -> None:
+        self._path, self._where = path, where or {}
+        self._column = column.strip() if isinstance(column, str) else column
+        self._name = next((key for key in (self._column, *self._where) if isinstance(key, str)), None)
+        self._layout = layouts.by_number(path, int(column)) if self._name is None else layouts.by_name(path, self._name)
+        self._index = self._index_of(self._column)
+        self._tests = [(self._index_of(key), value) for key, value in self._where.items()]
+        self._others: dict[str, None] = {}  # some values that `where` turned down
+        self.caution = ""
 
     def find(self, window: Window) -> Iterator[Finding]:
         layout = self._layout
         if layout is None or window.number < layout.start[0]:
             return
-        first = layout.start[1] if window.number == layout.start[0] else window.start
+        is_start = window.number == layout.start[0]
+        first = layout.start[1] if is_start else window.start
         previous: list[list[str]] = []  # the two rows before
         heading: list[str] = []
-        is_other_table = False
+        is_other_table, is_below_header = False, False
         # The context is read too, so that the first row of the share has rows to be compared with.
-        for position, line in _lines(window, first if window.number == layout.start[0] else _second_line(window)):
-            if layout.names and layout.names[layout.index] in line and _names(line, layout.delimiter) == layout.names:
-                heading, is_other_table = [], False
-            elif not _NOT_DATA.match(line) and (fields := split(line, layout.delimiter)):
+        for position, line in layouts.lines(window, first if is_start else layouts.second_line(window)):
+            if _is_header(line, layout):
+                heading, is_other_table, is_below_header = [], False, True
+            elif not NOT_DATA.match(line) and (fields := split(line, layout.delimiter)):
+                is_units, is_below_header = is_below_header and _are_units(fields, layout), False
+                if is_units or self._is_summary(fields, layout):
+                    continue
                 if not self._is_row(fields, previous, layout):
                     heading = fields
                     continue
                 if heading:
                     is_other_table |= bool(layout.names and previous) and _heads(heading, fields, layout.names)
                     heading = []
-                if position >= first and not is_other_table:
+                if position >= first and not is_other_table and self._is_chosen(fields, previous, layout):
                     is_unfinished = position + len(line) == len(window.text)
                     yield self._cell(Place(window, position), fields, previous, is_unfinished, layout)
                 previous = [*previous[-1:], fields]
 
     def why_none(self, file_name: str) -> str:
+        if self._others:
+            wanted = " and ".join(f"{key} is '{value}'" for key, value in self._where.items())
+            return f"{file_name} has no row where {wanted}; it has: {printable(', '.join(self._others), 120)}"
         if self._layout is not None:
             return f"the table in {file_name} has a header but no rows"
-        if isinstance(self._column, int):
+        if self._name is None:
             return f"{file_name} has no row of numbers"
-        names: tuple[str, ...] = ()
-        for _, line in itertools.islice(_lines(Window.read(self._path, 0), 0), 200):
-            fields = _names(line, delimiter_of(line, self._is_csv))
-            if len(fields) >= len(names) and any(map(str.isalnum, line)) and not any(map(is_numberlike, fields)):
-                names = fields
-        listing = f"; its columns are: {printable(', '.join(names), 120)}" if names else ""
-        return f"{file_name} has no column '{self._column}'{did_you_mean(self._column, names) or listing}"
+        return _no_column(file_name, self._name, layouts.column_names(self._path))
 
-    def _is_row(self, fields: list[str], previous: list[list[str]], layout: _Layout) -> bool:
+    def _index_of(self, column: int | str) -> int:
+        if isinstance(column, int):
+            return column - 1
+        if self._layout is None:
+            return 0
+        if not (found := matches(self._layout.names, column)):
+            raise NotFound(_no_column(self._path.name, column, self._layout.names))
+        return found[0]
+
+    def _is_summary(self, fields: list[str], layout: Layout) -> bool:
+        """Among rows that begin with words, `Total` is one more row. So it is if `where` chooses the rows."""
+        label = fields[0] or next(filter(None, fields), "")
+        if label[:1].isdigit() or layout.is_labelled or self._tests or not starts_like_summary(label):
+            return False
+        if len(fields) != layout.width and not (layout.delimiter and is_summary_label(label)):
+            return False  # a message
+        key = layout.names[fields.index(label)] if fields.index(label) < len(layout.names) else fields.index(label) + 1
+        self.caution = (
+            f"the row '{label}' of {self._path.name} is a summary, and is left out. "
+            f"To read it, add `where: {{{key}: '{label}'}}`."
+        )
+        return True
+
+    def _is_row(self, fields: list[str], previous: list[list[str]], layout: Layout) -> bool:
         if is_numberlike(fields[0]):
             is_as_wide = any(len(row) == len(fields) for row in previous)
-            return bool(layout.names or layout.delimiter) or is_as_wide or _mostly_numbers(fields)
-        if self._is_csv and layout.names:
+            return bool(layout.names or layout.delimiter) or is_as_wide or mostly_numbers(fields)
+        if layouts.is_csv(self._path) and layout.names:
+            return len(fields) > 1 or len(layout.names) == 1 or " " not in fields[0]  # else it is a sentence
+        return (layout.is_labelled or not fields[0] or bool(self._tests)) and any(map(is_numberlike, fields))
+
+    def _is_chosen(self, fields: list[str], previous: list[list[str]], layout: Layout) -> bool:
+        if not self._tests:
+            if previous and previous[-1][0] == fields[0] and not self.caution:
+                self._note_mixture(previous[-1], fields, layout)
             return True
-        return (layout.is_labelled or not fields[0]) and any(map(is_numberlike, fields))
+        for index, wanted in self._tests:
+            # A row that is cut off before this field is kept, so that it is reported.
+            if index < len(fields) and not _is_same(fields[index], wanted):
+                if len(self._others) < _VALUES_LISTED:
+                    self._others[fields[index]] = None
+                return False
+        return True
+
+    def _note_mixture(self, above: list[str], row: list[str], layout: Layout) -> None:
+        """OpenFOAM writes a row for each field or patch at each time, with its name in the second column."""
+        if min(len(above), len(row)) > 2 and above[1] != row[1] and not is_numberlike(row[1]):
+            key = layout.names[1] if len(layout.names) > 1 else 2
+            self.caution = (
+                f"{self._path.name} has rows for both '{printable(above[1])}' and '{printable(row[1])}', and all "
+                f"of them count. To choose, add `where: {{{key}: {printable(row[1])}}}`."
+            )
 
     def _cell(
-        self, place: Place, fields: list[str], previous: list[list[str]], is_unfinished: bool, layout: _Layout
+        self, place: Place, fields: list[str], previous: list[list[str]], is_unfinished: bool, layout: Layout
     ) -> Finding:
         count, width = len(fields), len(layout.names) or (len(previous[-1]) if previous else 0)
         if count < width or (is_unfinished and _is_cut_off(fields[-1], [row[-1] for row in previous])):
             problem = f"the row is cut off ({count} of {width} fields)" if count < width else "the row is cut off"
         elif layout.names and any(fields[width:]):
             problem = f"the row has {count} fields, but the header {width} names; give `column` as a number"
-        elif count <= layout.index:
-            problem = f"the row has {count} fields, too few for column {layout.index + 1}"
+        elif count <= self._index:
+            problem = f"the row has {count} fields, too few for column {self._index + 1}"
         else:
-            return Finding.of(place, number_text(fields, layout.index, layout.delimiter))
+            has_tabs = layout.delimiter is None and "\t" in place.window.text[place.position : place.position + 80]
+            return Finding.of(place, number_text(fields, self._index, "\t" if has_tabs else layout.delimiter))
         return Finding(place, None, problem)
 
-    def _by_number(self, column: int) -> _Layout | None:
-        for window in windows(self._path):
-            labelled = None
-            for position, line in _lines(window, _second_line(window)):
-                delimiter = delimiter_of(line, self._is_csv)
-                if _NOT_DATA.match(line) or not (fields := split(line, delimiter)):
-                    continue
-                start, numbers = (window.number, position), [is_numberlike(field) for field in fields]
-                if all(numbers) or (delimiter and any(numbers[column - 1 : column]) and (self._is_csv or numbers[0])):
-                    return _Layout(start, delimiter, column - 1, is_labelled=not numbers[0])
-                if labelled is None and len(fields) > 1 and all(numbers[1:]):
-                    labelled = _Layout(start, delimiter, column - 1, is_labelled=True)
-            if labelled is not None:
-                return labelled
-        return None
 
-    def _by_name(self, name: str) -> _Layout | None:
-        """The first header with a row to match; else the first line that could be a header."""
-        rowless, stem = None, _FORCE_COLUMN.sub("", name)
-        written = "|".join(map(re.escape, {name, stem}))
-        for fold in (str, str.lower):
-            mention = re.compile(rf"(?:{written})(?!\w|[ \t]*[=:]).*", 0 if fold is str else re.IGNORECASE)
-            for window in windows(self._path):
-                for match in window.matches(mention) if fold(stem) in fold(window.text) else ():
-                    for layout, has_row in self._layouts(window, window.line_start(match.start()), fold(name), fold):
-                        if has_row:
-                            return layout
-                        rowless = rowless or layout
-            if rowless is not None:
-                break
-        return rowless
-
-    def _layouts(
-        self, window: Window, position: int, name: str, fold: Callable[[str], str]
-    ) -> Iterator[tuple[_Layout, bool]]:
-        line = window.text[position : window.line_end(position)]
-        natural = delimiter_of(line, self._is_csv)
-        for delimiter in (natural, "\t") if "\t" in line else (natural,):
-            names = _names(line, delimiter)
-            folded = [fold(field) for field in names]
-            if name not in folded:
-                continue
-            if folded.count(name) > 1 and not any(map(is_numberlike, names)):
-                raise NotFound(f"{self._path.name} has several columns '{name}'; give `column` as a number")
-            below = itertools.islice(window.lines_from(position), 1, _LINES_TO_FIRST_ROW)
-            rows = (split(text, delimiter) for _, text in below if not _NOT_DATA.match(text))
-            row = next((fields for fields in rows if any(map(is_numberlike, fields))), [])
-            has_row = len(row) == len(names)
-            is_labelled = has_row and not is_numberlike(row[0])
-            if self._is_csv or not any(map(is_numberlike, names)):
-                yield _Layout((window.number, position), delimiter, folded.index(name), names, is_labelled), has_row
+def _no_column(file_name: str, name: str, names: tuple[str, ...]) -> str:
+    listing = f"; its columns are: {printable(', '.join(names), 200)}" if names else ""
+    is_vector = f"{name}_x" in names or f"{name}_xx" in names
+    hint = "" if is_vector else did_you_mean(name, names)
+    return f"{file_name} has no column '{name}'{hint or listing}"
 
 
-def _second_line(window: Window) -> int:
-    """Where the window's first whole line starts."""
-    return window.line_end(0) + 1 if window.number else 0
+def _is_header(line: str, layout: Layout) -> bool:
+    return bool(layout.header) and layout.header[-1] in line and names_in(line, layout.delimiter) == layout.header
 
 
-def _lines(window: Window, position: int) -> Iterator[tuple[int, str]]:
-    while position < window.stop:
-        end = window.line_end(position)
-        yield position, window.text[position:end]
-        position = end + 1
+def _are_units(fields: list[str], layout: Layout) -> bool:
+    units = [as_unit(field) for field in fields]
+    is_run = layout.is_labelled and bool(units[0]) and fields[0] == units[0]  # its first word is a label
+    return are_no_units(fields) or (
+        None not in units and any(units) and not is_run and not any(map(parse_number, fields))
+    )
 
 
-def _names(line: str, delimiter: str | None) -> tuple[str, ...]:
-    if line.startswith("#"):
-        line = _FORCE_GROUP.sub(_force_columns, line)
-    names = split(_HEADER_MARK.sub("", line).rstrip(",; \t"), delimiter)
-    return tuple(name for name in names if delimiter or not _UNIT.fullmatch(name))
-
-
-def _force_columns(group: re.Match[str]) -> str:
-    return " ".join(f"{group[1]}_{part}_{axis}" for part in re.findall(r"\w+", group[2]) for axis in "xyz")
-
-
-def _mostly_numbers(fields: list[str]) -> bool:
-    return 2 * sum(map(is_numberlike, fields)) >= len(fields)
+def _is_same(field: str, wanted: str) -> bool:
+    number = parse_number(wanted)
+    return field == wanted or (number is not None and parse_number(field) == number)
 
 
 def _heads(heading: list[str], row: list[str], names: tuple[str, ...]) -> bool:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from surropt.config.sections import TableFile
 from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.errors import InputError, did_you_mean
@@ -16,6 +18,7 @@ from surropt.core.space import Space
 from surropt.core.variables import Design
 from surropt.store.lookup import events_with
 from surropt.study.ledger import Ledger
+from surropt.study.telling import check_mapped
 from surropt.tables import DesignReader, Table, read_table, refuse
 
 log = logging.getLogger("surropt")
@@ -49,8 +52,9 @@ def due_designs(spec: Spec, ledger: Ledger, announce: bool = False) -> list[Desi
 
 def _table(spec: Spec) -> Table:
     source, names = spec.sampling.designs, spec.problem.space.names
-    if isinstance(source, Path):
-        return read_table(source, names)
+    if isinstance(source, TableFile):
+        check_mapped(source.columns, names)
+        return read_table(source.file, names, sheet=source.sheet, columns=source.columns)
     assert source is not None
     place = Path(f"{spec.path}: sampling.designs")
     refuse(
@@ -79,6 +83,8 @@ def _completed(spec: Spec, table: Table, announce: bool) -> Table:
         raise InputError(f"{error}\nAdd the column, or give that variable a baseline.") from None
     if announce and (absent := [name for name in baselines if found[name] is None]):
         log.info("%s has no column for %s, so the baseline is used", table.path, ", ".join(absent))
+    if announce:
+        table.report(found.values())
 
     def value(name: str, cells: list[Any]) -> Any:
         cell = "" if (column := found[name]) is None else cells[column]
@@ -86,7 +92,8 @@ def _completed(spec: Spec, table: Table, announce: bool) -> Table:
 
     rows = [(line, [value(name, cells) for name in names]) for line, cells in table.rows]
     header = [name if (column := found[name]) is None else table.header[column] for name in names]
-    return Table(table.path, header, rows, table.delimiter)
+    units = ["" if (column := found[name]) is None else table.unit(column, name) for name in names]
+    return replace(table, header=header, rows=rows, units=units, written=header)
 
 
 def _as_run(space: Space, design: Design) -> Design:

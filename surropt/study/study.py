@@ -36,9 +36,18 @@ class Study:
         """Designs to evaluate elsewhere: `id` and the variables. Fewer than `n` once the study is over."""
         return self._workspace.ask(n).frame()
 
-    def tell(self, data: pd.DataFrame | Iterable[Mapping[str, Any]] | str | os.PathLike[str]) -> int:
-        """Records results from a DataFrame, mappings or a file, and returns how many were new. NaN is a failed run."""
-        counts = self._workspace.tell(data)
+    def tell(
+        self,
+        data: pd.DataFrame | Iterable[Mapping[str, Any]] | str | os.PathLike[str],
+        *,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> int:
+        """Records results from a DataFrame, mappings or a file, and returns how many were new. NaN is a failed run.
+
+        `sheet` names a workbook's sheet. `columns` maps a name in the study to the title of its column.
+        """
+        counts = self._workspace.tell(data, sheet, columns)
         return counts["ok"] + counts["failed"]
 
     def retry(self, ids: Iterable[int]) -> None:

@@ -4,21 +4,34 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.errors import InputError
+from surropt.core.errors import InputError, did_you_mean
 from surropt.core.problem import Problem
 from surropt.store.history import FAILURES, Run
 from surropt.store.journal import Event
 from surropt.study.ledger import Ledger
 from surropt.study.told_rows import Row, known_rows
-from surropt.tables import DesignReader, Table, fold, has_no_value, label, refuse
+from surropt.tables import (
+    DesignReader,
+    Table,
+    as_table,
+    fold,
+    has_no_value,
+    label,
+    outcomes,
+    refuse,
+    status_column,
+    successful,
+)
+from surropt.tables.table import left_out
+from surropt.tables.tools import EXPORT, OPTUNA
 
 log = logging.getLogger("surropt")
-_UNFINISHED = ("running", "interrupted", "excluded", "predicted")
 _EXTRAS = ("id", "status", "reason", "fidelity")
 _DESIGNS_HINT = "To have designs run first, list their table under 'sampling.designs'."
 # In the unit cube: how far a spreadsheet's rounding, or a rig's setting, may move an answer from its question.
@@ -27,6 +40,35 @@ _NEAR_WITH_ID, _NEAR_WITHOUT_ID = 0.1, 1e-3
 
 def column_names(problem: Problem) -> list[str]:
     return ["id", *problem.space.names, *problem.outputs]
+
+
+def read(problem: Problem, data: Any, sheet: str | None = None, columns: Mapping[str, str] | None = None) -> Table:
+    """A table of results, without its unfinished rows."""
+    names = column_names(problem)
+    check_mapped(columns or {}, [*names, *_EXTRAS])
+    objectives = [objective.name for objective in problem.objectives]
+    # An objective that the study computes has no column, and the order of the others is then unknown.
+    numbered = objectives if set(objectives) <= set(problem.outputs) else []
+    table = as_table(data, names, sheet=sheet, columns=columns, objectives=numbered)
+    return successful(table, names, keep_failed=True)
+
+
+def check_mapped(columns: Mapping[str, str], names: Sequence[str]) -> None:
+    refuse(
+        [
+            f"the column '{title}' is mapped to '{name}', which the study does not read"
+            + (did_you_mean(name, names) or f"; it reads: {', '.join(dict.fromkeys(names))}")
+            for name, title in columns.items()
+            if name not in names
+        ]
+    )
+
+
+def report(problem: Problem, table: Table) -> None:
+    """Tells the user what was left out of a table that `read` gave."""
+    names = column_names(problem)
+    used = {table.find(name, names) for name in (*names, *_EXTRAS)} | {status_column(table, names)}
+    table.report(None if table.tool == EXPORT else used)
 
 
 def tell(ledger: Ledger, table: Table, origin: str) -> Counter[str]:
@@ -114,6 +156,7 @@ def _output_columns(ledger: Ledger, table: Table, origin: str) -> dict[str, int]
     outputs, names = ledger.problem.outputs, column_names(ledger.problem)
     present = [name for name in outputs if table.find(name, names) is not None]
     understood = {table.find(name, names) for name in (*names, *_EXTRAS)}
+    understood |= {status_column(table, names), *table.bookkeeping()}
     all_understood = understood >= set(range(len(table.header)))
     # An output may have been added to the study after its data was imported.
     imported = origin == "data" and any(run.origin == "data" for run in ledger.history.runs.values())
@@ -135,21 +178,25 @@ def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[Row]:
     for objective in problem.objectives:
         if objective.name in columns:
             reader.check_unit(columns[objective.name], objective.name, objective.unit)
+    percents = {objective.name for objective in problem.objectives if objective.unit == "%"}
+    percents |= {name for name, column in columns.items() if table.unit(column, name) == "%"}
     rows = []
-    for line, cells in table.rows:
+    for (line, cells), status in zip(table.rows, outcomes(table, names), strict=True):
         extra = {name: "" if column is None else cells[column] for name, column in extras.items()}
-        if (status := str(extra["status"]).lower()) in _UNFINISHED:
-            continue
         number = reader.numbers.parse(extra["id"]) if by_id else None
         run_id = int(number) if number is not None and number.is_integer() else None
+        if status in FAILURES and table.tool == OPTUNA and any(cells[c] == "" for c in reader.columns.values()):
+            log.warning("%s", left_out(table.path, [line], "the trial failed before it had all its parameters"))
+            continue
         design = reader.read(line, cells)
         if only_ids and run_id in ledger.history.runs:
             design = ledger.history.runs[run_id].design
         elif only_ids:
             reader.complaints.append(f"{table.path}:{line}: there is no run '{extra['id']}', and no variable's column")
-        result = _result(reader, line, {name: cells[column] for name, column in columns.items()})
         if status in FAILURES:
             result = {"status": status, "outputs": {}, "reason": str(extra["reason"]) or f"told as {status}"}
+        else:
+            result = _result(reader, line, {name: cells[column] for name, column in columns.items()}, percents)
         try:
             fidelity = _fidelity(problem, extra["fidelity"], ledger.history.runs.get(run_id or 0))
             rows.append(Row(f"{table.path}:{line}", run_id, design, result, fidelity, status in FAILURES))
@@ -177,8 +224,8 @@ def _fidelity(problem: Problem, cell: Any, asked: Run | None) -> str | None:
     raise ValueError(f"fidelity is '{word}', which is not one of {', '.join(names)}")
 
 
-def _result(reader: DesignReader, line: int, cells: dict[str, Any]) -> dict[str, Any]:
-    values = {name: reader.numbers.parse(cell) for name, cell in cells.items()}
+def _result(reader: DesignReader, line: int, cells: dict[str, Any], percents: set[str]) -> dict[str, Any]:
+    values = {name: reader.numbers.parse(cell, name in percents) for name, cell in cells.items()}
     lacking = {name: cells[name] for name, value in values.items() if value is None}
     reader.complaints += [
         reader.numbers.complaint(line, n, cell) for n, cell in lacking.items() if not has_no_value(cell)

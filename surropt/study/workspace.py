@@ -6,7 +6,7 @@ import contextlib
 import logging
 import operator
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,6 @@ from surropt.study.requests import Request, carry_out, designs_of, is_manual, pa
 from surropt.study.runner import Runner
 from surropt.study.trial import setup_warnings
 from surropt.study.writer import Writer
-from surropt.tables import as_table
 
 log = logging.getLogger("surropt")
 
@@ -92,9 +91,11 @@ class Workspace:
         waiting = self.read().history.waiting.values()
         return designs_of(self.spec, [run for run in waiting if run.status == "running" and not run.token])
 
-    def tell(self, data: Any) -> Counter[str]:
-        table = as_table(data, telling.column_names(self.spec.problem))
-        return Counter(self._request("tell", packed(table))[0])
+    def tell(self, data: Any, sheet: str | None = None, columns: Mapping[str, str] | None = None) -> Counter[str]:
+        table = telling.read(self.spec.problem, data, sheet, columns)
+        counts: Counter[str] = Counter(self._request("tell", packed(table))[0])
+        telling.report(self.spec.problem, table)
+        return counts
 
     def retry(self, ids: Sequence[int]) -> bool:
         """Returns whether a live run will repeat them."""

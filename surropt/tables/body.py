@@ -12,11 +12,13 @@ from surropt.tables.header import titles_of
 from surropt.tables.splitting import GAP, SPACE
 from surropt.tables.syntax import (
     COMMENT_MARK,
+    are_no_units,
     as_unit,
     is_bracketed,
     is_summary_label,
     looks_like_number,
     says_no_value,
+    starts_like_summary,
 )
 from surropt.tables.table import Line, Table, left_out
 from surropt.tables.titles import matches
@@ -24,6 +26,7 @@ from surropt.tables.titles import matches
 _COMMENT = re.compile(COMMENT_MARK)
 _RULE = re.compile(r"[-=:+_]{2,}|")
 _DIGITS = frozenset("0123456789")
+_QUARTILES = ("25%", "50%", "75%")  # among the rows of pandas' describe()
 _SUMMARY = "a summary, not a run"
 
 
@@ -40,13 +43,16 @@ class Body:
         rows = [line for line in first if not self._is_furniture(line[1])]
         sample = [cells for _, cells in rows[1:] or rows]
         self._worded = [column for column in range(self._width) if _holds_words(sample, column)]
+        self._numeric = {
+            column for cells in sample for column, cell in enumerate(cells) if looks_like_number(cell)
+        }.difference(self._worded)
         self._units = rows[0][1] if len(rows) > 1 and self._take_units(rows[0], sample) else None
         self._labels: set[Any] = set()  # words like `max` that turned out to be ordinary values
 
     def rows(self, lines: Iterable[Line]) -> Iterator[Line]:
         """The data rows, each as wide as the header."""
         held: list[tuple[Line, str]] = []  # left out, for this reason, unless an ordinary row follows
-        previous = 0
+        previous, last_summary = 0, -1
         for line in lines:
             number, cells = line
             is_apart, previous = number > previous + 1 or bool(held), number
@@ -57,10 +63,11 @@ class Body:
                 continue
             if cells == self._units:
                 continue
-            label = None if starts_with_digit else _summary_label(cells)
-            if number in self._summaries or (label is not None and label not in self._worded):
+            is_quartile = number == last_summary + 1 and cells[0] in _QUARTILES
+            if number in self._summaries or is_quartile or (not starts_with_digit and self._is_summary(cells)):
                 self._left_out[_SUMMARY].append(number)
-            elif label is not None and cells[label] not in self._labels and (is_apart or label not in self._expected):
+                last_summary = number
+            elif self._may_be_summary(cells, is_apart):
                 held.append((line, _SUMMARY))
             elif not starts_with_digit and self._is_remark(cells):
                 held.append((line, "text below the table"))
@@ -84,7 +91,7 @@ class Body:
         units = [as_unit(cell) for cell in cells]
         if len(cells) > self._width or None in units:
             return False
-        if not any(units) and not any(is_bracketed(str(cell)) for cell in cells):
+        if not any(units) and not are_no_units(cells):
             return False
         # Above a column of words, a word is one of its values.
         if any(units[c] and not is_bracketed(cells[c]) for c in self._worded if c < len(cells)):
@@ -115,6 +122,20 @@ class Body:
             return True
         return all(_RULE.fullmatch(str(cell)) for cell in cells)
 
+    def _is_summary(self, cells: list[Any]) -> bool:
+        """Whether the row starts with a word such as `Mean`, in a column that holds no other words."""
+        column = next(column for column, cell in enumerate(cells) if cell != "")
+        is_numeric = column in self._numeric or (column not in self._worded and is_summary_label(cells[column]))
+        return is_numeric and starts_like_summary(cells[column])
+
+    def _may_be_summary(self, cells: list[Any], is_apart: bool) -> bool:
+        """Whether it starts or ends with such a word, which could also be a name. A variable's choice usually is."""
+        first = 0 if cells[0] != "" else next(column for column, cell in enumerate(cells) if cell != "")
+        for column in (first, len(cells) - 1):
+            if is_summary_label(cells[column]) and cells[column] not in self._labels:
+                return is_apart or column not in self._expected
+        return False
+
     def _is_remark(self, cells: list[Any]) -> bool:
         """Whether the line is a sentence, such as `Exported on Monday`."""
         if self._table.delimiter == SPACE:
@@ -135,13 +156,7 @@ class Body:
 def _holds_words(rows: list[list[Any]], column: int) -> bool:
     """Whether a column holds names rather than numbers. Names like `max` count only if there is nothing else."""
     cells = [row[column] for row in rows if column < len(row) and not says_no_value(str(row[column]))]
-    plain = [cell for cell in cells if not is_summary_label(cell)]
+    plain = [cell for cell in cells if not starts_like_summary(cell) and cell not in _QUARTILES]
     if not plain:
         return 2 * len(cells) > len(rows)
     return 2 * sum(map(looks_like_number, plain)) < len(plain)
-
-
-def _summary_label(cells: list[Any]) -> int | None:
-    """The column of a word such as `Mean`, if the row starts with one."""
-    column = next(column for column, cell in enumerate(cells) if cell != "")
-    return column if is_summary_label(cells[column]) else None

@@ -120,6 +120,12 @@ def _is_usual(table: Table, columns: list[int], mark: str) -> bool:
     return True
 
 
+def sure_number(text: str) -> float | None:
+    """The number in a cell whose own marks leave one reading, such as `1.210,5`."""
+    readings = {_read(_plain(text), mark) for mark in ".,"} - {None}
+    return readings.pop() if len(readings) == 1 else None
+
+
 def _plain(text: str) -> str:
     text = text.replace("−", "-")
     return re.sub(r"[\s'’]", "", text) if _SPACED.fullmatch(text) else text

@@ -14,6 +14,7 @@ _STATISTIC = (
     r"|mittelwert|durchschnitt|summe|gesamt|ergebnis|moyenne|somme|promedio|suma"
 )
 _SUMMARY = re.compile(rf"({_STATISTIC})( values?)?\.?\s*[:=]?", re.IGNORECASE)
+_LONG_SUMMARY = re.compile(rf"(overall |all )?({_STATISTIC})\b.*", re.IGNORECASE)
 _NO_VALUE = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|none|null|fail(ed)?|error|crash(ed)?|[-–—]|\*+|#\S+[!?a]", re.I)
 _NUMBER = re.compile(r"[+\-−]?[.,]?\d[\d.,'’\s]*([EeDdQq]?[+\-−]?\d+)?\s*%?")
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")
@@ -32,6 +33,16 @@ def says_no_value(text: str) -> bool:
 
 def is_summary_label(cell: Any) -> bool:
     return isinstance(cell, str) and _SUMMARY.fullmatch(cell) is not None
+
+
+def starts_like_summary(cell: Any) -> bool:
+    """`Mean of 8 runs`. Where a column holds names, this is too loose: `max load` could be one."""
+    return isinstance(cell, str) and _LONG_SUMMARY.fullmatch(cell) is not None
+
+
+def are_no_units(cells: list[Any]) -> bool:
+    """A row of units for plain numbers only."""
+    return len(cells) > 1 and all(cell in ("-", "[-]", "(-)") for cell in cells)
 
 
 def is_bracketed(text: str) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -66,9 +66,12 @@ class Table:
         titles = self.written or self.header
         return [column for column, title in enumerate(titles) if tools.is_bookkeeping(self.tool, title)]
 
-    def report(self) -> None:
+    def report(self, used: Collection[int | None] | None = None) -> None:
+        """Logs the notes and, given the columns that are `used`, the others."""
         for note in self.notes:
             log.warning("%s", note)
+        if used is not None and (unused := [title for c, title in enumerate(self.written) if title and c not in used]):
+            log.info("%s: columns that are not used: %s", self.path, shorten(", ".join(unused), 300))
 
 
 def left_out(path: Path, lines: Sequence[int], why: str) -> str:

@@ -21,9 +21,10 @@ RULES = {
     "{file: postProcessing/forces/*/force*.dat, column: total_x}": 3.460820e-04,
     "{file: postProcessing/forces/*/force*.dat, column: viscous_y}": -1.208597e-07,
     "{file: postProcessing/pIn/*/surfaceFieldValue*.dat, column: areaAverage(p)}": -6.646793,
-    "{file: postProcessing/pIn/*/surfaceFieldValue*.dat, column: 3}": 10,
-    "{file: postProcessing/probes/*/p, column: 3}": 0.793214,
-    "{file: postProcessing/probes/*/U, column: 5}": 9.19224,
+    "{file: postProcessing/pIn/*/surfaceFieldValue*.dat, column: areaAverage(U)_x}": 10,
+    "{file: postProcessing/probes/*/p, column: probe_1}": 0.793214,
+    "{file: postProcessing/probes/*/U, column: probe_1_x}": 9.19224,
+    "{file: postProcessing/minmax/*/fieldMinMax*.dat, column: max, where: {field: mag(U)}}": 10.23817,
     "{file: postProcessing/residuals/*/solverInfo*.dat, column: p_initial}": 7.790490e-04,
     "{file: postProcessing/yPlus/*/yPlus*.dat, column: max, pick: max}": 94.73422,
 }
@@ -60,9 +61,24 @@ def test_a_mean_over_the_last_iterations(tmp_path):
     assert float(row["p_inlet"]) == pytest.approx((-50.5221446 - 42.5588213) / 2)
 
 
-def test_a_table_with_a_row_for_each_field_gives_the_last_field(tmp_path):
+def test_a_table_with_a_row_for_each_field_gives_the_last_field_and_warns(tmp_path, caplog):
     row = replay(tmp_path, "step", {"peak": {"file": "postProcessing/minmax/*/fieldMinMax*.dat", "column": "max"}})
     assert float(row["peak"]) == 14.19952  # that of p; mag(U) is on the row above
+    assert "add `where: {field: " in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("file", "rule", "cause"),
+    [
+        ("pIn/0/surfaceFieldValue.dat", {"column": "drag"}, "are: Time, areaAverage(p), areaAverage(U)_x, "),
+        ("pIn/0/surfaceFieldValue.dat", {"column": "areaAverage(U)"}, "areaAverage(U)_y"),
+        ("probes/0/p", {"column": "drag"}, "are: Time, probe_0, probe_1"),
+        ("minmax/0/fieldMinMax.dat", {"column": 3, "where": {"field": "k"}}, "field is 'k'; it has: mag(U), p"),
+        ("minmax/0/fieldMinMax.dat", {"column": "max", "where": {"patch": "p"}}, "no column 'patch'"),
+    ],
+)
+def test_a_wrong_name_is_answered_with_the_real_ones(tmp_path, file, rule, cause):
+    assert cause in replay(tmp_path, "step", {"f": {"file": f"postProcessing/{file}", **rule}})["reason"]
 
 
 def test_a_converged_run_passes_every_check(tmp_path):

@@ -28,7 +28,28 @@ SERIES = [
     "[95.2]",
 ]
 
+MIN_MAX = (
+    "# Time\tfield\tmin\tlocation(min)\n"
+    "1\tp\t-3\t(1 2 3)\n1\tmag(U)\t0\t(4 5 6)\n2\tp\t-2\t(7 8 9)\n2\tmag(U)\t1\t(0 0 0)\n"
+)
+COMSOL = "% Model:   beam.mph\n% span (m)      tip sag (mm)    mass (kg)\n1.0     0.5     7\n2.0     0.25    8\n"
+
 VALUES = [
+    ("t;a\n-;-\n1;1.210,5\n", {"file": "h.csv", "column": "a", "pick": "first"}, 1210.5),
+    ("t,a\n1,2\n,\n,\n", {"file": "h.csv", "column": "a"}, 2),
+    ("t;a\n1;2,5\n;\n", {"file": "h.csv", "column": 2}, 2.5),
+    ("0,5\t0,25\n", {"file": "h.csv", "column": 2}, 0.25),
+    ("t,a\ns,mm\n1,2\n2,3\n", {"file": "h.csv", "column": "a", "pick": "first"}, 2),
+    ("t [s],A [mm]\n1,2\n", {"file": "h.csv", "column": "a"}, 2),
+    ("t,a\n1,2\n2,4\n\nMean,3\n", {"file": "h.csv", "column": "a"}, 4),
+    ("t,a\n1,2\n2,4\nTotal,6\n", {"file": "h.csv", "column": "a", "where": {"t": "Total"}}, 6),
+    ("part,a\nwing,2\ntail,4\nTotal,6\n", {"file": "h.csv", "column": "a"}, 6),
+    (COMSOL, {"column": "tip sag"}, 0.25),
+    (COMSOL, {"column": "mass (kg)"}, 8),
+    (MIN_MAX, {"column": 3}, 1),
+    (MIN_MAX, {"column": "min", "where": {"field": "p"}}, -2),
+    (MIN_MAX, {"column": 3, "where": {"field": "p"}, "pick": "mean"}, -2.5),
+    (MIN_MAX, {"column": "location(min)_y", "where": {2: "p", "Time": 1.0}}, 2),
     *((text, None, 1) for text in ('{"f": true}', "f = true\n", "f: True\n", "f = TRUE;\n")),
     ("f = 1\nf = false\n", None, 0),
     ('{"a": {"ok": false}}', {"file": "o.json", "key": "a.ok"}, 0),
@@ -120,7 +141,7 @@ FAILURES = [
     ("m\n1,5 2,5\n", {"after": "m", "column": 1}, "'1,5' is not"),
     ("a;b\n1,200;0.5\n", {"column": "a"}, "thousands"),
     ("a;b\n1.200;0,5\n", {"column": "a"}, "thousands"),
-    ("0,5\t0,25\n", {"file": "h.csv", "column": 1}, "'0,5' is not"),
+    ("1,500\t2,250\n", {"file": "h.csv", "column": 1}, "decimals or thousands?"),
     ("m\ntip 1,5 2,5\n", {"after": "m", "column": 3}, "'2,5' is not"),
     ("a,b\n1,2\n#DIV/0!,3\n", {"file": "h.csv", "column": "a"}, "not a number"),
     ("a b\n1 2\n-nan(ind) 1.#QNAN\n", {"column": "b"}, "not a number"),
@@ -134,7 +155,7 @@ FAILURES = [
     ("t a\n1 2\n2 ****\n", {"column": "a"}, "not a number"),
     ("t a\n1 2\n2 diverged\n", {"column": "a"}, "not a number"),
     ("1 2 3\n2 bad bad\n", {"column": 2}, "not a number"),
-    ("t,a\n1,2\n,\n", {"file": "h.csv", "column": "a"}, "missing"),
+    ("t,a\n1,2\n2,\n", {"file": "h.csv", "column": "a"}, "missing"),
     ("t a\n1 nan\n2 3\n", {"column": "a", "pick": "mean"}, "not a number"),
     ("t a\n1 2 3\n", {"column": "a"}, "as a number"),
     (SU2, {"column": "CDD"}, "did you mean 'CD'"),
