@@ -125,7 +125,7 @@ def _layouts(window: Window, position: int) -> Iterator[Layout]:
     line = window.text[position : window.line_end(position)]
     natural = delimiter_of(line, is_csv(window.path))
     below = [text for _, text in itertools.islice(window.lines_from(position), 1, _LINES_TO_FIRST_ROW)]
-    found = []
+    found: list[Layout] = []
     for delimiter in dict.fromkeys((natural, "\t" if "\t" in line else natural, None if line[:1] == "%" else natural)):
         rows = (text for text in below if not NOT_DATA.match(text) and any(map(is_numberlike, split(text, delimiter))))
         row = next(rows, "")

@@ -115,7 +115,7 @@ def test_sheets_and_columns_are_chosen_by_flags_and_in_the_study_file(tmp_path):
     path = workbook(tmp_path, May=[header, [1.5, 20, 9, 1.25]], June=[header, [2.5, 35, 9, 0.75]])
     entry = {"file": "t.xlsx", "sheet": "May", "columns": {"sag": "deflection"}}
     study = study_in(tmp_path, sampling={"data": [entry], "designs": entry | {"columns": {"depth": 1, "span": 4}}})
-    with pytest.raises(InputError, match="depth is 1.5, which its bounds"):
+    with pytest.raises(InputError, match=r"depth is 1\.5, which its bounds"):
         study.ask(1)
     study = study_in(tmp_path, sampling={"data": entry})
     command("tell", tmp_path / "s.yaml", path, "--sheet", "june", "--column", "sag=Deflection")
