@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from surropt.core.errors import InputError
+from surropt.tables.cells import sure_number
 from surropt.tables.header import titles_of
 from surropt.tables.splitting import GAP, SPACE
 from surropt.tables.syntax import (
@@ -27,6 +29,7 @@ _COMMENT = re.compile(COMMENT_MARK)
 _RULE = re.compile(r"[-=:+_]{2,}|")
 _DIGITS = frozenset("0123456789")
 _QUARTILES = ("25%", "50%", "75%")  # among the rows of pandas' describe()
+_ROUNDED = 0.005  # relative; a summary may be shown with three digits
 _SUMMARY = "a summary, not a run"
 
 
@@ -40,6 +43,9 @@ class Body:
         self._table, self._width, self._summaries = table, len(table.header), summaries
         self._expected = {column for name in expected for column in matches(table.header, name, expected)}
         self._left_out: dict[str, list[int]] = defaultdict(list)
+        # Where most whole rows start with a mark, `#3` or `#ff0000` is a label and not a comment.
+        starts = [str(cells[0]) for _, cells in first if len(cells) == self._width]
+        self._has_marked_labels = 2 * sum(bool(_COMMENT.match(start)) for start in starts) > len(starts)
         rows = [line for line in first if not self._is_furniture(line[1])]
         sample = [cells for _, cells in rows[1:] or rows]
         self._worded = [column for column in range(self._width) if _holds_words(sample, column)]
@@ -47,7 +53,7 @@ class Body:
             column for cells in sample for column, cell in enumerate(cells) if looks_like_number(cell)
         }.difference(self._worded)
         self._units = rows[0][1] if len(rows) > 1 and self._take_units(rows[0], sample) else None
-        self._labels: set[Any] = set()  # words like `max` that turned out to be ordinary values
+        self._labels = _false_extremes([cells for _, cells in rows])  # words like `max` that are ordinary values
 
     def rows(self, lines: Iterable[Line]) -> Iterator[Line]:
         """The data rows, each as wide as the header."""
@@ -73,7 +79,7 @@ class Body:
                 held.append((line, "text below the table"))
             else:
                 for kept, _ in held:
-                    self._labels.update(filter(is_summary_label, kept[1]))
+                    self._labels.update(filter(starts_like_summary, kept[1]))
                     yield self._squared(kept)
                 held.clear()
                 yield line if len(cells) == self._width else self._squared(line)
@@ -114,9 +120,8 @@ class Body:
         if not isinstance(cells[0], str):
             return False
         if mark := _COMMENT.match(cells[0]):
-            # In a whole row, `#3` or `#ff0000` is a label.
             is_loose = cells[0][mark.end() :].startswith(" ") or self._table.delimiter in (SPACE, GAP)
-            if is_loose or len(cells) != self._width:
+            if is_loose or not self._has_marked_labels or len(cells) != self._width:
                 return True
         if len(cells) >= self._width and titles_of(cells, self._table.delimiter) == self._table.written:
             return True
@@ -132,7 +137,8 @@ class Body:
         """Whether it starts or ends with such a word, which could also be a name. A variable's choice usually is."""
         first = 0 if cells[0] != "" else next(column for column, cell in enumerate(cells) if cell != "")
         for column in (first, len(cells) - 1):
-            if is_summary_label(cells[column]) and cells[column] not in self._labels:
+            is_label = starts_like_summary if column == first and column not in self._expected else is_summary_label
+            if is_label(cells[column]) and cells[column] not in self._labels:
                 return is_apart or column not in self._expected
         return False
 
@@ -151,6 +157,27 @@ class Body:
         if any(cell != "" for cell in cells[width:]):
             self._left_out["only the cells to the right of the last title"].append(number)
         return number, (cells + [""] * width)[:width]
+
+
+def _false_extremes(rows: list[list[Any]]) -> set[Any]:
+    """The labels like `max` whose rows do not hold the other rows' extremes. They name runs, such as a worst case."""
+
+    def numbers(rows: list[list[Any]], column: int) -> list[float]:
+        values = (sure_number(str(cells[column])) for cells in rows if column < len(cells))
+        return [value for value in values if value is not None]
+
+    labels = set()
+    runs = [cells for cells in rows if not any(map(starts_like_summary, cells))]
+    for cells in rows:
+        for label in filter(starts_like_summary, cells):
+            if extreme := {"min": min, "max": max}.get(label[:3].lower()):
+                columns = [(own[0], numbers(runs, c)) for c in range(len(cells)) if (own := numbers([cells], c))]
+                agree = [
+                    bool(others) and math.isclose(own, extreme(others), rel_tol=_ROUNDED) for own, others in columns
+                ]
+                if 2 * sum(agree) <= len(agree):
+                    labels.add(label)
+    return labels
 
 
 def _holds_words(rows: list[list[Any]], column: int) -> bool:
