@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import fcntl
 import os
 import stat
 import uuid
@@ -36,7 +37,7 @@ def replacing(path: Path) -> Iterator[TextIO]:
             _copy_permissions(target, file.fileno())
             yield file
             file.flush()
-            os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
+            sync(file.fileno())  # or a power cut could leave the new name on an empty file
         draft.replace(target)
     except OSError as error:
         if error.filename in (None, str(draft)) and error.errno:  # the user knows the target, not the draft
@@ -50,6 +51,15 @@ def replacing(path: Path) -> Iterator[TextIO]:
 def replace_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text)
+
+
+def sync(descriptor: int) -> None:
+    """Makes a file survive a power cut. On macOS `fsync` leaves it in the drive's cache."""
+    if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
+        with contextlib.suppress(OSError):  # network file systems lack it, and `fsync` reports any real fault
+            fcntl.fcntl(descriptor, full_sync)
+            return
+    os.fsync(descriptor)
 
 
 def _regular_file(path: Path) -> Path | None:

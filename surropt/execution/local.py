@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import math
 import os
 import resource
@@ -19,13 +20,16 @@ from pydantic import Field
 from surropt.core.numbers import format_duration
 from surropt.core.options import Method
 from surropt.execution.base import Command, Exit, Handle, Job
+from surropt.execution.elsewhere import JobElsewhere
 from surropt.execution.processes import Census, Ending, Tree, is_alive
 from surropt.execution.script import exit_file, read_exit, signal_name, write_script
 from surropt.execution.timing import AwakeClock, Countdown
 from surropt.execution.wrapper import Start, find_wrapper, launch, mark_of, read_start
 
+log = logging.getLogger("surropt")
 _POLL = 0.05  # seconds between looks at a job that has no descriptor to wait on
 _ENDING_POLL = 0.01
+_ELSEWHERE_POLL = 0.25  # each look at a job on another host goes to the file server
 _CANCEL_PATIENCE = 30.0
 _LONGEST_SLEEP = 3600.0
 
@@ -82,6 +86,8 @@ class LocalPool:
     def __init__(self, cancel_command: str | None = None) -> None:
         self._cancel_command = cancel_command
         self._watches: dict[str, _Watch] = {}
+        self._elsewhere: list[JobElsewhere] = []
+        self._next_look_elsewhere = 0.0
         self._exits: list[Exit] = []
         self._selector = selectors.DefaultSelector()
         self._clock: AwakeClock | None = None
@@ -103,11 +109,15 @@ class LocalPool:
         if start is None:
             self._exits.append(read_exit(job) or Exit(job.token, "lost", "it was never started"))
             return
-        watch = self._add(_Watch(job, mark_of(job), start, adopted=find_wrapper(job, start.pid)))
+        wrapper = find_wrapper(job, start.pid)
+        if wrapper is None and start.host != socket.gethostname():
+            if read_exit(job) is None:
+                log.info("The run in %s was started on %s. Waiting while its heartbeat goes on", job.folder, start.host)
+            self._elsewhere.append(JobElsewhere(job, start.host, start.stamped))
+            return
+        watch = self._add(_Watch(job, mark_of(job), start, adopted=wrapper))
         if watch.adopted is None:
-            elsewhere = f"it was started on {start.host} and cannot be watched from here"
-            reason = "it ended while surropt was not running" if start.host == socket.gethostname() else elsewhere
-            self._clear_up(watch, Census(), Exit(job.token, "lost", reason))
+            self._clear_up(watch, Census(), Exit(job.token, "lost", "it ended while surropt was not running"))
         elif open_pidfd := getattr(os, "pidfd_open", None):
             with contextlib.suppress(OSError):
                 self._set_alarm(watch, open_pidfd(start.pid))
@@ -128,7 +138,9 @@ class LocalPool:
         for watch in self._watches.values():
             if watch.ending is None:
                 self._end(watch, census, Exit(watch.job.token, "lost", "it was stopped", watch.age()))
-        while self._watches:
+        for elsewhere in self._elsewhere:
+            elsewhere.end(Exit(elsewhere.job.token, "lost", "it was stopped"))
+        while self._watches or self._elsewhere:
             self._look(self._time_to_next_look())
         return self.wait(0.0)
 
@@ -166,7 +178,7 @@ class LocalPool:
             watch.alarm = None
 
     def _time_to_next_look(self) -> float:
-        pause = _LONGEST_SLEEP
+        pause = _ELSEWHERE_POLL if self._elsewhere else _LONGEST_SLEEP
         for watch in self._watches.values():
             if watch.ending is not None:
                 pause = min(pause, _ENDING_POLL if watch.ending.survivors else 0.0)
@@ -199,6 +211,18 @@ class LocalPool:
         for watch, ending in endings:
             if ending.advance(census):
                 self._report(watch)
+        self._look_elsewhere()
+
+    def _look_elsewhere(self) -> None:
+        if not self._elsewhere or time.monotonic() < self._next_look_elsewhere:
+            return
+        self._next_look_elsewhere = time.monotonic() + _ELSEWHERE_POLL
+        for elsewhere in list(self._elsewhere):
+            if outcome := elsewhere.outcome():
+                if outcome is elsewhere.verdict:
+                    self._run_cancel_command(elsewhere.job)
+                self._elsewhere.remove(elsewhere)
+                self._exits.append(outcome)
 
     def _clear_up(self, watch: _Watch, census: Census, otherwise: Exit) -> None:
         """Deals with a job whose wrapper is gone: only now is the lack of an exit file final."""
@@ -221,11 +245,15 @@ class LocalPool:
             wrapper = wrapper or psutil.Process(watch.start.pid)
         watch.verdict = verdict
         watch.ending = Ending(Tree(watch.mark, watch.start.pid, whole=True), census, wrapper)
-        if self._cancel_command:  # the wrapper is dead by now, so it cannot take the solver's end for a failure
+        self._run_cancel_command(watch.job)
+
+    def _run_cancel_command(self, job: Job) -> None:
+        """Only once the wrapper is dead, so that it cannot take the solver's end for a failure."""
+        if self._cancel_command:
             with contextlib.suppress(OSError, subprocess.TimeoutExpired):
                 quiet = subprocess.DEVNULL
                 command = ["/bin/sh", "-c", self._cancel_command]
-                subprocess.run(command, cwd=watch.job.folder, stdin=quiet, stdout=quiet, timeout=_CANCEL_PATIENCE)
+                subprocess.run(command, cwd=job.folder, stdin=quiet, stdout=quiet, timeout=_CANCEL_PATIENCE)
 
     def _report(self, watch: _Watch) -> None:
         assert watch.verdict is not None and watch.ending is not None

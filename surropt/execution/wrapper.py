@@ -14,12 +14,13 @@ from pathlib import Path
 import psutil
 
 from surropt.execution.base import Job
+from surropt.execution.elsewhere import HEARTBEAT
 from surropt.execution.environment import carried
 from surropt.execution.processes import MARK, is_alive
 from surropt.execution.script import PRIVATE, SCRIPT, SHELL
 
 # If the driver dies before the pid file is written, `read` meets the end of the pipe and nothing runs.
-_LAUNCH = f"read -r surropt_go && . ./{SCRIPT}"
+_LAUNCH = f"read -r surropt_go || exit\n{HEARTBEAT}. ./{SCRIPT}"
 
 
 @dataclass(frozen=True)

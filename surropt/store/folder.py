@@ -6,6 +6,7 @@ import contextlib
 import fcntl
 import itertools
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,11 +50,17 @@ class StudyFolder:
         """An empty folder for a new attempt. An earlier attempt's files are kept under `attempts`."""
         folder = self.run(run_id)
         if folder.exists():
-            (attempts := self.path / "attempts").mkdir(exist_ok=True)
-            folder.rename(_unused(attempts / folder.name))
+            self.keep_as_attempt(folder)
         folder.parent.mkdir(exist_ok=True)  # and no higher, or a study that has moved would get its old path again
         folder.mkdir()
         return folder
+
+    def keep_as_attempt(self, run_folder: Path) -> Path:
+        (attempts := self.path / "attempts").mkdir(exist_ok=True)
+        return run_folder.rename(_unused(attempts / run_folder.name))
+
+    def unused_journal_copy(self) -> Path:
+        return _unused(self.path / "journal.damaged")
 
     def set_aside(self) -> Path:
         """Renames the whole folder, and returns its new name."""
@@ -79,13 +86,15 @@ class FolderMoved(StudyError):
 class Anchor:
     """Holds the journal open, to tell whether the folder's path still leads to it."""
 
-    def __init__(self, folder: StudyFolder) -> None:
+    def __init__(self, folder: StudyFolder, check_lock: Callable[[], None]) -> None:
+        self._check_lock = check_lock
         self._folder = folder
         self._descriptor = os.open(folder.journal, os.O_RDONLY)
         self._opened = os.fstat(self._descriptor)
 
     def check(self) -> None:
         """Raises `FolderMoved` if the folder, or one above it, was renamed, deleted or replaced."""
+        self._check_lock()  # first, since a takeover replaces the journal too
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             if os.path.samestat(self._folder.journal.stat(), self._opened):
                 return

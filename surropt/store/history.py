@@ -108,9 +108,10 @@ class History:
         self.queue.popleft()
 
     def _on_created(self, event: Event) -> None:
-        if event["id"] != self.next_id:
+        salvaged = "salvaged" in event  # such a run was never queued, and those before it may be lost
+        if event["id"] < self.next_id or (event["id"] > self.next_id and not salvaged):
             raise ValueError(f"run {event['id']} is out of sequence")
-        if event["origin"] not in IMPORTED:
+        if event["origin"] not in IMPORTED and not salvaged:
             self.queue.popleft()
         run = self.runs[event["id"]] = Run(event["id"], dict(event["design"]), event["origin"], status="")
         run.fidelity, run.forecast, run.optimum = event.get("fidelity"), event.get("forecast"), "optimum" in event
@@ -149,6 +150,8 @@ class History:
         if (design := event.get("design", run.design)) != run.design:  # a rig may not hit the asked values exactly
             run.design = dict(design)
             self.revision += 1
+        if "salvaged" in event and evaluation.token is None:  # a salvaged journal creates all its runs at the start
+            evaluation.made_under = self.settings
         self._take_result(evaluation, event)
         evaluation.seconds, evaluation.ended_at = event.get("seconds"), event["time"]
         evaluation.readable, run.requested = event.get("readable", False), False

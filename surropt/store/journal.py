@@ -6,16 +6,22 @@ import contextlib
 import json
 import os
 import re
+import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import from_json
 
+from surropt.core.atomic import replacing, sync
 from surropt.core.errors import InputError, StudyError
 
 VERSION = 2
 Event = dict[str, Any]
+
+
+class JournalDamaged(StudyError):
+    """A line cannot be read, or does not follow from those before it."""
 
 
 def replay(path: Path, apply: Callable[[Event], None]) -> int:
@@ -59,11 +65,27 @@ def _check_version(path: Path, header: Any) -> None:
         )
 
 
-def _damaged(path: Path, number: int, cause: str) -> StudyError:
-    return StudyError(
+def _damaged(path: Path, number: int, cause: str) -> JournalDamaged:
+    return JournalDamaged(
         f"{path}:{number}: line {number} of the journal is damaged ({cause}). Nothing was changed. "
-        "Restore the file from a backup or mend that line; 'surropt run --fresh' sets it aside and starts again."
+        f"To recover the results from the other lines and the run folders, use: {salvage_command(path)}"
     )
+
+
+def salvage_command(path: Path) -> str:
+    studies = (path.parent.with_suffix(ending) for ending in (".yaml", ".yml", ".json"))
+    return f"surropt salvage {shlex.quote(next((str(study) for study in studies if study.exists()), 'STUDY'))}"
+
+
+def as_lines(events: Sequence[Event]) -> str:
+    return "".join(json.dumps(event, separators=(",", ":"), allow_nan=False) + "\n" for event in events)
+
+
+def replace_journal(path: Path, content: bytes) -> None:
+    """Puts a new file in its place. Whoever still has the old one open can no longer reach the study."""
+    with replacing(path) as file:
+        file.buffer.write(content)
+    _sync_folder(path.parent)
 
 
 class JournalWriter:
@@ -80,7 +102,7 @@ class JournalWriter:
             raise
 
     def append(self, events: Sequence[Event]) -> None:
-        self._write("".join(json.dumps(event, separators=(",", ":"), allow_nan=False) + "\n" for event in events))
+        self._write(as_lines(events))
 
     def close(self) -> None:
         os.close(self._descriptor)
@@ -110,7 +132,7 @@ class JournalWriter:
                 file.seek(version.start(1))
                 file.write(b"2")
                 file.flush()
-                os.fsync(file.fileno())
+                sync(file.fileno())
 
     def _write(self, text: str) -> None:
         data = text.encode()
@@ -118,7 +140,7 @@ class JournalWriter:
             written = 0
             while written < len(data):
                 written += os.write(self._descriptor, data[written:])
-            os.fsync(self._descriptor)
+            sync(self._descriptor)
         except OSError as error:
             with contextlib.suppress(OSError):
                 os.ftruncate(self._descriptor, self._length)
@@ -133,6 +155,6 @@ def _sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync(descriptor)
         finally:
             os.close(descriptor)

@@ -1,4 +1,8 @@
-"""One writer at a time. The lock is the kernel's, so it dies with its holder."""
+"""One writer at a time.
+
+On one host the kernel's lock decides, and it dies with its holder. Lustre's `localflock` and BeeGFS keep that lock
+within each host, so between hosts a claim and its heartbeat decide.
+"""
 
 from __future__ import annotations
 
@@ -7,43 +11,72 @@ import errno
 import fcntl
 import logging
 import os
+import re
 import socket
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
+from surropt.core import heartbeat
 from surropt.core.errors import StudyError
+from surropt.store.claims import Claim, OwnClaim, latest_claim
+from surropt.store.folder import StudyFolder
 
 log = logging.getLogger("surropt")
 _BUSY = (errno.EAGAIN, errno.EACCES)
+_POLL = 0.02  # seconds
 _PATIENCE = 1.0  # seconds; a reader holds the lock for an instant to see whether it is free
 _PATIENCE_WITH_COMMANDS = 20.0  # seconds; `ask` or `tell` is soon done
+_MISSED_BEATS = 3  # after so many, a holder is probably dead: enough to say so, but not to take over
 _DRIVING = "driving"  # the second line of the lock file, while its holder runs the study
+_WHO = re.compile(r"process (?P<pid>\d+) on (?P<host>.*) since ")
 
 
 class StudyBusy(StudyError):
     """Another process holds the study."""
 
 
+class TakenOver(StudyError):
+    """This process held the study, and another holds it now."""
+
+
+@dataclass(frozen=True)
+class Lock:
+    """`was_taken_over`: the last holder only fell silent, so it may yet wake up with the journal open."""
+
+    path: Path
+    claim: OwnClaim
+    was_taken_over: bool
+
+    def check(self) -> None:
+        if self.claim.is_overtaken():
+            successor = latest_claim(_claims(self.path))
+            raise TakenOver(
+                f"the study was taken over by {successor.who if successor else 'another process'} while this process "
+                "was suspended or cut off, so this one stops. No result is lost. See 'surropt status'."
+            )
+
+
 @contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-    try:
+def locked(path: Path) -> Iterator[Lock]:
+    with contextlib.ExitStack() as stack:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        stack.callback(os.close, descriptor)
         start = time.monotonic()
-        while not _try_lock(descriptor, fcntl.LOCK_EX, path):
-            who, _, doing = path.read_text().partition("\n")
-            if time.monotonic() - start > (_PATIENCE if doing == _DRIVING else _PATIENCE_WITH_COMMANDS):
-                raise StudyBusy(
-                    f"the study is in use by {who or 'another process'}. "
-                    "Watch it with 'surropt status', or end it with 'surropt stop'."
-                )
-            time.sleep(0.02)
+        while (has_flock := _try_lock(descriptor, fcntl.LOCK_EX)) is False:
+            _wait_or_refuse(path, start)
+        who = f"process {os.getpid()} on {socket.gethostname()} since {time.strftime('%Y-%m-%d %H:%M:%S')}"
+        lock = _claim(path, who, bool(has_flock))
+        stack.callback(lock.claim.release)
         os.ftruncate(descriptor, 0)
-        since = time.strftime("%Y-%m-%d %H:%M:%S")
-        os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()} since {since}\n".encode())
-        yield
-    finally:
-        os.close(descriptor)
+        os.write(descriptor, f"{who}\n".encode())
+        try:
+            yield lock
+        finally:
+            with contextlib.suppress(OSError):
+                if not lock.claim.is_overtaken():
+                    os.ftruncate(descriptor, 0)
 
 
 def note_driving(path: Path) -> None:
@@ -53,20 +86,139 @@ def note_driving(path: Path) -> None:
 
 
 def holder(path: Path) -> str | None:
-    """Who holds the lock now, if anyone."""
+    """Who holds the lock now, if anyone, on this host or another."""
     try:
-        with path.open() as file:
-            is_free = _try_lock(file.fileno(), fcntl.LOCK_SH, path)
-            return None if is_free else file.readline().strip() or "another process"
+        with path.open(errors="replace") as file:
+            if (has_flock := _try_lock(file.fileno(), fcntl.LOCK_SH)) is False:
+                return file.readline().strip() or "another process"
     except FileNotFoundError:
         return None
+    claim = latest_claim(_claims(path))
+    if claim is None or _is_over(claim, bool(has_flock)):
+        return None
+    if abs(time.time() - claim.changed_at) > _MISSED_BEATS * heartbeat.BEAT:  # dead, or the clocks differ
+        pulse = heartbeat.Pulse(claim)
+        while not pulse.has_beaten:
+            if pulse.silent_for > _MISSED_BEATS * heartbeat.BEAT:
+                return None
+            time.sleep(_POLL)
+            pulse.observe(claim := latest_claim(_claims(path)))
+    return None if claim is None or claim.is_released else claim.who or "another process"
 
 
-def _try_lock(descriptor: int, mode: int, path: Path) -> bool:
+def _claim(path: Path, who: str, has_flock: bool) -> Lock:
+    start = time.monotonic()
+    while True:
+        last = latest_claim(_claims(path))
+        if last is not None and not _is_over(last, has_flock):
+            if not _falls_silent(path, last, start):
+                continue
+            was_taken_over = True
+        else:
+            was_taken_over = _outwait_older_surropt(path, last)
+        with contextlib.suppress(FileExistsError):
+            return Lock(path, OwnClaim(_claims(path), last.number + 1 if last else 1, who), was_taken_over)
+
+
+def _is_over(claim: Claim, has_flock: bool) -> bool:
+    """Whether the claim is known to have ended, without a look at its heartbeat."""
+    if claim.is_released:
+        return True
+    maker = _WHO.match(claim.who)
+    if maker is None or maker["host"] != socket.gethostname():
+        return False
+    if has_flock:
+        return True
+    import psutil
+
+    return not psutil.pid_exists(int(maker["pid"]))
+
+
+def _falls_silent(path: Path, claim: Claim, start: float) -> bool:
+    """Watches a claim until it changes, or its heartbeat has stopped. Raises `StudyBusy` if it lives and stays."""
+    pulse, said = heartbeat.Pulse(claim), False
+    while not pulse.has_stopped:
+        time.sleep(_POLL)
+        pulse.observe(now := latest_claim(_claims(path)))
+        if pulse.has_beaten:
+            if now is not None and not now.is_released:
+                _wait_or_refuse(path, start)
+            return False
+        if not said and (said := pulse.silent_for > _MISSED_BEATS * heartbeat.BEAT):
+            log.info(
+                "The study was held by %s, which gives no sign of life. Waiting up to %.0f s before taking over",
+                claim.who or "another process",
+                heartbeat.SILENCE,
+            )
+    return True
+
+
+def _outwait_older_surropt(path: Path, last: Claim | None) -> bool:
+    """Whether a surropt that makes no claims was driving on another host, and never recorded its stop.
+
+    Its only sign of life is that the journal grows.
+    """
+    who, doing = _read(path)
+    maker, journal = _WHO.match(who), StudyFolder(path.parent).journal
+    if maker is None or maker["host"] == socket.gethostname() or doing != _DRIVING or (last and last.who == who):
+        return False
+
+    def reading() -> tuple[int, bytes]:
+        return path.stat().st_mtime_ns, _last_line(journal)
+
+    if b'"stopped"' in reading()[1] or latest_claim(_claims(path)) != last:
+        return False
+    log.warning(
+        "an older surropt held the study, as %s. It has no heartbeat, so make sure that it has ended. "
+        "Taking over in %.0f s unless it writes to the journal; Ctrl-C cancels.",
+        who,
+        heartbeat.SILENCE,
+    )
+    pulse = heartbeat.Pulse(reading())
+    while not pulse.has_stopped:
+        time.sleep(heartbeat.BEAT / 10)
+        pulse.observe(reading())
+        if pulse.has_beaten:
+            raise _busy(_read(path)[0])
+    return True
+
+
+def _last_line(journal: Path) -> bytes:
+    try:
+        with journal.open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 4096))  # a `stopped` event is far shorter
+            return file.read().rstrip().rpartition(b"\n")[2]
+    except FileNotFoundError:
+        return b""
+
+
+def _wait_or_refuse(path: Path, start: float) -> None:
+    who, doing = _read(path)
+    if time.monotonic() - start > (_PATIENCE if doing == _DRIVING else _PATIENCE_WITH_COMMANDS):
+        raise _busy(who)
+    time.sleep(_POLL)
+
+
+def _busy(who: str) -> StudyBusy:
+    return StudyBusy(
+        f"the study is in use by {who or 'another process'}. "
+        "Watch it with 'surropt status', or end it with 'surropt stop'."
+    )
+
+
+def _read(path: Path) -> tuple[str, str]:
+    who, _, doing = path.read_text(errors="replace").partition("\n")
+    return who, doing
+
+
+def _claims(path: Path) -> Path:
+    return path.with_name("claims")
+
+
+def _try_lock(descriptor: int, mode: int) -> bool | None:
+    """None if the file system has no locks."""
     try:
         fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
     except OSError as error:
-        if error.errno in _BUSY:
-            return False
-        log.warning("%s cannot be locked (%s); take care to run this study only once at a time", path, error.strerror)
+        return False if error.errno in _BUSY else None
     return True

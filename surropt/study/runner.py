@@ -13,16 +13,17 @@ from surropt.config.spec import Spec
 from surropt.core.numbers import format_duration
 from surropt.evaluation.base import RunFailure
 from surropt.execution.base import Exit, Job
+from surropt.store.attempt_notes import write_note
 from surropt.store.journal import Event
 from surropt.store.records import Evaluation, Run
 from surropt.study import cases
 from surropt.study.backoff import MOST_WAITS, Backoff, matching_line
 from surropt.study.digits import describe_objectives
 from surropt.study.inputs import InputRecorder
-from surropt.study.ledger import Ledger
 from surropt.study.pools import Pools
 from surropt.study.pruning import Pruner
 from surropt.study.reasons import MACHINE_TROUBLE, with_telling_line
+from surropt.study.writer import Writer
 
 log = logging.getLogger("surropt")
 run_log = logging.getLogger("surropt.runs")
@@ -32,7 +33,7 @@ _MOST_LOSSES = 10  # of one evaluation under one driver; more than bad luck expl
 class Runner:
     """`obstacle` is set when no further run can succeed until the user mends something."""
 
-    def __init__(self, spec: Spec, ledger: Ledger, pools: Pools, concurrent: bool = False) -> None:
+    def __init__(self, spec: Spec, ledger: Writer, pools: Pools, concurrent: bool = False) -> None:
         self._spec = spec
         self._ledger = ledger
         self._pools = pools
@@ -65,9 +66,11 @@ class Runner:
     def launch(self, run: Run) -> None:
         evaluation = next(e for e in run.evaluations.values() if e.status == "interrupted")
         self._pools.of(run.fidelity)  # an executor that cannot open must leave the run as it is
+        self._ledger.anchor.check()
         case = cases.make_case(self._spec, run, self._ledger.folder.clear_run(run.id))
         started = _event("started", evaluation) | {"token": secrets.token_hex(8)}
         self._ledger.record(*self._inputs.launch_events(case, started))
+        write_note(case.folder, started["token"], _note(evaluation))
         self._submit(evaluation)
 
     def launch_control(self, model: Run, failed: Run) -> None:
@@ -109,6 +112,7 @@ class Runner:
         except RunFailure as failure:
             self._finish(evaluation, "failed", reason=str(failure))
             return
+        self._ledger.anchor.check()  # preparing may have taken long
         job = self._job(evaluation)
         handle = self._pools.of(run.fidelity).submit(job, command)
         self.active[job.token] = evaluation
@@ -230,7 +234,7 @@ class Runner:
             "seconds": None if ending is None or ending.seconds is None else round(ending.seconds, 4),
             "readable": ending is not None and ending.kind == "done",
         }
-        self._ledger.record(_event("finished", evaluation) | result)
+        self._ledger.record(_event("finished", evaluation) | result | _identity(evaluation.run))
         self._announce(evaluation.run)
         if evaluation.run.status == "ok":
             self._pruner.after(evaluation.run)
@@ -253,4 +257,15 @@ def _event(kind: str, evaluation: Evaluation) -> Event:
     """The start of an event about one evaluation."""
     if _is_control(evaluation):
         return {"event": kind, "control": True}
-    return {"event": kind, "id": evaluation.run.id}
+    return {"event": kind, "id": evaluation.run.id, "token": evaluation.token}
+
+
+def _identity(run: Run) -> Event:
+    """Kept with each result, so that it can be placed when the `created` event is lost."""
+    return {"design": run.design, "origin": run.origin} | ({"fidelity": run.fidelity} if run.fidelity else {})
+
+
+def _note(evaluation: Evaluation) -> Event:
+    assert evaluation.setup is not None
+    setup = vars(evaluation.setup) | {"used": sorted(evaluation.setup.used)}
+    return {"id": evaluation.run.id, **_identity(evaluation.run), "setup": setup, "derived": evaluation.derived}

@@ -3,31 +3,45 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 from collections.abc import Iterator
 
 from surropt.core.problem import Problem
+from surropt.store.attempt_notes import add_to_note
 from surropt.store.folder import Anchor, StudyFolder
-from surropt.store.journal import Event, JournalWriter
-from surropt.store.lock import locked
+from surropt.store.journal import Event, JournalWriter, replace_journal, salvage_command
+from surropt.store.lock import Lock, locked
 from surropt.study.ledger import Ledger, stamped
+
+log = logging.getLogger("surropt")
 
 
 class Writer(Ledger):
-    """Records nothing once the folder has moved, since what was read or started at the old path cannot be trusted."""
+    """Records nothing once the study was taken over, or its folder has moved and the old path cannot be trusted."""
 
-    def __init__(self, folder: StudyFolder, problem: Problem) -> None:
-        """The caller holds the lock; see `holding`."""
+    def __init__(self, folder: StudyFolder, problem: Problem, lock: Lock) -> None:
+        """See `holding`."""
+        if lock.was_taken_over and folder.journal.exists():
+            replace_journal(folder.journal, folder.journal.read_bytes())
         super().__init__(folder, problem)
         self._journal = JournalWriter(folder.journal, self.whole_bytes)
         self._held: list[Event] | None = None
-        self.anchor = Anchor(folder)
+        self.anchor = Anchor(folder, lock.check)
+        self._check_lock = lock.check
         self.is_durable = True  # false once events have taken effect that the journal did not accept
 
     @classmethod
     @contextlib.contextmanager
     def holding(cls, folder: StudyFolder, problem: Problem) -> Iterator[Writer]:
         folder.path.mkdir(exist_ok=True)
-        with locked(folder.lock), contextlib.closing(cls(folder, problem)) as ledger:
+        with locked(folder.lock) as lock, contextlib.closing(cls(folder, problem, lock)) as ledger:
+            if (unknown := folder.run(ledger.history.next_id)).exists():
+                log.warning(
+                    "the journal has no record of %s, so it was cut short or deleted. To recover the results in the "
+                    "run folders, stop the study and use: %s",
+                    unknown,
+                    salvage_command(folder.journal),
+                )
             ledger.record({"event": "opened", "driving": False})
             yield ledger
 
@@ -58,3 +72,13 @@ class Writer(Ledger):
         else:
             self.anchor.check()
             self._journal.append(events)
+            self._check_lock()  # if it was taken over in between, the events went to a file that nobody reads
+            self._note_rejections(events)
+
+    def _note_rejections(self, events: list[Event]) -> None:
+        """Marks the folders whose results must not come back if the journal is ever salvaged."""
+        for event in events:
+            if event["event"] in ("excluded", "interrupted") and (run := self.history.runs.get(event["id"])):
+                for evaluation in run.evaluations.values():
+                    if evaluation.token:
+                        add_to_note(self.folder.run(run.id), evaluation.token, rejected=event.get("cause", "excluded"))
