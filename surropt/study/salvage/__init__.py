@@ -1,0 +1,1 @@
+"""Rebuilding a damaged journal from its readable events and the run folders."""

@@ -1,0 +1,103 @@
+"""Gathers what the readable events and the folders know about each attempt. Tokens are unique; run ids may not be."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from surropt.store.fragments import Found
+from surropt.store.journal import Event
+from surropt.study.salvage.folders import RunFolder
+
+
+@dataclass(eq=False)
+class Attempt:
+    """One try at a design, or one result that was told.
+
+    place: the index of its first event; infinite if only its folder is left.
+    started, finished, changes: indices of its events. `changes` read it again or add outputs.
+    guessed: an event without a token was given to it, as the latest attempt under that id.
+    guessed_over_gap: so, although unreadable text lay between the two.
+    rejected: why the study set its result aside: "excluded", or the cause of its interruption.
+    is_in_doubt: its folder may hold another design's files, which a later salvage could no longer see.
+    """
+
+    run_id: int
+    token: str | None
+    place: float
+    started: int | None = None
+    finished: int | None = None
+    changes: list[int] = field(default_factory=list)
+    handle: Event | None = None
+    folder: RunFolder | None = None
+    guessed: bool = False
+    guessed_over_gap: bool = False
+    rejected: str | None = None
+    is_in_doubt: bool = False
+    result: Event | None = None
+
+
+def gather_attempts(found: list[Found], folders: list[RunFolder]) -> list[Attempt]:
+    """In the order in which they were made, as far as that is known."""
+    gatherer = _Gatherer(found)
+    for index, item in enumerate(found):
+        if "id" in item.event:
+            gatherer.take(index, item.event)
+    for folder in folders:
+        gatherer.by_token(folder.run_id, folder.token, math.inf).folder = folder
+    return gatherer.attempts
+
+
+class _Gatherer:
+    def __init__(self, found: list[Found]) -> None:
+        self._found = found
+        self._tokens: dict[str, Attempt] = {}
+        self._by_id: dict[int, list[Attempt]] = defaultdict(list)
+        self.attempts: list[Attempt] = []
+
+    def by_token(self, run_id: int, token: str, place: float) -> Attempt:
+        if token not in self._tokens:
+            self._tokens[token] = self._new(run_id, token, place)
+        return self._tokens[token]
+
+    def take(self, index: int, event: Event) -> None:
+        kind, run_id = event["event"], event["id"]
+        if kind == "started" and event["token"]:
+            self.by_token(run_id, event["token"], index).started = index
+        elif is_told(event):
+            self._new(run_id, None, index).finished = index
+        elif kind == "finished":
+            (self._owner(index, event, is_over=False) or self._new(run_id, "", index)).finished = index
+        elif kind == "submitted" and (attempt := self._owner(index, event, is_over=False)):
+            attempt.handle = event["handle"]
+        elif kind == "interrupted" and event["cause"] != "requested" and (attempt := self._owner(index, event)):
+            attempt.rejected = event["cause"]
+        elif kind in ("reread", "amended") and (attempt := self._owner(index, event, is_over=True)):
+            attempt.changes.append(index)
+
+    def _owner(self, index: int, event: Event, is_over: bool | None = None) -> Attempt | None:
+        if token := event.get("token"):
+            return self.by_token(event["id"], token, index)
+        if not (earlier := self._by_id[event["id"]]):
+            return None
+        attempt = earlier[-1]
+        if is_over is not None and is_over != (attempt.finished is not None or attempt.rejected is not None):
+            return None
+        if event["event"] == "finished":
+            attempt.guessed = True
+            attempt.guessed_over_gap = self._found[index].gaps != self._found[int(attempt.place)].gaps
+        return attempt
+
+    def _new(self, run_id: int, token: str | None, place: float) -> Attempt:
+        """The token is None for a told result, and empty for a solver's result whose start is lost."""
+        attempt = Attempt(run_id, token, place, guessed=token == "", guessed_over_gap=token == "")
+        self._by_id[run_id].append(attempt)
+        self.attempts.append(attempt)
+        return attempt
+
+
+def is_told(event: Event) -> bool:
+    if event["event"] == "created":
+        return "result" in event
+    return event["event"] == "finished" and "design" in event and not event.get("token")

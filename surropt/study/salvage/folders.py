@@ -1,0 +1,99 @@
+"""What the folders under `runs` and `attempts` say, without the journal."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from surropt.config.spec import Spec
+from surropt.evaluation.base import RunFailure
+from surropt.evaluation.scripts import PARAMETERS
+from surropt.execution.base import Exit, Job
+from surropt.execution.script import PRIVATE, exit_file, read_exit
+from surropt.execution.wrapper import Start, read_start
+from surropt.store.attempt_notes import read_note
+from surropt.store.folder import StudyFolder
+from surropt.store.journal import Event
+from surropt.store.records import Run
+from surropt.study import cases
+
+_NAME = re.compile(r"(\d+)(?:\.(\d+))?")
+_TOKEN = re.compile(r"[0-9a-f]{16}")
+
+
+@dataclass(eq=False)
+class RunFolder:
+    """One attempt's folder.
+
+    values: what its solver was given, if `parameters.json` can be read.
+    is_shared: a second attempt was launched in it too, so nobody knows whose files it holds.
+    """
+
+    path: Path
+    run_id: int
+    token: str
+    note: dict[str, Any]
+    values: dict[str, Any] | None
+    start: Start | None
+    ending: Exit | None
+    is_shared: bool
+
+    def overlaps(self, other: RunFolder) -> bool:
+        """Whether the two solvers may have worked at the same time."""
+        return self._began() <= other._ended() and other._began() <= self._ended()
+
+    def _began(self) -> float:
+        return self.start.stamped if self.start else -math.inf
+
+    def _ended(self) -> float:
+        return exit_file(Job(self.token, self.path, None)).stat().st_mtime if self.ending else math.inf
+
+
+def run_folders(study: StudyFolder) -> list[RunFolder]:
+    """The folders in which a solver was launched. For each id the oldest comes first."""
+    named = []
+    for path in (*study.path.glob("attempts/*"), *study.path.glob("runs/*")):
+        if name := _NAME.fullmatch(path.name):
+            named.append((int(name[1]), int(name[2]) if name[2] else math.inf, path))
+    folders = []
+    for run_id, _, path in sorted(named):
+        stems = {file.name.partition(".")[0] for file in (path / PRIVATE).glob("*")}
+        tokens = sorted(filter(_TOKEN.fullmatch, stems))
+        for token in tokens:
+            job, note = Job(token, path, None), read_note(path, token)
+            start = read_start(job)
+            ending = read_exit(job, start.stamped if start else None)
+            folders.append(
+                RunFolder(path, note.get("id", run_id), token, note, _values(path), start, ending, len(tokens) > 1)
+            )
+    return folders
+
+
+def read_result(spec: Spec, run: Run, folder: RunFolder) -> Event | None:
+    """The folder's result by today's rules. None if the solver has not ended, or was ended from outside."""
+    ending = folder.ending
+    if ending is None or ending.kind not in ("done", "failed"):
+        return None
+    if spec.problem.level(run.fidelity) < 0 or not run.design.keys() >= set(spec.problem.space.names):
+        return None
+    seconds = None if ending.seconds is None else round(ending.seconds, 4)
+    result = {"status": "failed", "outputs": {}, "reason": ending.reason, "seconds": seconds, "readable": False}
+    if ending.kind == "failed":
+        return result
+    try:
+        outputs = cases.collect(spec, cases.make_case(spec, run, folder.path))
+    except RunFailure as failure:
+        return result | {"reason": str(failure), "readable": True}
+    return result | {"status": "ok", "outputs": outputs, "readable": True}
+
+
+def _values(folder: Path) -> dict[str, Any] | None:
+    with contextlib.suppress(OSError, ValueError):
+        if isinstance(values := json.loads((folder / PARAMETERS).read_bytes()), dict):
+            return values
+    return None

@@ -1,0 +1,243 @@
+"""Gives each attempt to the design that its solver received, and leaves out what cannot be placed for sure."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from surropt.config.spec import Spec
+from surropt.core.variables import Design
+from surropt.store.fragments import Found
+from surropt.store.journal import Event
+from surropt.store.records import FINISHED, IMPORTED, Run
+from surropt.study.salvage.attempts import Attempt
+from surropt.study.salvage.folders import read_result
+
+_RESULT_KEYS = ("status", "outputs", "reason", "seconds", "readable")
+
+
+@dataclass(eq=False)
+class Candidate:
+    """One design under one old id, which becomes a run. `place` is the index of the first event that names it."""
+
+    old_id: int
+    design: Design
+    fidelity: str | None
+    origin: str
+    place: float
+    created: Event = field(default_factory=dict)
+    attempts: list[Attempt] = field(default_factory=list)
+    chosen: Attempt | None = None
+    is_excluded: bool = False
+    is_requested: bool = False
+    new_id: int = 0
+
+
+class Placing:
+    """`left_out` says of each attempt that was given up why that was."""
+
+    def __init__(self, spec: Spec, found: list[Found], attempts: list[Attempt]) -> None:
+        self._spec = spec
+        self._events = [item.event for item in found]
+        self._edits = [(index, e) for index, e in enumerate(self._events) if e["event"] == "settings"]
+        self._by_id: dict[int, list[Candidate]] = defaultdict(list)
+        self._orders: dict[int, list[int]] = defaultdict(list)  # the user's, and new hand-outs, by run id
+        self.left_out: dict[Attempt, str] = {}
+        for index, event in enumerate(self._events):
+            if event["event"] == "created":
+                self._create(index, event)
+            elif event["event"] in ("excluded", "interrupted", "started"):
+                self._orders[event["id"]].append(index)
+        unnamed = [attempt for attempt in attempts if not self._place_by_own_record(attempt)]
+        self._clashing = {run_id for run_id, alike in self._by_id.items() if len(alike) > 1}
+        for attempt in unnamed:
+            self._place_by_id(attempt)
+        self.candidates = [candidate for _, alike in sorted(self._by_id.items()) for candidate in alike]
+        for candidate in self.candidates:
+            for attempt in candidate.attempts:
+                attempt.result = self._result(candidate, attempt)
+        for run_id in self._clashing:
+            self._leave_out_mixed_folders(self._by_id[run_id])
+        for candidate in self.candidates:
+            self._choose(candidate)
+
+    def _create(self, index: int, event: Event) -> None:
+        design, fidelity = self._after_edits(event, index)
+        candidate = None if "result" in event else self._find(event["id"], design, fidelity)
+        candidate = candidate or self._add(event["id"], design, fidelity, event["origin"], index)
+        candidate.created = candidate.created or event
+
+    def _add(self, run_id: int, design: Design, fidelity: str | None, origin: str, place: float) -> Candidate:
+        self._by_id[run_id].append(Candidate(run_id, design, fidelity, origin, place))
+        return self._by_id[run_id][-1]
+
+    def _find(self, run_id: int, design: Design, fidelity: str | None) -> Candidate | None:
+        level = self._spec.problem.level
+        for candidate in self._by_id[run_id]:
+            is_alike = level(candidate.fidelity) == level(fidelity) and self._agree(candidate.design, design)
+            if is_alike and "result" not in candidate.created:
+                return candidate
+        return None
+
+    def _agree(self, design: Design, values: dict[str, Any]) -> bool:
+        """On every name that both have, since a variable may have been added in between."""
+        written = self._spec.problem.space.as_written(design) if self._is_whole(design) else design
+        shared = design.keys() & values.keys()
+        return bool(shared) and all(values[name] in (design[name], written[name]) for name in shared)
+
+    def _is_whole(self, design: Design) -> bool:
+        return design.keys() >= set(self._spec.problem.space.names)
+
+    def _after_edits(self, record: Event, index: float) -> tuple[Design, str | None]:
+        """A record's design and fidelity, as later edits of the study file have changed them."""
+        design, fidelity = dict(record["design"]), record.get("fidelity")
+        for _, edit in (pair for pair in self._edits if pair[0] > index):
+            design |= edit["fill"] | edit.get("fills", {}).get(str(record["id"]), {})
+            fidelity = edit.get("renamed", {}).get(fidelity or "", fidelity)
+        return design, fidelity
+
+    def _place_by_own_record(self, attempt: Attempt) -> bool:
+        """Uses the design in the attempt's own folder or result. Says whether it had one."""
+        finished = self._events[attempt.finished] if attempt.finished is not None else {}
+        if attempt.token is None:
+            self._place_told(attempt, finished)
+            return True
+        note, values = (attempt.folder.note, attempt.folder.values) if attempt.folder else ({}, None)
+        if "design" in note:
+            record = note
+        elif values:
+            names = {*self._spec.problem.space.names, *(n for c in self._by_id[attempt.run_id] for n in c.design)}
+            fidelity = values.get("fidelity") if self._spec.problem.fidelities else None
+            record = {"design": {name: value for name, value in values.items() if name in names}, "fidelity": fidelity}
+        elif "design" in finished:
+            record = finished
+        else:
+            return False
+        design, fidelity = self._after_edits(record | {"id": attempt.run_id}, attempt.place)
+        if values and not self._agree(record["design"], values):
+            self.left_out[attempt] = "its parameters.json is that of another design"
+        origin = record.get("origin", "initial")
+        candidate = self._find(attempt.run_id, design, fidelity)
+        candidate = candidate or self._add(attempt.run_id, design, fidelity, origin, attempt.place)
+        for name in self._spec.problem.space.names:  # it may have been a constant then
+            if name not in candidate.design and name in (known := {**(values or {}), **design}):
+                candidate.design[name] = known[name]
+        candidate.attempts.append(attempt)
+        return True
+
+    def _place_told(self, attempt: Attempt, event: Event) -> None:
+        """A told result names its own design, which may differ a little from the one that was asked for."""
+        design, fidelity = self._after_edits(event, attempt.place)
+        alike = self._by_id[attempt.run_id]
+        candidate = next((c for c in alike if c.created is event), None)
+        if candidate is None:
+            same = [c for c in alike if self._agree(c.design, design)]
+            open_runs = same or [c for c in alike if c.created.get("asked") or len(alike) == 1]
+            candidate = open_runs[0] if len(open_runs) == 1 else None
+        if candidate is None and self._spec.problem.fidelities:
+            self.left_out[attempt] = "its fidelity is lost; tell it again"
+            return
+        candidate = candidate or self._add(attempt.run_id, design, fidelity, "initial", attempt.place)
+        candidate.design = design
+        candidate.attempts.append(attempt)
+
+    def _place_by_id(self, attempt: Attempt) -> None:
+        alike = self._by_id[attempt.run_id]
+        is_sure = len(alike) == 1 and not (self._clashing and (attempt.guessed_over_gap or not alike[0].created))
+        if is_sure and alike[0].origin not in IMPORTED:
+            alike[0].attempts.append(attempt)
+        elif attempt.finished is not None or (attempt.folder and attempt.folder.ending):
+            self.left_out[attempt] = "it may belong to another design with that id" if alike else "its design is lost"
+
+    def _result(self, candidate: Candidate, attempt: Attempt) -> Event | None:
+        """The journal's result, unless the folder shows another, or the journal's may be another attempt's."""
+        folder, recorded = attempt.folder, self._recorded(attempt)
+        if candidate.old_id in self._clashing:
+            attempt.changes = []
+            if attempt.guessed:
+                attempt.finished = recorded = None
+            if attempt.rejected == "killed":  # so it seems to a driver whose run's folder was taken away
+                attempt.rejected = None
+        if folder is None or attempt in self.left_out:
+            return recorded
+        attempt.rejected = attempt.rejected or folder.note.get("rejected")
+        if folder.is_shared:
+            self.left_out[attempt] = "two solvers were started in this folder"
+            return None
+        if recorded is None and attempt.handle and folder.start is None and folder.path.parent.name == "runs":
+            return None  # only the cluster knows whether the job was cut short, and resuming asks it
+        run = Run(candidate.old_id, candidate.design, candidate.origin, fidelity=candidate.fidelity)
+        read = read_result(self._spec, run, folder)
+        if recorded is None or read is None:
+            return recorded or read
+        differs = any(recorded["outputs"].get(name, value) != value for name, value in read["outputs"].items())
+        if (differs and not attempt.changes) or (candidate.old_id in self._clashing and recorded["readable"]):
+            return read
+        return recorded
+
+    def _recorded(self, attempt: Attempt) -> Event | None:
+        if attempt.finished is None:
+            return None
+        event = self._events[attempt.finished]
+        result = {"readable": False} | {k: v for k, v in event.get("result", event).items() if k in _RESULT_KEYS}
+        outputs = result.get("outputs")
+        are_numbers = isinstance(outputs, dict) and all(isinstance(value, int | float) for value in outputs.values())
+        return result if are_numbers and result.get("status") in FINISHED and "reason" in result else None
+
+    def _leave_out_mixed_folders(self, alike: list[Candidate]) -> None:
+        """A solver that goes by its folder's full path reads and writes the folder of the design that took its id."""
+        held = [(c, attempt, attempt.folder) for c in alike for attempt in c.attempts if attempt.folder]
+        for candidate, attempt, folder in held:
+            is_listed = self._spec.problem.level(candidate.fidelity) >= 0
+            by_path = is_listed and "run_dir" in self._spec.level(candidate.fidelity).inspection.mentioned
+            wrote_elsewhere = attempt.result and attempt.result["readable"] and attempt.result["status"] != "ok"
+            for other_candidate, other, other_folder in held:
+                if (by_path or wrote_elsewhere) and other_candidate is not candidate and folder.overlaps(other_folder):
+                    for mixed in (attempt, other):
+                        mixed.is_in_doubt = True
+                        self.left_out[mixed] = "two designs ran under this path at once, so their files may be mixed"
+
+    def _choose(self, candidate: Candidate) -> None:
+        """The latest result stands, unless the user or the study set it aside."""
+        attempts = [a for a in candidate.attempts if a not in self.left_out and a.rejected != "salvage"]
+        # An attempt that only its folder knows came before the others if they pushed that folder aside.
+        attempts.sort(key=lambda a: -1 if a.place == math.inf and _was_pushed_aside(a) else a.place)
+        usable = [a for a in attempts if a.result and a.rejected in (None, "excluded")]
+        last = attempts[-1] if attempts else None
+        if usable and (usable[-1] is last or usable[-1].finished is not None or _has_note(usable[-1])):
+            candidate.chosen = usable[-1]
+        elif last and last.token and not last.result and not last.rejected and last.folder:
+            candidate.chosen = last  # it may still be running
+        chosen = candidate.chosen
+        if usable and chosen is not usable[-1]:
+            self.left_out[usable[-1]] = "it was started again later, and the reason is lost"
+        candidate.is_excluded = last is not None and last.rejected == "excluded"
+        candidate.is_requested = last is not None and last.rejected == "requested"
+        self._follow_orders(candidate)
+
+    def _follow_orders(self, candidate: Candidate) -> None:
+        """`exclude` and `retry` name only an id, so they hold for every design that had it by then."""
+        chosen = candidate.chosen
+        for index in self._orders[candidate.old_id]:
+            event = self._events[index]
+            if index < candidate.place < math.inf or (chosen and index < chosen.place < math.inf):
+                continue
+            if event["event"] == "excluded":
+                candidate.is_excluded = True
+            elif event.get("cause") == "requested":
+                candidate.is_excluded, candidate.is_requested = False, True
+                if chosen and (chosen.place < index or not _has_note(chosen)):
+                    candidate.chosen = None
+            elif event["event"] == "started" and event["token"] is None:
+                candidate.created, candidate.is_requested = candidate.created | {"asked": True}, False
+
+
+def _was_pushed_aside(attempt: Attempt) -> bool:
+    return attempt.folder is not None and attempt.folder.path.parent.name == "attempts"
+
+
+def _has_note(attempt: Attempt) -> bool:
+    """Such a folder would say so if its result had been rejected."""
+    return attempt.folder is not None and "design" in attempt.folder.note
