@@ -92,7 +92,7 @@ class OwnClaim:
 
     def _write(self, beat: str) -> None:
         """Opens the file each time, because NFS passes a change on when the file is closed."""
-        with open(os.open(str(self._number), os.O_WRONLY, dir_fd=self._descriptor), "w") as file:
+        with os.fdopen(os.open(str(self._number), os.O_WRONLY, dir_fd=self._descriptor), "w") as file:
             file.write(f"{self._who}\n{beat:{_WIDTH}}\n")
 
 

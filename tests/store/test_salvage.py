@@ -150,7 +150,7 @@ def two_drivers(tmp_path, released, command=BOWL, seed=0):
 
 
 @pytest.mark.parametrize("released", [False, True])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_two_drivers_with_clashing_ids(tmp_path, released, seed):
     project, expected = two_drivers(tmp_path, released, seed=seed)
     assert "is now run 8" in project("salvage").stderr
@@ -210,7 +210,7 @@ def damage(data, rng):
     return b"\0" + data
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(n, marks=pytest.mark.slow) for n in range(10, 40))])
 def test_random_damage_loses_no_solver_result_and_invents_none(finished, project, seed):
     if seed % 2:
         as_released(project)

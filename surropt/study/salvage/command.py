@@ -41,7 +41,7 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
     """None if the journal is sound and the folders have nothing to add."""
     with locked(study.lock) as lock:
         original = study.journal.read_bytes() if study.journal.exists() else b""
-        is_sound, folders = _replays(study.journal), run_folders(study)
+        is_sound, folders = bool(original) and _replays(study.journal), run_folders(study)
         fragments = read_fragments(original)
         found = fragments.events
         attempts = gather_attempts(found, folders)
@@ -51,7 +51,7 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
         placing = Placing(spec, found, attempts)
         rebuilt = Rebuilding(spec, found, placing)
         counts = rebuilt.history().counts
-        if is_sound and original and not any(run.chosen in unknown for run in rebuilt.runs):
+        if is_sound and not any(run.chosen in unknown for run in rebuilt.runs):
             return None
         lock.check()
         copy = study.unused_journal_copy() if original else None
@@ -81,7 +81,7 @@ def _replays(path: Path) -> bool:
     except journal.JournalDamaged:
         return False
     has_lost_settings = any(e.made_under is None for run in history.runs.values() for e in run.evaluations.values())
-    return not has_lost_settings and not (path.exists() and read_fragments(path.read_bytes()[whole:]).events)
+    return not has_lost_settings and not read_fragments(path.read_bytes()[whole:]).events
 
 
 def _was_given_up(attempt: Attempt) -> bool:

@@ -228,10 +228,19 @@ class Placing:
                 candidate.is_excluded = True
             elif event.get("cause") == "requested":
                 candidate.is_excluded, candidate.is_requested = False, True
-                if chosen and (chosen.place < index or not _has_note(chosen)):
+                if chosen and (chosen.place < index or not self._answers_retry(candidate, chosen, index)):
                     candidate.chosen = None
             elif event["event"] == "started" and event["token"] is None:
                 candidate.created, candidate.is_requested = candidate.created | {"asked": True}, False
+
+    def _answers_retry(self, candidate: Candidate, attempt: Attempt, index: int) -> bool:
+        """Whether an attempt that only its folder knows came after the `retry` at `index`."""
+        if _has_note(attempt):
+            return True
+        repeats = sum(self._events[order]["event"] == "interrupted" for order in self._orders[candidate.old_id])
+        has_folder_for_each = sum(other.folder is not None for other in candidate.attempts) > repeats
+        has_later_result = any((other.finished or 0) > index for other in candidate.attempts)
+        return not _was_pushed_aside(attempt) and (has_folder_for_each or has_later_result)
 
 
 def _was_pushed_aside(attempt: Attempt) -> bool:

@@ -95,7 +95,9 @@ class Rebuilding:
         ]
         # An event without a time of its own gets that of the one before, and so adds nothing to the study's time.
         clock = min((event["time"] for event in self._old), default=self._now)
-        return [_without(event, "request", "answer") | {"time": (clock := event.get("time", clock))} for event in events]
+        return [
+            _without(event, "request", "answer") | {"time": (clock := event.get("time", clock))} for event in events
+        ]
 
     def _attempt_events(self, run: Candidate, attempt: Attempt) -> list[_Placed]:
         own, placed = {"id": run.new_id}, list[_Placed]()
