@@ -22,6 +22,7 @@ HEARTBEAT = f"""\
     trap 'kill -KILL $!; wait; exit' TERM
     beats=0
     while kill -0 $$ && {{ [ -e /proc/$$/cwd ] || [ ! -e /proc/self/cwd ]; }}; do
+        [ ! -e "{PRIVATE}/$1.exit" ] || exit  # in case surropt was started with TERM ignored
         if [ -e "{PRIVATE}/$1.end" ]; then
             trap '' TERM
             kill -KILL $$; kill -TERM 0; sleep {GRACE:.0f}
