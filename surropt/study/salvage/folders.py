@@ -82,7 +82,7 @@ def read_result(spec: Spec, run: Run, folder: RunFolder) -> Event | None:
     if spec.problem.level(run.fidelity) < 0 or not run.design.keys() >= set(spec.problem.space.names):
         return None
     seconds = None if ending.seconds is None else round(ending.seconds, 4)
-    result = {"status": "failed", "outputs": {}, "reason": ending.reason, "seconds": seconds, "readable": False}
+    result: Event = {"status": "failed", "outputs": {}, "reason": ending.reason, "seconds": seconds, "readable": False}
     if ending.kind == "failed":
         return result
     try:
