@@ -126,6 +126,15 @@ def test_results_without_folders_survive_the_loss_of_their_designs(tmp_path):
     assert results(project) == before
 
 
+def test_a_job_that_slurm_cut_short_is_no_result_although_it_exited_with_0(project):
+    note = next(project.state.glob("runs/0004/.surropt/*.attempt"))
+    note.with_suffix(".sbatch").touch()
+    note.with_name("slurm.log").write_text("*** JOB 9 ON n1 CANCELLED AT 10:00 DUE TO PREEMPTION ***")
+    project.journal.unlink()
+    project("salvage")
+    assert [row["status"] for row in project.rows()][2:5] == ["ok", "running", "ok"]
+
+
 def two_drivers(tmp_path, released, command=BOWL, seed=0):
     """One study with the events and folders of two drivers, which both made runs 3 to 5."""
     first = Project(tmp_path / "first", command, budget=2, **SAMPLED)

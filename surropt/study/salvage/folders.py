@@ -15,6 +15,7 @@ from surropt.evaluation.base import RunFailure
 from surropt.evaluation.scripts import PARAMETERS
 from surropt.execution.base import Exit, Job
 from surropt.execution.script import PRIVATE, exit_file, read_exit
+from surropt.execution.slurm.batch import Batch
 from surropt.execution.wrapper import Start, read_start
 from surropt.store.attempt_notes import read_note
 from surropt.store.folder import StudyFolder
@@ -67,7 +68,7 @@ def run_folders(study: StudyFolder) -> list[RunFolder]:
         for token in tokens:
             job, note = Job(token, path, None), read_note(path, token)
             start = read_start(job)
-            ending = read_exit(job, start.stamped if start else None)
+            ending = _ending(job, start)
             folders.append(
                 RunFolder(path, note.get("id", run_id), token, note, _values(path), start, ending, len(tokens) > 1)
             )
@@ -90,6 +91,15 @@ def read_result(spec: Spec, run: Run, folder: RunFolder) -> Event | None:
     except RunFailure as failure:
         return result | {"reason": str(failure), "readable": True}
     return result | {"status": "ok", "outputs": outputs, "readable": True}
+
+
+def _ending(job: Job, start: Start | None) -> Exit | None:
+    """A solver that Slurm told to stop early may still have exited with 0."""
+    batch = Batch(job)
+    own = read_exit(job, start.stamped if start else batch.started)
+    if own is None or not batch.script.exists():
+        return own
+    return batch.interruption(own) or batch.intervention(None) or own
 
 
 def _values(folder: Path) -> dict[str, Any] | None:
