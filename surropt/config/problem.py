@@ -204,14 +204,12 @@ class ProblemBuilder:
 
     def _add_constraint(self, constraint: Constraint, location: Location) -> None:
         needs_run = self._link(constraint.quantity, location, must_be_number=True)
-        pass_or_fail = needs_run and constraint.lower == 1 and constraint.quantity.text not in self._from_outputs
-        if (
-            constraint.lower == constraint.upper
-            and not pass_or_fail
-            and (needs_run or self._is_continuous(constraint.quantity.tree))
-        ):
-            example = f"{{expression: {constraint.text}, tolerance: 0.001}}"
-            raise ExpressionError(f"an equality is never met exactly; give a tolerance: {example}")
+        if constraint.lower == constraint.upper and (needs_run or self._is_continuous(constraint.quantity.tree)):
+            cure = f"give a tolerance: {{expression: {constraint.text}, tolerance: 0.001}}"
+            if needs_run and constraint.lower in (0, 1):
+                rule = f"{constraint.quantity.text} {'>= 1' if constraint.lower else '<= 0'}"
+                cure += f". If it is an output of true or false, write {rule}"
+            raise ExpressionError(f"an equality is never met exactly; {cure}")
         (self._output_constraints if needs_run else self._input_constraints).append(constraint)
 
     def _is_continuous(self, node: ast.AST) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -50,20 +49,8 @@ def warnings(spec: Spec, ledger: Ledger, front: list[Run]) -> list[str]:
     """Reasons to doubt the answer, each with its cure. Every command that shows the answer shows these."""
     return [
         *suspect_values(ledger, front, spec.path),
-        *_unmeetable_equalities(ledger),
         *(doubt.sentence for doubt in doubts(spec, ledger)),
     ]
-
-
-def _unmeetable_equalities(ledger: Ledger) -> Iterator[str]:
-    """`name == 1` is allowed for a pass-or-fail output. Only the results can show that it is not one."""
-    for k, constraint in enumerate(ledger.problem.constraints):
-        values = (assessment.quantities[k] for assessment in ledger.assessments())
-        if constraint.lower == constraint.upper and any(value % 1 > 0 for value in values):
-            yield (
-                f"'{constraint.text}' will hardly ever be met exactly. "
-                f"Give it a tolerance: {{expression: {constraint.text}, tolerance: 0.001}}."
-            )
 
 
 def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:

@@ -153,5 +153,5 @@ def test_a_yes_or_no_constraint_is_not_met_by_a_missing_output(tmp_path):
     assert [row["feasible"] for row in project.rows()] == ["false", "true"]
 
 
-def test_an_exact_equality_on_an_output_that_is_not_pass_or_fail_is_pointed_out(tmp_path):
-    assert "Give it a tolerance" in Project(tmp_path, budget=2, constraints=["g == 1"])("run").stderr
+def test_an_exact_equality_on_an_output_shows_how_to_write_pass_or_fail(tmp_path):
+    assert "write g >= 1" in Project(tmp_path, constraints=["g == 1"])("check", code=2).stderr
