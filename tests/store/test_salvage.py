@@ -117,6 +117,20 @@ def test_results_of_another_constant_are_left_out_and_named(tmp_path, released):
     assert len(results(project)) == 2
 
 
+@pytest.mark.parametrize("lost", ['"fill":{}', '"fill":{"z"', '"created"', "event"])
+def test_a_constant_that_became_a_variable_keeps_its_value(tmp_path, lost):
+    project = Project(tmp_path, awk(f="x + y + {{z}} + {{alloy}}"), budget=2, constants={"z": 1})
+    variables = project.data["variables"] | {"alloy": {"choices": [12, 2412]}}
+    project.edit(variables=variables)("run")
+    project.edit(budget=4, constants={}, variables=variables | {"z": {"bounds": [0, 2]}})("run")
+    before = [(row["z"], row["alloy"], row["f"]) for row in project.rows()]
+    drop_lines(project, lost)
+    project("salvage")
+    project("run")
+    assert [(row["z"], row["alloy"], row["f"]) for row in project.rows()] == before
+    assert project.calls() == [1, 2, 3, 4]
+
+
 def test_results_without_folders_survive_the_loss_of_their_designs(tmp_path):
     project = Project(tmp_path, budget=3, evaluation={"keep": "failed"})
     project("run")

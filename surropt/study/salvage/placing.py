@@ -62,6 +62,14 @@ class Placing:
             self._leave_out_mixed_folders(self._by_id[run_id])
         for candidate in self.candidates:
             self._choose(candidate)
+        self.left_out = {attempt: why for attempt, why in self.left_out.items() if not self._is_copy(attempt)}
+
+    def _is_copy(self, attempt: Attempt) -> bool:
+        """Whether a line that could not be placed only repeats outputs that were, so that nothing is missing."""
+        if attempt.folder or not (recorded := self._recorded(attempt)) or not recorded["outputs"]:
+            return False
+        placed = (candidate.chosen.result for candidate in self._by_id[attempt.run_id] if candidate.chosen)
+        return any(result and result["outputs"] == recorded["outputs"] for result in placed)
 
     def _create(self, index: int, event: Event) -> None:
         design, fidelity = self._after_edits(event, index)
