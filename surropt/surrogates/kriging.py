@@ -33,6 +33,7 @@ _DEGREES = {"ordinary": 0, "linear": 1, "quadratic": 2}
 _GRADIENT_ROWS, _USUAL_INPUTS = 1_200, 8  # one gradient search with a radial kernel takes up to ten seconds
 _PATTERN_WORK, _PRODUCT_WORK = 4, 4  # how many times slower these are
 _ROWS_PER_WORK = 0.4  # the time grows as the rows to the power 2.5
+_LEAST_ROWS = 100  # a small table is taken whole, however long that takes
 
 
 class KrigingMethod(Method):
@@ -54,7 +55,7 @@ class KrigingMethod(Method):
             work *= inputs
         if correlation not in RADIAL_PROFILES:  # a product has one matrix per input
             work *= _PRODUCT_WORK * inputs
-        return int(_GRADIENT_ROWS / work**_ROWS_PER_WORK)
+        return max(_LEAST_ROWS, int(_GRADIENT_ROWS / work**_ROWS_PER_WORK))
 
     def likelihood_of(self, data: TrainingData, correlation: str, trend: Trend, restricted: bool = False) -> Likelihood:
         kernel = (Radial if correlation in RADIAL_PROFILES else Product)(correlation, tuple(data.categories.tolist()))
