@@ -16,34 +16,13 @@ import click
 
 from surropt.cli.files import FILE, check_target, output_option
 from surropt.cli.messages import say
+from surropt.cli.table_options import column_option, sheet_option
 from surropt.core.atomic import replacing
 
 if TYPE_CHECKING:
     from surropt.store.csv_writer import Rows
 
 _LISTS = ("--output", "--input")
-
-
-def _titles_by_name(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    titles: dict[str, str] = {}
-    for pair in pairs:
-        name, _, title = (part.strip() for part in pair.partition("="))
-        if not name or not title:
-            raise click.BadParameter(f"'{pair}' is not NAME=TITLE, as in: span='Length (m)'")
-        if titles.setdefault(name, title) != title:
-            raise click.BadParameter(f"{name} is given two titles")
-    return titles
-
-
-sheet_option = click.option("--sheet", metavar="NAME", help="The sheet to read, if the table is a workbook.")
-column_option = click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="NAME=TITLE",
-    callback=_titles_by_name,
-    help="Read NAME from the column with this title. It can be repeated.",
-)
 
 
 class _NameLists(click.Command):
