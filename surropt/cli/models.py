@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO, cast
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -143,7 +143,7 @@ def _all_or_nothing(target: Path | None) -> Iterator[TextIO]:
 
 def _write_pieces(pieces: Iterator[Rows], file: TextIO) -> int:
     """Writes them under one header, and returns the number of rows."""
-    from surropt.store.csv_writer import Rows, write_csv
+    from surropt.store.csv_writer import write_rows
 
     first, count = next(pieces), 0
 
@@ -153,7 +153,7 @@ def _write_pieces(pieces: Iterator[Rows], file: TextIO) -> int:
             count += len(piece.rows)
             yield from piece.rows
 
-    write_csv(Rows(first.columns, cast("Sequence[Any]", rows())), file)  # it passes over the rows only once
+    write_rows(first.columns, rows(), file)
     return count
 
 

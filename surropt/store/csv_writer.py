@@ -30,9 +30,13 @@ class Rows:
 
 
 def write_csv(table: Rows, file: TextIO) -> None:
+    write_rows(table.columns, table.rows, file)
+
+
+def write_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(_cells(table.columns))
-    writer.writerows(map(_cells, table.rows))
+    writer.writerow(_cells(columns))
+    writer.writerows(map(_cells, rows))
 
 
 def _known(value: Any) -> Any:
