@@ -14,6 +14,7 @@ from product import BOWL, GATE, Project, wait_until
 
 from surropt.core import atomic, heartbeat
 from surropt.execution.processes import is_alive
+from surropt.store.claims import OwnClaim, latest_claim
 from surropt.store.lock import StudyBusy, locked
 
 NODE = """
@@ -84,6 +85,16 @@ def session_of(wrapper):
         except ProcessLookupError:
             continue
     return members
+
+
+def test_of_the_hosts_that_found_the_study_free_only_the_first_gets_it(tmp_path):
+    OwnClaim(tmp_path, 1, "first").release()
+    winner = OwnClaim(tmp_path, 2, "winner")
+    for number in (2, 1):  # the second was so slow that its number has been cleared away
+        with pytest.raises(FileExistsError):
+            OwnClaim(tmp_path, number, "late")
+    winner.release()
+    assert latest_claim(tmp_path).who == "winner"
 
 
 def test_hosts_that_start_at_the_same_moment_take_turns(tmp_path):
