@@ -7,8 +7,8 @@ change, such as one that gives whole numbers or reads text, is still computed ru
 from __future__ import annotations
 
 import ast
+import contextlib
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -28,12 +28,13 @@ _WHOLE_FUNCTIONS = ("floor", "ceil", "int", "round")
 
 def assess_all(problem: Problem, designs: Sequence[Design], outputs: Sequence[Mapping[str, float]]) -> list[Assessment]:
     """`problem.assess` for each design and its outputs."""
-    if len(designs) >= _FEWEST_RUNS:
-        try:
-            return _assess_columns(problem, designs, outputs)
-        except ExpressionError:
-            pass  # a branch that no run takes may fail on columns
-    return [problem.assess(design, given) for design, given in zip(designs, outputs, strict=True)]
+    needed, assessed = set(problem.outputs), {}
+    whole = [row for row, given in enumerate(outputs) if needed <= given.keys()]
+    if len(whole) >= _FEWEST_RUNS:
+        with contextlib.suppress(ExpressionError):  # a branch that no run takes may fail on columns
+            found = _assess_columns(problem, [designs[row] for row in whole], [outputs[row] for row in whole])
+            assessed = dict(zip(whole, found, strict=True))
+    return [assessed.get(row) or problem.assess(designs[row], outputs[row]) for row in range(len(designs))]
 
 
 def _assess_columns(
@@ -50,7 +51,7 @@ def _assess_columns(
         admitted = np.array([box.admits(design) for design in designs])
         admitted &= _holds(space.constraints, table.quantities(space.constraints))
     for name in problem.outputs:
-        table.add(name, [given.get(name, math.nan) for given in outputs])
+        table.add(name, [given[name] for given in outputs])
     for name, formula in problem.derived.items():
         table.derive(name, formula)
     objectives = np.array([[o.sign * float(row[o.name]) for row in table.rows] for o in problem.objectives]).T

@@ -5,6 +5,8 @@ import shutil
 import pytest
 from product import BOWL, ROOT, Project, read_csv, surropt
 
+from surropt.core import heartbeat
+
 UNIT = {"bounds": [0, 1]}
 DIVERGES = f"if [ {{{{run_id}}}} = 2 ]; then echo ERROR; echo f = -9; echo g = 7; else echo converged; {BOWL}; fi"
 
@@ -112,8 +114,9 @@ def test_a_script_that_is_edited_under_a_live_study_is_noticed(tmp_path):
     assert "the script sim.sh changed after 2 runs (1, 2)" in project.status()["warnings"][0]
 
 
-def test_a_version_1_study_that_was_mid_run_goes_on(tmp_path):
+def test_a_version_1_study_that_was_mid_run_goes_on(tmp_path, monkeypatch):
     """Runs 1 and 2 were recorded, run 3 finished after its driver was killed, and run 4 died with the machine."""
+    monkeypatch.setattr(heartbeat, "SILENCE", 0.2)  # it was made on another host
     folder = shutil.copytree(ROOT / "tests/frozen/mid-run-1", tmp_path / "copy")
     study, journal = folder / "study.yaml", folder / "study.surropt/journal.jsonl"
     original, text = journal.read_bytes(), study.read_text()
