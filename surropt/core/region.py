@@ -169,6 +169,12 @@ def _targets(space: Space, anchors: Array, count: int, rng: np.random.Generator)
     return targets
 
 
+def difference_steps(space: Space, point: Array) -> Array:
+    """For each column, a step towards the middle of the box that is the least to change a formula of the variables."""
+    widths = [1 / v.levels if v.levels else 0.01 if getattr(v, "formats", ()) else 1e-7 for v in space.variables]
+    return np.where(point > 0.5, -1, 1) * np.array(widths)
+
+
 def _slopes(space: Space, x: Array, quantities: Array) -> Array:
     """Shape (n, constraints, dimension), by finite differences; 0 along a column that has no order."""
     slopes = np.zeros((*quantities.shape, space.dimension))

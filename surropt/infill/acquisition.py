@@ -110,7 +110,15 @@ def feasibility(belief: Belief) -> Term:
 
 
 def _survival(state: SearchState) -> Term | None:
-    """Kriging on +1 for a run that worked and -1 for one that crashed. Crashes stay out of the other models."""
+    score = survival_score(state)
+    return score and (lambda x: _CRASH_AVERSION * log_ndtr(score(x)))
+
+
+def survival_score(state: SearchState) -> Term | None:
+    """A normal score, positive where the solver is likely to work, or None if it has never crashed.
+
+    It is kriging on +1 for a run that worked and -1 for one that crashed. Crashes stay out of the other models.
+    """
     if not len(state.failed):
         return None
     labels = np.concatenate([np.ones(len(state.x)), -np.ones(len(state.failed))])
@@ -120,6 +128,6 @@ def _survival(state: SearchState) -> Term | None:
 
     def term(x: Array) -> Array:
         mean, std = model.predict(x)
-        return _CRASH_AVERSION * log_ndtr(mean / np.hypot(std, model.noise))
+        return mean / np.hypot(std, model.noise)
 
     return term

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -65,6 +65,10 @@ class SearchState:
     outputs: tuple[Response, ...] = ()
     cost: float = 1.0
     cheaper: tuple[SearchState, ...] = ()
+
+    def compute(self, responses: Sequence[Response], x: Array, outputs: Mapping[str, Array]) -> Array:
+        """Shape (len(x), len(responses)): their formulas, given the solver's outputs at the points `x`."""
+        return np.column_stack([response.formula(x, outputs) for response in responses if response.formula])
 
     def fit(self, response: Response) -> Model:
         """The study's surrogate for a response, fitted to the runs that have it."""

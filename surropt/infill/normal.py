@@ -44,3 +44,12 @@ def log_sum(terms: Array) -> Array:
     """log of the sum of exp(terms) along each row."""
     top = terms.max(axis=1)
     return top + np.log(np.exp(np.maximum(terms - top[:, None], -100.0)).sum(axis=1))
+
+
+def log_within_each(lower: Array, upper: Array, mean: Array, std: Array) -> Array:
+    """`log_within` for k intervals at once. The limits have shape (k,), and the rest (points, k)."""
+    low, high = np.clip((lower - mean) / std, -1e100, 1e100), np.clip((upper - mean) / std, -1e100, 1e100)
+    logs = log_ndtr(np.minimum(high, -low))
+    for k in np.flatnonzero(np.isfinite(lower) & np.isfinite(upper)):
+        logs[:, k] = log_within(lower[k], upper[k], mean[:, k], std[:, k])
+    return logs

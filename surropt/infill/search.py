@@ -7,6 +7,7 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.infill.acquisition import Outlook, total
 from surropt.infill.base import Proposal, SearchState
+from surropt.infill.default.optimum import OptimumSearch
 from surropt.infill.fidelity import at_best_level, record_spending
 from surropt.infill.front_search import extend_front
 from surropt.infill.maximise import Box, Maximiser
@@ -19,6 +20,10 @@ _CROWD = 16  # with more designs running, new ones are kept apart by distance, a
 
 def search(state: SearchState) -> list[Proposal]:
     """A design for each waiting worker, all from one fit."""
+    if len(state.objectives) == 1 and not state.cheaper:
+        optimum = OptimumSearch(state)
+        points = [optimum.next_design() for _ in range(min(state.count, _MOST_PER_FIT))]
+        return [Proposal(point) for point in points if point is not None]
     outlook = Outlook.of(state)
     if (twin := check_noise(outlook, Maximiser(state.space, state.known, state.rng))) is not None:
         return [Proposal(twin[0])]

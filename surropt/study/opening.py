@@ -9,6 +9,7 @@ import numpy as np
 from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
+from surropt.infill.default.first_design import near_start, size_near_start
 from surropt.sampling.first_design import first_design
 from surropt.store.history import Plan
 from surropt.study.budget import runs_left
@@ -62,6 +63,9 @@ def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
         )
         if top and stated is None and not len(known) + len(points) and "sampling" not in spec.data:
             new = _centred(spec, new)
+            if len(spec.problem.objectives) == 1 and len(spec.levels) == 1 and "infill" not in spec.data:
+                count = size_near_start(space.dimension, spec.budget or 10**6)
+                new = np.vstack([new[:1], near_start(space, new[0], new[1:count], rng)])
         points = np.vstack([points, new])
         own += [Plan(design, "initial", {}) for design in space.decode(points[len(own) :])]
         plans[:0] = [plan._replace(notes={"fidelity": name}) for plan in own] if name else own

@@ -22,13 +22,29 @@ class LogInputs:
     columns: tuple[int, ...] = ()
     zeros: tuple[float, ...] = ()
 
+    @classmethod
+    def where_positive(cls, x: Array, zeros: Array | None) -> LogInputs:
+        """The columns that keep one sign, and whose range is wide enough for a log to bend."""
+        zeros = np.full(x.shape[1], np.nan) if zeros is None else zeros
+        columns = np.flatnonzero((zeros < np.minimum(x.min(axis=0), 0)) & (zeros > -100))
+        return cls(tuple(columns.tolist()), tuple(zeros[columns].tolist()))
+
     def __call__(self, x: Array) -> Array:
-        x = x.copy()
-        for column, zero in zip(self.columns, self.zeros, strict=True):
-            ratio = 1 - x[:, column] / zero  # to the value at position 0
-            floor = np.maximum(ratio, 0.01)  # a straight line carries on below this, through zero
-            x[:, column] = (np.log(floor) + ratio / floor - 1) / np.log1p(-1 / zero)
+        if not self.columns:
+            return x
+        x, columns, zeros = x.copy(), list(self.columns), np.array(self.zeros)
+        ratio = 1 - x[:, columns] / zeros  # to the value at position 0
+        floor = np.maximum(ratio, 0.01)  # a straight line carries on below this, through zero
+        x[:, columns] = (np.log(floor) + ratio / floor - 1) / np.log1p(-1 / zeros)
         return x
+
+    def slopes(self, point: Array) -> Array:
+        """The derivative of each column's map at a point, shape (d,)."""
+        slopes = np.ones(len(point))
+        if self.columns:
+            columns, zeros = list(self.columns), np.array(self.zeros)
+            slopes[columns] = -1 / (zeros * np.maximum(1 - point[columns] / zeros, 0.01) * np.log1p(-1 / zeros))
+        return slopes
 
 
 @dataclass(frozen=True)

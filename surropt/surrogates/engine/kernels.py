@@ -97,6 +97,12 @@ class Radial:
 
         return correlate
 
+    def slopes(self, theta: Array, point: Array, x: Array) -> tuple[Array, Array]:
+        """The correlations of one point with `x`, shape (n,), and their derivatives in that point, shape (n, d)."""
+        scaled = offsets(point, x, self.categories) * np.exp(-theta)
+        value, slope = RADIAL_PROFILES[self.profile]((scaled**2).sum(axis=1))
+        return value, 2 * slope[:, None] * scaled * np.exp(-theta)
+
     @cached_property
     def _columns(self) -> Indices:
         """The column behind each coordinate of `embed`."""
@@ -138,6 +144,14 @@ def embed(x: Array, categories: Sequence[int]) -> Array:
 def indicators(column: Array, choices: int) -> Array:
     """Shape (n, choices): 1 where the row has that choice."""
     return (np.floor(column * choices)[:, None] == np.arange(choices)).astype(float)
+
+
+def offsets(point: Array, x: Array, categories: Sequence[int]) -> Array:
+    """Shape (n, d): from each row of `x` to the point. Unequal choices are 1 apart."""
+    differences = point - x
+    for j in np.flatnonzero(categories):
+        differences[:, j] = _apart(point[[j]], x[:, j], categories[j])
+    return differences
 
 
 def column_distances(a: Array, b: Array, categories: Sequence[int]) -> Iterator[Array]:

@@ -17,6 +17,7 @@ from surropt.surrogates.engine.kernels import (
     Pullback,
     Radial,
     column_distances,
+    offsets,
     pair_distances,
 )
 
@@ -67,6 +68,15 @@ class Anova:
             return squareform(product) + np.eye(len(x)), pullback
 
         return correlate
+
+    def slopes(self, theta: Array, point: Array, x: Array) -> tuple[Array, Array]:
+        """The correlations of one point with `x`, shape (n,), and their derivatives in that point, shape (n, d)."""
+        lengths, logits = theta.reshape(2, -1)
+        scaled, share = offsets(point, x, self.categories) * np.exp(-lengths), expit(logits)
+        value, slope = RADIAL_PROFILES[self.profile](scaled**2)
+        factors = 1 - share * (1 - value)
+        product = factors.prod(axis=1)
+        return product, product[:, None] / factors * share * slope * 2 * scaled * np.exp(-lengths)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,104 @@
+"""A trust-region descent in one basin: its centre, its radius, and how they follow the results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surropt.core.arrays import Array, Indices
+from surropt.core.region import is_fresh
+from surropt.infill.base import SearchState
+from surropt.infill.default.posterior import Posterior
+from surropt.infill.maximise import Box
+from surropt.surrogates.ensemble import LogInputs
+
+# Radii are half-widths in the unit cube.
+FIRST_RADIUS = 0.25
+_LEAST_RADIUS, _GREATEST_RADIUS = 1e-5, 0.4
+_GROWTH = 2.0  # after a gain the radius is at least this times the step, as in Powell's methods
+_KEPT_AFTER_GAIN = 0.9  # and at least this share of what it was: the model itself shortens steps near an optimum
+_KEPT_AFTER_MISS = 0.7  # in two variables
+_NARROWEST = 10.0  # times by which a small positive variable's side may be shorter than the radius
+
+# The local model sees the runs nearest the centre: enough for a full quadratic up to ten variables.
+_WINDOW_BASE, _WINDOW_PER_VARIABLE = 10, 6
+_GREATEST_WINDOW = 250  # keeps a step near a second
+
+# A constraint's margin, in predicted standard deviations. It settles where about half of the steps are feasible.
+_FIRST_MARGIN, _LEAST_MARGIN, _GREATEST_MARGIN = 0.5, 0.15, 2.0
+_MARGIN_UP, _MARGIN_DOWN = 1.6, 0.7
+# The price of a violation must exceed the constraint's multiplier, which is large where two meet at a narrow angle.
+_LEAST_PRICE, _GREATEST_PRICE, _PRICE_STEP = 2.0, 1e3, 1.5
+
+
+@dataclass
+class Descent:
+    """Kept in the study's memory. `centre` is a run's design; `gained` says if the last step improved on it."""
+
+    centre: list[float]
+    radius: float = FIRST_RADIUS
+    margin: float = _FIRST_MARGIN
+    price: float = _LEAST_PRICE
+    gained: bool = True
+
+    def window(self, state: SearchState) -> Indices:
+        """The runs nearest the centre, in the order in which they finished."""
+        size = min(_WINDOW_BASE + _WINDOW_PER_VARIABLE * state.space.dimension, _GREATEST_WINDOW)
+        differences = np.where(state.space.categories > 0, 0.5 * (state.x != self.centre), state.x - self.centre)
+        return np.sort(np.argsort((differences**2).sum(axis=1), kind="stable")[:size])
+
+    def trust_region(self, state: SearchState) -> Box:
+        """Narrower where a positive variable is small, since a response follows its share and not its size."""
+        centre = np.clip(self.centre, 0, 1)
+        slopes = LogInputs.where_positive(centre[None], state.space.zeros).slopes(centre)
+        return Box.around(state.space, centre, self.radius / np.clip(slopes, 1, _NARROWEST))
+
+    def merits(self, posterior: Posterior, values: Array) -> Array:
+        """An exact penalty function of each row of `values`, shape (p, responses): the objective plus a price.
+
+        A violation is turned into a distance by its constraint's slope at the centre, and a distance into the
+        objective's units by the objective's slope. So the centre may be slightly infeasible, as in SQP.
+        """
+        if values.shape[1] == 1:
+            return np.nan_to_num(values[:, 0], nan=np.inf)
+        steepness = np.hypot.reduce(np.abs(posterior.slopes(np.array(self.centre)).mean_slopes), axis=1)
+        steepness = np.maximum(steepness, 1e-3 * posterior.spreads)
+        lower, upper = posterior.limits
+        with np.errstate(invalid="ignore"):
+            distances = np.fmax(np.fmax(lower - values, values - upper), 0)[:, 1:] / steepness[1:]
+        return np.nan_to_num(values[:, 0] + self.price * steepness[0] * np.hypot.reduce(distances, axis=1), nan=np.inf)
+
+    def review(self, posterior: Posterior, steps: list[list[float]], rows: Indices) -> None:
+        """Adapts to how the finished `steps` came out, and moves the centre to the best of the runs `rows`."""
+        state = posterior.state
+        merit = self.merits(posterior, posterior.estimates)
+        old = int(np.abs(state.x - self.centre).max(axis=1).argmin())
+        for step in map(np.array, steps):
+            found = np.flatnonzero(~is_fresh(state.x, step[None]))  # empty if it crashed
+            self.gained = bool((merit[found] < merit[old]).any())
+            self._adapt_radius(state, step)
+            self._adapt_caution(bool(state.feasible[found].any()), bool(state.feasible[old]))
+        inside = rows[((state.x[rows] >= 0) & (state.x[rows] <= 1)).all(axis=1)]
+        if len(inside):
+            self.centre = state.x[inside[merit[inside].argmin()]].tolist()
+
+    def _adapt_radius(self, state: SearchState, step: Array) -> None:
+        if self.gained:
+            length = float(np.abs(step - self.centre)[state.space.categories == 0].max(initial=0.0))
+            radius = max(_GROWTH * length, _KEPT_AFTER_GAIN * self.radius)
+        else:
+            # With more variables a miss is mostly the price of learning one more direction. With more workers
+            # most steps are meant to explore.
+            weight = 3 / (1 + state.space.dimension) / np.sqrt(1 + len(state.pending))
+            radius = self.radius * _KEPT_AFTER_MISS**weight
+        self.radius = float(np.clip(radius, _LEAST_RADIUS, _GREATEST_RADIUS))
+
+    def _adapt_caution(self, step_is_feasible: bool, centre_is_feasible: bool) -> None:
+        if step_is_feasible:
+            self.margin = max(self.margin * _MARGIN_DOWN, _LEAST_MARGIN)
+            self.price = max(self.price / _PRICE_STEP, _LEAST_PRICE)
+            return
+        self.margin = min(self.margin * _MARGIN_UP, _GREATEST_MARGIN)
+        if not centre_is_feasible:
+            self.price = min(self.price * _PRICE_STEP, _GREATEST_PRICE)

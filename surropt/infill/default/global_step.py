@@ -1,0 +1,36 @@
+"""The global step: the greatest expected improvement anywhere in the box."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.infill.acquisition import Term
+from surropt.infill.default.acquisition import expected_improvement
+from surropt.infill.default.posterior import Posterior
+from surropt.infill.maximise import Box, Maximiser
+
+_JUMPS = 300
+_MOVED_PER_JUMP = 2.5  # variables, on average
+_TO_A_BOUND = 0.3  # the share of moved variables that go to a bound, where engineering optima often lie
+
+
+def global_step(
+    posterior: Posterior, survival: Term | None, maximiser: Maximiser, leader: Array, level: float
+) -> tuple[Array | None, float | None]:
+    """A design, and its expected improvement on `level` in the objective's own units, if any run is feasible."""
+    state = posterior.state
+    score = expected_improvement(posterior, survival, level)
+    points, log_gain = maximiser.best(score, leader[None], Box.whole(state.space), _jumps(leader, state.rng))
+    if not len(points) or not np.isfinite(level):
+        return next(iter(points), None), None
+    warp = posterior.warps[0]
+    hoped = warp.backward(warp.forward(np.array([level])) - np.exp(min(log_gain, 100)))
+    return points[0], level - float(hoped[0])
+
+
+def _jumps(leader: Array, rng: np.random.Generator) -> Array:
+    """The best design with a few variables drawn afresh. Among many variables a wholly random design is hopeless."""
+    shape = (_JUMPS, len(leader))
+    fresh = np.where(rng.random(shape) < _TO_A_BOUND, rng.integers(2, size=shape), rng.random(shape))
+    return np.where(rng.random(shape) < _MOVED_PER_JUMP / len(leader), fresh, leader)

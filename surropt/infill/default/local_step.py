@@ -1,0 +1,88 @@
+"""The local step: the next design of a descent."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.infill.acquisition import Term
+from surropt.infill.base import SearchState
+from surropt.infill.default.acquisition import expected_improvement
+from surropt.infill.default.descent import Descent
+from surropt.infill.default.posterior import Posterior
+from surropt.infill.default.subproblem import Attitude, Subproblem
+from surropt.infill.maximise import Box, Maximiser
+
+# Optimism, in predicted standard deviations. A miss shows that the model lacks something, so the next step also
+# looks where it is unsure. A descent ends only when even a very hopeful step promises nothing.
+_OPTIMISM_AFTER_GAIN, _OPTIMISM_AFTER_MISS, _OPTIMISM_AT_REST = 0.0, 0.7, 2.0
+_OPTIMISM_TO_SPREAD = (0.5, 2.0)  # drawn from this range under noise, or beside running designs
+_START_OFFSET = 0.1  # of the region's width. The deviation has no slope at a run, so the search starts off it
+# A geometry step has at most this length. It is due if the runs within `_NEAR` lengths of the centre reach less
+# than `_WELL_SPREAD` lengths in some direction.
+_GEOMETRY_LENGTH, _NEAR, _WELL_SPREAD = 0.05, 2.5, 0.05
+
+
+def local_step(
+    descent: Descent, posterior: Posterior, survival: Term | None, maximiser: Maximiser, level: float, least_gain: float
+) -> Array | None:
+    """A design that may improve on `level`, the best feasible objective here, by `least_gain`. None at an optimum."""
+    state, centre, box = posterior.state, np.clip(descent.centre, 0, 1), descent.trust_region(posterior.state)
+    first = _OPTIMISM_AFTER_GAIN if descent.gained else _OPTIMISM_AFTER_MISS
+    if posterior.running or posterior.noisy[0]:
+        first = state.rng.uniform(*_OPTIMISM_TO_SPREAD)
+    for optimism in (first, _OPTIMISM_AT_REST):
+        attitude = Attitude(optimism, descent.margin)
+        solutions = _solutions(Subproblem(posterior, survival, attitude), state, centre, box, optimism)
+        points = maximiser.usable(solutions)
+        if not len(points) or (state.space.levels > 1).any():  # discrete neighbours have to be tried one by one
+            points = maximiser.best(expected_improvement(posterior, survival, level), centre[None], box, solutions)[0]
+        if len(points) and _is_worth_a_run(descent, posterior, points[0], optimism, level, least_gain):
+            return points[0]
+    return None
+
+
+def geometry_step(descent: Descent, state: SearchState, maximiser: Maximiser) -> Array | None:
+    """A model can be sure and wrong along a direction that no nearby run has tried. This tries the worst such."""
+    smooth, centre = state.space.levels == 0, np.array(descent.centre)
+    if not smooth.any():
+        return None
+    length = min(descent.radius, _GEOMETRY_LENGTH)
+    offsets = (state.known - centre)[:, smooth] / length
+    near = offsets[np.abs(offsets).max(axis=1) < _NEAR]
+    squared_reaches, directions = np.linalg.eigh(near.T @ near)
+    if squared_reaches[0] > _WELL_SPREAD**2:
+        return None
+    move = np.zeros(len(centre))
+    move[smooth] = length * directions[:, 0]
+    points = maximiser.usable(centre + np.array([move, -move]))
+    reaches = np.abs((points - centre) @ move) / length**2  # bounds and input constraints may have cut them short
+    return points[reaches.argmax()] if len(points) and reaches.max() > 2 * _WELL_SPREAD else None
+
+
+def _solutions(subproblem: Subproblem, state: SearchState, centre: Array, box: Box, optimism: float) -> Array:
+    """With the discrete variables held; and, if any has an order, with those solved as real numbers and rounded."""
+    space = state.space
+    smooth, ordered = space.levels == 0, space.categories == 0
+    offset = (_START_OFFSET if optimism else _START_OFFSET / 100) * (box.high - box.low) * smooth
+    start = np.clip(centre + offset * state.rng.uniform(-1, 1, len(centre)), box.low, box.high)
+    solutions = [subproblem.solve(start, box, smooth)]
+    if (ordered & (space.levels > 1)).any():
+        rounded = space.snap(subproblem.solve(start, box, ordered)[None])[0]
+        solutions.append(subproblem.solve(rounded, box, smooth))
+    return np.array(solutions)
+
+
+def _is_worth_a_run(
+    descent: Descent, posterior: Posterior, point: Array, optimism: float, level: float, least_gain: float
+) -> bool:
+    if not np.isfinite(level):
+        return True
+    mean, std = posterior.predict(np.array([point, descent.centre]))
+    hoped, hoped_at_centre = descent.merits(posterior, mean) - optimism * std[:, 0]
+    best, good_enough = posterior.warps[0].forward(np.array([level, level - least_gain]))
+    if posterior.noisy[0]:
+        return bool(hoped < mean[1, 0] - (best - good_enough))
+    # The model's round-off shows at the centre too, and must not pass for a gain.
+    round_off = max(best - hoped_at_centre, 0.0) if posterior.meets_limits(mean)[1] else 0.0
+    return bool(hoped < good_enough - round_off)

@@ -1,0 +1,189 @@
+"""The search for one optimum: a descent in one basin at a time, and global steps between its steps."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from surropt.core.arrays import Array
+from surropt.core.region import is_fresh
+from surropt.infill.acquisition import survival_score
+from surropt.infill.base import SearchState
+from surropt.infill.default.descent import FIRST_RADIUS, Descent
+from surropt.infill.default.global_step import global_step
+from surropt.infill.default.local_step import geometry_step, local_step
+from surropt.infill.default.posterior import Posterior
+from surropt.infill.default.sharing import Sharing
+from surropt.infill.maximise import Maximiser
+from surropt.surrogates.subset import informative_rows
+
+_GLOBAL_POINTS = 200  # runs in the global model; its cost grows as their cube
+_SOLVED = 1e-6  # of the objective's scale: a smaller gain is not worth a run
+_WORTH_A_RIVAL = 0.1  # in another basin, a step must promise this share of the way down to the best run
+_BASINS_APART = 0.15  # root mean square distance, in the unit cube, from a basin's best run to any better one
+_MOST_RIVALS, _MOST_SPENT = 300, 20  # runs that are looked at as rivals, and finished descents that are remembered
+
+
+@dataclass
+class _Memory:
+    """What the search keeps in the study's memory from one step to the next.
+
+    under_way: the kind and design of each step whose result has not been seen.
+    unreviewed: the finished local steps that the descent has not taken into account.
+    best: the best feasible objective that had been seen.
+    spent: the centres of descents that have nothing left to give.
+    """
+
+    variables: list[str]
+    descent: Descent | None
+    sharing: Sharing = field(default_factory=Sharing)
+    under_way: list[tuple[str, list[float]]] = field(default_factory=list)
+    unreviewed: list[list[float]] = field(default_factory=list)
+    best: float | None = None
+    spent: list[list[float]] = field(default_factory=list)
+    in_best_basin: bool = True
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> _Memory:
+        descent = saved["descent"] and Descent(**saved["descent"])
+        return cls(**saved | {"descent": descent, "sharing": Sharing(**saved["sharing"])})
+
+
+class OptimumSearch:
+    """Gives the designs of one planning step. Each model is fitted when it is first needed, and only once."""
+
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+        self._survival = survival_score(state)
+        self._values = np.where(state.feasible, state.objectives[0].values, np.inf)
+        self._running = state.pending
+        saved, names = state.memory.get("optimum"), list(state.space.names)
+        fits = saved is not None and saved["variables"] == names
+        self._memory = _Memory.from_json(saved) if saved and fits else _Memory(names, Descent(self._leader.tolist()))
+        self._take_results()
+
+    def next_design(self) -> Array | None:
+        state, memory = self._state, self._memory
+        maximiser = Maximiser(state.space, np.vstack([state.known, self._running]), state.rng)
+        enough_runs = len(state.x) >= state.space.dimension + 2  # fewer cannot even show a slope
+        goes_global = enough_runs and memory.sharing.global_is_due(self._scale, memory.in_best_basin)
+        kind: Literal["local", "global"] = "local"
+        point = None if goes_global else self._local_step(maximiser)
+        if point is None:
+            kind, posterior = "global", self._global_posterior.expecting(self._running)
+            point, promise = global_step(posterior, self._survival, maximiser, self._leader, self._best)
+            memory.sharing.took_global_step(promise)
+        else:
+            memory.sharing.took_local_step()
+        if point is not None:
+            self._running = np.vstack([self._running, point])
+            memory.under_way.append((kind, point.tolist()))
+        state.memory["optimum"] = dataclasses.asdict(memory)
+        return point
+
+    @cached_property
+    def _best(self) -> float:
+        return float(self._values.min())
+
+    @cached_property
+    def _leader(self) -> Array:
+        """The best feasible run's design, or else that of the run which comes nearest to feasible."""
+        state = self._state
+        if state.feasible.any():
+            return state.x[self._values.argmin()]
+        excess = np.zeros(len(state.x))
+        for constraint in (c for c in state.constraints if np.isfinite(c.values).any()):
+            values = constraint.values
+            excess += np.fmax(np.fmax(constraint.lower - values, values - constraint.upper), 0) / (
+                np.nanstd(values) or 1
+            )
+        return np.clip(state.x[excess.argmin()], 0, 1)
+
+    @cached_property
+    def _scale(self) -> float:
+        """How much the objective varies. Only the first runs count, since later ones crowd round the optimum."""
+        values = self._state.objectives[0].values
+        first = values[np.isfinite(values)][: 2 * self._state.space.dimension + 10]
+        return float(np.median(first - np.nanmin(values))) or float(np.ptp(first))
+
+    def _take_results(self) -> None:
+        """Credits each finished step with its gain, and follows a new best run that the descent did not find."""
+        memory, still_running, descent_leads = self._memory, [], False
+        gain = 0.0 if memory.best is None else max(memory.best - self._best, 0.0)
+        for kind, design in memory.under_way:
+            point = np.array([design])
+            leads = not is_fresh(point, self._leader[None])[0]
+            if not is_fresh(point, self._state.pending)[0]:
+                still_running.append((kind, design))
+            elif kind == "local":
+                memory.sharing.local_result(gain if leads else 0.0)
+                memory.unreviewed.append(design)
+                descent_leads |= leads
+            else:
+                memory.sharing.global_result(gain if leads else 0.0, self._scale)
+        memory.under_way = still_running
+        best = self._best if np.isfinite(self._best) else None
+        if best is not None and best != memory.best:
+            memory.in_best_basin = True
+            if not descent_leads or memory.descent is None:
+                self._descend_from_leader()
+        memory.best = best
+
+    def _descend_from_leader(self) -> None:
+        old, radius = self._memory.descent, FIRST_RADIUS
+        if old is not None:
+            radius = max(old.radius, min(float(np.abs(self._leader - old.centre).max()), FIRST_RADIUS))
+        self._memory.descent, self._memory.unreviewed = Descent(self._leader.tolist(), radius), []
+
+    def _local_step(self, maximiser: Maximiser) -> Array | None:
+        """None if there is no descent that has anything left to give."""
+        state, memory = self._state, self._memory
+        if (descent := memory.descent or self._start_rival()) is None:
+            return None
+        posterior, rows = self._local_posterior, descent.window(state)
+        if not memory.in_best_basin:  # or the descent would jump straight back to the best run
+            rows = rows[np.abs(state.x[rows] - descent.centre).max(axis=1) <= 1.001 * descent.radius]
+        descent.review(posterior, memory.unreviewed, rows)
+        memory.unreviewed = []
+        level = float(self._values[rows].min(initial=np.inf))
+        behind = level - self._best if self._best < level < np.inf else 0.0
+        point = None
+        if descent.centre not in memory.spent:
+            least_gain = _SOLVED * self._scale + _WORTH_A_RIVAL * behind
+            point = local_step(
+                descent, posterior.expecting(self._running), self._survival, maximiser, level, least_gain
+            )
+            if point is None and not behind:
+                point = geometry_step(descent, state, maximiser)
+        if point is None and all(kind != "local" for kind, _ in memory.under_way):
+            memory.spent, memory.descent = [*memory.spent, descent.centre][-_MOST_SPENT:], None
+        return point
+
+    def _start_rival(self) -> Descent | None:
+        """Starts a descent from the best run that has no better one near it."""
+        state, memory = self._state, self._memory
+        order = np.argsort(self._values)[: min(_MOST_RIVALS, np.isfinite(self._values).sum())]
+        apart = cdist(state.x[order], state.x[order]) / np.sqrt(state.space.dimension)
+        apart[np.triu_indices(len(order))] = np.inf
+        for row, to_better in zip(order, apart.min(axis=1, initial=np.inf), strict=True):
+            if to_better > _BASINS_APART and state.x[row].tolist() not in memory.spent:
+                memory.descent = Descent(state.x[row].tolist(), min(FIRST_RADIUS, 0.6 * float(to_better)))
+                memory.unreviewed, memory.in_best_basin = [], False
+                vars(self).pop("_local_posterior", None)  # it was of the last descent's runs
+                break
+        return memory.descent
+
+    @cached_property
+    def _local_posterior(self) -> Posterior:
+        assert self._memory.descent is not None
+        return Posterior.fit(self._state, self._memory.descent.window(self._state), "local models")
+
+    @cached_property
+    def _global_posterior(self) -> Posterior:
+        rows = informative_rows(self._state.x, self._values, _GLOBAL_POINTS)
+        return Posterior.fit(self._state, rows, "global models")
