@@ -64,7 +64,13 @@ def test_columns_agree_with_single_runs(seed, when, monkeypatch):
     study |= {"objectives": {"peak": "minimize", "g": "maximize"}, "constraints": CONSTRAINTS[seed : seed + 2]}
     problem, (designs, outputs) = problem_of(study), runs(seed)
     expected = list(map(problem.assess, designs, outputs))
-    monkeypatch.delattr(Problem, "assess")  # so that the batch cannot fall back on it
+    one_by_one = Problem.assess
+
+    def only_with_gaps(self, design, given):  # so that the batch cannot fall back on it
+        assert len(given) < 2
+        return one_by_one(self, design, given)
+
+    monkeypatch.setattr(Problem, "assess", only_with_gaps)
     for batch, single in zip(assess_all(problem, designs, outputs), expected, strict=True):
         assert (batch.admitted, batch.feasible) == (single.admitted, single.feasible)
         assert list(batch.values) == list(single.values)
