@@ -7,9 +7,9 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.infill.acquisition import Outlook, total
 from surropt.infill.base import Proposal, SearchState
+from surropt.infill.default.front import FrontSearch
 from surropt.infill.default.optimum import OptimumSearch
 from surropt.infill.fidelity import at_best_level, record_spending
-from surropt.infill.front_search import extend_front
 from surropt.infill.maximise import Box, Maximiser
 from surropt.infill.noise import check_noise
 from surropt.infill.optimum_search import adapt_radius, improve
@@ -24,6 +24,13 @@ def search(state: SearchState) -> list[Proposal]:
         optimum = OptimumSearch(state)
         points = [optimum.next_design() for _ in range(min(state.count, _MOST_PER_FIT))]
         return [Proposal(point) for point in points if point is not None]
+    if len(state.objectives) > 1:
+        front = FrontSearch(state)
+        points = [front.next_design() for _ in range(min(state.count, _MOST_PER_FIT))]
+        if not state.cheaper:
+            return [Proposal(point) for point in points if point is not None]
+        outlook = Outlook.of(state)
+        return [record_spending(state, at_best_level(outlook, point)) for point in points if point is not None]
     outlook = Outlook.of(state)
     if (twin := check_noise(outlook, Maximiser(state.space, state.known, state.rng))) is not None:
         return [Proposal(twin[0])]
@@ -50,8 +57,6 @@ def _step(outlook: Outlook, maximiser: Maximiser, turn: int) -> list[Proposal]:
     if not outlook.feasible.any():
         score = total(outlook.viability())
         points = maximiser.best(score, outlook.x[[score(outlook.x).argmax()]], Box.whole(state.space))[0]
-    elif len(state.objectives) > 1:
-        points = extend_front(outlook, maximiser, bold=turn % 5 == 0)
     elif getattr(outlook.objectives[0].model, "sources", ()):
         points = _guided_step(outlook, maximiser, turn)
     else:  # every third step may go anywhere, and later every sixth

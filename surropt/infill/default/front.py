@@ -1,0 +1,148 @@
+"""The search for a Pareto front: local and global steps, which share the budget by the hypervolume that they gain."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from surropt.core.arrays import Array, Indices
+from surropt.core.pareto import hypervolume, is_nondominated
+from surropt.core.region import is_fresh
+from surropt.infill.acquisition import survival_score
+from surropt.infill.base import SearchState
+from surropt.infill.default.acquisition import expected_improvement
+from surropt.infill.default.front_gain import Front, in_own_units, reference_beyond
+from surropt.infill.default.front_steps import global_step, local_step
+from surropt.infill.default.posterior import Posterior
+from surropt.infill.maximise import Box, Maximiser
+from surropt.surrogates.subset import informative_rows
+
+_MODEL_POINTS = 200  # runs in the models; their cost grows as the cube
+_KEPT = 0.7  # of the running mean of a kind's gains at each result: it reflects the last three or so
+_LEAST_SHARE, _GREATEST_SHARE = 0.15, 0.7  # of the steps that are global. Each kind must be able to show its worth
+_CROWD = 16  # with more designs running, a step takes its best candidate as it is
+_APART = 0.01  # in the unit cube, from the running designs of a crowd
+_PREDICTED = True
+
+
+@dataclass
+class FrontSharing:
+    """Kept in the study's memory.
+
+    gains: for each kind of step, the running mean of the share of the hypervolume that its runs added.
+    owed: global steps that are due but not yet taken.
+    under_way: the kind and design of each step whose result has not been seen.
+    """
+
+    gains: dict[str, float] = field(default_factory=dict)
+    owed: float = 0.0
+    under_way: list[tuple[str, list[float]]] = field(default_factory=list)
+
+    def next_kind(self) -> str:
+        """Each kind has a share of the steps in proportion to its gains."""
+        total = sum(self.gains.values())
+        share = self.gains["global"] / total if len(self.gains) == 2 and total > 0 else 0.5
+        due, self.owed = divmod(self.owed + min(max(share, _LEAST_SHARE), _GREATEST_SHARE), 1.0)
+        return "global" if due else "local"
+
+    def credit(self, kind: str, gain: float) -> None:
+        self.gains[kind] = _KEPT * self.gains.get(kind, gain) + (1 - _KEPT) * gain
+
+
+class FrontSearch:
+    """Gives the designs of one planning step, all from one fit."""
+
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+        self._survival = survival_score(state)
+        self._running = state.pending
+        self._posterior = Posterior.fit(state, _modelled_rows(state), "front models")
+        self._sharing = FrontSharing(**state.memory.get("front", {}))
+        estimates = self._posterior.estimates
+        self._feasible = state.feasible & self._posterior.meets_limits(estimates)
+        if not self._feasible.any():  # under noise the models may doubt every run that was seen to be feasible
+            self._feasible = state.feasible
+        self._take_results()
+
+    def next_design(self) -> Array | None:
+        state, crowded = self._state, len(self._running) > _CROWD
+        crowd = (self._running, _APART) if crowded else None
+        maximiser = Maximiser(state.space, np.vstack([state.known, self._running]), state.rng, crowd)
+        posterior = self._posterior.expecting(self._running)
+        if not self._feasible.any():
+            point = self._towards_feasible(posterior, maximiser)
+        else:
+            front, kind = self._front(posterior), self._sharing.next_kind()
+            point = local_step(front, self._survival, maximiser, refined=not crowded) if kind == "local" else None
+            if point is None:
+                kind, point = "global", global_step(front, self._survival, maximiser)
+            if point is not None:
+                self._sharing.under_way.append((kind, point.tolist()))
+        if point is not None:
+            self._running = np.vstack([self._running, point])
+        state.memory["front"] = dataclasses.asdict(self._sharing)
+        return point
+
+    def _towards_feasible(self, posterior: Posterior, maximiser: Maximiser) -> Array | None:
+        state = self._state
+        viability = expected_improvement(posterior, self._survival, np.inf)
+        nearest = np.clip(state.x[[viability(state.x).argmax()]], 0, 1)
+        return next(iter(maximiser.best(viability, nearest, Box.whole(state.space))[0]), None)
+
+    def _front(self, posterior: Posterior) -> Front:
+        x, values = self._state.x[self._feasible], self._posterior.estimates[self._feasible]
+        if len(self._running):
+            hoped = posterior.predict(self._running)[0]
+            viable = posterior.meets_limits(hoped)
+            x, values = np.vstack([x, self._running[viable]]), np.vstack([values, hoped[viable]])
+        return Front.of(posterior, np.clip(x, 0, 1), values, self._reference)
+
+    @cached_property
+    def _objectives(self) -> Array:
+        """Shape (runs, objectives), in their own units."""
+        return in_own_units(self._posterior, self._posterior.estimates)
+
+    @cached_property
+    def _reference(self) -> Array:
+        """Beyond the predicted front. From the runs alone it would collapse onto whichever end was found first."""
+        state, posterior = self._state, self._posterior
+        x, y = state.x[self._feasible], self._objectives[self._feasible]
+        maximiser = Maximiser(state.space, state.known, state.rng)
+        trials = maximiser.usable(maximiser.candidates(x[is_nondominated(y)], Box.whole(state.space)))
+        if len(trials) and _PREDICTED:
+            predicted = posterior.predict(trials)[0]
+            viable = posterior.meets_limits(predicted)
+            if self._survival:
+                viable &= self._survival(trials) > 0
+            y = np.vstack([y, in_own_units(posterior, predicted[viable])])
+        return reference_beyond(y, np.array([objective.worst for objective in state.objectives]))
+
+    def _take_results(self) -> None:
+        """Credits each finished step with the share of the hypervolume that would be lost without its run."""
+        state, sharing = self._state, self._sharing
+        steps = [step for step in sharing.under_way if len(step[1]) == state.space.dimension]  # or the study was edited
+        sharing.under_way = []
+        for kind, design in steps:
+            point = np.array([design])
+            if not is_fresh(point, state.pending)[0]:
+                sharing.under_way.append((kind, design))
+            elif self._feasible.any():
+                others = self._objectives[self._feasible & is_fresh(state.x, point)]
+                gain = 1 - hypervolume(others, self._reference) / self._volume if self._volume else 0.0
+                sharing.credit(kind, max(gain, 0.0))
+
+    @cached_property
+    def _volume(self) -> float:
+        return hypervolume(self._objectives[self._feasible], self._reference)
+
+
+def _modelled_rows(state: SearchState) -> Indices:
+    """Among too many runs, those of the front come first."""
+    y = np.column_stack([objective.values for objective in state.objectives])
+    usable = state.feasible & np.isfinite(y).all(axis=1)
+    behind = np.ones(len(y))
+    behind[usable] = ~is_nondominated(y[usable])
+    return informative_rows(state.x, behind, _MODEL_POINTS)

@@ -1,0 +1,88 @@
+"""The two kinds of step of the search for a front."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.infill.acquisition import Term
+from surropt.infill.default.acquisition import log_viability
+from surropt.infill.default.front_gain import Front
+from surropt.infill.default.subproblem import Attitude, Subproblem
+from surropt.infill.maximise import Box, Maximiser
+
+# A local step takes the predictions as this many deviations worse, and keeps this share of their doubt.
+_CAUTION, _DOUBT_KEPT = 0.3, 0.4
+_MARGIN = 1.0  # predicted deviations, by which each constraint is kept
+_RADIUS = 0.25  # in the unit cube
+_CHILDREN = 300
+_STARTS = 2
+_MOVED_PER_CHILD = 1.5  # variables, on average
+_TO_A_BOUND = 0.5  # the share of moved variables that go to a bound, along which engineering fronts often run
+_DIFFERENCE = 1e-3  # of a predicted deviation
+_SQP = True
+
+
+def global_step(front: Front, survival: Term | None, maximiser: Maximiser) -> Array | None:
+    """The greatest expected hypervolume improvement anywhere in the box."""
+    state = front.posterior.state
+    score = _score(front, survival, caution=0.0, doubt=1.0)
+    points = maximiser.best(score, front.x, Box.whole(state.space), offspring(front, 1.0))[0]
+    return next(iter(points), None)
+
+
+def local_step(front: Front, survival: Term | None, maximiser: Maximiser, refined: bool) -> Array | None:
+    """The design near the front's designs that adds most by cautious predictions, with every constraint met."""
+    space = front.posterior.state.space
+    score = _score(front, survival, _CAUTION, _DOUBT_KEPT)
+    points = maximiser.usable(offspring(front, _RADIUS), front.x)
+    if not len(points):
+        return None
+    points = points[np.argsort(-score(points))[:_STARTS]]
+    if refined and _SQP:
+        subproblem = _GainSubproblem(front, survival)
+        solutions = [subproblem.solve(start, Box.around(space, start, _RADIUS), space.levels == 0) for start in points]
+        points = np.vstack([maximiser.usable(np.array(solutions)), points])
+    return points[score(points).argmax()]
+
+
+def offspring(front: Front, reach: float) -> Array:
+    """Blends of two designs of the front, with a few variables moved by up to `reach`."""
+    space, rng = front.posterior.state.space, front.posterior.state.rng
+    shape = (_CHILDREN, space.dimension)
+    first, second = front.x[rng.integers(len(front.x), size=(2, _CHILDREN))]
+    blends = np.where(space.categories > 0, first, first + rng.uniform(-0.25, 0.5, (_CHILDREN, 1)) * (second - first))
+    box = Box.around(space, blends, reach)
+    places = np.where(rng.random(shape) < _TO_A_BOUND, rng.integers(2, size=shape), rng.random(shape))
+    moved = rng.random(shape) < _MOVED_PER_CHILD / max(space.dimension, 2)
+    return np.clip(np.where(moved, box.low + places * (box.high - box.low), blends), 0, 1)
+
+
+def _score(front: Front, survival: Term | None, caution: float, doubt: float) -> Term:
+    def score(x: Array) -> Array:
+        mean, std = front.posterior.predict(x)
+        total = front.log_gain(mean + caution * std, doubt * std) + log_viability(
+            front.posterior, survival, x, mean, std
+        )
+        return np.nan_to_num(total, nan=-1e300, neginf=-1e300)
+
+    return score
+
+
+class _GainSubproblem(Subproblem):
+    """The subproblem whose objective is the log of the cautious gain in hypervolume, negated."""
+
+    def __init__(self, front: Front, survival: Term | None) -> None:
+        super().__init__(front.posterior, survival, Attitude(optimism=0.0, margin=_MARGIN))
+        self._front = front
+
+    def rows(self, point: Array) -> tuple[Array, Array]:
+        values, slopes = super().rows(point)
+        count = len(self._front.reference)
+        mean, std, mean_slopes, std_slopes = (part[:count] for part in self._front.posterior.slopes(point))
+        # The gain is differenced in each objective's mean and deviation, and the chain rule does the rest.
+        steps = _DIFFERENCE * np.tile(std, 2)
+        means, stds = np.split(np.append(mean, std) + np.vstack([np.zeros(2 * count), np.diag(steps)]), 2, axis=1)
+        gains = np.clip(self._front.log_gain(means + _CAUTION * stds, _DOUBT_KEPT * stds), -1e30, None)
+        values[0], slopes[0] = -gains[0], (gains[0] - gains[1:]) / steps @ np.vstack([mean_slopes, std_slopes])
+        return values, slopes
