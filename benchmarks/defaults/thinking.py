@@ -7,18 +7,30 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import problems
 from publish import table
 from search import run
-from simulated import in_parallel, simulate
+from simulated import Solver, in_parallel, simulate
 
 from defaults.calls import PROGRAM
+from surropt.infill.default.sharing import Sharing
 from surropt.study.planner import Planner
 
 _OPTUNA = "import peers, problems; p = problems.suite()[{}]; peers.optuna(p, problems.Simulator(p, 0), 0)"
 _PROPOSAL = "from defaults.thinking import proposal; print(*proposal({}))"
+_LARGE = "from defaults.thinking import large_proposal; print(*large_proposal({}, {}, {}, {}))"
+_LARGE_SIZES = [  # variables, constraints, runs, and whether each constraint is a formula
+    (72, 1, 120, False),
+    (72, 11, 120, False),
+    (72, 88, 120, False),
+    (72, 352, 120, False),
+    (72, 88, 120, True),
+    (124, 68, 1000, False),
+    (124, 68, 1000, True),
+]
 _HERE = Path(__file__).parent.parent
 
 
@@ -50,8 +62,56 @@ def proposal(points: int) -> tuple[float, float, float]:
         seconds.append(time.perf_counter() - began)
         result = {"status": "ok", "outputs": {"f": function(list(chosen.design.values()))}, "reason": ""}
         outcome.ledger.record({"event": "finished", "id": chosen.id, **result})
-    status = Path("/proc/self/status").read_text()
-    return seconds[0], float(np.median(seconds[1:])), int(status.split("VmHWM:")[1].split()[0]) / 1024
+    return seconds[0], float(np.median(seconds[1:])), _peak_megabytes()
+
+
+def truss(variables: int, constraints: int, runs: int, formulas: bool) -> tuple[dict, Solver]:
+    """A study and solver like the sizing of a truss. Each stress falls with a few areas, and is near its limit."""
+    rng = np.random.default_rng(0)
+    lengths, shares = rng.uniform(1, 2, variables), rng.dirichlet(np.full(variables, 3 / variables), constraints)
+    loads = rng.choice([-1, 1], constraints) if formulas else np.ones(constraints)
+
+    def solver(design: dict) -> dict:
+        areas = np.array(list(design.values()))
+        stresses = loads * (0.5 * shares @ (1 / areas) + 0.5 / (shares @ areas))
+        return {"mass": float(lengths @ areas)} | {f"s{k}": float(stress) for k, stress in enumerate(stresses)}
+
+    study = {
+        "variables": {f"a{i}": {"bounds": [0.5, 5]} for i in range(variables)},
+        "constants": {"limit": 0.8},
+        "objectives": {"mass": "minimize"},
+        "constraints": [f"abs(s{k}) / limit <= 1" if formulas else f"s{k} <= 0.8" for k in range(constraints)],
+        "sampling": {"method": "random", "points": runs},
+        "convergence": {"max_evaluations": runs},
+    }
+    return study, solver
+
+
+def large_proposal(variables: int, constraints: int, runs: int, formulas: bool) -> tuple[float, float, float]:
+    """CPU seconds for the slowest local and the slowest global proposal, first ones included, and peak megabytes."""
+    study, solver = truss(variables, constraints, runs, formulas)
+    outcome = simulate(study, solver)
+    planner, slowest = Planner(outcome.spec, outcome.ledger), {"local": 0.0, "global": 0.0}
+    for kind in ("local", "global", "local", "global", "local"):
+        with mock.patch.object(Sharing, "global_is_due", return_value=kind == "global"):
+            began = time.process_time()
+            chosen = planner.next_run(1)
+            slowest[kind] = max(slowest[kind], time.process_time() - began)
+        result = {"status": "ok", "outputs": solver(chosen.design), "reason": ""}
+        outcome.ledger.record({"event": "finished", "id": chosen.id, **result})
+    return slowest["local"], slowest["global"], _peak_megabytes()
+
+
+def _peak_megabytes() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+def large_table() -> str:
+    rows = [
+        [*size[:3], "formulas" if size[3] else "outputs", *map(float, _python(_LARGE.format(*size))[0].split())]
+        for size in _LARGE_SIZES
+    ]
+    return table(["Variables", "Constraints", "Runs so far", "Limits on", "Local, s", "Global, s", "Peak MB"], rows)
 
 
 def tables(scale: float) -> dict[str, str]:
@@ -59,5 +119,6 @@ def tables(scale: float) -> dict[str, str]:
     ours, optuna = np.sum(in_parallel(_cpu_seconds, [(i,) for i in range(max(1, round(15 * scale)))]), axis=0)
     return {
         "proposal-time": table(["Runs so far", "First proposal, s", "Later ones, s", "Peak MB"], rows),
+        "large-proposal-time": large_table(),
         "suite-time": table(["surropt, CPU s", "Optuna, CPU s", "Ratio"], [[ours, optuna, f"{ours / optuna:.2f}"]]),
     }

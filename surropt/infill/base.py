@@ -10,8 +10,29 @@ from typing import Any, Protocol
 import numpy as np
 
 from surropt.core.arrays import Array, Mask
+from surropt.core.expressions import Expression
+from surropt.core.problem import Problem
 from surropt.core.space import Space
 from surropt.surrogates.base import Model, Surrogate, TrainingData
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """`sign` times an expression of a problem, as a function of points and the solver's outputs there."""
+
+    problem: Problem
+    expression: Expression
+    sign: float = 1.0
+
+    def __call__(self, x: Array, outputs: Mapping[str, Array]) -> Array:
+        return np.full(len(x), self.given(self.named_values(x, outputs)))
+
+    def named_values(self, x: Array, outputs: Mapping[str, Array]) -> dict[str, Any]:
+        """Every variable, output and derived value. They are the same for all formulas of the problem."""
+        return self.problem.values(self.problem.space.columns(x), outputs)
+
+    def given(self, named_values: Mapping[str, Any]) -> Array:
+        return self.sign * np.asarray(self.expression(named_values), float)
 
 
 @dataclass(frozen=True)
@@ -67,8 +88,21 @@ class SearchState:
     cheaper: tuple[SearchState, ...] = ()
 
     def compute(self, responses: Sequence[Response], x: Array, outputs: Mapping[str, Array]) -> Array:
-        """Shape (len(x), len(responses)): their formulas, given the solver's outputs at the points `x`."""
-        return np.column_stack([response.formula(x, outputs) for response in responses if response.formula])
+        """The responses' formulas at the points `x`, shape (..., len(x), len(responses)).
+
+        Each of the solver's `outputs` has shape (..., len(x)), so many outcomes of a point can be tried at once.
+        """
+        shape = np.broadcast_shapes(len(x), *(values.shape for values in outputs.values()))
+        table, named_values = np.empty((len(responses), *shape)), None
+        for row, response in zip(table, responses, strict=True):
+            if isinstance(response.formula, Formula):
+                named_values = named_values or response.formula.named_values(x, outputs)
+                row[:] = response.formula.given(named_values)
+            else:
+                assert response.formula is not None
+                flat = {name: values.ravel() for name, values in outputs.items()}
+                row[:] = response.formula(np.tile(x, (row.size // len(x), 1)), flat).reshape(shape)
+        return np.moveaxis(table, 0, -1)
 
     def fit(self, response: Response) -> Model:
         """The study's surrogate for a response, fitted to the runs that have it."""

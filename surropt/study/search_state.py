@@ -5,15 +5,13 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from surropt.config.spec import Spec
-from surropt.core.arrays import Array
 from surropt.core.expressions import Expression
-from surropt.infill.base import Response, SearchState
+from surropt.infill.base import Formula, Response, SearchState
 from surropt.infill.screening import screened
 from surropt.store.history import FAILURES
 from surropt.study.ledger import Ledger
@@ -52,12 +50,8 @@ def _level_state(spec: Spec, ledger: Ledger, level: int, wanted: int) -> SearchS
     pending = ledger.points([run for run in running if ledger.level(run) == level])
 
     def response(name: str, expression: Expression, sign: float = 1.0, **limits: Any) -> Response:
-        def formula(x: Array, outputs: Mapping[str, Array]) -> Array:
-            value = expression(problem.values(problem.space.columns(x), outputs))
-            return sign * np.broadcast_to(np.asarray(value, float), len(x))
-
         surrogate = next((spec.surrogates[n] for n in expression.names if n in spec.surrogates), spec.surrogate)
-        parts = problem.outputs_behind(expression)
+        parts, formula = problem.outputs_behind(expression), Formula(problem, expression, sign)
         return Response(name, next(columns), surrogate, parts=parts, formula=formula, **limits)
 
     return SearchState(
