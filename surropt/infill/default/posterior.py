@@ -207,12 +207,12 @@ class Posterior:
         shifts = np.vstack([np.zeros((1, len(columns))), signs, -signs]) if columns else np.zeros((1, 0))
         probes = column_means[:, columns] + shifts[:, None] * column_stds[:, columns]
         outputs = {
-            name: self._column_warps[column].backward(probes[:, :, place].ravel())
+            name: self._column_warps[column].backward(probes[:, :, place])
             for place, (name, column) in enumerate(self.parts.items())
         }
         chosen = [self.responses[k] for k in np.flatnonzero(self.sources < 0)]
         with np.errstate(all="ignore"):
-            values = self.state.compute(chosen, np.tile(x, (len(shifts), 1)), outputs).reshape(len(shifts), len(x), -1)
+            values = self.state.compute(chosen, x, outputs).reshape(len(shifts), len(x), -1)
         centre = np.where(np.isfinite(values[0]), values[0], self._undefined[self.sources < 0])
         if not columns:
             return centre, np.zeros_like(centre)
