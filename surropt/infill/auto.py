@@ -7,7 +7,7 @@ from surropt.infill.base import Proposal, SearchState
 
 
 class AutoInfill(Method):
-    """Expected improvement, of the hypervolume for several objectives, weighted by feasibility and crash risk."""
+    """Local and global steps on kriging models, which heed constraints, crashes, noise and cheaper fidelities."""
 
     def propose(self, state: SearchState) -> list[Proposal]:
         from surropt.infill.search import search  # scipy is slow to load, and `status` has no use for it

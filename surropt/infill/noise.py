@@ -1,40 +1,78 @@
-"""Tells noise from a rugged response. A model cannot, until two runs lie almost on top of each other."""
+"""Tells noise from a rugged response. A model cannot, until two runs lie almost on top of each other.
+
+In the study's memory, "noisy" lists the objectives that were found noisy, and "noise" has their standard deviations.
+"""
 
 from __future__ import annotations
+
+import dataclasses
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from surropt.core.arrays import Array
-from surropt.infill.acquisition import Outlook
+from surropt.infill.base import Response, SearchState
+from surropt.infill.default.posterior import Posterior
 from surropt.infill.maximise import Maximiser
+from surropt.surrogates.subset import informative_rows
 
 _NUDGES = (2e-5, 2e-4, 2e-3)  # in the unit cube; the larger ones get past a format's rounding
 _SUSPICIOUS = 3e-3  # noise over the response's spread
+_TWINS_DIFFER = 0.04  # of the suspected noise; true noise gives a smaller difference about once in forty times
+_LOOK_AGAIN = 1.15  # each look costs a fit, so the next waits until there are this many times the runs
+_MODEL_POINTS = 120
 
 
-def check_noise(outlook: Outlook, maximiser: Maximiser) -> Array | None:
-    """Notes the objectives that are truly noisy in the memory. Once in a study, may return a design to find out."""
-    state, memory = outlook.state, outlook.state.memory
-    pairs = zip(state.objectives, outlook.objectives, strict=True)
-    suspects = {response.name: belief for response, belief in pairs if belief.noise > _SUSPICIOUS * belief.spread}
-    memory["noisy"] = []
-    if not suspects:
+def noise_of(state: SearchState, objective: Response) -> float:
+    """The standard deviation that the user stated or the search found, in the objective's own units; else 0."""
+    stated = getattr(objective.surrogate, "noise", None)
+    return stated if isinstance(stated, float) else state.memory.get("noise", {}).get(objective.name, 0.0)
+
+
+def check_noise(state: SearchState) -> Array | None:
+    """Notes the noisy objectives in the memory. Once in a study, may return a design, shape (d,), to find out."""
+    memory, runs = state.memory, len(state.x)
+    first_look = max(3 * state.space.dimension + 8, min((state.budget or 0) / 2, 100))
+    if runs < max(first_look, memory.get("next look for noise", 0)):
         return None
+    memory["next look for noise"] = _LOOK_AGAIN * runs
+    suspects = {objective.name: _suspected_noise(state, objective) for objective in state.objectives}
     distances, neighbours = (found[:, 1] for found in KDTree(state.x).query(state.x, 2, p=np.inf))
     twins = np.flatnonzero(distances < 1.5 * memory.get("nudge", _NUDGES[0]))
-    for name, belief in suspects.items():
-        if (np.abs(belief.values[twins] - belief.values[neighbours[twins]]) > 0.04 * belief.noise).sum() > len(
-            twins
-        ) / 2:
-            memory["noisy"].append(name)
-    due = len(state.x) >= max(3 * state.space.dimension + 8, min((state.budget or 0) / 2, 100))
-    if len(twins) or "nudge" in memory or not due:
+    memory["noise"] = {}
+    for objective in state.objectives:
+        noise = suspects[objective.name]
+        differences = np.abs(objective.values[twins] - objective.values[neighbours[twins]])
+        if noise and (differences > _TWINS_DIFFER * noise).sum() > len(twins) / 2:
+            memory["noise"][objective.name] = noise
+    memory["noisy"] = list(memory["noise"])
+    if len(twins) or "nudge" in memory or not any(suspects.values()):
         return None
-    runs = len(state.x)
-    best = state.x[np.lexsort([outlook.y[:runs, 0], ~outlook.feasible[:runs]])[0]]
+    return _twin_of_best(state)
+
+
+def _suspected_noise(state: SearchState, objective: Response) -> float:
+    """What a model takes for noise near the best run, in the objective's own units. It is 0 if that is negligible."""
+    if not objective.parts or np.isfinite(objective.values).sum() < 2:
+        return 0.0
+    values = np.nan_to_num(objective.values, nan=np.inf)
+    # With a fresh memory the model is tried both with noise and without.
+    alone = dataclasses.replace(state, objectives=(objective,), constraints=(), memory={}, cheaper=())
+    posterior = Posterior.fit(alone, informative_rows(state.x, values, _MODEL_POINTS), "models")
+    best = state.x[[values.argmin()]]
+    noise, level = posterior.noise_at(best)[0, 0], posterior.predict(best)[0][0, 0]
+    if not noise > _SUSPICIOUS * posterior.spreads[0]:
+        return 0.0
+    return float(np.ptp(posterior.warps[0].backward(level + np.array([-noise, noise])))) / 2
+
+
+def _twin_of_best(state: SearchState) -> Array | None:
+    best = state.x[np.lexsort([state.objectives[0].values, ~state.feasible])[0]]
+    inwards = np.where(best > 0.5, -1, 1) * (state.space.levels == 0)
+    maximiser = Maximiser(state.space, state.known, state.rng)
     for nudge in _NUDGES:
-        if len(twin := maximiser.usable(best[None] + nudge * np.where(best > 0.5, -1, 1) * (state.space.levels == 0))):
-            memory["nudge"] = nudge
-            return twin
+        if len(twin := maximiser.usable(best[None] + nudge * inwards)):
+            state.memory["nudge"] = nudge
+            state.memory["next look for noise"] = len(state.x) + len(state.pending) + 1
+            return twin[0]
     return None

@@ -9,6 +9,7 @@ import numpy as np
 from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
+from surropt.infill.auto import AutoInfill
 from surropt.infill.default.first_design import near_start, size_near_start
 from surropt.sampling.first_design import first_design
 from surropt.store.history import Plan
@@ -61,11 +62,11 @@ def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
         new = first_design(
             spec.sampler, spec.problem.at(name).space, count - len(points), np.vstack([known, points]), rng
         )
-        if top and stated is None and not len(known) + len(points) and "sampling" not in spec.data:
-            new = _centred(spec, new)
-            if len(spec.problem.objectives) == 1 and len(spec.levels) == 1 and "infill" not in spec.data:
-                count = size_near_start(space.dimension, spec.budget or 10**6)
-                new = np.vstack([new[:1], near_start(space, new[0], new[1:count], rng)])
+        if top and stated is None and _sampler_is_default(spec):
+            taken = np.vstack([known, points])
+            new = new if len(taken) else _centred(spec, new)
+            if _opens_near_start(spec):
+                new = _gathered(spec, ledger, points, new, rng)
         points = np.vstack([points, new])
         own += [Plan(design, "initial", {}) for design in space.decode(points[len(own) :])]
         plans[:0] = [plan._replace(notes={"fidelity": name}) for plan in own] if name else own
@@ -78,7 +79,41 @@ def _top_size(spec: Spec, ledger: Ledger, workers: int) -> int:
     """Small, because a searched run is worth more than a sampled one."""
     affordable = runs_left(spec, ledger, 10**6) + ledger.history.evaluations
     size = min(max(3, spec.problem.space.dimension + 1), max(6, affordable // 3))
+    if _opens_near_start(spec):
+        size = _size_near_start(spec)
     return size if ledger.history.runs or len(spec.levels) > 1 else max(size, workers)
+
+
+def _sampler_is_default(spec: Spec) -> bool:
+    section = spec.data.get("sampling") or {}
+    return isinstance(section, dict) and "method" not in section
+
+
+def _opens_near_start(spec: Spec) -> bool:
+    """Only the default search for one optimum begins with a descent. All else needs a model of the whole box."""
+    plain = len(spec.problem.objectives) == 1 and len(spec.levels) == 1
+    return plain and isinstance(spec.infill, AutoInfill) and _sampler_is_default(spec)
+
+
+def _size_near_start(spec: Spec) -> int:
+    return size_near_start(spec.problem.space.dimension, spec.budget or 10**6)
+
+
+def _gathered(spec: Spec, ledger: Ledger, chosen: Array, spread: Array, rng: np.random.Generator) -> Array:
+    """`spread`, with its first points moved near the start. Those that only keep more workers busy stay spread.
+
+    The start is the best run so far, or the first of the user's `chosen` designs, or else the first of `spread`.
+    """
+    taken = np.vstack([ledger.known(), chosen])
+    starts = np.vstack([ledger.points(ledger.front()[:1]), chosen, taken])
+    starts = starts[np.isfinite(starts).all(axis=1)]
+    first = 0 if len(starts) else 1
+    last = _size_near_start(spec) - len(taken)
+    if min(last, len(spread)) <= first:
+        return spread
+    start = np.clip(np.vstack([starts, spread])[0], 0, 1)
+    near = near_start(spec.problem.space, start, spread[first:last], np.vstack([taken, spread]), rng)
+    return np.vstack([spread[:first], near, spread[last:]])
 
 
 def _cheap_size(spec: Spec, level: int, top_size: int) -> int:

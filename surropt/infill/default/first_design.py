@@ -1,25 +1,38 @@
-"""The default search's own first design: the centre of the box, and a few runs round it."""
+"""The default search's own first design: a start, and a few runs round it that show the slopes there."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.region import is_fresh, pull_inside
 from surropt.core.space import Space
 
 _REACH = 0.18
 _SHARE = 0.5
+_LONGEST = 1.5  # reaches that any one variable moves at most
+_PAST_HALF_WAY = 0.6  # of the way to a discrete variable's next value, so that rounding does not undo the step
 
 
 def size_near_start(dimension: int, budget: int) -> int:
     return 1 + min(max(min(dimension, 3), round(_SHARE * dimension)), max(3, budget // 6))
 
 
-def near_start(space: Space, start: Array, spread: Array, rng: np.random.Generator) -> Array:
-    """As many points as `spread` has, along orthogonal directions from `start`. Unordered choices stay as spread."""
-    count, dimension = spread.shape
+def near_start(space: Space, start: Array, spread: Array, known: Array, rng: np.random.Generator) -> Array:
+    """Points along orthogonal directions from `start`, in place of the allowed and fresh points `spread`.
+
+    Both have shape (count, dimension). Unordered choices stay as spread. So does a whole point for which there is no
+    direction left, or whose step ends on a `known` design or cannot meet the input constraints.
+    """
+    count, dimension = min(len(spread), space.dimension), space.dimension
     directions = np.linalg.qr(rng.standard_normal((dimension, dimension)))[0][:count] * np.sqrt(dimension)
-    steps = np.clip(directions, -1.5, 1.5) * np.maximum(_REACH, 0.6 / np.maximum(space.levels, 1) * (space.levels > 0))
-    points = start + steps
-    points = np.where((points < 0) | (points > 1), start - steps, points)
-    return space.snap(np.where(space.categories > 0, spread, points))
+    to_neighbour = np.where(space.levels > 0, _PAST_HALF_WAY / np.maximum(space.levels, 1), 0.0)
+    steps = np.clip(directions, -_LONGEST, _LONGEST) * np.maximum(_REACH, to_neighbour)
+    ahead = start + steps
+    ahead = np.where((ahead < 0) | (ahead > 1), start - steps, ahead)
+    ahead = np.where(space.categories > 0, spread[:count], np.clip(ahead, 0, 1))
+    points = spread.copy()
+    for row, point in enumerate(pull_inside(space, ahead) if space.constraints else space.snap(ahead)):
+        if (space.allowed(point[None]) & is_fresh(point[None], np.vstack([known, points])))[0]:
+            points[row] = point
+    return points

@@ -57,8 +57,9 @@ class _Memory:
 class OptimumSearch:
     """Gives the designs of one planning step. Each model is fitted when it is first needed, and only once."""
 
-    def __init__(self, state: SearchState) -> None:
-        self._state = state
+    def __init__(self, state: SearchState, posterior: Posterior | None = None) -> None:
+        """A given `posterior` serves every step, and nothing is fitted."""
+        self._state, self._given = state, posterior
         self._survival = survival_score(state)
         self._values = np.where(state.feasible, state.objectives[0].values, np.inf)
         self._running = state.pending
@@ -181,9 +182,9 @@ class OptimumSearch:
     @cached_property
     def _local_posterior(self) -> Posterior:
         assert self._memory.descent is not None
-        return Posterior.fit(self._state, self._memory.descent.window(self._state), "local models")
+        return self._given or Posterior.fit(self._state, self._memory.descent.window(self._state), "local models")
 
     @cached_property
     def _global_posterior(self) -> Posterior:
         rows = informative_rows(self._state.x, self._values, _GLOBAL_POINTS)
-        return Posterior.fit(self._state, rows, "global models")
+        return self._given or Posterior.fit(self._state, rows, "global models")

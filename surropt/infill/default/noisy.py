@@ -1,0 +1,101 @@
+"""The search for one optimum once noise hides the differences between the best runs.
+
+A descent judges each step by its result, which then says next to nothing. So these steps go by one model of all runs.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.region import is_fresh
+from surropt.infill.acquisition import survival_score
+from surropt.infill.base import SearchState
+from surropt.infill.default.acquisition import expected_improvement, log_viability
+from surropt.infill.default.posterior import Posterior
+from surropt.infill.default.subproblem import Attitude, Subproblem
+from surropt.infill.maximise import Box, Maximiser
+from surropt.infill.noise import noise_of
+from surropt.surrogates.engine.algebra import factorise
+from surropt.surrogates.selection.models import OutputModels
+from surropt.surrogates.subset import informative_rows
+
+_HIDDEN = 4.0  # deviations of the noise within which two results cannot be ranked with confidence
+_MODEL_POINTS = 300
+_GLOBAL_EVERY = 4  # runs
+_RADIUS = 0.25  # of the region round the best estimate, in the unit cube
+_CANDIDATES = 250  # a draw's cost grows as their cube
+_LOG_SCATTER = (-4.5, -1.7)  # of candidates round the model's optimum: from a hundredth to a fifth of each range
+_CLEARANCE = 0.03  # from running designs, which do not push a draw away as they do the expected improvement
+_ON_THE_MEAN = Attitude(optimism=0.0, margin=1.0)
+
+
+def noise_hides_gains(state: SearchState) -> bool:
+    """Whether more runs than it takes to show a slope are level with the best, as far as the noise lets one tell."""
+    objective = state.objectives[0]
+    noise, values = noise_of(state, objective), objective.values[state.feasible]
+    return noise > 0 and (values < values.min(initial=np.inf) + _HIDDEN * noise).sum() > state.space.dimension + 1
+
+
+class NoisySearch:
+    """Gives the designs of one planning step. At least one run must be feasible."""
+
+    def __init__(self, state: SearchState) -> None:
+        self._state, self._running = state, state.pending
+        self._survival = survival_score(state)
+        values = np.where(state.feasible, state.objectives[0].values, np.inf)
+        self._posterior = Posterior.fit(state, informative_rows(state.x, values, _MODEL_POINTS), "global models")
+        estimates = np.where(state.feasible, self._posterior.predict(state.x)[0][:, 0], np.inf)
+        self._leader = np.clip(state.x[estimates.argmin()], 0, 1)
+        self._level = float(self._posterior.warps[0].backward(estimates.min(keepdims=True))[0])
+
+    def next_design(self) -> Array | None:
+        state = self._state
+        maximiser = Maximiser(state.space, np.vstack([state.known, self._running]), state.rng)
+        turn = state.used + len(self._running) - len(state.pending)
+        point = self._drawn_optimum(maximiser) if turn % _GLOBAL_EVERY else None
+        if point is None:
+            point = self._most_promising(maximiser)
+        if point is not None:
+            self._running = np.vstack([self._running, point])
+        return point
+
+    def _most_promising(self, maximiser: Maximiser) -> Array | None:
+        """Augmented expected improvement, after Huang et al.: a run teaches little where doubt is below the noise."""
+        posterior = self._posterior.expecting(self._running)
+        improvement = expected_improvement(posterior, self._survival, self._level)
+        noise = posterior.noise_at(self._leader[None])[0, 0]
+
+        def score(x: Array) -> Array:
+            doubt = posterior.predict(x)[1][:, 0]
+            return improvement(x) + np.log1p(-noise / np.hypot(noise, doubt) * (1 - 1e-12))
+
+        return next(iter(maximiser.best(score, self._leader[None], Box.whole(self._state.space))[0]), None)
+
+    def _drawn_optimum(self, maximiser: Maximiser) -> Array | None:
+        """Thompson sampling. It spreads runs over where the optimum may be, where improvement would pile them up."""
+        state, posterior = self._state, self._posterior
+        box = Box.around(state.space, self._leader, _RADIUS)
+        optimum = Subproblem(posterior, self._survival, _ON_THE_MEAN).solve(self._leader, box, state.space.levels == 0)
+        scatter = np.exp(state.rng.uniform(*_LOG_SCATTER, (_CANDIDATES, 1)))
+        x = np.vstack([optimum, optimum + scatter * state.rng.standard_normal((_CANDIDATES, len(optimum)))])
+        x = maximiser.usable(np.clip(x, box.low, box.high))
+        if not len(x := x[is_fresh(x, self._running, _CLEARANCE)]):
+            return None
+        mean, std = posterior.predict(x)
+        viable = log_viability(posterior, self._survival, x, mean, std) > np.log(0.5)
+        if not viable.any():
+            return None
+        x, mean, std = x[viable], mean[viable, 0], std[viable, 0]
+        return x[(mean + std * self._standard_draw(x)).argmin()]
+
+    def _standard_draw(self, x: Array) -> Array:
+        """Shape (len(x),): unit normal errors, correlated as the objective's are if its model can say how."""
+        posterior, independent = self._posterior, self._state.rng.standard_normal(len(x))
+        source = posterior.sources[0]
+        if source >= 0 and isinstance(models := posterior.blocks[0], OutputModels) and source < len(models.warps):
+            group = next(group for group in models.groups if source in group.outputs)
+            covariance = group.kriging.covariance(group.inputs(x), group.inputs(x))
+            if (variances := covariance.diagonal()).min() > 0:
+                return factorise(covariance / np.sqrt(np.outer(variances, variances)), 1e-6)[0] @ independent
+        return independent
