@@ -21,8 +21,8 @@ def size_near_start(dimension: int, budget: int) -> int:
 def near_start(space: Space, start: Array, spread: Array, known: Array, rng: np.random.Generator) -> Array:
     """Points along orthogonal directions from `start`, in place of the allowed and fresh points `spread`.
 
-    Both have shape (count, dimension). Unordered choices stay as spread. So does a whole point for which there is no
-    direction left, or whose step ends on a `known` design or cannot meet the input constraints.
+    Both have shape (count, dimension). Unordered choices take turns. A point stays as spread if there is no
+    direction left for it, or if its step ends on a `known` design or cannot meet the input constraints.
     """
     count, dimension = min(len(spread), space.dimension), space.dimension
     directions = np.linalg.qr(rng.standard_normal((dimension, dimension)))[0][:count] * np.sqrt(dimension)
@@ -30,7 +30,8 @@ def near_start(space: Space, start: Array, spread: Array, known: Array, rng: np.
     steps = np.clip(directions, -_LONGEST, _LONGEST) * np.maximum(_REACH, to_neighbour)
     ahead = start + steps
     ahead = np.where((ahead < 0) | (ahead > 1), start - steps, ahead)
-    ahead = np.where(space.categories > 0, spread[:count], np.clip(ahead, 0, 1))
+    next_choices = (start + np.arange(1, count + 1)[:, None] / np.maximum(space.categories, 1)) % 1
+    ahead = np.where(space.categories > 0, next_choices, np.clip(ahead, 0, 1))
     points = spread.copy()
     for row, point in enumerate(pull_inside(space, ahead) if space.constraints else space.snap(ahead)):
         if (space.allowed(point[None]) & is_fresh(point[None], np.vstack([known, points])))[0]:
