@@ -10,6 +10,7 @@ from surropt.infill.base import SearchState
 from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.descent import Descent
 from surropt.infill.default.posterior import Posterior
+from surropt.infill.default.retreat import retreats
 from surropt.infill.default.subproblem import Attitude, Subproblem
 from surropt.infill.maximise import Box, Maximiser
 
@@ -35,6 +36,8 @@ def local_step(
         attitude = Attitude(optimism, descent.margin)
         solutions = _solutions(Subproblem(posterior, survival, attitude), state, centre, box, optimism)
         points = maximiser.usable(solutions)
+        if not len(points):
+            points = maximiser.usable(retreats(state, solutions[0]))
         if not len(points) or (state.space.levels > 1).any():  # discrete neighbours have to be tried one by one
             points = maximiser.best(expected_improvement(posterior, survival, level), centre[None], box, solutions)[0]
         if len(points) and _is_worth_a_run(descent, posterior, points[0], optimism, level, least_gain):
