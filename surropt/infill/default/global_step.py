@@ -10,6 +10,7 @@ from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.maximise import Box, Maximiser
 
+_FEW_VARIABLES = 5
 _JUMPS = 300
 _MOVED_PER_JUMP = 2.5  # variables, on average
 _TO_A_BOUND = 0.3  # the share of moved variables that go to a bound, where engineering optima often lie
@@ -21,7 +22,13 @@ def global_step(
     """A design, and its expected improvement on `level` in the objective's own units, if any run is feasible."""
     state = posterior.state
     score = expected_improvement(posterior, survival, level)
-    points, log_gain = maximiser.best(score, leader[None], Box.whole(state.space), _jumps(leader, state.rng))
+    jumps, box = _jumps(leader, state.rng), Box.whole(state.space)
+    if state.rng.random() > (_FEW_VARIABLES / len(leader)) ** 2 and len(usable := maximiser.usable(jumps)):
+        # Among many variables the most uncertain design is a far corner, and it is never any good.
+        # So only the variables of the most promising jump may move.
+        moved = usable[score(usable).argmax()] != leader
+        box, jumps = Box(np.where(moved, 0.0, leader), np.where(moved, 1.0, leader)), usable[[score(usable).argmax()]]
+    points, log_gain = maximiser.best(score, leader[None], box, jumps)
     if not len(points) or not np.isfinite(level):
         return next(iter(points), None), None
     warp = posterior.warps[0]

@@ -17,6 +17,7 @@ from surropt.infill.maximise import Box, Maximiser
 # Optimism, in predicted standard deviations. A miss shows that the model lacks something, so the next step also
 # looks where it is unsure. A descent ends only when even a very hopeful step promises nothing.
 _OPTIMISM_AFTER_GAIN, _OPTIMISM_AFTER_MISS, _OPTIMISM_AT_REST = 0.0, 0.7, 2.0
+_SHORT, _OPTIMISM_WHEN_SHORT = 0.3, 1.5  # a step below this share of the radius is short
 _OPTIMISM_TO_SPREAD = (0.5, 2.0)  # drawn from this range under noise, or beside running designs
 _START_OFFSET = 0.1  # of the region's width. The deviation has no slope at a run, so the search starts off it
 # A geometry step has at most this length. It is due if the runs within `_NEAR` lengths of the centre reach less
@@ -32,15 +33,24 @@ def local_step(
     first = _OPTIMISM_AFTER_GAIN if descent.gained else _OPTIMISM_AFTER_MISS
     if posterior.running or posterior.noisy[0]:
         first = state.rng.uniform(*_OPTIMISM_TO_SPREAD)
+    score = expected_improvement(posterior, survival, level)
     for optimism in (first, _OPTIMISM_AT_REST):
         attitude = Attitude(optimism, descent.margin)
         solutions = _solutions(Subproblem(posterior, survival, attitude), state, centre, box, optimism)
+        hope = optimism
+        if optimism < _OPTIMISM_WHEN_SHORT and np.abs(solutions - centre).max() < _SHORT * descent.radius:
+            # A short step may be the last to the optimum, or may creep along a model that is blind in some
+            # direction. So a hopeful step competes with it.
+            hope = _OPTIMISM_WHEN_SHORT
+            hopeful = Subproblem(posterior, survival, Attitude(_OPTIMISM_WHEN_SHORT, descent.margin))
+            solutions = np.vstack([solutions, _solutions(hopeful, state, centre, box, _OPTIMISM_WHEN_SHORT)])
         points = maximiser.usable(solutions)
         if not len(points):
             points = maximiser.usable(retreats(state, solutions[0]))
         if not len(points) or (state.space.levels > 1).any():  # discrete neighbours have to be tried one by one
-            points = maximiser.best(expected_improvement(posterior, survival, level), centre[None], box, solutions)[0]
-        if len(points) and _is_worth_a_run(descent, posterior, points[0], optimism, level, least_gain):
+            points = maximiser.best(score, centre[None], box, solutions)[0]
+        points = points[np.argsort(-score(points))] if len(points) > 1 else points
+        if len(points) and _is_worth_a_run(descent, posterior, points[0], hope, level, least_gain):
             return points[0]
     return None
 
