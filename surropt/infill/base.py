@@ -126,6 +126,7 @@ class SearchState:
             self.memory.setdefault(f"{group[:-1]} models", {}).setdefault(response.name, {}),
             self.space.zeros,
             tuple(level.training(getattr(level, group)[place]) for level in self.cheaper),
+            tuple(limit for limit in (response.lower, response.upper) if math.isfinite(limit)),
         )
 
 

@@ -15,11 +15,9 @@ from surropt.infill.beliefs import Belief, spread_of
 from surropt.infill.composite import Composite, Independent
 from surropt.surrogates.auto import AutoSurrogate
 from surropt.surrogates.base import TrainingData
-from surropt.surrogates.search_model import TUNING_POINTS
 from surropt.surrogates.warps import Warp
 
-_MOST_PARTS = 8
-_COMPARE_EVERY = 3
+_MOST_PARTS = 8  # each has its own fit here, and adds two probes of the formula to every prediction
 
 
 class Modeller:
@@ -47,7 +45,7 @@ class Modeller:
                 and isinstance(response.surrogate, AutoSurrogate)
                 and not (self._state.cheaper or self._for_prediction)
             ):
-                return self._better_way(response)
+                return self._through_outputs(response)
         return self._direct(response)
 
     def _training(self, response: Response) -> TrainingData:
@@ -68,34 +66,12 @@ class Modeller:
         bad = known.max() + spread if response.lower == -np.inf else min(known.min(), response.lower) - spread
         return Belief.of(response, Composite(joint, warps, response.formula, self._state.x[-50:], (bad, spread)))
 
-    def _better_way(self, response: Response) -> Belief:
-        """Whichever has had the smaller leave-one-out errors: a model of the response, or models of its outputs."""
-        state, ways = self._state, self._state.memory.setdefault("through outputs", {})
-        compare = len(state.x) <= TUNING_POINTS and (response.name not in ways or len(state.x) % _COMPARE_EVERY == 0)
-        if not compare and not ways.get(response.name):
-            return self._direct(response)
+    def _through_outputs(self, response: Response) -> Belief:
         for name in response.parts:
             self._singles[name] = self._singles.get(name) or self._direct(self._outputs[name])
         parts = {name: self._singles[name] for name in response.parts}
-        composed = self._composed(response, Independent(list(parts.values())), {n: b.warp for n, b in parts.items()})
-        if not compare:
-            return composed
-        direct = self._direct(response)
-        left_out = {name: _left_out(belief) for name, belief in parts.items()}
-        assert response.formula is not None
-        with np.errstate(all="ignore"):
-            errors = np.abs(np.array([response.formula(state.x, left_out), _left_out(direct)]) - response.values)
-            scores = np.log(np.nan_to_num(errors / spread_of(response.values), nan=1.0) + 1e-7).mean(axis=1)
-        ways[response.name] = bool(scores[0] < scores[1])
-        return composed if ways[response.name] else direct
-
-
-def _left_out(belief: Belief) -> Array:
-    """Each run's value as predicted from the others; NaN where that cannot be had."""
-    predicted, known = np.full(len(belief.values), np.nan), np.isfinite(belief.values)
-    if hasattr(belief.model, "leave_one_out") and len(own := belief.model.leave_one_out()[0]) == known.sum():
-        predicted[known] = belief.warp.backward(own)
-    return predicted
+        warps = {name: belief.warp for name, belief in parts.items()}
+        return self._composed(response, Independent(list(parts.values())), warps)
 
 
 @dataclass(frozen=True)

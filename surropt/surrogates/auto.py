@@ -12,18 +12,18 @@ class AutoSurrogate(Method):
     """Kriging whose kernel, output transform and noise level are chosen from the data; co-kriging with fidelities."""
 
     def most_rows(self, data: TrainingData) -> int:
-        from surropt.surrogates.search_model import KEPT_POINTS
+        from surropt.surrogates.selection.single import KEPT_POINTS
 
         return KEPT_POINTS if any(len(cheap.y) for cheap in data.cheaper) else _MOST_ROWS
 
     def fit(self, data: TrainingData) -> Model:
         # Loaded here because scipy is slow to load, and `status` has no use for it.
-        from surropt.surrogates.model_choice import fit_ensemble
-        from surropt.surrogates.search_model import fit_search_model
+        from surropt.surrogates.selection.prediction import select_blend
+        from surropt.surrogates.selection.single import select_one
 
         if not any(len(cheap.y) for cheap in data.cheaper):
-            return fit_ensemble(data) if data.purpose == "prediction" else fit_search_model(data)[0]
+            return select_blend(data) if data.purpose == "prediction" else select_one(data)[0]
         from surropt.surrogates.levels import fit_levels
 
         model = fit_levels(data)
-        return fit_ensemble(data) if data.purpose == "prediction" and not model.latent.sources else model
+        return select_blend(data) if data.purpose == "prediction" and not model.latent.sources else model

@@ -20,6 +20,7 @@ class TrainingData:
     zeros: per column, where the variable's own zero lies on the unit scale; NaN if it is not linear. This lets a
         surrogate try power laws.
     cheaper: the same response at lower fidelities, cheapest first. A level may have no points yet.
+    limits: the finite limits of a constrained quantity. A transform of `y` must be able to reach them.
     """
 
     x: Array
@@ -30,6 +31,7 @@ class TrainingData:
     memory: dict[str, Any] = field(default_factory=dict)
     zeros: Array | None = None
     cheaper: tuple[TrainingData, ...] = ()
+    limits: tuple[float, ...] = ()
 
 
 class Model(Protocol):

@@ -11,46 +11,15 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.numbers import format_value
 from surropt.surrogates.engine.model import KrigingModel
+from surropt.surrogates.input_maps import InputMap, LogInputs
 from surropt.surrogates.validation import root_mean_square
 from surropt.surrogates.warps import Warp
 
 
 @dataclass(frozen=True)
-class LogInputs:
-    """Puts some columns on a log scale. `zeros` holds the position of each one's zero, which is below 0."""
-
-    columns: tuple[int, ...] = ()
-    zeros: tuple[float, ...] = ()
-
-    @classmethod
-    def where_positive(cls, x: Array, zeros: Array | None) -> LogInputs:
-        """The columns that keep one sign, and whose range is wide enough for a log to bend."""
-        zeros = np.full(x.shape[1], np.nan) if zeros is None else zeros
-        columns = np.flatnonzero((zeros < np.minimum(x.min(axis=0), 0)) & (zeros > -100))
-        return cls(tuple(columns.tolist()), tuple(zeros[columns].tolist()))
-
-    def __call__(self, x: Array) -> Array:
-        if not self.columns:
-            return x
-        x, columns, zeros = x.copy(), list(self.columns), np.array(self.zeros)
-        ratio = 1 - x[:, columns] / zeros  # to the value at position 0
-        floor = np.maximum(ratio, 0.01)  # a straight line carries on below this, through zero
-        x[:, columns] = (np.log(floor) + ratio / floor - 1) / np.log1p(-1 / zeros)
-        return x
-
-    def slopes(self, point: Array) -> Array:
-        """The derivative of each column's map at a point, shape (d,)."""
-        slopes = np.ones(len(point))
-        if self.columns:
-            columns, zeros = list(self.columns), np.array(self.zeros)
-            slopes[columns] = -1 / (zeros * np.maximum(1 - point[columns] / zeros, 0.01) * np.log1p(-1 / zeros))
-        return slopes
-
-
-@dataclass(frozen=True)
 class Member:
     name: str
-    inputs: LogInputs
+    inputs: InputMap | LogInputs  # the latter in older saved models
     warp: Warp
     model: KrigingModel
 
@@ -98,7 +67,8 @@ class Ensemble:
         shares: dict[str, float] = defaultdict(float)
         for member, weight in zip(self.members, self.weights, strict=True):
             output = "" if member.warp.kind == "none" else f", {member.warp.kind} output"
-            shares[f"{member.name}{output}{', log inputs' if member.inputs.columns else ''}"] += weight
+            logs = member.inputs.logs if isinstance(member.inputs, InputMap) else member.inputs
+            shares[f"{member.name}{output}{', log inputs' if logs.columns else ''}"] += weight
         ranked = sorted(shares.items(), key=lambda item: -item[1])
         return {
             "weights": "\n".join(f"{share:4.0%} {name}" for name, share in ranked),

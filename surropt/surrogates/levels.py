@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,11 +10,12 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.surrogates.base import TrainingData
-from surropt.surrogates.engine.estimation import Family, Prior, estimate, typical_length
+from surropt.surrogates.engine.estimation import estimate, typical_length
 from surropt.surrogates.engine.kernels import Radial
 from surropt.surrogates.engine.linked import Linked, LinkLikelihood
 from surropt.surrogates.engine.model import KrigingModel
-from surropt.surrogates.search_model import KEPT_POINTS, NUGGET_PULL, TUNING_POINTS, fit_search_model
+from surropt.surrogates.selection.forms import Form
+from surropt.surrogates.selection.single import KEPT_POINTS, TUNING_POINTS, select_one
 from surropt.surrogates.subset import part_of
 from surropt.surrogates.warps import Warp, WarpedModel, log_warp
 
@@ -96,7 +96,7 @@ def fit_levels(data: TrainingData) -> WarpedModel:
 def _best_model(
     data: TrainingData, own: Mapping[str, Warp] | None, cheaper: dict[int, Chain], shared: Warp
 ) -> WarpedModel:
-    alone, least = fit_search_model(data, own)
+    alone, least = select_one(data, own)
     assert isinstance(alone.latent, KrigingModel)
     best, tuning = WarpedModel(Chain(alone.latent), alone.warp), part_of(data, TUNING_POINTS)
     jacobian = shared.log_slope(tuning.y).mean() * (len(tuning.y) - 1)
@@ -111,7 +111,7 @@ def _best_model(
 
 def _links(below: KrigingModel | Linked, data: TrainingData, warp: Warp) -> Iterator[tuple[Linked, float]]:
     d, ordered = len(data.categories), data.categories == 0
-    prior = Prior(d, (Family(math.log(typical_length(d)), 1.2, 1.0),), NUGGET_PULL)
+    prior = Form(quadratic=False).prior(d)
     forms = [("matern52", ordered & False), ("gaussian", ordered & False)]
     for profile, movable in forms + [("gaussian", ordered)] * bool(0 < ordered.sum() <= _MOST_SHIFTED):
         kernel = Radial(profile, tuple(data.categories.tolist()))

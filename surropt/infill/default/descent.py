@@ -11,7 +11,7 @@ from surropt.core.region import is_fresh
 from surropt.infill.base import SearchState
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.maximise import Box
-from surropt.surrogates.ensemble import LogInputs
+from surropt.surrogates.input_maps import LogInputs
 
 # Radii are half-widths in the unit cube.
 FIRST_RADIUS = 0.25

@@ -14,7 +14,8 @@ from scipy.linalg import blas, lapack
 
 from surropt.core.arrays import Array
 
-LEAST_NUGGET = 1e-14
+LEAST_NUGGET, GREATEST_NUGGET = 1e-14, 100.0
+LEAST_VARIANCE = 1e-26  # of standardised data; an output may be constant, or a trend may fit it exactly
 
 
 def factorise(correlation: Array, nugget: float) -> tuple[Array, float]:

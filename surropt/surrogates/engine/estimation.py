@@ -115,13 +115,19 @@ def descend(
 
 
 def estimate(
-    likelihood: Differentiable, starts: Sequence[Array], penalty: Penalty | None = None, keep: int = 2, steps: int = 60
+    likelihood: Differentiable,
+    starts: Sequence[Array],
+    penalty: Penalty | None = None,
+    keep: int = 2,
+    steps: int = 60,
+    tolerance: float = 0.02,
 ) -> Estimate:
     """The best descent from the `keep` most promising of `starts`."""
     if len(starts) > keep:
         cost = getattr(likelihood, "cost", lambda start: likelihood.cost_and_gradient(start)[0])
         starts = sorted(starts, key=lambda start: cost(start) + (penalty(start)[0] if penalty else 0))[:keep]
-    return min((descend(likelihood, start, penalty, steps) for start in starts), key=lambda found: found.cost)
+    descents = (descend(likelihood, start, penalty, steps, tolerance) for start in starts)
+    return min(descents, key=lambda found: found.cost)
 
 
 def usual_starts(likelihood: Likelihood) -> list[Array]:

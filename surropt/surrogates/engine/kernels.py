@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -35,6 +35,27 @@ class Kernel(Protocol):
 
     def differentiable(self, x: Array) -> Callable[[Array], tuple[Array, Pullback]]:
         """A function from theta to the correlations within `x` and their pullback. It caches what it can."""
+
+
+class Covariance(Protocol):
+    """What a fitted model needs of a kernel."""
+
+    @property
+    def profile(self) -> str: ...
+
+    def between(self, theta: Array, a: Array, b: Array) -> Array: ...
+
+
+@runtime_checkable
+class Nonstationary(Protocol):
+    """A covariance that is not 1 at distance zero."""
+
+    def diagonal(self, theta: Array, x: Array) -> Array: ...
+
+
+def prior_variance(kernel: Covariance, theta: Array, x: Array) -> Array:
+    """k(x, x) for each row, shape (n,)."""
+    return kernel.diagonal(theta, x) if isinstance(kernel, Nonstationary) else np.ones(len(x))
 
 
 def _gaussian(squared: Array) -> tuple[Array, Array]:

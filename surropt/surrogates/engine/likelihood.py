@@ -7,13 +7,10 @@ import math
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.surrogates.engine.algebra import LEAST_NUGGET, Solution, factorise, solve
+from surropt.surrogates.engine.algebra import GREATEST_NUGGET, LEAST_NUGGET, LEAST_VARIANCE, Solution, factorise, solve
 from surropt.surrogates.engine.kernels import Kernel
 from surropt.surrogates.engine.model import KrigingModel
 from surropt.surrogates.engine.trend import Trend
-
-_LEAST_VARIANCE = 1e-26  # of standardised data; a trend may fit exactly
-_GREATEST_NUGGET = 100.0
 
 
 def standardise(y: Array) -> tuple[float, float]:
@@ -52,7 +49,7 @@ class Likelihood:
     @property
     def bounds(self) -> Array:
         least = math.log(LEAST_NUGGET * max(1.0, len(self.x) / 10))  # round-off in R grows with its size
-        return np.vstack([self.kernel.bounds, [least, least if self._noise == 0 else math.log(_GREATEST_NUGGET)]])
+        return np.vstack([self.kernel.bounds, [least, least if self._noise == 0 else math.log(GREATEST_NUGGET)]])
 
     def start(self, length: float, nugget: float) -> Array:
         return np.clip(np.append(self.kernel.start(length), math.log(nugget)), *self.bounds.T)
@@ -84,7 +81,7 @@ class Likelihood:
         solution = solve(factor, self._basis, self.y)
         if self._noise:
             return solution, nugget, (self._noise / self.scale) ** 2 / nugget
-        return solution, nugget, max(solution.squared_residual / self._freedom, _LEAST_VARIANCE)
+        return solution, nugget, max(solution.squared_residual / self._freedom, LEAST_VARIANCE)
 
     def _cost(self, solution: Solution, nugget: float, variance: float) -> float:
         log_determinant = np.log(solution.factor.diagonal()).sum()

@@ -12,9 +12,10 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.numbers import format_value
-from surropt.surrogates.engine.algebra import Solution, factorise, solve
-from surropt.surrogates.engine.kernels import Kernel
+from surropt.surrogates.engine.algebra import LEAST_VARIANCE, Solution, factorise, solve
+from surropt.surrogates.engine.kernels import Covariance, prior_variance
 from surropt.surrogates.engine.trend import Trend
+from surropt.surrogates.input_maps import Mapped
 
 # From points: their means, variances and covariances with some fixed others, in a model's inner units.
 Moments = Callable[[Array], tuple[Array, Array, Array]]
@@ -31,7 +32,7 @@ class KrigingModel:
 
     x: Array
     y: Array
-    kernel: Kernel
+    kernel: Covariance
     theta: Array
     nugget: float
     trend: Trend
@@ -52,12 +53,25 @@ class KrigingModel:
         """The standard deviation of the noise on an observation."""
         return self.scale * math.sqrt(self.variance * self.nugget)
 
+    def prior_variance(self, x: Array) -> Array:
+        """As a share of `variance`, shape (len(x),)."""
+        return prior_variance(self.kernel, self.theta, x)
+
+    def with_likeliest_variance(self) -> KrigingModel:
+        """By restricted likelihood, with the other parameters held."""
+        variance = self.solution.squared_residual / max(1, len(self.y) - len(self.trend))
+        model = dataclasses.replace(self, variance=max(variance, LEAST_VARIANCE))
+        vars(model)["solution"] = self.solution  # it does not depend on the variance
+        return model
+
     def predict(self, x: Array) -> tuple[Array, Array]:
+        prior = self.prior_variance(x)
         mean, unexplained = np.empty(len(x)), np.empty(len(x))
         for rows in self._blocks(x):
             mean[rows], whitened, trend_error = self._explain(x[rows])
-            unexplained[rows] = 1 - np.einsum("ij,ij->j", whitened, whitened) + (trend_error**2).sum(axis=0)
-        return self.offset + self.scale * mean, self.scale * np.sqrt(self.variance * np.maximum(unexplained, 1e-16))
+            unexplained[rows] = prior[rows] - np.einsum("ij,ij->j", whitened, whitened) + (trend_error**2).sum(axis=0)
+        unexplained = np.maximum(unexplained, 1e-16 * prior)  # anything less is round-off
+        return self.offset + self.scale * mean, self.scale * np.sqrt(self.variance * unexplained)
 
     def mean(self, x: Array) -> Array:
         """The first half of `predict`, at a cost linear in the number of observations."""
@@ -71,7 +85,7 @@ class KrigingModel:
 
         def moments(x: Array) -> tuple[Array, Array, Array]:
             mean, whitened, trend_error = self._explain(x)
-            own = 1 - (whitened**2).sum(axis=0) + (trend_error**2).sum(axis=0)
+            own = self.prior_variance(x) - (whitened**2).sum(axis=0) + (trend_error**2).sum(axis=0)
             shared = self.kernel.between(self.theta, x, others) - whitened.T @ explained + trend_error.T @ unknown
             return mean, self.variance * own, self.variance * shared
 
@@ -92,7 +106,8 @@ class KrigingModel:
         return dataclasses.replace(self, x=np.vstack([self.x, x]), y=np.concatenate([self.y, inner]))
 
     def describe(self, names: Sequence[str]) -> dict[str, str]:
-        lengths = ", ".join(f"{name} {length:.3g}" for name, length in zip(names, np.exp(self.theta), strict=False))
+        values = self.kernel.lengths(self.theta) if isinstance(self.kernel, Mapped) else np.exp(self.theta)
+        lengths = ", ".join(f"{name} {length:.3g}" for name, length in zip(names, values, strict=False))
         return {
             "trend": self.trend.describe(names),
             "correlation": self.kernel.profile,

@@ -15,12 +15,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from surropt.core.arrays import Array
-from surropt.surrogates.engine.algebra import LEAST_NUGGET, factorise, solve_lower
+from surropt.surrogates.engine.algebra import GREATEST_NUGGET, LEAST_NUGGET, LEAST_VARIANCE, factorise, solve_lower
+from surropt.surrogates.engine.kernels import Kernel
 from surropt.surrogates.engine.polynomial_kernel import WithQuadratic
 
-_LEAST_VARIANCE = 1e-26  # of standardised data; an output may be constant
-_GREATEST_NUGGET = 100.0
-_ROUND_OFF = 1e-15  # times the covariances' size: the least nugget that keeps their factor accurate
+ROUND_OFF = 1e-15  # times the covariances' size: the least nugget that keeps their factor accurate
 
 
 class Slopes(NamedTuple):
@@ -36,7 +35,7 @@ class Factored:
     """The Cholesky factor L of K = covariance + nugget, with generalised least squares for a constant mean."""
 
     def __init__(self, covariance: Array, nugget: float) -> None:
-        floor = _ROUND_OFF * float(covariance.trace())
+        floor = ROUND_OFF * float(covariance.trace())
         self.factor, self.nugget = factorise(covariance, nugget + floor)
         self.ones = solve_lower(self.factor, np.ones((len(covariance), 1)))[:, 0]  # L⁻¹1
         self.ones_norm = float(self.ones @ self.ones)
@@ -49,7 +48,7 @@ class Factored:
         return means, whitened - np.outer(self.ones, means)
 
     def variances(self, residuals: Array) -> Array:
-        return np.maximum((residuals**2).sum(axis=0) / self.freedom, _LEAST_VARIANCE)
+        return np.maximum((residuals**2).sum(axis=0) / self.freedom, LEAST_VARIANCE)
 
     def costs(self, variances: Array) -> Array:
         """Each output's negative restricted log likelihood, with its mean and variance profiled out."""
@@ -68,13 +67,17 @@ class Factored:
 class SharedLikelihood:
     """The summed cost of the columns of `y`, each times its `weight`, over theta followed by the log nugget."""
 
-    def __init__(self, x: Array, y: Array, kernel: WithQuadratic, weights: Array) -> None:
+    def __init__(self, x: Array, y: Array, kernel: Kernel | WithQuadratic, weights: Array) -> None:
         self._y, self._kernel, self._weights = y, kernel, weights
         self._correlate = kernel.differentiable(x)
 
     @property
     def bounds(self) -> Array:
-        return np.vstack([self._kernel.bounds, [math.log(LEAST_NUGGET), math.log(_GREATEST_NUGGET)]])
+        return np.vstack([self._kernel.bounds, [math.log(LEAST_NUGGET), math.log(GREATEST_NUGGET)]])
+
+    def cost(self, parameters: Array) -> float:
+        factored = Factored(self._correlate(parameters[:-1])[0], math.exp(parameters[-1]))
+        return float(self._weights @ factored.costs(factored.variances(factored.whiten(self._y)[1])))
 
     def cost_and_gradient(self, parameters: Array) -> tuple[float, Array]:
         covariance, pullback = self._correlate(parameters[:-1])

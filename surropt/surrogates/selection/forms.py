@@ -12,58 +12,103 @@ from surropt.core.arrays import Array, Indices
 from surropt.surrogates.engine.estimation import Family, Penalty, Prior, SparsePrior, typical_length
 from surropt.surrogates.engine.kernels import Radial
 from surropt.surrogates.engine.polynomial_kernel import WEIGHTS, WithQuadratic
-from surropt.surrogates.engine.structured import Anova
-from surropt.surrogates.ensemble import LogInputs
+from surropt.surrogates.engine.structured import Additive, Anova
 
-NUGGET_PULL = 0.05  # the cost of each factor e of nugget, so that noise needs evidence
-_UNIFORM_STD = math.sqrt(1 / 12)  # of points spread over a unit range
-_LENGTH_SPREAD, _LENGTH_SCATTER = 1.2, 1.0
-_WEIGHT_CENTRES = np.array([0.0, -1.0, -1.0])
-_WEIGHT_SPREAD = 3.0
+Shape = Literal["plain", "rotated", "anova", "additive", "sparse"]
+
+_SINGLE_LENGTH = 0.4  # of one variable's own effect, as a share of its range: a bend or two
+_WEIGHT_CENTRES = np.array([0.0, -1.0, -1.0])  # log weights: a slope as large as the base kernel, and less curvature
+_WEIGHT_SPREAD = 3.0  # wide, since a response may be all polynomial or not at all
+_LOG_WEIGHTS_OF_SINGLES = Family(0, 4, 2)  # of an additive kernel: either part may all but vanish
+
+
+@dataclass(frozen=True)
+class Priors:
+    """How far the log length scales and the other parameters may stray. `Family` explains spread and scatter.
+
+    single_scatter: of the lengths of one-variable effects. share_scatter: of the logits of an ANOVA kernel's shares.
+    nugget_pull: the cost of each factor e of nugget, so that noise needs evidence.
+    """
+
+    spread: float
+    scatter: float
+    single_scatter: float
+    share_scatter: float
+    nugget_pull: float
+
+
+# A search trusts one model of few, crowded runs, so its priors are firm. Prediction blends many, so each may be bolder.
+FIRM = Priors(spread=1.2, scatter=1.0, single_scatter=0.7, share_scatter=1.5, nugget_pull=0.05)
+WIDE = Priors(spread=1.5, scatter=1.5, single_scatter=0.6, share_scatter=2.0, nugget_pull=0.02)
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """shape: plain; rotated, for a valley that lies askew; anova, for weak interactions; sparse, if few inputs matter.
-
+    """shape: plain; rotated, for a valley that lies askew; anova, for weak interactions; additive, with a sum of
+        one-variable effects; sparse, if few inputs matter.
     logs: positive variables are on a log scale.
     axes: for a rotated form, the directions of its length scales, as columns.
+    quadratic: a random quadratic is added to the kernel. In a search it always is.
     """
 
     profile: str = "matern52"
-    shape: Literal["plain", "rotated", "anova", "sparse"] = "plain"
+    shape: Shape = "plain"
     logs: bool = False
     axes: Array | None = None
+    quadratic: bool = True
 
-    def kernel(self, categories: Indices) -> WithQuadratic:
-        base = Anova if self.shape == "anova" else Radial
-        return WithQuadratic(base(self.profile, tuple(categories.tolist())))
+    @property
+    def name(self) -> str:
+        shape = {"plain": "", "anova": "ANOVA "}.get(self.shape, f"{self.shape} ")
+        return f"{shape}{self.profile}{', quadratic trend' if self.quadratic else ''}"
+
+    def kernel(self, categories: Indices) -> WithQuadratic | Radial | Anova | Additive:
+        base = self._base(categories)
+        if not self.quadratic:
+            return base
+        assert not isinstance(base, Additive), "its lengths are not the quadratic's"
+        return WithQuadratic(base)
 
     def start(self, categories: Indices, nugget: float, stretch: float = 1.0) -> Array:
-        """Parameters to search from: theta, then the log nugget."""
-        length = 0.4 if self.shape == "anova" else stretch * typical_length(len(categories))
-        return np.concatenate([self.kernel(categories).base.start(length), _WEIGHT_CENTRES, [math.log(nugget)]])
+        """Parameters to search from: theta, then the log nugget. `stretch` multiplies the usual lengths."""
+        length = _SINGLE_LENGTH if self.shape in ("anova", "additive") else typical_length(len(categories))
+        weights = _WEIGHT_CENTRES if self.quadratic else []
+        return np.concatenate([self._base(categories).start(stretch * length), weights, [math.log(nugget)]])
 
-    def prior(self, dimension: int) -> Penalty:
-        """The negative log prior of the parameters, with a price for those that other shapes lack."""
-        lengths: Penalty
-        if self.shape == "sparse":
-            lengths = SparsePrior(NUGGET_PULL)
-        elif self.shape == "anova":
-            lengths = Prior(dimension, (Family(math.log(0.4), 1.2, 0.7), Family(-1, 3, 1.5)), NUGGET_PULL)
-        else:
-            family = Family(math.log(typical_length(dimension)), _LENGTH_SPREAD, _LENGTH_SCATTER)
-            lengths = Prior(dimension, (family,), NUGGET_PULL)
-        price = {"rotated": 1 + dimension * (dimension - 1) / 4, "anova": dimension / 2}.get(self.shape, 0.0)
+    def prior(self, dimension: int, priors: Priors = FIRM) -> Penalty:
+        """The negative log prior of the parameters."""
+        of_base = self._base_prior(dimension, priors)
+        if not self.quadratic:
+            return of_base
 
         def penalty(parameters: Array) -> tuple[float, Array]:
-            base, log_weights, log_nugget = np.split(parameters, [-WEIGHTS - 1, -1])
-            cost, gradient = lengths(np.concatenate([base, log_nugget]))
+            log_weights = parameters[-WEIGHTS - 1 : -1]
+            cost, gradient = of_base(np.concatenate([parameters[: -WEIGHTS - 1], parameters[-1:]]))
             scores = (log_weights - _WEIGHT_CENTRES) / _WEIGHT_SPREAD
             gradient = np.concatenate([gradient[:-1], scores / _WEIGHT_SPREAD, gradient[-1:]])
-            return price + cost + 0.5 * float(scores @ scores), gradient
+            return cost + 0.5 * float(scores @ scores), gradient
 
         return penalty
+
+    def price(self, dimension: int) -> float:
+        """Half a unit of log likelihood for each parameter that a plain form lacks: angles, or shares."""
+        return {"rotated": 1 + dimension * (dimension - 1) / 4, "anova": dimension / 2}.get(self.shape, 0.0)
+
+    def _base(self, categories: Indices) -> Radial | Anova | Additive:
+        kind = Anova if self.shape == "anova" else Additive if self.shape == "additive" else Radial
+        return kind(self.profile, tuple(categories.tolist()))
+
+    def _base_prior(self, dimension: int, priors: Priors) -> Penalty:
+        if self.shape == "sparse":
+            return SparsePrior(priors.nugget_pull)
+        joint = Family(math.log(typical_length(dimension)), priors.spread, priors.scatter)
+        single = Family(math.log(_SINGLE_LENGTH), priors.spread, priors.single_scatter)
+        families: tuple[Family, ...] = (joint,)
+        if self.shape == "anova":
+            families = (single, Family(-1, 3, priors.share_scatter))  # shares near a quarter, but any may do
+        elif self.shape == "additive":  # the single parts take up what differs between the variables
+            families = (Family(joint.centre, priors.spread, FIRM.scatter), single, _LOG_WEIGHTS_OF_SINGLES)
+        return Prior(dimension, families, priors.nugget_pull)
 
     def as_json(self) -> dict[str, Any]:
         axes = None if self.axes is None else self.axes.round(5).tolist()
@@ -72,33 +117,3 @@ class Form:
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Form:
         return cls(saved["profile"], saved["shape"], saved["logs"], saved["axes"] and np.array(saved["axes"]))
-
-
-@dataclass(frozen=True, eq=False)
-class InputMap:
-    """From the unit cube to a kernel's coordinates: logs, then centred on the data and scaled to it, then rotated.
-
-    The data of a small region then look like those of the whole cube, so one prior and one warm start suit both.
-    """
-
-    logs: LogInputs
-    centre: Array
-    scales: Array
-    axes: Array | None
-
-    @classmethod
-    def fitted(cls, form: Form, x: Array, categories: Indices, logs: LogInputs) -> InputMap:
-        logs, ordered = logs if form.logs else LogInputs(), categories == 0
-        mapped = logs(x)
-        spread = math.sqrt(mapped[:, ordered].var(axis=0).mean()) if ordered.any() else 0.0
-        scale = _UNIFORM_STD / spread if spread > 0 else 1.0
-        return cls(logs, mapped.mean(axis=0) * ordered, np.where(ordered, scale, 1.0), form.axes)
-
-    def __call__(self, x: Array) -> Array:
-        scaled = (self.logs(x) - self.centre) * self.scales
-        return scaled if self.axes is None else scaled @ self.axes
-
-    def pull_back(self, point: Array, slopes: Array) -> Array:
-        """Derivatives in the kernel's coordinates, shape (m, d), as derivatives in the unit cube at `point`."""
-        slopes = slopes if self.axes is None else slopes @ self.axes.T
-        return slopes * (self.scales * self.logs.slopes(point))

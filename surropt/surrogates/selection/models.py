@@ -9,7 +9,7 @@ import numpy as np
 
 from surropt.core.arrays import Array, Indices
 from surropt.surrogates.engine.shared import SharedKriging, Slopes
-from surropt.surrogates.selection.forms import InputMap
+from surropt.surrogates.input_maps import InputMap
 from surropt.surrogates.warps import Warp
 
 

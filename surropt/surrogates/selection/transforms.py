@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,11 @@ from surropt.surrogates.engine.likelihood import standardise
 from surropt.surrogates.warps import Warp, log_warp
 
 PLAIN = "none"
-_PRICE = 1.5
+_PRICE = 1.5  # in log likelihood: the best of several transforms gains about this much by chance
 # How far beyond the data a shifted log's origin lies, over the distance from that end of the data to their median.
 _OBJECTIVE_SHIFTS = {"log": 0.5, "steep log": 0.05}
-_CONSTRAINT_SHIFTS = {"log": 2.0, "steep log": 0.4}
+_CONSTRAINT_SHIFTS = {"log": 2.0, "steep log": 0.4}  # milder, since its limit may lie anywhere among the data
+_LEAST_VARIATION = 1e-6  # of the values' size; over less, any power is a straight line
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Target:
     limits: values that every transform must be able to reach.
     tuned: it has a say in the kernels' parameters. Any other output only takes the kernel that suits it best.
     linear: it must not be transformed.
+    warps: the transforms to choose from, in place of the usual ones. The plainest comes first.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Target:
     limits: tuple[float, ...] = ()
     tuned: bool = True
     linear: bool = False
+    warps: Mapping[str, Warp] | None = None
 
 
 class Transformed:
@@ -42,6 +45,7 @@ class Transformed:
 
     columns: shape (n, c). owners: shape (c,), the target of each column.
     surcharges: what turns a column's cost into that of the data in their own units, where transforms compare.
+    prices: the part of the surcharges that is only there to favour the plain scale.
     """
 
     def __init__(self, targets: Sequence[Target]) -> None:
@@ -53,16 +57,26 @@ class Transformed:
         self.offsets, self.scales = np.array([standardise(column) for column in warped.T]).T
         self.columns = (warped - self.offsets) / self.scales
         log_slopes = np.array([warp.log_slope(targets[j].values).mean() for j, _, warp in choices])
-        self.surcharges = (len(warped) - 1) * (np.log(self.scales) - log_slopes)
-        self.surcharges += _PRICE * np.array([name != PLAIN for name in self.names])
+        self.prices = _PRICE * np.array([name != PLAIN for name in self.names])
+        self.surcharges = (len(warped) - 1) * (np.log(self.scales) - log_slopes) + self.prices
         self._places = {(j, name): column for column, (j, name, _) in enumerate(choices)}
 
     def column(self, target: int, name: str) -> int:
-        """The plain one, if that transform does not suit the target's values any more."""
-        return self._places.get((target, name), self._places[target, PLAIN])
+        """The plainest one, if that transform does not suit the target's values any more."""
+        return self._places.get((target, name), int(np.searchsorted(self.owners, target)))
 
 
-def _warps(target: Target) -> dict[str, Warp]:
+def power_warps(y: Array) -> dict[str, Warp]:
+    """The transforms for prediction. None has its origin near the data, since a new point may lie beyond them."""
+    if np.ptp(y) <= _LEAST_VARIATION * np.abs(y).max() or y.min() <= 0 <= y.max():
+        return {PLAIN: Warp()}
+    size = float(np.sign(y[0]) * np.abs(y).max())
+    return {PLAIN: Warp(), "plain log": Warp("log", 0.0, size), "cube root": Warp("cube root", 0.0, size)}
+
+
+def _warps(target: Target) -> Mapping[str, Warp]:
+    if target.warps:
+        return target.warps
     y, warps = target.values, {PLAIN: Warp()}
     if target.linear:
         return warps

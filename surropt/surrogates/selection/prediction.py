@@ -1,0 +1,157 @@
+"""The selector at a higher effort: it fits many forms afresh and blends the best. docs/surrogates.md explains each."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from surropt.core.arrays import Array, Indices
+from surropt.surrogates.base import TrainingData
+from surropt.surrogates.engine.model import KrigingModel
+from surropt.surrogates.engine.polynomial_kernel import WithQuadratic
+from surropt.surrogates.ensemble import Ensemble, Member
+from surropt.surrogates.input_maps import LogInputs
+from surropt.surrogates.selection.candidates import Fit, Fitter
+from surropt.surrogates.selection.forms import WIDE, Form, Shape
+from surropt.surrogates.selection.transforms import Target, Transformed, power_warps
+from surropt.surrogates.validation import root_mean_square
+
+# Forms are compared on few points, as a trial costs their cube. The best are tuned on more, and built on all.
+_TUNING_POINTS, _REFINING_POINTS, _KEPT_POINTS = 200, 800, 3000
+_LEADS = 3  # scales of the inputs and output, besides the plain one, on which every form is tried
+_REFINED, _BLENDED = 3, 8  # members of a large and of a small model; each keeps a square matrix
+_LEAST_WEIGHT = 0.02  # of the heaviest member's; a lighter one is not worth its time in every prediction
+_STEPS, _REFINING_STEPS, _TOLERANCE = 80, 12, 0.02  # a first descent runs to its end, and a second starts near it
+_STRETCHES, _NUGGETS = (0.4, 1.0, 3.0), (1e-8, 1e-2)  # to start from: short to long lengths, exact and noisy
+_TURNS = 2  # a rotated model has truer gradients, which give truer axes
+_ROTATION_DOUBT = 3  # times the price that a search asks, since here no later run puts a wrong choice right
+_MOST_PAIRS = 2e6  # variables times points squared: the kernels of one-variable parts keep arrays of this size
+
+# A member's log weight is −sharpness × log(error) − cost / _EVIDENCE_SCALE, less _WARP_DOUBT / n if it is transformed.
+_GREATEST_SHARPNESS, _POINTS_PER_SHARPNESS = 6, 8  # few points cannot tell models apart
+_EVIDENCE_SCALE = 25  # the likelihood assumes that the form is right, so it counts for little
+_WARP_DOUBT = 20  # on few points a transform often wins by chance
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """`cost` is the negative log evidence, and `error` the leave-one-out RMSE, both in the user's units."""
+
+    fit: Fit
+    column: int
+    member: Member
+    cost: float
+    error: float
+
+
+def select_blend(data: TrainingData) -> Ensemble:
+    order = np.random.default_rng(data.seed).permutation(len(data.y))
+    tuning, refining, kept = (np.sort(order[:count]) for count in (_TUNING_POINTS, _REFINING_POINTS, _KEPT_POINTS))
+    trials = _Trials(data, tuning)
+    found = [candidate for candidate in trials.of_all_forms() if not _runs_away(candidate, trials.x, trials.y)]
+    if len(data.y) > _TUNING_POINTS:
+        trials = _Trials(data, refining)
+        found = [trials.refined(candidate, data.x[kept], data.y[kept]) for candidate in _heaviest(found, _REFINED)[0]]
+    found, weights = _heaviest(found, _BLENDED)
+    return _calibrated(Ensemble(tuple(candidate.member for candidate in found), weights), data.y[kept])
+
+
+class _Trials:
+    """Fits candidates to some rows of the data."""
+
+    def __init__(self, data: TrainingData, rows: Indices) -> None:
+        self.x, self.y = data.x[rows], data.y[rows]
+        table = Transformed([Target("y", self.y, warps=power_warps(data.y))])
+        self._fitter = Fitter(self.x, table, data.categories, LogInputs.where_positive(data.x, data.zeros))
+
+    def of_all_forms(self) -> list[_Candidate]:
+        """The first form on every scale of the inputs and output, and the other forms on the likeliest scales."""
+        scout, *others = _forms(*self.x.shape)
+        # Physical responses are often near a product of powers, which is a plane once everything is on a log scale.
+        found = [
+            self._fresh(dataclasses.replace(scout, logs=logs), column)
+            for logs in ((False, True) if self._fitter.logs.columns else (False,))
+            for column in range(len(self._fitter.table.warps))
+        ]
+        # The untransformed data always go on: the first form may simply be wrong for them.
+        for lead in [found[0], *sorted(found[1:], key=lambda candidate: candidate.cost)[:_LEADS]]:
+            found += [self._fresh(dataclasses.replace(form, logs=lead.fit.form.logs), lead.column) for form in others]
+        return found + self._rotated(found)
+
+    def _rotated(self, found: list[_Candidate]) -> list[_Candidate]:
+        """Fitted axes flatter leave-one-out errors, so a rotated form must also be clearly the likeliest of all."""
+        if not self._fitter.can_rotate:
+            return []
+        lead = min((c for c in found if c.fit.form.quadratic), key=lambda candidate: candidate.cost)
+        fit, column = lead.fit, lead.column
+        for _ in range(_TURNS):
+            form, start = self._fitter.rotation(fit, np.array([column]))
+            fit = self._fit(form, column, [start], _STEPS)
+        rotated = self._scored(fit, column, self.x, self.y)
+        price = _ROTATION_DOUBT * fit.form.price(self.x.shape[1])
+        return [rotated] if rotated.cost + price < min(candidate.cost for candidate in found) else []
+
+    def refined(self, candidate: _Candidate, x: Array, y: Array) -> _Candidate:
+        """Tuned further on these rows, and built on `x` and `y`."""
+        fit = self._fit(candidate.fit.form, candidate.column, [candidate.fit.parameters], _REFINING_STEPS)
+        return self._scored(fit, candidate.column, x, y)
+
+    def _fresh(self, form: Form, column: int) -> _Candidate:
+        starts = [form.start(self._fitter.categories, nugget, by) for by in _STRETCHES for nugget in _NUGGETS]
+        return self._scored(self._fit(form, column, starts, _STEPS), column, self.x, self.y)
+
+    def _fit(self, form: Form, column: int, starts: list[Array], steps: int) -> Fit:
+        return self._fitter.fit(form, np.array([column]), starts, form.prior(self.x.shape[1], WIDE), steps, _TOLERANCE)
+
+    def _scored(self, fit: Fit, column: int, x: Array, y: Array) -> _Candidate:
+        table = self._fitter.table
+        warp = table.warps[column]
+        member = Member(fit.form.name, fit.inputs, warp, self._fitter.model(fit, x, warp.forward(y)))
+        # Cross-validation judges here, so the prices that guard a choice by likelihood alone are taken off.
+        prices = table.prices[column] + fit.form.price(x.shape[1]) + WIDE.nugget_pull * fit.parameters[-1]
+        error = root_mean_square(member.leave_one_out()[0] - y)
+        return _Candidate(fit, column, member, float(fit.costs[column] - prices), error)
+
+
+def _forms(count: int, dimension: int) -> list[Form]:
+    shapes: list[Shape] = ["plain"]
+    if dimension > 1 and dimension * count**2 < _MOST_PAIRS:
+        shapes += ["additive", "anova"]
+    forms = [Form(profile, shape, quadratic=False) for profile in ("matern52", "gaussian") for shape in shapes]
+    return [*forms, Form("matern52"), Form("gaussian")]
+
+
+def _runs_away(candidate: _Candidate, x: Array, y: Array) -> bool:
+    """Whether a loose fit, transformed back, reaches absurd values between the data, where no error can show it."""
+    if candidate.member.warp.kind == "none" or candidate.error < 0.01 * np.ptp(y):
+        return False
+    probes = np.random.default_rng(0).permuted(np.tile(x, (1 + 1000 // len(x), 1)), axis=0)
+    return bool(np.ptp(candidate.member.mean(probes)) > 10 * np.ptp(y))
+
+
+def _heaviest(candidates: list[_Candidate], most: int) -> tuple[list[_Candidate], Array]:
+    """The candidates that matter, and their weights: mainly by cross-validated error, and mildly by evidence."""
+    count = len(candidates[0].member.model.y)
+    errors, costs, warped = np.array([(c.error, c.cost, c.member.warp.kind != "none") for c in candidates]).T
+    sharpness = min(_GREATEST_SHARPNESS, count / _POINTS_PER_SHARPNESS)
+    scores = -sharpness * np.log(errors + 1e-300) - costs / _EVIDENCE_SCALE - warped * _WARP_DOUBT / count
+    scores = np.nan_to_num(scores, nan=-1e300)
+    weights = np.exp(scores - scores.max())
+    chosen = [k for k in np.argsort(-weights, kind="stable")[:most] if weights[k] > _LEAST_WEIGHT]
+    return [candidates[k] for k in chosen], weights[chosen] / weights[chosen].sum()
+
+
+def _calibrated(ensemble: Ensemble, y: Array) -> Ensemble:
+    """Widens the intervals if leave-one-out errors ask for it, and for parameters that were fitted to the same data."""
+    mean, std = ensemble.leave_one_out()
+    observed = root_mean_square((mean - y) / np.maximum(std, 1e-300))
+    parameters = float(ensemble.weights @ [_parameter_count(member.model) for member in ensemble.members])
+    return dataclasses.replace(ensemble, caution=float(np.clip(observed, 1, 3)) * (1 + min(1.0, parameters / len(y))))
+
+
+def _parameter_count(model: KrigingModel) -> int:
+    """A random quadratic counts as a slope and a curvature for each variable."""
+    coefficients = 2 * model.x.shape[1] if isinstance(model.kernel, WithQuadratic) else 0
+    return len(model.theta) + len(model.trend) + coefficients
