@@ -69,11 +69,14 @@ class Form:
         assert not isinstance(base, Additive), "its lengths are not the quadratic's"
         return WithQuadratic(base)
 
+    def usual_length(self, dimension: int) -> float:
+        return _SINGLE_LENGTH if self.shape in ("anova", "additive") else typical_length(dimension)
+
     def start(self, categories: Indices, nugget: float, stretch: float = 1.0) -> Array:
         """Parameters to search from: theta, then the log nugget. `stretch` multiplies the usual lengths."""
-        length = _SINGLE_LENGTH if self.shape in ("anova", "additive") else typical_length(len(categories))
+        length = stretch * self.usual_length(len(categories))
         weights = _WEIGHT_CENTRES if self.quadratic else []
-        return np.concatenate([self._base(categories).start(stretch * length), weights, [math.log(nugget)]])
+        return np.concatenate([self._base(categories).start(length), weights, [math.log(nugget)]])
 
     def prior(self, dimension: int, priors: Priors = FIRM) -> Penalty:
         """The negative log prior of the parameters."""

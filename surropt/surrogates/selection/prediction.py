@@ -24,8 +24,9 @@ _LEADS = 3  # scales of the inputs and output, besides the plain one, on which e
 _REFINED, _BLENDED = 3, 8  # members of a large and of a small model; each keeps a square matrix
 _LEAST_WEIGHT = 0.02  # of the heaviest member's; a lighter one is not worth its time in every prediction
 _STEPS, _REFINING_STEPS, _TOLERANCE = 80, 12, 0.02  # a first descent runs to its end, and a second starts near it
-_STRETCHES, _NUGGETS = (0.4, 1.0, 3.0), (1e-8, 1e-2)  # to start from: short to long lengths, exact and noisy
+_LENGTHS, _NUGGETS = (0.15, 0.4, 1.0), (1e-8, 1e-2)  # to start from: short to long lengths, exact and noisy
 _TURNS = 2  # a rotated model has truer gradients, which give truer axes
+_POINTS_PER_ANGLE = 3  # with about one, 95% intervals held only 80% of the test points
 _ROTATION_DOUBT = 3  # times the price that a search asks, since here no later run puts a wrong choice right
 _MOST_PAIRS = 2e6  # variables times points squared: the kernels of one-variable parts keep arrays of this size
 
@@ -82,7 +83,8 @@ class _Trials:
 
     def _rotated(self, found: list[_Candidate]) -> list[_Candidate]:
         """Fitted axes flatter leave-one-out errors, so a rotated form must also be clearly the likeliest of all."""
-        if not self._fitter.can_rotate:
+        count, dimension = self.x.shape
+        if not self._fitter.can_rotate or count < _POINTS_PER_ANGLE * dimension * (dimension - 1) / 2:
             return []
         lead = min((c for c in found if c.fit.form.quadratic), key=lambda candidate: candidate.cost)
         fit, column = lead.fit, lead.column
@@ -90,7 +92,7 @@ class _Trials:
             form, start = self._fitter.rotation(fit, np.array([column]))
             fit = self._fit(form, column, [start], _STEPS)
         rotated = self._scored(fit, column, self.x, self.y)
-        price = _ROTATION_DOUBT * fit.form.price(self.x.shape[1])
+        price = _ROTATION_DOUBT * fit.form.price(dimension)
         return [rotated] if rotated.cost + price < min(candidate.cost for candidate in found) else []
 
     def refined(self, candidate: _Candidate, x: Array, y: Array) -> _Candidate:
@@ -99,7 +101,8 @@ class _Trials:
         return self._scored(fit, candidate.column, x, y)
 
     def _fresh(self, form: Form, column: int) -> _Candidate:
-        starts = [form.start(self._fitter.categories, nugget, by) for by in _STRETCHES for nugget in _NUGGETS]
+        stretches = [length / form.usual_length(1) for length in _LENGTHS]
+        starts = [form.start(self._fitter.categories, nugget, by) for by in stretches for nugget in _NUGGETS]
         return self._scored(self._fit(form, column, starts, _STEPS), column, self.x, self.y)
 
     def _fit(self, form: Form, column: int, starts: list[Array], steps: int) -> Fit:
