@@ -32,8 +32,7 @@ def noise_of(state: SearchState, objective: Response) -> float:
 def check_noise(state: SearchState) -> Array | None:
     """Notes the noisy objectives in the memory. Once in a study, may return a design, shape (d,), to find out."""
     memory, runs = state.memory, len(state.x)
-    first_look = max(3 * state.space.dimension + 8, min((state.budget or 0) / 2, 100))
-    if runs < max(first_look, memory.get("next look for noise", 0)):
+    if runs < max(_first_look(state), memory.get("next look for noise", 0)):
         return None
     memory["next look for noise"] = _LOOK_AGAIN * runs
     suspects = {objective.name: _suspected_noise(state, objective) for objective in state.objectives}
@@ -49,6 +48,11 @@ def check_noise(state: SearchState) -> Array | None:
     if len(twins) or "nudge" in memory or not any(suspects.values()):
         return None
     return _twin_of_best(state)
+
+
+def _first_look(state: SearchState) -> float:
+    """The number of runs. With fewer, a model takes much of any response for noise, and a twin is mostly wasted."""
+    return max(3 * state.space.dimension + 8, min((state.budget or 0) / 3, 60))
 
 
 def _suspected_noise(state: SearchState, objective: Response) -> float:

@@ -86,6 +86,8 @@ class Estimates:
     def _modelled(self, column: int, x: Array, repeat_noise: float) -> tuple[Array, Array, float]:
         """The mean and deviation at `x`, and the noise."""
         from surropt.infill.modelling import Modeller  # scipy is slow to load
+        from surropt.study.second_opinion import widened
+        from surropt.surrogates.auto import AutoSurrogate
         from surropt.surrogates.kriging import Kriging
 
         state = search_state(self._spec, self._ledger)
@@ -94,9 +96,10 @@ class Estimates:
         mean, std = belief.predict_plain(x)
         best = belief.warp.forward(mean.min(keepdims=True))
         noise = float(belief.warp.summary(best, np.array([belief.noise]))[1][0])
-        if noise >= _LEAST_NOISE_SEEN * repeat_noise:
-            return mean, std, noise
         data = dataclasses.replace(state.training(response), memory={}, cheaper=())
+        if noise >= _LEAST_NOISE_SEEN * repeat_noise:
+            form_was_chosen = isinstance(response.surrogate, AutoSurrogate) and not state.cheaper
+            return mean, widened(data, x, mean, std) if form_was_chosen else std, noise
         return *Kriging(noise=repeat_noise).fit(data).predict(x), repeat_noise
 
     def _is_noisy(self, name: str) -> bool:

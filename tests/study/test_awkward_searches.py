@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from product import Project, read_csv
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 from simulated import simulate
 
 from surropt.study import results
+from surropt.study.second_opinion import widened
+from surropt.surrogates.base import TrainingData
 from surropt.surrogates.subset import informative_rows
 
 
@@ -73,3 +75,36 @@ def test_a_subset_keeps_the_best_the_latest_and_the_far_off():
     x[17] = 1.0
     rows = informative_rows(x, y, 40)
     assert len(set(rows)) == 40 and {17, *np.argsort(y)[:10], *range(990, 1000)} <= set(rows)
+
+
+def test_under_noise_runs_spread_round_the_optimum_and_do_not_pile_up():
+    rng = np.random.default_rng(1)
+    outcome = simulate(study(2, 36), lambda d: {"f": bowl(d) + rng.normal(0, 0.02)})
+    late = outcome.ledger.known()[-14:]
+    assert outcome.ledger.history.memory["noisy"] == ["f"]
+    assert np.median(np.hypot(*(late - [0.3, 0.6]).T)) < 0.15 and np.median(pdist(late)) > 0.04
+
+
+def test_a_step_that_goes_to_a_cheaper_level_does_not_count_against_the_descent():
+    levels = [{"name": "coarse", "cost": 0.1, "points": 7}, {"name": "fine", "cost": 1}]
+    sections = {"evaluation": {"fidelities": levels}, "convergence": {"max_cost": 8}}
+    steps = []
+
+    def note_steps(_, ledger):
+        steps.extend(design for _, design in ledger.history.memory.get("optimum", {}).get("under_way", ()))
+
+    def solver(design):
+        return {"f": np.sin(9 * design["x0"]) + bowl(design) + (design["fidelity"] == "coarse")}
+
+    ledger = simulate(study(2, 0, **sections), solver, until=note_steps).ledger
+    assert any(run.origin == "infill" and run.fidelity == "coarse" for run in ledger.history.finished)
+    assert steps and cdist(steps, ledger.known()).min(axis=1).max() < 1e-9
+
+
+def test_an_estimate_that_follows_a_lucky_run_gets_an_interval_that_holds_the_truth():
+    rng = np.random.default_rng(0)
+    x = rng.random((40, 1))
+    truth = (x[:, 0] - 0.5) ** 2
+    y = truth + rng.normal(0, 0.02, len(x))
+    std = widened(TrainingData(x, y, np.zeros(1, int)), x, y, np.full(len(x), 1e-3))
+    assert np.mean(np.abs(y - truth) < 1.96 * std) > 0.92 and np.median(std) < 0.03
