@@ -98,7 +98,7 @@ def test_a_step_that_goes_to_a_cheaper_level_does_not_count_against_the_descent(
 
     ledger = simulate(study(2, 0, **sections), solver, until=note_steps).ledger
     assert any(run.origin == "infill" and run.fidelity == "coarse" for run in ledger.history.finished)
-    assert steps and cdist(steps, ledger.known()).min(axis=1).max() < 1e-9
+    assert steps and cdist(steps, ledger.known(level=1)).min(axis=1).max() < 1e-9
 
 
 def test_an_estimate_that_follows_a_lucky_run_gets_an_interval_that_holds_the_truth():
