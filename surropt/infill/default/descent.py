@@ -17,8 +17,8 @@ from surropt.surrogates.input_maps import LogInputs
 FIRST_RADIUS = 0.25
 _LEAST_RADIUS, _GREATEST_RADIUS = 1e-5, 0.4
 _GROWTH = 2.0  # after a gain the radius is at least this times the step, as in Powell's methods
-_KEPT_AFTER_GAIN = 0.9  # and at least this share of what it was: the model itself shortens steps near an optimum
-_KEPT_AFTER_MISS = 0.7  # in two variables
+_KEPT_AFTER_GAIN = 1.15  # and at least this times what it was: the model itself shortens steps near an optimum
+_KEPT_AFTER_MISS = 0.75  # in two variables
 _NARROWEST = 10.0  # times by which a small positive variable's side may be shorter than the radius
 
 # The local model sees the runs nearest the centre: enough for a full quadratic up to ten variables.
