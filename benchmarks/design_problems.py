@@ -14,16 +14,17 @@ import numpy as np
 from engineering import farm_power, from_bocode, problem, section
 from problems import Problem
 
-# The middles of seven square plots, in metres east and north. Turbines stay more than a rotor's width apart.
-_PLOTS = np.array([(0, 0), (520, 0), (1040, 0), (200, 520), (720, 520), (60, 1040), (580, 1040)], float)
-_HALF_PLOT = 190.0
-_WIND_DIRECTIONS = [5.0, 40.0, 75.0, 130.0, 170.0, 205.0, 228.0, 245.0, 262.0, 280.0, 300.0, 325.0]
+HALF_PLOT = 190.0  # metres; plots lie so that turbines stay more than a rotor's width apart
 
 
-def wind_farm(x):
-    """Each turbine moves within its plot. It can dodge a wake to either side, so there are many local optima."""
-    east, north = (_PLOTS + x.reshape(-1, 2)).T
-    return -farm_power(east, north, _WIND_DIRECTIONS)
+def wind_farm(name: str, plots: list[tuple[int, int]], directions: list[float], budget: int) -> Problem:
+    """Each turbine moves within its square plot. It can dodge a wake to either side, so there are many local optima."""
+
+    def lost_power(x):
+        east, north = (np.array(plots) + x.reshape(-1, 2)).T
+        return -farm_power(east, north, directions)
+
+    return problem(name, [(-HALF_PLOT, HALF_PLOT)] * (2 * len(plots)), lost_power, budget)
 
 
 def two_point_airfoil(x):
@@ -37,15 +38,19 @@ def two_point_airfoil(x):
 def dome() -> Problem:
     """The 120-bar dome, with one cross-section for every four bars in a row of its list."""
     bars, together = from_bocode("dome-bars", "Truss120D", 0), 4
-    return problem("dome", bars.bounds[::together], lambda x: bars.exact(x.repeat(together)), 150, bars.n_constraints)
+    areas = [(0.1, 3.0)] * (len(bars.bounds) // together)  # in its own box nearly every bar ends on the lower bound
+    return problem("dome", areas, lambda x: bars.exact(x.repeat(together)), 150, bars.n_constraints)
 
 
 def problems() -> list[Problem]:
+    cluster = [(0, 0), (520, 0), (1040, 0), (200, 520), (720, 520), (60, 1040), (580, 1040)]
+    strip = [(0, 0), (520, 40), (1040, 0), (130, 560), (650, 560), (1170, 520)]
     airfoil = [(0.08, 0.45)] * 6 + [(-0.3, 0.12)] * 6 + [(-2, 5), (3, 12)]
     exchangers = [(100, 10000), (1000, 10000), (1000, 10000)] + [(10, 1000)] * 5  # the usual box of this problem
     return [
         from_bocode("aircraft-sizing", "MiniAeroWing", 40),
-        problem("wind-farm", [(-_HALF_PLOT, _HALF_PLOT)] * _PLOTS.size, wind_farm, 120),
+        wind_farm("wind-farm", cluster, [5, 40, 75, 130, 170, 205, 228, 245, 262, 280, 300, 325], 120),
+        wind_farm("wind-farm-strip", strip, [20, 62, 85, 110, 155, 190, 215, 238, 255, 272, 288, 310], 100),
         from_bocode("wing-weight", "Wing", 50),
         problem("airfoil-two-point", airfoil, two_point_airfoil, 120, 5),
         from_bocode("cantilever", "CantileverBeam", 80),
@@ -58,13 +63,13 @@ def problems() -> list[Problem]:
         from_bocode("satellite", "SatelliteDesign", 40),
         from_bocode("thrust-bearing", "CEC2020_p25", 80),
         from_bocode("truss-frequencies", "CEC2020_p27", 100),
-        from_bocode("truss72", "Truss72D_FourForces", 150),
+        from_bocode("truss72", "Truss72D_FourForces", 150, [(0.01, 0.6)] * 72),  # narrowed, like the dome
         from_bocode("welded-beam", "CEC2020_p19", 50),
         from_bocode("crashworthiness", "RE34", 50),
         from_bocode("disc-brake", "CRE23", 50),
         from_bocode("four-bar-truss", "RE21", 40),
         from_bocode("rocket-injector", "RE37", 50),
-        from_bocode("ship", "CRE32", 60),
+        from_bocode("welded-beam-front", "CRE22", 50),
     ]
 
 

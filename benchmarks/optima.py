@@ -20,11 +20,12 @@ from problems import Problem
 from surropt.core.threads import one_blas_thread
 
 CRASHED = 10.0  # stands for every scaled output of a design that cannot be computed
-SECONDS = 10  # of CPU for each of the two methods on one problem; cheap problems end long before
+SECONDS = 10  # of CPU for each method on one problem; cheap problems end long before
+MANY_VARIABLES = 25  # from here on CMA-ES gains nothing in that time, and SLSQP has its share
 # The median design of some boxes is a million times worse than the best. Any feasible design would count as solved.
 LARGEST_EXCESS = 10  # times the optimum
 # Kumar and others' best known values, for the problems in whose box we did not get as far.
-PUBLISHED = {"refrigeration": 0.032213000814, "robot-gripper": 2.5287918415}
+PUBLISHED = {"pressure-vessel": 6059.714335, "refrigeration": 0.032213000814, "robot-gripper": 2.5287918415}
 
 
 class Search:
@@ -63,17 +64,17 @@ def best_front(p: Problem) -> dict:
             out["F"], out["G"] = np.split(search(u), [p.n_objectives])
 
     box = Box(n_var=len(p.bounds), n_obj=p.n_objectives, n_ieq_constr=p.n_constraints, xl=0, xu=1)
-    minimize(box, NSGA2(pop_size=100), ("n_gen", 80), seed=0)
+    minimize(box, NSGA2(pop_size=100), ("n_gen", 60), seed=0)
     front = moocore.filter_dominated(np.array(search.objectives))
     return {"front": [[float(f"{value:.6g}") for value in row] for row in front]}
 
 
 def best_design(p: Problem) -> dict:
-    """By SLSQP from several starts, then CMA-ES from the best of them, then SLSQP again."""
+    """By SLSQP from several starts, then CMA-ES from the best of them, then random jumps, then SLSQP again."""
     import cma
     from scipy.optimize import minimize
 
-    search, d = Search(p), len(p.bounds)
+    search, d, rng = Search(p), len(p.bounds), np.random.default_rng(0)
     limits = [{"type": "ineq", "fun": lambda u: -search(u)[1:]}] if p.n_constraints else []
 
     def stop_if_late(_):
@@ -96,15 +97,21 @@ def best_design(p: Problem) -> dict:
         y = search(u)
         return y[0] + 100 * np.maximum(y[1:], 0).sum()
 
-    end = time.process_time() + SECONDS
-    for start in [np.full(d, 0.5), *np.random.default_rng(0).random((15, d))]:
+    end = time.process_time() + SECONDS * (1 if d < MANY_VARIABLES else 2)
+    for start in [np.full(d, 0.5), *rng.random((15, d))]:
         if time.process_time() < end:
             descend(start)
-    end = time.process_time() + SECONDS
+    end = time.process_time() + SECONDS * (d < MANY_VARIABLES)
     strategy = cma.CMAEvolutionStrategy(search.best(), 0.15, {"bounds": [0, 1], "seed": 1, "verbose": -9})
     while not strategy.stop() and strategy.countevals < 4000 and time.process_time() < end:
         strategy.tell(*strategy.ask_and_eval(penalised))
-    end += SECONDS / 2
+    end += SECONDS
+    for _ in range(0 if p.n_constraints else 1500):  # finds the better basins of a layout, one turbine at a time
+        if time.process_time() < end:
+            u, first = search.best().copy(), rng.integers(d) // 2 * 2
+            u[first : first + 2] = rng.uniform(-0.3, 1.3, 2)[: d - first]
+            search(u)
+    end = time.process_time() + SECONDS / 2
     descend(search.best())
     optimum = min(float(np.min(search.objectives)), PUBLISHED.get(p.name, np.inf))
     excess = float(np.nanmedian(np.abs(p.survey(64)[:, 0] - optimum)))
