@@ -20,7 +20,7 @@ from surropt.surrogates.validation import root_mean_square
 
 # Forms are compared on few points, as a trial costs their cube. The best are tuned on more, and built on all.
 _TUNING_POINTS, _REFINING_POINTS, _KEPT_POINTS = 200, 800, 3000
-_LEADS = 3  # scales of the inputs and output, besides the plain one, on which every form is tried
+_LEADS = 4  # scales of the inputs and output, besides the plain one, on which every form is tried
 _REFINED, _BLENDED = 3, 8  # members of a large and of a small model; each keeps a square matrix
 _LEAST_WEIGHT = 0.02  # of the heaviest member's; a lighter one is not worth its time in every prediction
 _STEPS, _REFINING_STEPS, _TOLERANCE = 80, 12, 0.02  # a first descent runs to its end, and a second starts near it
