@@ -41,9 +41,9 @@ def _strips(points: Array, reference: Array) -> list[tuple[float, float, float]]
     return list(zip(edges, edges[1:], tops, strict=False))
 
 
-def exact_gain(front: Array, reference: Array) -> Gain:
-    """The sum over boxes of the product over objectives of EI(upper) - EI(lower)."""
-    lower, upper = undominated_boxes(front, reference)
+def exact_gain(front: Array, reference: Array, floor: Array | float = -np.inf) -> Gain:
+    """The sum over boxes of the product over objectives of EI(upper) - EI(lower). No volume below `floor` counts."""
+    lower, upper = (np.maximum(corners, floor) for corners in undominated_boxes(front, reference))
     edges = [np.unique(np.concatenate([[-np.inf], lower[:, j], upper[:, j]])) for j in range(len(reference))]
     places = [(np.searchsorted(e, lower[:, j]), np.searchsorted(e, upper[:, j])) for j, e in enumerate(edges)]
 

@@ -17,6 +17,8 @@ from surropt.infill.default.posterior import Posterior
 from surropt.infill.hypervolume import Gain, exact_gain, sampled_gain
 
 _LARGEST_EXACT_FRONT = {2: 2000, 3: 150}  # by the number of objectives
+_BEYOND = _BEYOND_G = 1e3
+_TIES = False
 _LEAST_TRADE = 0.02  # a design that gains less in one objective, for each unit lost in the others, is an outlier
 
 
@@ -28,6 +30,7 @@ class Front:
     x: Array
     y: Array
     reference: Array
+    local: bool = False
 
     @classmethod
     def of(cls, posterior: Posterior, x: Array, values: Array, reference: Array) -> Front:
@@ -48,7 +51,11 @@ class Front:
     @cached_property
     def _gain(self) -> Gain:
         if len(self.y) <= _LARGEST_EXACT_FRONT.get(len(self.reference), 0):
-            return exact_gain(self.y, self.reference)
+            low = self.y.min(axis=0)
+            floor = low - (_BEYOND if self.local else _BEYOND_G) * np.abs(self.reference - low)
+            ties = np.abs(self.y - low) <= 1e-9 * np.abs(self.reference - low)
+            floor = np.where((ties.sum(axis=0) > 1) & _TIES, low, floor)
+            return exact_gain(self.y, self.reference, floor)
         return sampled_gain(self.y, self.reference, self.posterior.state.rng)
 
 

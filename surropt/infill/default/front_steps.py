@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from surropt.core.arrays import Array
@@ -16,7 +18,7 @@ _CAUTION, _DOUBT_KEPT = 0.3, 0.4
 _MARGIN = 1.0  # predicted deviations, by which each constraint is kept
 _RADIUS = 0.25  # in the unit cube
 _CHILDREN = 300
-_STARTS = 2
+_STARTS = 1
 _MOVED_PER_CHILD = 1.5  # variables, on average
 _TO_A_BOUND = 0.5  # the share of moved variables that go to a bound, along which engineering fronts often run
 _DIFFERENCE = 1e-3  # of a predicted deviation
@@ -33,6 +35,7 @@ def global_step(front: Front, survival: Term | None, maximiser: Maximiser) -> Ar
 
 def local_step(front: Front, survival: Term | None, maximiser: Maximiser, refined: bool) -> Array | None:
     """The design near the front's designs that adds most by cautious predictions, with every constraint met."""
+    front = dataclasses.replace(front, local=True)
     space = front.posterior.state.space
     score = _score(front, survival, _CAUTION, _DOUBT_KEPT)
     points = maximiser.usable(offspring(front, _RADIUS), front.x)
