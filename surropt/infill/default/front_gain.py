@@ -17,20 +17,22 @@ from surropt.infill.default.posterior import Posterior
 from surropt.infill.hypervolume import Gain, exact_gain, sampled_gain
 
 _LARGEST_EXACT_FRONT = {2: 2000, 3: 150}  # by the number of objectives
-_BEYOND = _BEYOND_G = 1e3
-_TIES = False
+_TIED = 1e-9  # of the front's extent: values this close are the same
 _LEAST_TRADE = 0.02  # a design that gains less in one objective, for each unit lost in the others, is an outlier
 
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """The designs `x` that no other beats, and their objectives `y`. Running designs count as predicted."""
+    """The designs `x` that no other beats, and their objectives `y`. Running designs count as predicted.
+
+    reach: how far beyond its best value an objective is believed to go, as a share of its range over all runs.
+    """
 
     posterior: Posterior
     x: Array
     y: Array
     reference: Array
-    local: bool = False
+    reach: float = np.inf
 
     @classmethod
     def of(cls, posterior: Posterior, x: Array, values: Array, reference: Array) -> Front:
@@ -51,12 +53,18 @@ class Front:
     @cached_property
     def _gain(self) -> Gain:
         if len(self.y) <= _LARGEST_EXACT_FRONT.get(len(self.reference), 0):
-            low = self.y.min(axis=0)
-            floor = low - (_BEYOND if self.local else _BEYOND_G) * np.abs(self.reference - low)
-            ties = np.abs(self.y - low) <= 1e-9 * np.abs(self.reference - low)
-            floor = np.where((ties.sum(axis=0) > 1) & _TIES, low, floor)
-            return exact_gain(self.y, self.reference, floor)
+            return exact_gain(self.y, self.reference, self._floor())
         return sampled_gain(self.y, self.reference, self.posterior.state.rng)
+
+    def _floor(self) -> Array:
+        """The least value of each objective that is believed. Models promise a negative mass where a mass nears 0.
+
+        If several designs of the front share the best value, that is taken to be the objective's limit.
+        """
+        best = self.y.min(axis=0)
+        spreads = np.array([np.nanmax(o.values) - np.nanmin(o.values) for o in self.posterior.state.objectives])
+        at_limit = (np.unique(self.y, axis=0) - best <= _TIED * (self.reference - best)).sum(axis=0) > 1
+        return best - np.where(at_limit & (spreads > 0), 0, self.reach * np.where(spreads > 0, spreads, 1.0))
 
 
 def in_own_units(posterior: Posterior, values: Array) -> Array:

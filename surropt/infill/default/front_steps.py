@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array
 from surropt.infill.acquisition import Term
@@ -14,20 +15,20 @@ from surropt.infill.default.subproblem import Attitude, Subproblem
 from surropt.infill.maximise import Box, Maximiser
 
 # A local step takes the predictions as this many deviations worse, and keeps this share of their doubt.
-_CAUTION, _DOUBT_KEPT = 0.3, 0.4
+_CAUTION, _DOUBT_KEPT = 0.7, 0.4
 _MARGIN = 1.0  # predicted deviations, by which each constraint is kept
-_RADIUS = 0.25  # in the unit cube
-_CHILDREN = 300
-_STARTS = 1
+_RADIUS = 0.1  # of a local step, in the unit cube
+_CHILDREN = 300  # enough for a few in each gap of a front
 _MOVED_PER_CHILD = 1.5  # variables, on average
 _TO_A_BOUND = 0.5  # the share of moved variables that go to a bound, along which engineering fronts often run
 _DIFFERENCE = 1e-3  # of a predicted deviation
-_SQP = True
+_LEASH = 80.0  # taken off a start's log gain for each unit of mean squared distance from the front's designs
+_LOCAL_REACH, _GLOBAL_REACH = 0.05, 0.3  # see `Front.reach`. A front's ends move by steps, each checked by a run
 
 
 def global_step(front: Front, survival: Term | None, maximiser: Maximiser) -> Array | None:
     """The greatest expected hypervolume improvement anywhere in the box."""
-    state = front.posterior.state
+    front, state = dataclasses.replace(front, reach=_GLOBAL_REACH), front.posterior.state
     score = _score(front, survival, caution=0.0, doubt=1.0)
     points = maximiser.best(score, front.x, Box.whole(state.space), offspring(front, 1.0))[0]
     return next(iter(points), None)
@@ -35,27 +36,28 @@ def global_step(front: Front, survival: Term | None, maximiser: Maximiser) -> Ar
 
 def local_step(front: Front, survival: Term | None, maximiser: Maximiser, refined: bool) -> Array | None:
     """The design near the front's designs that adds most by cautious predictions, with every constraint met."""
-    front = dataclasses.replace(front, local=True)
+    front = dataclasses.replace(front, reach=_LOCAL_REACH)
     space = front.posterior.state.space
     score = _score(front, survival, _CAUTION, _DOUBT_KEPT)
     points = maximiser.usable(offspring(front, _RADIUS), front.x)
     if not len(points):
         return None
-    points = points[np.argsort(-score(points))[:_STARTS]]
-    if refined and _SQP:
-        subproblem = _GainSubproblem(front, survival)
-        solutions = [subproblem.solve(start, Box.around(space, start, _RADIUS), space.levels == 0) for start in points]
-        points = np.vstack([maximiser.usable(np.array(solutions)), points])
+    astray = cdist(points, front.x, "sqeuclidean", w=space.categories == 0).min(axis=1) / space.dimension
+    start = points[(score(points) - _LEASH * astray).argmax()]
+    if not refined:
+        return start
+    solution = _GainSubproblem(front, survival).solve(start, Box.around(space, start, _RADIUS), space.levels == 0)
+    points = np.vstack([maximiser.usable(solution[None]), start])
     return points[score(points).argmax()]
 
 
-def offspring(front: Front, reach: float) -> Array:
-    """Blends of two designs of the front, with a few variables moved by up to `reach`."""
+def offspring(front: Front, radius: float) -> Array:
+    """Blends of two designs of the front, with a few variables moved by up to `radius`."""
     space, rng = front.posterior.state.space, front.posterior.state.rng
     shape = (_CHILDREN, space.dimension)
     first, second = front.x[rng.integers(len(front.x), size=(2, _CHILDREN))]
     blends = np.where(space.categories > 0, first, first + rng.uniform(-0.25, 0.5, (_CHILDREN, 1)) * (second - first))
-    box = Box.around(space, blends, reach)
+    box = Box.around(space, blends, radius)
     places = np.where(rng.random(shape) < _TO_A_BOUND, rng.integers(2, size=shape), rng.random(shape))
     moved = rng.random(shape) < _MOVED_PER_CHILD / max(space.dimension, 2)
     return np.clip(np.where(moved, box.low + places * (box.high - box.low), blends), 0, 1)
@@ -77,10 +79,11 @@ class _GainSubproblem(Subproblem):
 
     def __init__(self, front: Front, survival: Term | None) -> None:
         super().__init__(front.posterior, survival, Attitude(optimism=0.0, margin=_MARGIN))
-        self._front = front
+        self._front, state = front, front.posterior.state
+        self._constrained = bool(state.constraints or state.space.constraints or survival)
 
     def rows(self, point: Array) -> tuple[Array, Array]:
-        values, slopes = super().rows(point)
+        values, slopes = super().rows(point) if self._constrained else (np.zeros(1), np.zeros((1, len(point))))
         count = len(self._front.reference)
         mean, std, mean_slopes, std_slopes = (part[:count] for part in self._front.posterior.slopes(point))
         # The gain is differenced in each objective's mean and deviation, and the chain rule does the rest.
