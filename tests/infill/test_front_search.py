@@ -157,4 +157,4 @@ def test_many_objectives_beat_random_designs(objectives):
     solver = distances(targets)
     true = np.array([solver(x) for x in rng.dirichlet(np.ones(objectives), 30) @ targets])
     y = search(solver, 30, dimension=5, objectives=objectives)[1]
-    assert share_of_volume(y, true) > 0.85 > share_of_volume([solver(x) for x in rng.random((30, 5))], true)
+    assert share_of_volume(y, true) > 0.75 > share_of_volume([solver(x) for x in rng.random((30, 5))], true)

@@ -22,7 +22,7 @@ from surropt.surrogates.subset import informative_rows
 
 _MODEL_POINTS = 200  # runs in the models; their cost grows as the cube
 _KEPT = 0.7  # of the running mean of a kind's gains at each result: it reflects the last three or so
-_LEAST_SHARE, _GREATEST_SHARE = 0.1, 0.25  # of the steps that are global. Each kind must be able to show its worth
+_LEAST_SHARE, _GREATEST_SHARE = 0.1, 0.3  # of the steps that are global. Each kind must be able to show its worth
 _CROWD = 16  # with more designs running, a step takes its best candidate as it is
 _APART = 0.01  # in the unit cube, from the running designs of a crowd
 
@@ -106,17 +106,17 @@ class FrontSearch:
 
     @cached_property
     def _reference(self) -> Array:
-        """Beyond the cautiously predicted front. From the runs alone it would collapse onto the end found first."""
+        """Beyond the predicted front. From the runs alone it would collapse onto the end found first."""
         state, posterior = self._state, self._posterior
         x, y = state.x[self._feasible], self._objectives[self._feasible]
         maximiser = Maximiser(state.space, state.known, state.rng)
         trials = maximiser.usable(maximiser.candidates(x[is_nondominated(y)], Box.whole(state.space)))
         if len(trials):
-            predicted, std = posterior.predict(trials)
+            predicted = posterior.predict(trials)[0]
             viable = posterior.meets_limits(predicted)
             if self._survival:
                 viable &= self._survival(trials) > 0
-            y = np.vstack([y, in_own_units(posterior, (predicted + std)[viable])])
+            y = np.vstack([y, in_own_units(posterior, predicted[viable])])
         return reference_beyond(y, np.array([objective.worst for objective in state.objectives]))
 
     def _take_results(self) -> None:
