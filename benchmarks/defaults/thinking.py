@@ -28,7 +28,6 @@ _LARGE_SIZES = [  # variables, constraints, runs, and whether each constraint is
     (72, 88, 120, False),
     (72, 352, 120, False),
     (72, 88, 120, True),
-    (124, 68, 1000, False),
     (124, 68, 1000, True),
 ]
 _HERE = Path(__file__).parent.parent
