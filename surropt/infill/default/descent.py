@@ -16,9 +16,10 @@ from surropt.surrogates.input_maps import LogInputs
 # Radii are half-widths in the unit cube.
 FIRST_RADIUS = 0.25
 _LEAST_RADIUS, _GREATEST_RADIUS = 1e-5, 0.4
-_GROWTH = 2.0  # after a gain the radius is at least this times the step, as in Powell's methods
+_GROWTH = 1.5  # after a gain the radius is at least this times the step
 _KEPT_AFTER_GAIN = 1.15  # and at least this times what it was: the model itself shortens steps near an optimum
 _KEPT_AFTER_MISS = 0.75  # in two variables
+_FAR_OFF = 1.2  # so many misses in two variables is a step worth that came out far off, in any number
 _NARROWEST = 10.0  # times by which a small positive variable's side may be shorter than the radius
 
 # The local model sees the runs nearest the centre: enough for a full quadratic up to ten variables.
@@ -77,20 +78,21 @@ class Descent:
         for step in map(np.array, steps):
             found = np.flatnonzero(~is_fresh(state.x, step[None]))  # empty if it crashed
             self.gained = bool((merit[found] < merit[old]).any())
-            self._adapt_radius(state, step)
+            self._adapt_radius(state, step, far_off=bool((merit[found] > np.median(merit[rows])).any()))
             self._adapt_caution(bool(state.feasible[found].any()), bool(state.feasible[old]))
         inside = rows[((state.x[rows] >= 0) & (state.x[rows] <= 1)).all(axis=1)]
         if len(inside):
             self.centre = state.x[inside[merit[inside].argmin()]].tolist()
 
-    def _adapt_radius(self, state: SearchState, step: Array) -> None:
+    def _adapt_radius(self, state: SearchState, step: Array, far_off: bool) -> None:
+        """`far_off` says that the step came out worse than most runs nearby."""
         if self.gained:
             length = float(np.abs(step - self.centre)[state.space.categories == 0].max(initial=0.0))
             radius = max(_GROWTH * length, _KEPT_AFTER_GAIN * self.radius)
         else:
-            # With more variables a miss is mostly the price of learning one more direction. With more workers
+            # With more variables a near miss is mostly the price of learning one more direction. With more workers
             # most steps are meant to explore.
-            weight = 3 / (1 + state.space.dimension) / np.sqrt(1 + len(state.pending))
+            weight = (_FAR_OFF if far_off else 3 / (1 + state.space.dimension)) / np.sqrt(1 + len(state.pending))
             radius = self.radius * _KEPT_AFTER_MISS**weight
         self.radius = float(np.clip(radius, _LEAST_RADIUS, _GREATEST_RADIUS))
 
