@@ -75,7 +75,7 @@ class Form:
     def start(self, categories: Indices, nugget: float, stretch: float = 1.0) -> Array:
         """Parameters to search from: theta, then the log nugget. `stretch` multiplies the usual lengths."""
         length = stretch * self.usual_length(len(categories))
-        weights = _WEIGHT_CENTRES if self.quadratic else []
+        weights = _WEIGHT_CENTRES if self.quadratic else np.empty(0)
         return np.concatenate([self._base(categories).start(length), weights, [math.log(nugget)]])
 
     def prior(self, dimension: int, priors: Priors = FIRM) -> Penalty:

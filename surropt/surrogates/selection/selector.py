@@ -171,7 +171,7 @@ class _Contest:
                 "parameters": fit.parameters.round(3).tolist(),
                 "outputs": {
                     self._targets[j].name: self._table.names[columns[j]]
-                    for j in np.flatnonzero((kernels == number) & self._tuned)
+                    for j in np.flatnonzero((kernels == number) & self._tuned).tolist()
                 },
             }
             for number, fit in enumerate(pool)
