@@ -103,7 +103,7 @@ def tables(scale: float) -> dict[str, str]:
     ]
     counts = (2, 3, 5, 8)
     several = [[count, *(f"{v:.2f}" for v in row)] for count, row in zip(counts, medians(_volume, counts), strict=True)]
-    noisy = np.mean(in_parallel(_noisy, [(seed,) for seed in range(4 * len(seeds))]), axis=0)
+    noisy = np.mean(in_parallel(_noisy, [(seed,) for seed in range(8 * len(seeds))]), axis=0)
     header = ["Reported best is above the optimum by", "Luckiest run is", "Error of the estimate", "95% interval holds"]
     return {
         "abilities": table(["Problem", "Runs", "Above the optimum", "Random search"], single),

@@ -16,9 +16,11 @@ from surropt.infill.default.posterior import Posterior
 from surropt.infill.maximise import Maximiser
 from surropt.surrogates.subset import informative_rows
 
-_NUDGES = (2e-5, 2e-4, 2e-3)  # in the unit cube; the larger ones get past a format's rounding
+_NUDGES = (5e-6, 2e-4, 2e-3)  # in the unit cube; the larger ones get past a format's rounding
 _SUSPICIOUS = 3e-3  # noise over the response's spread
-_TWINS_DIFFER = 0.04  # of the suspected noise; true noise gives a smaller difference about once in forty times
+# Twins differ if their results are this share of the suspected noise apart. True noise stays below the first about
+# once in 180 times. The second is for the larger nudges, across which a steep response changes more.
+_CLOSE_TWINS_DIFFER, _TWINS_DIFFER = 0.01, 0.04
 _LOOK_AGAIN = 1.15  # each look costs a fit, so the next waits until there are this many times the runs
 _MODEL_POINTS = 120
 
@@ -37,12 +39,14 @@ def check_noise(state: SearchState) -> Array | None:
     memory["next look for noise"] = _LOOK_AGAIN * runs
     suspects = {objective.name: _suspected_noise(state, objective) for objective in state.objectives}
     distances, neighbours = (found[:, 1] for found in KDTree(state.x).query(state.x, 2, p=np.inf))
-    twins = np.flatnonzero(distances < 1.5 * memory.get("nudge", _NUDGES[0]))
-    memory["noise"] = {}
+    nudge = memory.get("nudge", _NUDGES[0])
+    twins = np.flatnonzero(distances < 1.5 * nudge)
+    share = _CLOSE_TWINS_DIFFER if nudge == _NUDGES[0] else _TWINS_DIFFER
+    earlier, memory["noise"] = memory.get("noise", {}), {}
     for objective in state.objectives:
-        noise = suspects[objective.name]
+        noise = suspects[objective.name] or earlier.get(objective.name, 0.0)  # one fit may miss what twins have shown
         differences = np.abs(objective.values[twins] - objective.values[neighbours[twins]])
-        if noise and (differences > _TWINS_DIFFER * noise).sum() > len(twins) / 2:
+        if noise and (differences > share * noise).sum() > len(twins) / 2:
             memory["noise"][objective.name] = noise
     memory["noisy"] = list(memory["noise"])
     if len(twins) or "nudge" in memory or not any(suspects.values()):
