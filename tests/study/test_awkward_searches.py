@@ -77,12 +77,12 @@ def test_a_subset_keeps_the_best_the_latest_and_the_far_off():
     assert len(set(rows)) == 40 and {17, *np.argsort(y)[:10], *range(990, 1000)} <= set(rows)
 
 
-def test_under_noise_runs_spread_round_the_optimum_and_do_not_pile_up():
+def test_once_noise_is_known_runs_gather_round_the_optimum():
     rng = np.random.default_rng(1)
     outcome = simulate(study(2, 36), lambda d: {"f": bowl(d) + rng.normal(0, 0.02)})
     late = outcome.ledger.known()[-14:]
     assert outcome.ledger.history.memory["noisy"] == ["f"]
-    assert np.median(np.hypot(*(late - [0.3, 0.6]).T)) < 0.15 and np.median(pdist(late)) > 0.04
+    assert np.median(np.hypot(*(late - [0.3, 0.6]).T)) < 0.1
 
 
 def test_a_step_that_goes_to_a_cheaper_level_does_not_count_against_the_descent():
