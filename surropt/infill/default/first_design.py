@@ -8,8 +8,8 @@ from surropt.core.arrays import Array
 from surropt.core.region import is_fresh, pull_inside
 from surropt.core.space import Space
 
-_REACH = 0.18
-_SHARE = 0.5
+_REACH = 0.18  # in each variable: far enough to see past ripples, and near enough for the slopes to hold
+_SHARE = 0.5  # of the variables: the other slopes are learned by steps that also gain something
 _LONGEST = 1.5  # reaches that any one variable moves at most
 _PAST_HALF_WAY = 0.6  # of the way to a discrete variable's next value, so that rounding does not undo the step
 

@@ -10,7 +10,7 @@ from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.maximise import Box, Maximiser
 
-_FEW_VARIABLES = 5
+_FEW_VARIABLES = 5  # up to here every step may move all variables; with twice as many, one step in four
 _JUMPS = 300
 _MOVED_PER_JUMP = 2.5  # variables, on average
 _TO_A_BOUND = 0.3  # the share of moved variables that go to a bound, where engineering optima often lie

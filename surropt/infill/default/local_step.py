@@ -19,6 +19,7 @@ from surropt.infill.maximise import Box, Maximiser
 _OPTIMISM_AFTER_GAIN, _OPTIMISM_AFTER_MISS, _OPTIMISM_AT_REST = 0.0, 0.7, 2.0
 _SHORT, _OPTIMISM_WHEN_SHORT = 0.3, 1.5  # a step below this share of the radius is short
 _OPTIMISM_TO_SPREAD = (0.5, 2.0)  # drawn from this range under noise, or beside running designs
+_DEAD_END = 5e-3  # a radius this small, with nothing feasible, marks a local least of the violation
 _START_OFFSET = 0.1  # of the region's width. The deviation has no slope at a run, so the search starts off it
 # A geometry step has at most this length. It is due if the runs within `_NEAR` lengths of the centre reach less
 # than `_WELL_SPREAD` lengths in some direction.
@@ -90,7 +91,7 @@ def _is_worth_a_run(
     descent: Descent, posterior: Posterior, point: Array, optimism: float, level: float, least_gain: float
 ) -> bool:
     if not np.isfinite(level):
-        return True
+        return descent.radius > _DEAD_END
     mean, std = posterior.predict(np.array([point, descent.centre]))
     hoped, hoped_at_centre = descent.merits(posterior, mean) - optimism * std[:, 0]
     best, good_enough = posterior.warps[0].forward(np.array([level, level - least_gain]))

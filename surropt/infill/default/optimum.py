@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -33,13 +34,14 @@ _MOST_RIVALS, _MOST_SPENT = 300, 20  # runs that are looked at as rivals, and fi
 class _Memory:
     """What the search keeps in the study's memory from one step to the next.
 
+    problem: a checksum of the variables, objective and limits. After an edit of those, all else is out of date.
     under_way: the kind and design of each step whose result has not been seen.
     unreviewed: the finished local steps that the descent has not taken into account.
     best: the best feasible objective that had been seen.
     spent: the centres of descents that have nothing left to give.
     """
 
-    variables: list[str]
+    problem: int
     descent: Descent | None
     sharing: Sharing = field(default_factory=Sharing)
     under_way: list[tuple[str, list[float]]] = field(default_factory=list)
@@ -54,6 +56,11 @@ class _Memory:
         return cls(**saved | {"descent": descent, "sharing": Sharing(**saved["sharing"])})
 
 
+def _checksum(state: SearchState) -> int:
+    limits = [(response.name, response.lower, response.upper) for response in (*state.objectives, *state.constraints)]
+    return zlib.crc32(repr((state.space.variables, [c.text for c in state.space.constraints], limits)).encode())
+
+
 class OptimumSearch:
     """Gives the designs of one planning step. Each model is fitted when it is first needed, and only once."""
 
@@ -63,9 +70,11 @@ class OptimumSearch:
         self._survival = survival_score(state)
         self._values = np.where(state.feasible, state.objectives[0].values, np.inf)
         self._running = state.pending
-        saved, names = state.memory.get("optimum"), list(state.space.names)
-        fits = saved is not None and saved["variables"] == names
-        self._memory = _Memory.from_json(saved) if saved and fits else _Memory(names, Descent(self._leader.tolist()))
+        saved, problem = state.memory.get("optimum"), _checksum(state)
+        is_current = saved is not None and saved["problem"] == problem
+        self._memory = (
+            _Memory.from_json(saved) if saved and is_current else _Memory(problem, Descent(self._leader.tolist()))
+        )
         self._take_results()
 
     def next_design(self) -> Array | None:
@@ -99,10 +108,8 @@ class OptimumSearch:
             return state.x[self._values.argmin()]
         excess = np.zeros(len(state.x))
         for constraint in (c for c in state.constraints if np.isfinite(c.values).any()):
-            values = constraint.values
-            excess += np.fmax(np.fmax(constraint.lower - values, values - constraint.upper), 0) / (
-                np.nanstd(values) or 1
-            )
+            outside = np.fmax(constraint.lower - constraint.values, constraint.values - constraint.upper)
+            excess += np.fmax(outside, 0) / (np.nanstd(constraint.values) or 1.0)
         return np.clip(state.x[excess.argmin()], 0, 1)
 
     @cached_property
@@ -159,15 +166,19 @@ class OptimumSearch:
             point = local_step(
                 descent, posterior.expecting(self._running), self._survival, maximiser, level, least_gain
             )
-            if point is None and not behind:
+            if point is None and level == self._best < np.inf:
                 point = geometry_step(descent, state, maximiser)
         if point is None and all(kind != "local" for kind, _ in memory.under_way):
-            memory.spent, memory.descent = [*memory.spent, descent.centre][-_MOST_SPENT:], None
+            dead_end = [] if state.feasible.any() else [self._leader.tolist()]
+            memory.spent, memory.descent = [*memory.spent, descent.centre, *dead_end][-_MOST_SPENT:], None
         return point
 
     def _start_rival(self) -> Descent | None:
         """Starts a descent from the best run that has no better one near it."""
         state, memory = self._state, self._memory
+        if not state.feasible.any() and self._leader.tolist() not in memory.spent:
+            self._descend_from_leader()
+            vars(self).pop("_local_posterior", None)
         order = np.argsort(self._values)[: min(_MOST_RIVALS, np.isfinite(self._values).sum())]
         apart = cdist(state.x[order], state.x[order]) / np.sqrt(state.space.dimension)
         apart[np.triu_indices(len(order))] = np.inf

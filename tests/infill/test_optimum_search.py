@@ -1,0 +1,147 @@
+"""The search for one optimum. Each rule has a test that fails without it."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from simulated import simulate
+
+from surropt.infill.default.descent import Descent
+from surropt.infill.default.global_step import global_step
+from surropt.infill.default.local_step import geometry_step
+from surropt.infill.default.optimum import OptimumSearch
+from surropt.infill.default.posterior import Posterior
+from surropt.infill.default.sharing import Sharing
+from surropt.infill.maximise import Maximiser
+from surropt.study.search_state import search_state
+
+
+def searched(function, dimension, budget, constraints=0, bounds=(0, 1), enough=-np.inf, **sections):
+    """`function` gives the objective, then the constraints, which hold at or below 0."""
+    study = {
+        "variables": {f"x{i}": {"bounds": list(bounds)} for i in range(dimension)},
+        "objectives": {"f": "minimize"},
+        "constraints": [f"g{k} <= 0" for k in range(constraints)],
+        "convergence": {"max_evaluations": budget},
+    } | sections
+    names = ["f", *(f"g{k}" for k in range(constraints))]
+
+    def solver(design):
+        return dict(zip(names, np.atleast_1d(function(np.array(list(design.values())))).tolist(), strict=True))
+
+    return simulate(study, solver, until=lambda spec, ledger: least(ledger) <= enough)
+
+
+def least(ledger):
+    return min((run.outputs["f"] for run in ledger.front()), default=np.inf)
+
+
+def sampled(function, dimension, count, **more):
+    outcome = searched(function, dimension, count, sampling={"points": count}, **more)
+    return search_state(outcome.spec, outcome.ledger)
+
+
+def maximiser_of(state):
+    return Maximiser(state.space, state.known, state.rng)
+
+
+def test_a_skew_valley_with_a_condition_of_ten_thousand_is_solved_in_few_runs():
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+    outcome = searched(lambda x: [1, 100, 1e4] @ (turn @ (x - 0.3)) ** 2, 3, 20, enough=1e-5)
+    assert least(outcome.ledger) <= 1e-5
+
+
+def test_a_kink_is_followed():
+    assert least(searched(lambda x: 5 * abs(x[0] + x[1] - 0.9) + (x[0] - 0.7) ** 2, 2, 45, enough=5e-3).ledger) <= 5e-3
+
+
+def test_twenty_constraints_of_which_ten_are_active():
+    need = np.linspace(0.3, 6, 10)
+
+    def sizing(x):
+        return np.r_[x.sum() / need.sum(), need / x - 1, need / (x + np.roll(x, 1)) - 1]
+
+    assert least(searched(sizing, 10, 32, 20, bounds=(0.1, 30), enough=1.002).ledger) <= 1.002
+
+
+def test_a_dead_end_of_the_violation_is_left():
+    def two_pits(x):
+        return x[1], min(0.02 + ((x - 0.45) ** 2).sum(), 4 * ((x - [0.9, 0.1]) ** 2).sum() - 0.05)
+
+    assert searched(two_pits, 2, 35, 1, enough=1).ledger.front()
+
+
+def test_a_deeper_basin_is_found_after_the_first_is_solved():
+    def two_pits(x):
+        return -np.exp(-20 * ((x - 0.45) ** 2).sum()) - 1.3 * np.exp(-30 * ((x - [0.1, 0.85]) ** 2).sum())
+
+    assert least(searched(two_pits, 2, 45, enough=-1.29).ledger) <= -1.29
+
+
+def test_a_descent_does_not_end_while_a_direction_is_untried():
+    state = sampled(lambda x: x.sum(), 2, 4)
+    on_a_face = np.array([[1.0, 0.5], [1.0, 0.52], [1.0, 0.47]])
+    descent, state = Descent([1.0, 0.5]), dataclasses.replace(state, known=on_a_face)
+    point = geometry_step(descent, state, maximiser_of(state))
+    assert point == pytest.approx([0.95, 0.5])
+    state = dataclasses.replace(state, known=np.vstack([on_a_face, point]))
+    assert geometry_step(descent, state, maximiser_of(state)) is None
+
+
+def test_the_region_shrinks_more_after_a_step_that_came_out_far_off():
+    state = sampled(lambda x: ((x - 0.4) ** 2).sum(), 12, 20)
+    posterior, order = Posterior.fit(state, np.arange(20), "models"), np.argsort(state.objectives[0].values)
+    near_miss, far_off = (Descent(state.x[order[0]].tolist(), radius=0.2) for _ in range(2))
+    near_miss.review(posterior, [state.x[order[1]].tolist()], order)
+    far_off.review(posterior, [state.x[order[-1]].tolist()], order)
+    assert far_off.radius < 0.15 < 0.18 < near_miss.radius < 0.2
+
+
+def test_the_region_is_narrow_where_a_positive_variable_is_small():
+    box = Descent([0.05, 0.6], radius=0.1).trust_region(sampled(lambda x: x.sum(), 2, 3, bounds=(0.1, 30)))
+    assert box.high[0] - box.low[0] < 0.07 and box.high[1] - box.low[1] == pytest.approx(0.2)
+
+
+def test_infeasible_steps_raise_the_margin_and_the_price_of_a_violation():
+    state = sampled(lambda x: [x[0], 0.6 - x[0]], 2, 8, constraints=1)
+    posterior, broken = Posterior.fit(state, np.arange(8), "models"), state.x[~state.feasible].tolist()
+    descent = Descent(broken[0])
+    descent.review(posterior, broken[1:3], np.arange(8))
+    assert descent.margin > 2 * Descent([]).margin and descent.price > 2 * Descent([]).price
+
+
+def test_among_many_variables_a_global_step_moves_a_few():
+    state = sampled(lambda x: np.sin(9 * x).sum(), 18, 25)
+    posterior, values = Posterior.fit(state, np.arange(25), "models"), state.objectives[0].values
+    leader = state.x[values.argmin()]
+    steps = [global_step(posterior, None, maximiser_of(state), leader, values.min())[0] for _ in range(3)]
+    assert np.median([(step != leader).sum() for step in steps]) <= 8
+
+
+def test_the_budget_goes_to_the_kind_of_step_that_gains():
+    def turns(local_gain, global_gain):
+        sharing, kinds = Sharing(), ""
+        for _ in range(60):
+            if sharing.global_is_due(1.0, in_best_basin=True):
+                sharing.took_global_step(0.05)
+                sharing.global_result(global_gain, 1.0)
+                kinds += "g"
+            else:
+                sharing.took_local_step()
+                sharing.local_result(local_gain)
+                kinds += "l"
+        return kinds
+
+    assert "g" not in turns(0.01, 0)
+    assert turns(0, 0.1).count("g") > 50
+    fruitless = turns(1e-4, 0)
+    assert "g" in fruitless[:10] and "g" not in fruitless[-20:]
+
+
+def test_a_solved_descent_is_taken_up_again_when_a_limit_is_relaxed():
+    outcome = searched(lambda x: [x.sum(), 0.8 - x.sum()], 2, 16, 1)
+    state = search_state(outcome.spec, outcome.ledger)
+    assert state.memory["optimum"]["spent"]
+    state = dataclasses.replace(state, constraints=(dataclasses.replace(state.constraints[0], upper=0.1),))
+    assert OptimumSearch(state).next_design().sum() == pytest.approx(0.7, abs=1e-3)
+    assert state.memory["optimum"]["under_way"][-1][0] == "local"
