@@ -63,8 +63,7 @@ def test_no_volume_below_the_floor_counts(objectives):
 
 def test_a_best_value_that_several_designs_share_is_a_limit():
     def gain_below_zero(y):
-        objectives = [SimpleNamespace(values=column) for column in y.T]
-        posterior = SimpleNamespace(state=SimpleNamespace(objectives=objectives), warps=[Warp()] * 3)
+        posterior = SimpleNamespace(state=SimpleNamespace(objectives=range(3)), warps=[Warp()] * 3)
         front = Front(posterior, y, y, np.full(3, 2.0), reach=0.3)
         return np.exp(front.log_gain(np.array([[-0.2, 1.5, 1.5]]), np.full((1, 3), 1e-6))[0])
 

@@ -25,14 +25,14 @@ _LEAST_TRADE = 0.02  # a design that gains less in one objective, for each unit 
 class Front:
     """The designs `x` that no other beats, and their objectives `y`. Running designs count as predicted.
 
-    reach: how far beyond its best value an objective is believed to go, as a share of its range over all runs.
+    reach: how far beyond its best value an objective is believed to go, as a share of the way to the reference.
     """
 
     posterior: Posterior
     x: Array
     y: Array
     reference: Array
-    reach: float = np.inf
+    reach: float = 1.0
 
     @classmethod
     def of(cls, posterior: Posterior, x: Array, values: Array, reference: Array) -> Front:
@@ -62,9 +62,10 @@ class Front:
         If several designs of the front share the best value, that is taken to be the objective's limit.
         """
         best = self.y.min(axis=0)
-        spreads = np.array([np.nanmax(o.values) - np.nanmin(o.values) for o in self.posterior.state.objectives])
-        at_limit = (np.unique(self.y, axis=0) - best <= _TIED * (self.reference - best)).sum(axis=0) > 1
-        return best - np.where(at_limit & (spreads > 0), 0, self.reach * np.where(spreads > 0, spreads, 1.0))
+        extent = np.abs(self.reference - best)
+        at_limit = (self.y - best <= _TIED * extent).sum(axis=0) > 1
+        varies = np.ptp(self.y, axis=0) > 0
+        return best - np.where(at_limit & varies, 0, self.reach * extent)
 
 
 def in_own_units(posterior: Posterior, values: Array) -> Array:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array
 from surropt.infill.acquisition import Term
@@ -22,7 +21,6 @@ _CHILDREN = 300  # enough for a few in each gap of a front
 _MOVED_PER_CHILD = 1.5  # variables, on average
 _TO_A_BOUND = 0.5  # the share of moved variables that go to a bound, along which engineering fronts often run
 _DIFFERENCE = 1e-3  # of a predicted deviation
-_LEASH = 30.0  # taken off a start's log gain for each unit of mean squared distance from the front's designs
 _LOCAL_REACH, _GLOBAL_REACH = 0.05, 0.3  # see `Front.reach`. A front's ends move by steps, each checked by a run
 
 
@@ -42,8 +40,7 @@ def local_step(front: Front, survival: Term | None, maximiser: Maximiser, refine
     points = maximiser.usable(offspring(front, _RADIUS), front.x)
     if not len(points):
         return None
-    astray = cdist(points, front.x, "sqeuclidean", w=space.categories == 0).min(axis=1) / space.dimension
-    start = points[(score(points) - _LEASH * astray).argmax()]
+    start = points[score(points).argmax()]
     if not refined:
         return start
     solution = _GainSubproblem(front, survival).solve(start, Box.around(space, start, _RADIUS), space.levels == 0)
