@@ -14,14 +14,14 @@ from surropt.infill.default.subproblem import Attitude, Subproblem
 from surropt.infill.maximise import Box, Maximiser
 
 # A local step takes the predictions as this many deviations worse, and keeps this share of their doubt.
-_CAUTION, _DOUBT_KEPT = 0.7, 0.4
+_CAUTION, _DOUBT_KEPT = 0.5, 0.4
 _MARGIN = 1.0  # predicted deviations, by which each constraint is kept
-_RADIUS = 0.1  # of a local step, in the unit cube
+_RADIUS = 0.2  # of a local step, in the unit cube
 _CHILDREN = 300  # enough for a few in each gap of a front
 _MOVED_PER_CHILD = 1.5  # variables, on average
 _TO_A_BOUND = 0.5  # the share of moved variables that go to a bound, along which engineering fronts often run
 _DIFFERENCE = 1e-3  # of a predicted deviation
-_LOCAL_REACH, _GLOBAL_REACH = 0.05, 0.3  # see `Front.reach`. A front's ends move by steps, each checked by a run
+_LOCAL_REACH, _GLOBAL_REACH = 0.15, 0.3  # see `Front.reach`. A front's ends move by steps, each checked by a run
 
 
 def global_step(front: Front, survival: Term | None, maximiser: Maximiser) -> Array | None:
