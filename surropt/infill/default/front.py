@@ -22,7 +22,7 @@ from surropt.surrogates.subset import informative_rows
 
 _MODEL_POINTS = 200  # runs in the models; their cost grows as the cube
 _KEPT = 0.7  # of the running mean of a kind's gains at each result: it reflects the last three or so
-_LEAST_SHARE, _GREATEST_SHARE = 0.1, 0.3  # of the steps that are global. Each kind must be able to show its worth
+_LEAST_SHARE, _GREATEST_SHARE = 0.2, 0.7  # of the steps that are global. Each kind must be able to show its worth
 _CROWD = 16  # with more designs running, a step takes its best candidate as it is
 _APART = 0.01  # in the unit cube, from the running designs of a crowd
 

@@ -21,7 +21,7 @@ _CHILDREN = 300  # enough for a few in each gap of a front
 _MOVED_PER_CHILD = 1.5  # variables, on average
 _TO_A_BOUND = 0.5  # the share of moved variables that go to a bound, along which engineering fronts often run
 _DIFFERENCE = 1e-3  # of a predicted deviation
-_LOCAL_REACH, _GLOBAL_REACH = 0.15, 0.3  # see `Front.reach`. A front's ends move by steps, each checked by a run
+_LOCAL_REACH, _GLOBAL_REACH = 0.15, 1.0  # see `Front.reach`. A front's ends move by steps, each checked by a run
 
 
 def global_step(front: Front, survival: Term | None, maximiser: Maximiser) -> Array | None:

@@ -23,8 +23,8 @@ from surropt.infill.modelling import Modeller
 from surropt.surrogates.auto import AutoSurrogate
 from surropt.surrogates.engine.shared import Slopes
 from surropt.surrogates.selection.selector import select
-from surropt.surrogates.selection.transforms import Target
-from surropt.surrogates.warps import Warp
+from surropt.surrogates.selection.transforms import PLAIN, Target
+from surropt.surrogates.warps import Warp, log_warp
 
 _MOST_PROBES = 8
 _DIFFERENCE = 1e-5
@@ -266,4 +266,7 @@ def _target(response: Response, rows: Indices, state: SearchState) -> Target:
     minimised = any(response is objective for objective in state.objectives)
     # A constraint that is far from its limits in all these runs need not be modelled well.
     near = not limits or min(values.min() - response.lower, response.upper - values.max()) < 0.5 * np.ptp(values)
-    return Target(f"-{response.name}" * minimised or response.name, values, minimised, tuple(limits), bool(near))
+    target = Target(f"objective {response.name}" if minimised else response.name, values, minimised, tuple(limits))
+    if minimised and len(state.objectives) > 1:  # a front needs the whole range, so the low end is not stretched
+        target = dataclasses.replace(target, warps={PLAIN: Warp()} | log_warp(values))
+    return dataclasses.replace(target, tuned=bool(near))
