@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from surropt.config import sections
+from surropt.config.constants import read_constants
 from surropt.config.levels import entries as fidelity_entries
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
@@ -22,10 +23,11 @@ from surropt.core.constraints import Constraint, parse_constraints
 from surropt.core.errors import Location, did_you_mean
 from surropt.core.expressions import Expression, ExpressionError
 from surropt.core.options import listed
-from surropt.core.problem import Objective, Problem, Validity
+from surropt.core.problem import Objective, Problem, Validity, not_one_number
 from surropt.core.space import Space
 from surropt.core.spelling import as_number, is_word
 from surropt.core.variables import Categorical, Design, Ordered, Real, Value, Variable, canonical
+from surropt.core.vectors import elements, is_compound
 
 RESERVED = {
     **dict.fromkeys(("id", "feasible", "status", "reason", "origin", "seconds", "fidelity"), "an export column"),
@@ -42,8 +44,10 @@ class ProblemBuilder:
         self._owners: dict[str, str] = {}
         self._variables: dict[str, Variable] = {}
         self._baseline: Design = {}
+        self._arrays: dict[str, tuple[str, ...]] = {}
+        self._all_sound = True
         self._whens: dict[str, str] = {}
-        self._constants: dict[str, Value] = {}
+        self._constants: dict[str, Any] = {}
         self._from_inputs: dict[str, Expression] = {}
         self._from_outputs: dict[str, Expression] = {}
         self._outputs: dict[str, None] = {}
@@ -64,7 +68,7 @@ class ProblemBuilder:
         validity = self._read_validity()
         outputs = dict.fromkeys([o.name for o in objectives if o.name in self._outputs]) | self._outputs
         variables, input_constraints = tuple(self._variables.values()), tuple(self._input_constraints)
-        space = Space(variables, self._constants, self._from_inputs, input_constraints, conditions)
+        space = Space(variables, self._constants, self._from_inputs, input_constraints, conditions, self._arrays)
         problem = Problem(space, objectives, tuple(outputs), self._from_outputs, tuple(self._output_constraints))
         return dataclasses.replace(problem, validity=validity), self._baseline or None
 
@@ -94,29 +98,33 @@ class ProblemBuilder:
 
     def _read_variables(self) -> None:
         entries = self._entries("variables", "width: {bounds: [0.01, 0.1]}")
-        if len(entries) > limits.VARIABLES:
-            self._document.complain(("variables",), f"more variables than the limit of {limits.VARIABLES:,}")
-        sound = set()
         for name, raw in entries.items():
             self._claim(name, "a variable", ("variables", name))
-            section = validate(self._document, sections.VariableSection, raw, ("variables", name))
-            self._variables[name] = variable = section.variable(name) if section else Real(name, 1.0, 2.0)
-            if section:
-                sound.add(name)
-                if section.baseline is not None:
-                    self._baseline[name] = canonical(variable, section.baseline)
-                if section.when is not None:
-                    self._whens[name] = section.when
-        if self._baseline and (missing := [n for n in entries if n in sound and n not in self._baseline]):
-            # A partial baseline takes the middle of every other range.
-            self._baseline |= {name: _middle(self._variables[name]) for name in missing}
-        self._baseline = {name: self._baseline[name] for name in entries if name in self._baseline}
-        self._all_sound = len(sound) == len(entries)
+            if section := validate(self._document, sections.VariableSection, raw, ("variables", name)):
+                self._add_variable(name, section)
+            else:
+                self._variables[name], self._all_sound = Real(name, 1.0, 2.0), False
+        if len(self._variables) > limits.VARIABLES:
+            self._document.complain(("variables",), f"more variables than the limit of {limits.VARIABLES:,}")
+        if self._baseline:  # a partial baseline takes the middle of every other range
+            self._baseline = {name: self._baseline.get(name, _middle(v)) for name, v in self._variables.items()}
+
+    def _add_variable(self, name: str, section: sections.VariableSection) -> None:
+        parts = (name,)
+        if section.size is not None:
+            parts = self._arrays[name] = tuple(f"{name}[{index}]" for index in range(section.size))
+        baselines = section.baseline if isinstance(section.baseline, list) else [section.baseline] * len(parts)
+        for part, baseline in zip(parts, baselines, strict=True):
+            if part != name:
+                self._claim(part, f"an element of {name}", ("variables", name))
+            self._variables[part] = section.variable(part)
+            if baseline is not None:
+                self._baseline[part] = canonical(self._variables[part], baseline)
+            if section.when is not None:
+                self._whens[part] = section.when
 
     def _read_constants(self) -> None:
-        raw = self._document.data.get("constants") or {}
-        section = validate(self._document, sections.ConstantsSection, {"constants": raw}, ())
-        constants = section.constants if section else dict.fromkeys(raw if isinstance(raw, dict) else (), 1.0)
+        constants = read_constants(self._document, self._document.data.get("constants") or {}, ())
         self._constants = {n: v for n, v in constants.items() if self._claim(n, "a constant", ("constants", n))}
 
     def _read_derived(self) -> None:
@@ -144,6 +152,8 @@ class ProblemBuilder:
             location = ("objectives", name)
             try:
                 self._link(Expression.from_name(name), location, must_be_number=True)
+                if is_compound(self._tried(Expression.from_name(name))):
+                    raise ExpressionError(not_one_number(name))
                 if name in self._constants:
                     raise ExpressionError(f"'{name}' is a constant, so it cannot be optimised")
             except ExpressionError as error:
@@ -210,14 +220,20 @@ class ProblemBuilder:
                 rule = f"{constraint.quantity.text} {'>= 1' if constraint.lower else '<= 0'}"
                 cure += f". If it is an output of true or false, write {rule}"
             raise ExpressionError(f"an equality is never met exactly; {cure}")
-        (self._output_constraints if needs_run else self._input_constraints).append(constraint)
+        if needs_run:
+            self._output_constraints.append(constraint)
+        elif is_compound(value := self._tried(constraint.quantity)):
+            self._input_constraints += map(constraint.element, range(len(elements(value))))
+        else:
+            self._input_constraints.append(constraint)
 
     def _is_continuous(self, node: ast.AST) -> bool:
         """Whether a formula varies without steps. A count of comparisons does not."""
         if isinstance(node, ast.Name):
             if node.id in self._from_inputs:
                 return self._is_continuous(self._from_inputs[node.id].tree)
-            return node.id in self._variables and not self._variables[node.id].levels
+            name = self._arrays.get(node.id, (node.id,))[0]
+            return name in self._variables and not self._variables[name].levels
         parts = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
         return not isinstance(node, ast.Compare) and any(map(self._is_continuous, parts))
 
@@ -230,7 +246,7 @@ class ProblemBuilder:
                 conditions[name] = Condition(self._condition_test(text, ("variables", name, "when")), held)
             except ExpressionError as error:
                 self._document.complain(("variables", name, "when"), str(error))
-        space = Space(tuple(self._variables.values()), self._constants, self._from_inputs)
+        space = self._space_so_far()
         parents = {name: sorted(space.inputs_behind(c.test) & conditions.keys()) for name, c in conditions.items()}
         try:
             return {name: conditions[name] for name in graphlib.TopologicalSorter(parents).static_order()}
@@ -243,7 +259,7 @@ class ProblemBuilder:
     def _condition_test(self, text: str, location: Location) -> Expression:
         test = Expression(text, known=self._known(), formulas=self._from_inputs)
         self._check_words(test)
-        inputs = [*self._variables, *self._constants, *self._from_inputs]
+        inputs = [*self._variables, *self._arrays, *self._constants, *self._from_inputs]
         for name in test.names:
             if name not in inputs and name in self._known():
                 raise ExpressionError(f"'{name}' is a result of the run, but 'when' must be known before the run")
@@ -263,14 +279,21 @@ class ProblemBuilder:
                 self._claim(name, "an output", location)
                 self._outputs[name] = None
         self._check_words(expression)
-        if self._all_sound and self._variables:
-            space = Space(tuple(self._variables.values()), self._constants, self._from_inputs)
-            trial = Problem(space, (), tuple(self._outputs), self._from_outputs)
-            centre = space.decode(np.full((1, space.dimension), 0.5))[0]
-            value = expression(trial.values(space.values(centre), dict.fromkeys(self._outputs, math.e)))
-            if must_be_number and isinstance(as_number(value), str):
-                raise ExpressionError(f"'{expression.text}' is text, not a number")
+        value = self._tried(expression)
+        if must_be_number and isinstance(as_number(value), str):
+            raise ExpressionError(f"'{expression.text}' is text, not a number")
         return any(name in self._outputs or name in self._from_outputs for name in expression.names)
+
+    def _space_so_far(self) -> Space:
+        return Space(tuple(self._variables.values()), self._constants, self._from_inputs, arrays=self._arrays)
+
+    def _tried(self, expression: Expression) -> Any:
+        """Its value at the centre of the box. Outputs are unknown, and so is whether they are vectors."""
+        if not (self._all_sound and self._variables):
+            return math.nan
+        space = self._space_so_far()
+        centre = space.decode(np.full((1, space.dimension), 0.5))[0]
+        return expression(Problem(space, (), tuple(self._outputs), self._from_outputs).values(space.values(centre), {}))
 
     def _slip_for(self, name: str) -> str | None:
         """The known name of which `name` is surely a misspelling: two letters swapped, or one dropped or doubled."""

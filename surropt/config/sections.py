@@ -40,6 +40,14 @@ def _scalar(value: Any) -> Value:
     raise ValueError(f"expected a finite number or a word, got {'nothing' if value is None else repr(value)}")
 
 
+def _scalar_or_list(value: Any) -> Value | list[Value]:
+    if not isinstance(value, list):
+        return _scalar(value)
+    if not value:
+        raise ValueError("the list is empty")
+    return [_scalar(item) for item in value]
+
+
 def _pair(value: Any) -> Any:
     if not isinstance(value, list) or len(value) != 2 or any(isinstance(side, bool) for side in value):
         raise ValueError(f"expected two numbers such as [0.5, 5], with a point as the decimal mark; got {value!r}")
@@ -47,6 +55,11 @@ def _pair(value: Any) -> Any:
 
 
 Scalar = Annotated[Value, PlainValidator(_scalar), WithJsonSchema({"type": ["number", "string", "boolean"]})]
+ScalarOrList = Annotated[
+    Value | list[Value],
+    PlainValidator(_scalar_or_list),
+    WithJsonSchema({"type": ["number", "string", "boolean", "array"]}),
+]
 Text = Annotated[str, BeforeValidator(lambda value: str(_scalar(value)))]
 Count = Annotated[int, Field(strict=True, ge=0)]
 
@@ -63,7 +76,12 @@ class VariableSection(Method):
     values: list[Scalar] | None = Field(None, min_length=1, description="Allowed values that have an order.")
     choices: list[Scalar] | None = Field(None, min_length=1, description="Allowed values that have no order.")
     unit: Text = Field("", description="A label for output. Nothing is converted.")
-    baseline: Scalar | None = Field(None, description="Its value in the baseline design, which is run first.")
+    size: Annotated[int, Field(strict=True, ge=1, le=limits.VARIABLES)] | None = Field(
+        None, description="Makes it an array of so many variables: `area[0]`, `area[1]` and so on."
+    )
+    baseline: ScalarOrList | None = Field(
+        None, description="Its value in the baseline design, which is run first. An array takes one value or a list."
+    )
     when: Text | None = Field(
         None, description="A condition on other inputs. Where it is false, the variable is held at one value."
     )
@@ -85,8 +103,10 @@ class VariableSection(Method):
             raise ValueError("a value is listed twice")
         if self.step is not None:
             self._check_step(self.step)
-        if self.baseline is not None:
-            self._check_baseline(self.variable(""), self.baseline)
+        if isinstance(self.baseline, list) and len(self.baseline) != self.size:
+            raise ValueError(f"the baseline has {len(self.baseline)} values, so the variable needs that `size`")
+        for baseline in listed(self.baseline) if self.baseline is not None else ():
+            self._check_baseline(self.variable(""), baseline)
         return self
 
     def _check_step(self, step: float) -> None:
@@ -280,7 +300,16 @@ class StudySection(Method):
 
 
 class ConstantsSection(Method):
-    constants: dict[str, Scalar]
+    constants: dict[str, ScalarOrList]
+
+
+class ColumnConstant(Method):
+    """A constant that is a column of a table, such as a measured curve."""
+
+    file: StudyPath = Field(description="Any table that `tell` reads.")
+    column: _Title = Field(description="The title of the values' column.")
+    along: _Title | None = Field(None, description="The title of the abscissae's column, which makes it a curve.")
+    sheet: _Title | None = Field(None, description="The workbook's sheet. Default: the visible one that fits best.")
 
 
 class DerivedSection(Method):

@@ -19,6 +19,7 @@ from surropt.core.constraints import Constraint
 from surropt.core.expressions import Expression, ExpressionError
 from surropt.core.problem import Assessment, Problem
 from surropt.core.variables import Design
+from surropt.core.vectors import is_compound
 
 _FEWEST_RUNS = 50  # for fewer, making the columns takes longer than it saves
 # These may give an integer or a truth value for one run, where a column would hold a float.
@@ -30,11 +31,16 @@ def assess_all(problem: Problem, designs: Sequence[Design], outputs: Sequence[Ma
     """`problem.assess` for each design and its outputs."""
     needed, assessed = set(problem.outputs), {}
     whole = [row for row, given in enumerate(outputs) if needed <= given.keys()]
-    if len(whole) >= _FEWEST_RUNS:
+    if len(whole) >= _FEWEST_RUNS and not _has_vectors(problem, outputs):
         with contextlib.suppress(ExpressionError):  # a branch that no run takes may fail on columns
             found = _assess_columns(problem, [designs[row] for row in whole], [outputs[row] for row in whole])
             assessed = dict(zip(whole, found, strict=True))
     return [assessed.get(row) or problem.assess(designs[row], outputs[row]) for row in range(len(designs))]
+
+
+def _has_vectors(problem: Problem, outputs: Sequence[Mapping[str, Any]]) -> bool:
+    values = (*problem.space.constants.values(), *(value for given in outputs for value in given.values()))
+    return bool(problem.space.arrays) or any(map(is_compound, values))
 
 
 def _assess_columns(

@@ -15,6 +15,7 @@ from surropt.core.expressions import Expression, ExpressionError
 from surropt.core.round_off import is_tie
 from surropt.core.spelling import is_word
 from surropt.core.variables import Value
+from surropt.core.vectors import elements, elementwise, is_compound
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,29 @@ class Constraint:
         with np.errstate(invalid="ignore"):
             return np.fmax(self.lower - quantity, quantity - self.upper)
 
+    def worst(self, values: Mapping[str, Any]) -> float:
+        """The quantity for one design. Of a vector, the element that is furthest outside the limits, or nearest."""
+        if not is_compound(quantity := self.quantity(values)):
+            return float(quantity)
+        each = elements(quantity).astype(float)
+        return float(each[self.excess(each).argmax()])  # NaN wins
+
+    def element(self, index: int) -> Constraint:
+        """The constraint on one element of a vector quantity."""
+        return Constraint(self.text, _Element(self.quantity, index), self.lower, self.upper)
+
+
+class _Element(Expression):
+    """One of the `elements` of a vector."""
+
+    def __init__(self, whole: Expression, index: int) -> None:
+        vars(self).update(vars(whole))
+        self.text = f"({whole.text})[{index}]"
+        self._whole, self._index = whole, index
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return elements(self._whole(values))[..., self._index]
+
 
 class _Quantity(Expression):
     """A constraint's quantity. Within round-off of a limit it is that limit, so `<=` holds there and `<` does not.
@@ -47,6 +71,9 @@ class _Quantity(Expression):
         value, size = self.with_term_size(values)
         if isinstance(value, str):
             return value
+        return elementwise(self._snapped, value, size)
+
+    def _snapped(self, value: Any, size: Any) -> Any:
         for limit, limit_size in self._limits:
             tie = is_tie(value, limit, size + limit_size)
             value = np.where(tie, limit, value) if isinstance(tie, np.ndarray) else limit if tie else value
@@ -118,13 +145,17 @@ def _is_text(term: ast.expr, words: Collection[str]) -> bool:
     return isinstance(term, ast.Constant) and isinstance(term.value, str)
 
 
+def _is_one_number(term: Expression, constants: Mapping[str, Value]) -> bool:
+    return all(name in constants for name in term.names) and not is_compound(term(constants))
+
+
 def _sides(
     whole: Expression, left: Expression, op: ast.cmpop, right: Expression, constants: Mapping[str, Value], slack: float
 ) -> list[_Side]:
     at_most = isinstance(op, ast.Lt | ast.LtE)
-    if all(name in constants for name in right.names):
+    if _is_one_number(right, constants):
         quantity, fixed = left, right
-    elif all(name in constants for name in left.names):
+    elif _is_one_number(left, constants):
         quantity, fixed, at_most = right, left, not at_most
     else:
         quantity, fixed = whole.part(ast.BinOp(left.tree, ast.Sub(), right.tree)), Expression("0.0")

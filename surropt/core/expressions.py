@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from simpleeval import SimpleEval
 
-from surropt.core import limits, syntax
+from surropt.core import limits, syntax, vectors
 from surropt.core.errors import did_you_mean, shorten
 from surropt.core.round_off import TermSizes, is_tie
 from surropt.core.spelling import as_number, same_value
 from surropt.core.syntax import ExpressionError
+from surropt.core.vectors import PerCase, VectorError, elementwise
 
 __all__ = ["BUILT_IN_VALUES", "FUNCTIONS", "Expression", "ExpressionError"]
 
@@ -48,6 +49,8 @@ def _round(value: Any, digits: Any = None) -> Any:
 
 
 def _plain(result: Any) -> Any:
+    if isinstance(result, PerCase):
+        return PerCase({case: _plain(entry) for case, entry in result.entries.items()}, result.fixed)
     return result.item() if isinstance(result, np.generic | np.ndarray) and result.ndim == 0 else result
 
 
@@ -84,14 +87,31 @@ _ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
     "ceil": _whole(np.ceil),
     "int": _whole(np.trunc),
 }
-FUNCTIONS = _ONE_ARGUMENT | {
+# Each takes all elements along the last axis. `min` and `max` do so when they have one argument.
+_REDUCTIONS: dict[str, Callable[[Any], Any]] = {
+    "sum": lambda values: values.sum(axis=-1),
+    "mean": lambda values: values.mean(axis=-1),
+    "std": lambda values: values.std(axis=-1),
+    "rms": lambda values: np.sqrt((values * values).mean(axis=-1)),
+    "min": lambda values: values.min(axis=-1),
+    "max": lambda values: values.max(axis=-1),
+}
+_ELEMENTWISE = _ONE_ARGUMENT | {
     "atan2": _real(np.arctan2),
     "hypot": _real(_fold(np.hypot)),
     "min": _fold(np.minimum),
     "max": _fold(np.maximum),
     "round": _round,
 }
-_ARGUMENT_COUNTS = dict.fromkeys(_ONE_ARGUMENT, range(1, 2)) | {"atan2": range(2, 3), "round": range(1, 3)}
+FUNCTIONS = _REDUCTIONS | _ELEMENTWISE | {"integral": vectors.integral}
+_ANY_NUMBER = limits.EXPRESSION_CHARACTERS
+_ARGUMENT_COUNTS = dict.fromkeys(FUNCTIONS, range(1, 2)) | {
+    "atan2": range(2, 3),
+    "round": range(1, 3),
+    "hypot": range(2, _ANY_NUMBER),
+    "min": range(1, _ANY_NUMBER),
+    "max": range(1, _ANY_NUMBER),
+}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: _arithmetic(np.add),
     ast.Sub: _arithmetic(np.subtract),
@@ -110,7 +130,19 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
 }
-_STRUCTURE = (ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.And, ast.Or, ast.Compare, ast.IfExp, ast.Name, ast.Load)
+_STRUCTURE = (
+    ast.BinOp,
+    ast.UnaryOp,
+    ast.BoolOp,
+    ast.And,
+    ast.Or,
+    ast.Compare,
+    ast.IfExp,
+    ast.Name,
+    ast.Load,
+    ast.Subscript,
+    ast.Slice,
+)
 BUILT_IN_VALUES = {"pi": np.pi}
 _TRUE_OF_EQUALS = (ast.LtE, ast.GtE, ast.Eq)
 _same_values = np.frompyfunc(same_value, 2, 1)
@@ -141,40 +173,65 @@ class _ColumnEval(SimpleEval):
         return self.names[node.id] if node.id in self.names else BUILT_IN_VALUES[node.id]
 
     def _eval_call(self, node: Any) -> Any:
-        return FUNCTIONS[node.func.id](*map(self.number, node.args))
+        name, arguments = node.func.id, list(map(self.number, node.args))
+        if name not in FUNCTIONS:
+            return vectors.value_at(self.names[name], *arguments)
+        if name in _REDUCTIONS and len(arguments) == 1:
+            return _REDUCTIONS[name](np.multiply(vectors.elements(*arguments), 1))  # truth values count as 1 and 0
+        return elementwise(_ELEMENTWISE[name], *arguments) if name in _ELEMENTWISE else FUNCTIONS[name](*arguments)
+
+    def _eval_binop(self, node: ast.BinOp) -> Any:
+        return elementwise(_OPERATORS[type(node.op)], self._eval(node.left), self._eval(node.right))
+
+    def _eval_unaryop(self, node: ast.UnaryOp) -> Any:
+        return elementwise(_OPERATORS[type(node.op)], self._eval(node.operand))
+
+    def _eval_subscript(self, node: ast.Subscript) -> Any:
+        index = self._eval(node.slice)
+        if isinstance(index, np.ndarray) and index.ndim:
+            raise VectorError("an index must not depend on the design")
+        return _plain(vectors.element(self._eval(node.value), index))
+
+    def _eval_slice(self, node: ast.Slice) -> Any:
+        return slice(*(part and _plain(self.number(part)) for part in (node.lower, node.upper, node.step)))
 
     def _eval_ifexp(self, node: ast.IfExp) -> Any:
         test = self._eval(node.test)
-        if np.ndim(test) == 0:
+        if not vectors.is_compound(test) and np.ndim(test) == 0:
             return self._eval(node.body if test else node.orelse)
-        return np.where(test, self._eval(node.body), self._eval(node.orelse))
+        return elementwise(np.where, test, self._eval(node.body), self._eval(node.orelse))
 
     def _eval_boolop(self, node: ast.BoolOp) -> Any:
         combine = np.logical_and if isinstance(node.op, ast.And) else np.logical_or
-        return functools.reduce(combine, map(self._eval, node.values))
+        return elementwise(_fold(combine), *map(self._eval, node.values))
 
     def _eval_compare(self, node: ast.Compare) -> Any:
         terms = (node.left, *node.comparators)
-        return functools.reduce(np.logical_and, map(self._compare, terms, node.ops, terms[1:]))
+        return elementwise(_fold(np.logical_and), *map(self._compare, terms, node.ops, terms[1:]))
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Any:
         """Numbers that differ by round-off only are equal."""
         a, b = self._eval(left), self._eval(right)
-        if isinstance(op, ast.Eq | ast.NotEq) and (_is_text(a) or _is_text(b)):
-            same = np.asarray(_same_values(np.asarray(a, object), np.asarray(b, object)), bool)
-            return same if isinstance(op, ast.Eq) else ~same
-        a, b = as_number(a), as_number(b)
-        exact = _OPERATORS[type(op)](a, b)
-        if _is_text(a) or _is_text(b):
-            return exact
-        tie = is_tie(a * 1.0, b * 1.0, self.term_size(left) + self.term_size(right))
-        return (
-            np.logical_or(exact, tie) if isinstance(op, _TRUE_OF_EQUALS) else np.logical_and(exact, np.logical_not(tie))
-        )
+        has_text = any(_is_text(vectors.elements(side) if vectors.is_compound(side) else side) for side in (a, b))
+        if not has_text:
+            return elementwise(functools.partial(_compared, op), a, b, self.term_size(left), self.term_size(right))
+        return elementwise(functools.partial(_compared, op), a, b)
+
+
+def _compared(op: ast.cmpop, a: Any, b: Any, size_of_a: Any = None, size_of_b: Any = None) -> Any:
+    if isinstance(op, ast.Eq | ast.NotEq) and (_is_text(a) or _is_text(b)):
+        same = np.asarray(_same_values(np.asarray(a, object), np.asarray(b, object)), bool)
+        return same if isinstance(op, ast.Eq) else ~same
+    a, b = as_number(a), as_number(b)
+    exact = _OPERATORS[type(op)](a, b)
+    if _is_text(a) or _is_text(b):
+        return exact
+    tie = is_tie(a * 1.0, b * 1.0, abs(a) + abs(b) if size_of_a is None else size_of_a + size_of_b)
+    return np.logical_or(exact, tie) if isinstance(op, _TRUE_OF_EQUALS) else np.logical_and(exact, np.logical_not(tie))
 
 
 class Expression:
-    """A checked formula. Call it with a mapping from names to numbers, text or equal-length arrays.
+    """A checked formula. Call it with a mapping from names to numbers, text, equal-length arrays or vectors.
 
     known: the names that the user has declared. They win over built-in ones such as `pi`.
     formulas: the derived values that it may use. They only serve to judge round-off.
@@ -192,7 +249,7 @@ class Expression:
         if tree is None:
             _check_backticks(self.text, known)
             tree, quoted = syntax.parse(self.text, known)
-            _check(tree, self.text, depth=1)
+            _check(tree, self.text, known, depth=1)
         self.tree = tree
         self.names = tuple(n for n in _names_in(tree) if n not in BUILT_IN_VALUES or n in known or n in quoted)
         self._formulas = dict(formulas or {})
@@ -221,7 +278,7 @@ class Expression:
         """The value as a number, and the size of the terms behind it, to which its round-off is relative."""
         if isinstance(self.tree, ast.Name) and self.tree.id in values and self.tree.id not in self._formulas:
             value = as_number(values[self.tree.id])
-            return value, 0.0 if _is_text(value) else abs(value)
+            return value, 0.0 if _is_text(value) else elementwise(abs, value)
         return self._compute(self._evaluator.number_and_size, values)
 
     def _compute(self, function: Callable[[ast.expr], Any], values: Mapping[str, Any]) -> Any:
@@ -231,6 +288,8 @@ class Expression:
                 return function(self.tree)
         except KeyError as error:
             raise ExpressionError(f"unknown name {error}{did_you_mean(error.args[0], values)}") from None
+        except VectorError as error:
+            raise VectorError(f"in '{shorten(self.text)}', {error}") from None
         except (TypeError, ValueError, OverflowError) as error:
             cause = "it mixes text and numbers" if isinstance(error, TypeError) else error
             raise ExpressionError(f"'{shorten(self.text)}' cannot be computed: {cause}") from None
@@ -242,7 +301,9 @@ class Expression:
 def _names_in(tree: ast.expr) -> list[str]:
     """In the order written, without those of functions."""
     nodes = list(ast.walk(tree))
-    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    called = {
+        id(node.func) for node in nodes if isinstance(node, ast.Call) and getattr(node.func, "id", "") in FUNCTIONS
+    }
     named = [node for node in nodes if isinstance(node, ast.Name) and id(node) not in called]
     named.sort(key=lambda node: getattr(node, "col_offset", 0))
     return list(dict.fromkeys(node.id for node in named))
@@ -264,11 +325,11 @@ def _backtick_hint(name: str) -> str:
     return f" If it is one name, put it in backticks: `{shorten(name)}`"
 
 
-def _check(node: ast.AST, text: str, depth: int) -> None:
+def _check(node: ast.AST, text: str, known: Collection[str], depth: int) -> None:
     if depth > limits.EXPRESSION_DEPTH:
         raise syntax.too_deep()
     if isinstance(node, ast.Call):
-        _check_call(node, text)
+        _check_call(node, text, known)
     elif isinstance(node, ast.BitXor):
         raise ExpressionError("write ** for a power, not ^")
     elif isinstance(node, ast.Constant):
@@ -278,25 +339,27 @@ def _check(node: ast.AST, text: str, depth: int) -> None:
             raise ExpressionError("a number in the expression is too large to compute with")
     elif not isinstance(node, _STRUCTURE) and type(node) not in _OPERATORS:
         what = f"'{shorten(ast.unparse(node))}'" if isinstance(node, ast.expr) else "this operator"
-        hint = "." + _backtick_hint(ast.unparse(node)) if isinstance(node, ast.Attribute | ast.Subscript) else ""
+        hint = "." + _backtick_hint(ast.unparse(node)) if isinstance(node, ast.Attribute) else ""
         raise ExpressionError(
             f"{what} is not allowed: expressions hold arithmetic, comparisons and functions only{hint}"
         )
     for child in ast.iter_child_nodes(node):
-        _check(child, text, depth + 1)
+        _check(child, text, known, depth + 1)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
         exponent = Expression("exponent", node.right, known=BUILT_IN_VALUES)
         if not exponent.names and not isinstance(size := exponent({}), str) and abs(size) > limits.EXPONENT:
             raise ExpressionError(f"an exponent is above the limit of {limits.EXPONENT:,}")
 
 
-def _check_call(node: ast.Call, text: str) -> None:
+def _check_call(node: ast.Call, text: str, known: Collection[str]) -> None:
     name = node.func.id if isinstance(node.func, ast.Name) else None
     if name is None:
         raise ExpressionError(f"only these functions can be called: {', '.join(sorted(FUNCTIONS))}")
+    if name not in FUNCTIONS and name in known and len(node.args) == 1 and not node.keywords:
+        return  # a curve at one abscissa
     if name not in FUNCTIONS:
         written = re.search(rf"\b{re.escape(name)}\s*\([^()]*\)", text)
         hint = _backtick_hint(written[0]) if written else ""
         raise ExpressionError(f"unknown function '{name}'{did_you_mean(name, FUNCTIONS) or '.'}{hint}")
-    if node.keywords or len(node.args) not in _ARGUMENT_COUNTS.get(name, range(2, limits.EXPRESSION_CHARACTERS)):
+    if node.keywords or len(node.args) not in _ARGUMENT_COUNTS[name]:
         raise ExpressionError(f"{name}() has the wrong number of arguments")

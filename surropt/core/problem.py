@@ -14,6 +14,7 @@ from surropt.core.expressions import Expression
 from surropt.core.numbers import format_value
 from surropt.core.space import Space
 from surropt.core.variables import Value
+from surropt.core.vectors import VectorError, elements, is_compound
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Assessment:
 
     values: dict[str, Any]
     objectives: tuple[float, ...]  # signed so that less is better
-    quantities: tuple[float, ...]  # one per output constraint
+    quantities: tuple[float, ...]  # one per output constraint; of a vector, its worst element
     admitted: bool  # within the bounds and input constraints
     feasible: bool
 
@@ -114,7 +115,14 @@ class Problem:
     @cached_property
     def names_in_rules(self) -> set[str]:
         """Every name in a constraint or a `valid` rule, as the user wrote it."""
-        known = {*self.space.names, *self.space.constants, *self.space.derived, *self.outputs, *self.derived}
+        known = {
+            *self.space.names,
+            *self.space.arrays,
+            *self.space.constants,
+            *self.space.derived,
+            *self.outputs,
+            *self.derived,
+        }
         constraints = [Expression(c.text, known=known) for c in (*self.space.constraints, *self.constraints)]
         rules = [rule for rules in self.validity.rules.values() for rule in rules]
         return {name for expression in (*constraints, *rules) for name in expression.names}
@@ -127,9 +135,9 @@ class Problem:
         for rule in self.rules_at(fidelity):
             if all(name in outputs for name in self.outputs_behind(rule)):
                 values = values or problem.values(problem.space.values(design), outputs)
-                if not rule(values):
+                if not elements(rule(values)).all():
                     results = [name for name in rule.names if name in self.outputs or name in self.derived]
-                    shown = ", ".join(f"{name} = {format_value(values[name])}" for name in results)
+                    shown = ", ".join(f"{name} = {_shown(values[name])}" for name in results)
                     return f"not valid: {rule.text} does not hold for {shown}"
         return None
 
@@ -147,15 +155,47 @@ class Problem:
             values[name] = expression(values)
         return values
 
-    def assess(self, design: Mapping[str, Value], outputs: Mapping[str, float]) -> Assessment:
+    def assess(self, design: Mapping[str, Value], outputs: Mapping[str, Any]) -> Assessment:
+        """Outputs that do not fit the formulas leave all that follows from them unknown; see `misfit`."""
+        try:
+            return self._assess(design, outputs)
+        except VectorError:
+            unknown = self._assess(design, {})
+            return dataclasses.replace(unknown, values=unknown.values | dict(outputs))
+
+    def misfit(self, design: Mapping[str, Value], outputs: Mapping[str, Any]) -> str | None:
+        """Why these outputs do not fit the formulas, such as a vector of the wrong length; or None."""
+        try:
+            self._assess(design, outputs)
+        except VectorError as error:
+            return str(error)
+        return None
+
+    def _assess(self, design: Mapping[str, Value], outputs: Mapping[str, Any]) -> Assessment:
         values = self.values(self.space.values(design), outputs)
-        objectives = tuple(objective.sign * float(values[objective.name]) for objective in self.objectives)
+        objectives = tuple(objective.sign * _one_number(objective.name, values) for objective in self.objectives)
         missing = {name for name in self.outputs if name not in outputs}
         quantities = tuple(  # a yes-or-no rule has a value even where its outputs have none
-            math.nan if missing and missing & set(self.outputs_behind(c.quantity)) else float(c.quantity(values))
+            math.nan if missing and missing & set(self.outputs_behind(c.quantity)) else c.worst(values)
             for c in self.constraints
         )
         admitted = self.space.admits(design)
         holds = all(c.lower <= quantity <= c.upper for c, quantity in zip(self.constraints, quantities, strict=True))
         feasible = admitted and holds and all(map(math.isfinite, objectives))
         return Assessment(values, objectives, quantities, admitted, feasible)
+
+
+def _shown(value: Any) -> str:
+    if not is_compound(value):
+        return format_value(value)
+    return " to ".join(format_value(float(end)) for end in (elements(value).min(), elements(value).max()))
+
+
+def _one_number(name: str, values: Mapping[str, Any]) -> float:
+    if is_compound(values[name]):
+        raise VectorError(not_one_number(name))
+    return float(values[name])
+
+
+def not_one_number(objective: str) -> str:
+    return f"the objective '{objective}' has several elements; optimise a derived value such as max({objective})"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import math
+import operator
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from surropt.core import limits
+from surropt.core.vectors import elements, elementwise
 
 # Each term is off by half an ulp when it is read, and each operation adds as much. This covers long sums.
 _TOLERANCE = 4 * sys.float_info.epsilon
 # A divisor that is itself mostly round-off must not make every value a tie.
 _MOST_AMPLIFICATION = 1000.0
-_PASS_ERRORS_ON = ("abs", "min", "max")
 
 
 def is_tie(left: Any, right: Any, size: Any) -> Any:
@@ -46,26 +47,34 @@ class TermSizes:
         if isinstance(node, ast.UnaryOp) and not isinstance(node.op, ast.Not):
             return self.of(node.operand, depth)
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div):
-            return self._combined(node, self.of(node.left, depth), self.of(node.right, depth))
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in _PASS_ERRORS_ON:
+            sizes = self.of(node.left, depth), self.of(node.right, depth)
+            if isinstance(node.op, ast.Add | ast.Sub):
+                return elementwise(operator.add, *sizes)
+            rule = _of_product if isinstance(node.op, ast.Mult) else _of_quotient
+            return elementwise(rule, self._magnitude(node.left), self._magnitude(node.right), *sizes)
+        function = getattr(node.func, "id", "") if isinstance(node, ast.Call) else ""
+        if isinstance(node, ast.Call) and function == "sum":
+            return elements(self.of(node.args[0], depth)).sum(axis=-1)
+        if isinstance(node, ast.Call) and (function == "abs" or (function in ("min", "max") and node.args[1:])):
             return self._of_chosen(node, depth)
         return self._magnitude(node)
-
-    def _combined(self, node: ast.BinOp, left_size: Any, right_size: Any) -> Any:
-        if isinstance(node.op, ast.Add | ast.Sub):
-            return left_size + right_size
-        left, right = self._magnitude(node.left), self._magnitude(node.right)
-        if isinstance(node.op, ast.Mult):
-            return left_size * right + left * right_size
-        amplification = np.minimum(np.divide(right_size, right), _MOST_AMPLIFICATION)
-        return np.divide(left_size + left * amplification, right)
 
     def _of_chosen(self, call: ast.Call, depth: int) -> Any:
         """Only the argument that gave the result counts: a huge one that `min` passed over does not."""
         result, size = self._magnitude(call), 0.0
         for argument in call.args:
-            size = np.where(self._magnitude(argument) == result, self.of(argument, depth), size)  # type: ignore[assignment]
+            chosen = elementwise(operator.eq, self._magnitude(argument), result)
+            size = elementwise(np.where, chosen, self.of(argument, depth), size)
         return size
 
     def _magnitude(self, node: ast.expr) -> Any:
-        return abs(self._value(node) * 1.0)
+        return elementwise(lambda value: abs(value * 1.0), self._value(node))
+
+
+def _of_product(left: Any, right: Any, left_size: Any, right_size: Any) -> Any:
+    return left_size * right + left * right_size
+
+
+def _of_quotient(left: Any, right: Any, left_size: Any, right_size: Any) -> Any:
+    amplification = np.minimum(np.divide(right_size, right), _MOST_AMPLIFICATION)
+    return np.divide(left_size + left * amplification, right)

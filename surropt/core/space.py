@@ -14,8 +14,9 @@ from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.conditions import Condition
 from surropt.core.constraints import Constraint
 from surropt.core.expressions import Expression
-from surropt.core.spelling import Code, Spelled
+from surropt.core.spelling import Code, Spelled, as_number
 from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable
+from surropt.core.vectors import stacked
 
 _MOST_LISTED = 200_000  # designs; listing more would take seconds
 
@@ -26,14 +27,16 @@ class Space:
 
     `derived` and `constraints` use only variables, constants and earlier derived values.
     `conditions` holds the `when` of each variable that has one, after those on which it depends.
+    `arrays` names the variables that make up each array variable: `area[0]`, `area[1]` and so on.
     Points are arrays of shape (n, dimension).
     """
 
     variables: tuple[Variable, ...]
-    constants: Mapping[str, Value] = field(default_factory=dict)
+    constants: Mapping[str, Any] = field(default_factory=dict)
     derived: Mapping[str, Expression] = field(default_factory=dict)
     constraints: tuple[Constraint, ...] = ()
     conditions: Mapping[str, Condition] = field(default_factory=dict)
+    arrays: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -187,10 +190,12 @@ class Space:
         names = set(expression.names)
         for name in reversed(list(self.derived)):
             names.update(self.derived[name].names if name in names else ())
-        return names
+        return names.union(*(self.arrays[name] for name in names & self.arrays.keys()))
 
     def _with_derived(self, design: Mapping[str, Any], only: Sequence[str] | None = None) -> dict[str, Any]:
         values = {**design, **self.constants}
+        for name, parts in self.arrays.items():
+            values[name] = stacked([as_number(design[part]) for part in parts])
         for name in self.derived if only is None else only:
             values[name] = self.derived[name](values)
         return values

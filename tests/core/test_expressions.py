@@ -52,9 +52,9 @@ def test_undefined_arithmetic_is_merely_not_finite(text):
 
 @pytest.mark.parametrize(
     "text",
-    ["a.real", "a[0]", "lambda: 1", "(lambda x: x)(1)", "import os", "__import__('os')", "open('f')", "[1, 2]",
+    ["a.real",  "lambda: 1", "(lambda x: x)(1)", "import os", "__import__('os')", "open('f')", "[1, 2]",
      "{1: 2}", "(a, b)", "[x for x in a]", "f'{a}'", "(a := 1)", "a << 2", "a & b", "~a", "1j", "b'a'", "...", "",
-     "a; b", "sqrt(*a)", "sqrt(x=1)", "sqrt(1, 2)", "min(1)", "a in b", "a\0"],
+     "a; b", "sqrt(*a)", "sqrt(x=1)", "sqrt(1, 2)",  "a in b", "a\0"],
 )  # fmt: skip
 def test_only_arithmetic_is_accepted(text):
     with pytest.raises(ExpressionError):
