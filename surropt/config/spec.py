@@ -120,9 +120,9 @@ def load_spec(path: Path) -> Spec:
     )
 
 
-def problem_of(data: dict[str, Any]) -> Problem:
-    """The problem of a study file's content that was valid once."""
-    problem = ProblemBuilder(document := Document(Path(), data), _declared_outputs(data)).build()[0]
+def problem_of(data: dict[str, Any], path: Path = Path("study.yaml")) -> Problem:
+    """The problem of a study file's content that was valid once. Its tables are looked for beside `path`."""
+    problem = ProblemBuilder(document := Document(path, data), _declared_outputs(data)).build()[0]
     return dataclasses.replace(problem, fidelities=read_fidelities(document, problem.space.names))
 
 

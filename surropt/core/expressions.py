@@ -265,6 +265,12 @@ class Expression:
         """The value of one name, which need not be an identifier: `v(out)` or `L/D`."""
         return cls(name, ast.Name(name, ast.Load()), known=(name,))
 
+    @property
+    def takes_elements(self) -> bool:
+        called = (getattr(node.func, "id", "") for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        indexes = any(isinstance(node, ast.Subscript) for node in ast.walk(self.tree))
+        return indexes or any(name == "integral" or name not in FUNCTIONS for name in called)
+
     def part(self, tree: ast.expr) -> Expression:
         """An expression made of nodes of this one, in which names mean the same."""
         return Expression(syntax.unparse(tree), tree, self.names, self._formulas)

@@ -127,6 +127,12 @@ class Problem:
         rules = [rule for rules in self.validity.rules.values() for rule in rules]
         return {name for expression in (*constraints, *rules) for name in expression.names}
 
+    @cached_property
+    def takes_elements(self) -> bool:
+        """Whether a formula of outputs indexes or integrates something, which a single number would not fit."""
+        formulas = (*self.derived.values(), *(constraint.quantity for constraint in self.constraints))
+        return any(formula.takes_elements for formula in formulas)
+
     def broken_rule(
         self, fidelity: str | None, design: Mapping[str, Value], outputs: Mapping[str, float]
     ) -> str | None:

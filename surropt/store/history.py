@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from surropt.core.vectors import is_compound
 from surropt.store.journal import Event
 from surropt.store.records import (
     FAILURES,
@@ -67,11 +68,13 @@ class History:
             self._clock = event["time"]
         handler(event)
 
-    def judge_by(self, validity: Validity) -> None:
+    def judge_by(self, validity: Validity | None) -> None:
         """Fails the runs that break today's `valid` rules, now and as they come in.
 
         The verdict is not journalled, so it follows the study file both ways and needs no run folder.
         """
+        if validity is None and self._validity is None:
+            return
         self._validity = validity
         for run in self.finished:
             self._sum_up(run, in_place=True)
@@ -193,7 +196,7 @@ class History:
         if event["status"] not in FINISHED:
             raise ValueError(f"unknown status {event['status']!r}")
         evaluation.status, evaluation.reason = event["status"], event["reason"]
-        evaluation.outputs = {name: float(value) for name, value in event["outputs"].items()}
+        evaluation.outputs = {name: v if is_compound(v) else float(v) for name, v in event["outputs"].items()}
         evaluation.read_under, evaluation.unread = self.settings, tuple(event.get("unread", ()))
 
     def _sum_up(self, run: Run, in_place: bool = False) -> None:

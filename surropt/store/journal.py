@@ -15,6 +15,7 @@ from pydantic_core import from_json
 
 from surropt.core.atomic import replacing, sync
 from surropt.core.errors import InputError, StudyError
+from surropt.store.vector_files import VectorFiles
 
 VERSION = 2
 Event = dict[str, Any]
@@ -31,7 +32,7 @@ def replay(path: Path, apply: Callable[[Event], None]) -> int:
     except FileNotFoundError:
         return 0
     lines = data.splitlines(keepends=True)
-    whole = 0
+    whole, vectors = 0, VectorFiles(path)
     for number, line in enumerate(lines, 1):
         try:
             event = _parse(line) if line.strip() else None
@@ -43,8 +44,9 @@ def replay(path: Path, apply: Callable[[Event], None]) -> int:
             if number == 1:
                 _check_version(path, event)
             elif event is not None:
+                vectors.restore(event)
                 apply(event)
-        except (LookupError, TypeError, ValueError) as error:
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise _damaged(path, number, f"{type(error).__name__}: {error}") from None
         whole += len(line)
     return whole
@@ -77,8 +79,10 @@ def salvage_command(path: Path) -> str:
     return f"surropt salvage {shlex.quote(next((str(study) for study in studies if study.exists()), 'STUDY'))}"
 
 
-def as_lines(events: Sequence[Event]) -> str:
-    return "".join(json.dumps(event, separators=(",", ":"), allow_nan=False) + "\n" for event in events)
+def as_lines(events: Sequence[Event], journal: Path) -> str:
+    """Long vectors are written to their own files beside the journal."""
+    encoder = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=VectorFiles(journal).as_json)
+    return "".join(encoder.encode(event) + "\n" for event in events)
 
 
 def replace_journal(path: Path, content: bytes) -> None:
@@ -102,7 +106,7 @@ class JournalWriter:
             raise
 
     def append(self, events: Sequence[Event]) -> None:
-        self._write(as_lines(events))
+        self._write(as_lines(events, self._path))
 
     def close(self) -> None:
         os.close(self._descriptor)

@@ -62,7 +62,7 @@ class Evaluation:
     derived: Mapping[str, Any] = field(default_factory=dict)
     made_under: Event | None = None
     read_under: Event | None = None
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
     unread: tuple[str, ...] = ()
     reason: str = ""
     seconds: float | None = None
@@ -90,7 +90,7 @@ class Run:
     design: Design
     origin: str
     status: str = "running"
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
     reason: str = ""
     evaluations: dict[str, Evaluation] = field(default_factory=dict)
     requested: bool = False
@@ -121,7 +121,7 @@ class Run:
         """The one whose status and reason are the run's."""
         return min(self.evaluations.values(), key=lambda evaluation: _PRECEDENCE.index(evaluation.status))
 
-    def gathered_outputs(self) -> dict[str, float]:
+    def gathered_outputs(self) -> dict[str, Any]:
         return {name: value for evaluation in self.evaluations.values() for name, value in evaluation.outputs.items()}
 
 

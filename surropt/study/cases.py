@@ -9,8 +9,14 @@ import os
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.core import limits
+from surropt.core.errors import shorten
+from surropt.core.vectors import PerCase, Vector
 from surropt.evaluation.base import Case, RunFailure
 from surropt.execution.base import Command
 from surropt.store.history import Run
@@ -27,25 +33,49 @@ def make_case(spec: Spec, run: Run, folder: Path, outputs: Sequence[str] | None 
 
 
 def prepare(spec: Spec, case: Case) -> Command:
-    values = {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in case.values.items()}
+    values = {name: as_json(value) for name, value in case.values.items() if is_a_parameter(value)}
     (case.folder / "parameters.json").write_text(json.dumps(values, indent=2) + "\n")
     return spec.level(case.fidelity).evaluator.prepare(case)
 
 
-def collect(spec: Spec, case: Case) -> dict[str, float]:
+def is_a_parameter(value: Any) -> bool:
+    """Measured curves and other long tables stay out of parameters.json, where every run would get a copy."""
+    return not isinstance(value, Vector) or (value.along is None and len(value) <= limits.VARIABLES)
+
+
+def as_json(value: Any) -> Any:
+    """A vector is a list. JSON has no NaN."""
+    if isinstance(value, Vector):
+        return [as_json(element) for element in value.data.tolist()]
+    if isinstance(value, PerCase):
+        return {case: as_json(entry) for case, entry in value.entries.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def collect(spec: Spec, case: Case) -> dict[str, Any]:
     """The outputs, checked here so that no evaluator can put anything but finite numbers on record."""
     found = spec.level(case.fidelity).evaluator.collect(case)
-    outputs = {}
-    for name in case.outputs:
-        if name not in found:
-            raise RunFailure(f"{name} is missing")
-        try:
-            outputs[name] = float(found[name])
-        except (TypeError, ValueError):
-            outputs[name] = math.nan
-        if not math.isfinite(outputs[name]):
-            raise RunFailure(f"{name} is {found[name]!r}, not a finite number")
-    return outputs
+    if missing := [name for name in case.outputs if name not in found]:
+        raise RunFailure(f"{missing[0]} is missing")
+    return {name: _checked(name, found[name]) for name in case.outputs}
+
+
+def _checked(name: str, value: Any) -> float | Vector:
+    """A list or an array is taken as a vector."""
+    vector = value if isinstance(value, Vector) else Vector(value)
+    try:
+        data = np.asarray(vector.data, float)
+    except (TypeError, ValueError):
+        data = np.array(math.nan)
+    if data.ndim == 0 and math.isfinite(data):
+        return float(data)
+    if data.ndim != 1 or not len(data):
+        raise RunFailure(f"{name} is {shorten(repr(value))}, not a finite number")
+    if len(gaps := np.flatnonzero(~np.isfinite(data))):
+        raise RunFailure(f"{name}[{gaps[0]}] is {data[gaps[0]]}, not a finite number")
+    if vector.along is not None and (len(vector.along) != len(data) or not np.isfinite(vector.along).all()):
+        raise RunFailure(f"{name} does not have one finite abscissa for each of its {len(data)} values")
+    return Vector(data, vector.along)
 
 
 def log_tails(folder: Path, lines: int = 12) -> str:

@@ -52,7 +52,7 @@ def reconcile(spec: Spec, ledger: Ledger, announce: bool = True) -> None:
 
 def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, announce: bool) -> dict[str, Any]:
     """What the settings event does to earlier runs and to the designs that wait their turn."""
-    old, runs = problem_of(before["study"]), list(ledger.history.runs.values())
+    old, runs = problem_of(before["study"], spec.path), list(ledger.history.runs.values())
     at_stake = any(run.outputs or run.status == "running" for run in runs)
     received = Received(spec, ledger.history)
     fill, own_fills = _values_for_old_runs(spec, old, runs, received, at_stake)
@@ -115,7 +115,7 @@ def _values_for_old_runs(
         elif name in old.space.names:
             refusals.append(f"the variable '{name}' now takes numbers, but earlier runs gave it words.")
             continue
-        elif spec.baseline and "baseline" in spec.data["variables"][name]:
+        elif spec.baseline and "baseline" in _entry_of(spec, name):
             fill[name] = spec.baseline[name]
         elif len(known) == len(runs):
             fill[name] = known[runs[0].id]
@@ -129,6 +129,12 @@ def _values_for_old_runs(
                 own_fills.setdefault(run_id, {})[name] = value
     _refuse(spec, refusals)
     return fill, own_fills
+
+
+def _entry_of(spec: Spec, variable: str) -> Any:
+    """A variable's entry in the study file. An array has one for all its elements."""
+    array = next((name for name, parts in spec.problem.space.arrays.items() if variable in parts), None)
+    return spec.data["variables"][array or variable]
 
 
 def _removed_variables(spec: Spec, old: Problem, runs: list[Run]) -> list[str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import json
 import logging
-import math
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from surropt.study import cases
 from surropt.study.ledger import Ledger
 
 log = logging.getLogger("surropt")
+_LONGEST_RECORDED = 50  # elements
 
 
 def current_setup(spec: Spec, fidelity: str | None) -> Setup:
@@ -31,9 +31,11 @@ def current_setup(spec: Spec, fidelity: str | None) -> Setup:
     for name, expression in reversed(list(space.derived.items())):
         if name in behind:
             behind.update(expression.names)
+    behind.update(part for name in behind & space.arrays.keys() for part in space.arrays[name])
+    constants = {n: as_recorded(v) for n, v in space.constants.items() if n in used or cases.is_a_parameter(v)}
     # A variable that no placeholder passes on can only arrive through parameters.json.
     reads_all = level.inspection.reads_parameters or not behind.issuperset(space.names)
-    return Setup(dict(space.constants), dict(level.inspection.fingerprints), used, reads_all)
+    return Setup(constants, dict(level.inspection.fingerprints), used, reads_all)
 
 
 def _names_passed_on(spec: Spec, fidelity: str | None) -> frozenset[str]:
@@ -48,8 +50,11 @@ def _names_passed_on(spec: Spec, fidelity: str | None) -> frozenset[str]:
 
 
 def as_recorded(value: Any) -> Any:
-    """JSON has no NaN."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    """A long vector is recorded by its digest."""
+    recorded = cases.as_json(value)
+    if isinstance(recorded, list) and len(recorded) > _LONGEST_RECORDED:
+        return f"{len(recorded)} values with the digest {files.digest(json.dumps(recorded))}"
+    return recorded
 
 
 class InputRecorder:

@@ -12,10 +12,12 @@ from surropt.core.arrays import Array
 from surropt.core.batch import assess_all
 from surropt.core.pareto import is_nondominated
 from surropt.core.problem import Assessment, Problem
+from surropt.core.vectors import VectorError, is_compound
 from surropt.store import journal
 from surropt.store.folder import StudyFolder
 from surropt.store.history import History, Run
 from surropt.store.journal import Event
+from surropt.study.shapes import Lengths, odd_length, usual_lengths
 
 
 class Ledger:
@@ -26,6 +28,8 @@ class Ledger:
         self.problem = problem
         self.history = History()
         self.whole_bytes = journal.replay(folder.journal, self.history.apply)
+        self._lengths: Lengths | None = None  # until the runs are first judged
+        self._has_vectors = False
         self._revision = -1
         self._assessments: list[Assessment] = []
         self._points: dict[int, Array] = {}
@@ -37,19 +41,29 @@ class Ledger:
             self._keep(timed)
         for event in timed:
             self.history.apply(event)
+        if self._lengths is not None and any(map(_brings_vectors, timed)):
+            self.judge_by(self.problem, only_if_lengths_changed=True)
 
     def _keep(self, events: list[Event]) -> None:
         """A reader keeps nothing."""
 
-    def judge_by(self, problem: Problem) -> None:
+    def judge_by(self, problem: Problem, only_if_lengths_changed: bool = False) -> None:
         """Takes up a problem, and its `valid` rules. The runs' designs must have its variables by now."""
-        self.problem = problem
-        if problem.validity:
-            self.history.judge_by(self.invalid)
+        self.problem, runs, before = problem, self.history.runs.values(), self._lengths
+        self._has_vectors = problem.takes_elements or any(is_compound(v) for run in runs for v in run.outputs.values())
+        self._lengths = usual_lengths(runs) if self._has_vectors else {}
+        if not (only_if_lengths_changed and self._lengths == before):
+            self.history.judge_by(self.invalid if problem.validity or self._has_vectors else None)
 
     def invalid(self, run: Run) -> str | None:
-        """The `valid` rule that a run's outputs break, as the reason for its failure."""
-        return self.problem.broken_rule(run.fidelity, run.design, run.outputs)
+        """Why a run has failed although its solver gave outputs: they break a `valid` rule, or do not fit."""
+        if self._lengths and (odd := odd_length(run, self._lengths)):
+            return odd
+        try:
+            broken = self.problem.broken_rule(run.fidelity, run.design, run.outputs)
+        except VectorError as error:
+            return str(error)
+        return broken or (self.problem.at(run.fidelity).misfit(run.design, run.outputs) if self._has_vectors else None)
 
     def assess(self, run: Run) -> Assessment:
         return self.problem.at(run.fidelity).assess(run.design, run.outputs)
@@ -136,6 +150,10 @@ class Ledger:
             self._revision = self.history.revision
             self._assessments, self._points = [], {}
             self._objectives = np.empty((0, len(self.problem.objectives)))
+
+
+def _brings_vectors(event: Event) -> bool:
+    return any(map(is_compound, event.get("result", event).get("outputs", {}).values()))
 
 
 def stamped(event: Event) -> Event:

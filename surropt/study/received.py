@@ -42,6 +42,8 @@ ABSENT = object()
 def same_input(one: Any, other: Any) -> bool:
     if isinstance(one, int | float) and isinstance(other, int | float):
         return math.isclose(one, other, rel_tol=_ROUND_OFF)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(same_input, one, other))
     return bool(one == other)
 
 
@@ -91,14 +93,14 @@ class Received:
         for label in {**then.sources, **today.sources}:
             if then.sources.get(label) != today.sources.get(label):
                 yield from (Mismatch(evaluation, label, is_source=True) for evaluation in alike)
-        if self._gives_the_same_values(alike[0], then, problem):
+        if then.constants == today.constants and self._has_the_same_formulas(alike[0], problem):
             return
         used, in_formulas = then.used | today.used, _names_in_formulas(problem)
         for evaluation in alike:
             recorded = self.values(evaluation)
             design = evaluation.run.design | fills.get(evaluation.run.id, {})
             values = problem.space.values({name: design[name] for name in problem.space.names})
-            for name in {**then.constants, **values}.keys() - {"fidelity"}:
+            for name in {**then.constants, **values}.keys() - {"fidelity", *problem.space.arrays}:
                 was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
                 if same_input(was, now) or (was is ABSENT and name in problem.space.names):
                     continue
@@ -109,17 +111,17 @@ class Received:
                 elif name in used or (then.reads_all and (for_solver or was is not ABSENT)):
                     yield Mismatch(evaluation, name, was, now)
 
-    def _gives_the_same_values(self, evaluation: Evaluation, then: Setup, problem: Problem) -> bool:
-        """A shortcut for the usual case, in which no name, constant or formula has changed."""
+    def _has_the_same_formulas(self, evaluation: Evaluation, problem: Problem) -> bool:
+        """A shortcut for the usual case, in which no name or formula has changed."""
         earlier, space = self._problem_then(evaluation).space, problem.space
         formulas_then, formulas_now = ({name: e.text for name, e in s.derived.items()} for s in (earlier, space))
-        return earlier.names == space.names and formulas_then == formulas_now and then.constants == space.constants
+        return earlier.names == space.names and formulas_then == formulas_now
 
     def _problem_then(self, evaluation: Evaluation) -> Problem:
         """The problem when the evaluation was made, at its fidelity."""
         settings = _settings_of(evaluation)
         if id(settings) not in self._problems:
-            self._problems[id(settings)] = problem_of(settings["study"])
+            self._problems[id(settings)] = problem_of(settings["study"], self._spec.path)
         problem = self._problems[id(settings)]
         if not problem.fidelities:
             return problem
@@ -127,7 +129,8 @@ class Received:
 
     def _setup_then(self, evaluation: Evaluation, today: Setup) -> Setup:
         """The setup of a result that was told, or that a version 1 journal holds."""
-        constants = self._problem_then(evaluation).space.constants
+        then = self._problem_then(evaluation).space.constants
+        constants = {name: as_recorded(value) for name, value in then.items()}
         if evaluation.token is None:  # no script of this study had a part in it
             return Setup(constants, today.sources, today.used, reads_all=False)
         suffix = f" of level {constants['fidelity']}" if "fidelity" in constants else ""

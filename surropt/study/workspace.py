@@ -46,7 +46,7 @@ class Workspace:
         except IncompatibleEdit:
             assert ledger.history.settings is not None
             log.warning("the study file no longer fits its results; showing them as they were recorded")
-            ledger.judge_by(problem_of(ledger.history.settings["study"]))
+            ledger.judge_by(problem_of(ledger.history.settings["study"], self.spec.path))
         return ledger
 
     def status(self) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
         _arrange_folders(study, rebuilt.runs, attempts)
         lock.check()
         header = {"event": "journal", "version": journal.VERSION}
-        journal.replace_journal(study.journal, journal.as_lines([header, *rebuilt.events]).encode())
+        journal.replace_journal(study.journal, journal.as_lines([header, *rebuilt.events], study.journal).encode())
     ids = {run.new_id for run in rebuilt.runs}
     return Salvaged(
         copy,

@@ -9,6 +9,7 @@ from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.core.variables import Design
+from surropt.core.vectors import Vector
 from surropt.store.fragments import Found
 from surropt.store.journal import Event
 from surropt.store.records import FINISHED, IMPORTED, Run
@@ -191,7 +192,9 @@ class Placing:
         event = self._events[attempt.finished]
         result = {"readable": False} | {k: v for k, v in event.get("result", event).items() if k in _RESULT_KEYS}
         outputs = result.get("outputs")
-        are_numbers = isinstance(outputs, dict) and all(isinstance(value, int | float) for value in outputs.values())
+        are_numbers = isinstance(outputs, dict) and all(
+            isinstance(value, int | float | Vector) for value in outputs.values()
+        )
         return result if are_numbers and result.get("status") in FINISHED and "reason" in result else None
 
     def _leave_out_mixed_folders(self, alike: list[Candidate]) -> None:

@@ -1,0 +1,74 @@
+"""Vector outputs in the journal. Short ones stand in their event, and long ones in files beside it."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.atomic import sync
+from surropt.core.vectors import Vector
+
+_LONGEST_INLINE = 50  # elements: about a kilobyte of text
+
+
+class VectorFiles:
+    """A file is named by its content, so equal abscissae are stored once and nothing is ever overwritten."""
+
+    def __init__(self, journal: Path) -> None:
+        self._folder = journal.parent / "vectors"
+        self._loaded: dict[str, Array] = {}
+
+    def as_json(self, vector: Any) -> dict[str, Any]:
+        """For `json.dumps(default=...)`. Any file is durable before the event that names it is written."""
+        if not isinstance(vector, Vector):
+            raise TypeError(f"a {type(vector).__name__} cannot be journalled")
+        parts = {"values": vector.data} if vector.along is None else {"values": vector.data, "along": vector.along}
+        return {key: self._stored(np.asarray(array, float)) for key, array in parts.items()}
+
+    def restore(self, event: Any) -> None:
+        """Turns an event's stored vectors back into values, in place. One whose file is lost counts as unread."""
+        result = event.get("result", event)
+        outputs = result.get("outputs")
+        if not isinstance(outputs, dict) or dict not in map(type, outputs.values()):
+            return
+        for name, stored in list(outputs.items()):
+            try:
+                if isinstance(stored, dict):
+                    along = self._array(stored["along"]) if "along" in stored else None
+                    outputs[name] = Vector(self._array(stored["values"]), along)
+            except OSError:
+                del outputs[name]
+                result["unread"] = [*result.get("unread", ()), name]
+
+    def _stored(self, array: Array) -> list[float] | str:
+        if len(array) <= _LONGEST_INLINE:
+            return list(array.tolist())
+        np.save(buffer := io.BytesIO(), array.astype("<f8"))
+        path = self._folder / _name(buffer.getvalue())
+        if not path.exists():
+            self._folder.mkdir(exist_ok=True)
+            with (draft := path.with_suffix(".part")).open("wb") as file:
+                file.write(buffer.getvalue())
+                file.flush()
+                sync(file.fileno())
+            draft.replace(path)
+        return path.name
+
+    def _array(self, stored: list[float] | str) -> Array:
+        if isinstance(stored, list):
+            return np.array(stored, float)
+        if stored not in self._loaded:
+            content = (self._folder / Path(stored).name).read_bytes()
+            if _name(content) != stored:
+                raise OSError(f"{stored} is damaged")
+            self._loaded[stored] = np.load(io.BytesIO(content))
+        return self._loaded[stored]
+
+
+def _name(content: bytes) -> str:
+    return f"{hashlib.sha256(content).hexdigest()[:24]}.npy"

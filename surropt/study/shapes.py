@@ -1,0 +1,44 @@
+"""The lengths that a study's vector outputs usually have. A run that gives another length has failed."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from surropt.core.vectors import PerCase, Vector
+from surropt.store.records import Run
+
+Lengths = dict[tuple[str | None, str], int]  # by fidelity and output
+_SINGLE = 0  # the length that stands for a plain number
+
+
+def usual_lengths(runs: Iterable[Run]) -> Lengths:
+    """What most runs gave. So a first run that was cut short is outvoted, and does not condemn all later ones."""
+    votes: dict[tuple[str | None, str], Counter[int]] = defaultdict(Counter)
+    for run in runs:
+        for name, length in _lengths(run.outputs):
+            votes[run.fidelity, name][length] += 1
+    return {key: max(counts, key=lambda length: (counts[length], length)) for key, counts in votes.items()}
+
+
+def odd_length(run: Run, usual: Lengths) -> str | None:
+    for name, length in _lengths(run.outputs):
+        if (expected := usual.get((run.fidelity, name), length)) != length:
+            return f"{name} has {_in_words(length)}, where other runs have {_in_words(expected)}"
+    return None
+
+
+def _lengths(outputs: Mapping[str, Any]) -> Iterator[tuple[str, int]]:
+    """A curve may have other abscissae in every run, so it has no usual length."""
+    for name, value in outputs.items():
+        if isinstance(value, PerCase):
+            yield from _lengths({f"{name}[{case}]": entry for case, entry in value.entries.items()})
+        elif not isinstance(value, Vector):
+            yield name, _SINGLE
+        elif value.along is None:
+            yield name, len(value)
+
+
+def _in_words(length: int) -> str:
+    return "a single number" if length == _SINGLE else f"{length} value{'s' * (length > 1)}"
