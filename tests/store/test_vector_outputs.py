@@ -12,7 +12,7 @@ from surropt.study.writer import Writer
 def recorded(tmp_path, outputs, formula="sum(y)"):
     path = tmp_path / "study.yaml"
     path.write_text(
-        f"variables: {{x: {{bounds: [0, 9]}}}}\nevaluation: {{method: manual, outputs: y}}\n"
+        f"variables: {{x: {{bounds: [0, 9]}}}}\nevaluation: {{method: manual, outputs: [y]}}\n"
         f"derived:\n  f: {formula}\nobjectives: {{f: minimize}}"
     )
     workspace = Workspace(path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from surropt.store.folder import StudyFolder
 from surropt.store.fragments import Found, read_fragments
 from surropt.store.history import History
 from surropt.store.lock import locked
+from surropt.store.vector_files import VectorFiles
 from surropt.study.salvage.attempts import Attempt, gather_attempts
 from surropt.study.salvage.folders import run_folders
 from surropt.study.salvage.placing import Candidate, Placing
@@ -43,7 +45,10 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
         original = study.journal.read_bytes() if study.journal.exists() else b""
         is_sound, folders = bool(original) and _replays(study.journal), run_folders(study)
         fragments = read_fragments(original)
-        found = fragments.events
+        found, vectors = fragments.events, VectorFiles(study.journal)
+        for piece in found:
+            with contextlib.suppress(AttributeError, LookupError, TypeError, ValueError):  # it is left out later
+                vectors.restore(piece.event)
         attempts = gather_attempts(found, folders)
         unknown = [a for a in attempts if a.started is None and a.folder and not _was_given_up(a)]
         if is_sound and not unknown:
