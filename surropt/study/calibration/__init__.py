@@ -1,0 +1,1 @@
+"""What a fit to measurements says about its parameters."""

@@ -1,0 +1,193 @@
+"""Standard deviations and correlations of fitted parameters, and the reasons to doubt them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.variables import Real
+from surropt.store.history import Run
+from surropt.study.calibration.jacobian import Jacobian, jacobian
+from surropt.study.calibration.residuals import Term, residuals, terms_of
+from surropt.study.ledger import Ledger
+
+_NEAREST_RUNS, _FURTHER_RUNS = 60, 20  # the further ones give the slopes that a crowd of near ones does not span
+_SPARE_RUNS = 4  # beyond one for each variable, to judge the error of the slopes
+_NEAR_BOUND = 1e-3  # of the variable's range, as in the status
+_MOST_DOUBT = 0.3  # the relative error of the slopes behind a deviation, above which it is withheld
+_CLEAR = 3  # a slope is known if it is this many times its error
+_NO_EFFECT = 1e-3  # of the strongest variable's effect, each across its range
+_TWINS = 0.995  # a correlation at which a deviation is ten times what it would be with the other value known
+_SETTLED = 1e-4  # of each range: data without noise always promise a further step, but a tiny one
+_MOST_PAIRS = 4  # that one warning names
+
+
+@dataclass
+class Fit:
+    """A deviation is in its variable's own units. None stands for one that is not known, and a warning says why."""
+
+    deviations: dict[str, float | None]
+    correlations: dict[str, dict[str, float]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def add_fit(status: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
+    """The status with `parameter_std`, `parameter_correlations` and their warnings."""
+    fit = fit_at(ledger, ledger.history.runs[status["best"]["id"]]) if status["best"] else None
+    return status | {
+        "parameter_std": fit.deviations if fit else None,
+        "parameter_correlations": fit.correlations if fit else None,
+        "warnings": [*status["warnings"], *(fit.warnings if fit else ())],
+    }
+
+
+@np.errstate(all="ignore")
+def fit_at(ledger: Ledger, best: Run) -> Fit | None:
+    """None if the study is no calibration."""
+    space = ledger.problem.space
+    if not (terms := terms_of(ledger.problem.at(best.fidelity))):
+        return None
+    inactive = space.inactive(best.design)
+    variables = [v for v in space.variables if isinstance(v, Real) and v.levels != 1 and v.name not in inactive]
+    at_best = ledger.assess(best).values
+    misfits = residuals(terms, at_best, at_best)
+    if not variables or not np.isfinite(misfits).all():
+        return None
+    if len(misfits) <= len(variables) and len(misfits) == len(terms):
+        return None  # a few targets to meet, such as (lift - 0.8)**2, are a design and not a fit
+
+    fit = Fit(dict.fromkeys(space.names))
+    steps, changes = _neighbours(ledger, best, terms, [space.names.index(v.name) for v in variables])
+    counted = (misfits != 0) | changes.any(axis=0)  # a point with no weight is no measurement
+    if counted.sum() <= len(variables):
+        fit.warnings.append(
+            f"{counted.sum()} measured values are too few to give deviations for {len(variables)} parameters. "
+            "Add measurements, or make some parameters constants."
+        )
+        return fit
+    try:
+        if len(steps) < len(variables) + _SPARE_RUNS:
+            raise np.linalg.LinAlgError("too few runs")
+        _fill(fit, variables, best, jacobian(steps, changes[:, counted]), misfits[counted], _is_constrained(ledger))
+    except np.linalg.LinAlgError:
+        fit.warnings.append("There are too few runs near the best one to give deviations. Raise max_evaluations.")
+    return fit
+
+
+def _is_constrained(ledger: Ledger) -> bool:
+    return bool(ledger.problem.constraints or ledger.problem.space.constraints)
+
+
+def _neighbours(ledger: Ledger, best: Run, terms: list[Term], columns: list[int]) -> tuple[Array, Array]:
+    """Steps from the best run to others that differ only in these columns, and the changes of their residuals."""
+    judged = zip(ledger.history.finished, ledger.assessments(), strict=True)
+    usable = [(run, a) for run, a in judged if run.status == "ok" and ledger.level(run) == ledger.level(best)]
+    steps = ledger.points([run for run, _ in usable]) - ledger.points([best])
+    distances = np.linalg.norm(steps, axis=1)
+    alike = ~np.delete(steps, columns, axis=1).any(axis=1) & (distances > 0)
+    order = [row for row in np.argsort(distances) if alike[row]]
+    further = order[_NEAREST_RUNS:]
+    order = order[:_NEAREST_RUNS] + further[:: 1 + len(further) // (_FURTHER_RUNS + 1)]
+
+    at_best = ledger.assess(best).values
+    misfits = residuals(terms, at_best, at_best)
+    rows, changes = [], []
+    for row in order:
+        own = residuals(terms, usable[row][1].values, at_best)
+        if own.shape == misfits.shape and np.isfinite(own).all():
+            rows.append(row)
+            changes.append(own - misfits)
+    return steps[rows][:, columns], np.reshape(changes, (len(rows), len(misfits)))
+
+
+def _fill(fit: Fit, variables: list[Real], best: Run, found: Jacobian, misfits: Array, constrained: bool) -> None:
+    free = _free_columns(fit, variables, best, found)
+    if not free:
+        return
+    names = [variables[j].name for j in free]
+    slopes, error = found.slopes[:, free], found.error[np.ix_(free, free)]
+    variance = misfits @ misfits / (len(misfits) - len(free))
+
+    effects = np.linalg.norm(slopes, axis=0)
+    _, strengths, axes = np.linalg.svd(slopes / effects, full_matrices=False)
+    least_strength = np.sqrt(np.finfo(float).eps)  # of columns of length 1: below it, round-off decides
+    root = axes.T / np.maximum(strengths, least_strength) / effects[:, None]
+    inverse = root @ root.T  # of JᵀJ
+    spreads = np.sqrt(np.diag(inverse))
+    correlations = np.clip(inverse / np.outer(spreads, spreads), -1, 1)
+    # A deviation rests on the slope along its own column of the inverse: the valley in which the others make up for it.
+    doubts = np.sqrt(np.einsum("ij,ik,kj->j", inverse, error, inverse)) / spreads
+    known = (doubts <= _MOST_DOUBT) & (spreads * effects < 0.01 / least_strength)
+
+    fit.warnings += _twins(names, correlations)
+    if not _has_converged(slopes, error, misfits, variance):
+        cause = "The fit has not converged" + (", or a constraint holds it back" if constrained else "")
+        fit.warnings.append(f"{cause}, so standard deviations do not hold and none are given. Raise max_evaluations.")
+        return
+    if unknown := [name for name, is_known in zip(names, known, strict=True) if not is_known]:
+        fit.warnings.append(
+            f"No standard deviation is given for {', '.join(unknown)}: either the data cannot tell their effects "
+            "apart, or the runs near the best one are too few to show it."
+        )
+    for k in np.flatnonzero(known):
+        variable = variables[free[k]]
+        fit.deviations[names[k]] = float(np.sqrt(variance) * spreads[k] * _units_per_range(variable, best))
+        fit.correlations[names[k]] = {names[m]: round(float(correlations[k, m]), 6) for m in np.flatnonzero(known)}
+
+
+def _free_columns(fit: Fit, variables: list[Real], best: Run, found: Jacobian) -> list[int]:
+    """The variables that the data decide. Each of the others gets a warning."""
+    effects = np.linalg.norm(found.slopes, axis=0)
+    errors = np.sqrt(np.diag(found.error))
+    free = []
+    for j, variable in enumerate(variables):
+        place, low, high = variable.to_unit([best.design[variable.name], variable.low, variable.high])
+        is_lost_in_error = effects[j] <= _CLEAR * errors[j] and errors[j] <= _NO_EFFECT * effects.max()
+        if is_lost_in_error or effects[j] <= _NO_EFFECT**3 * effects.max():
+            fit.warnings.append(
+                f"{variable.name} has no effect on the fit near the best run, so the data cannot determine it. "
+                "Make it a constant, or add a measurement that depends on it."
+            )
+        elif min(place - low, high - place) <= _NEAR_BOUND:
+            fit.warnings.append(
+                f"{variable.name} is on a bound, where a standard deviation does not hold. "
+                "The other deviations take it as fixed. Widen its bounds if you can."
+            )
+        else:
+            free.append(j)
+    return free
+
+
+def _has_converged(slopes: Array, error: Array, misfits: Array, variance: float) -> bool:
+    """Whether a Gauss-Newton step, along the directions whose slopes are known, stays within the deviations."""
+    spreads, axes = np.linalg.eigh(error)
+    to_steps = axes / np.sqrt(np.maximum(spreads, np.finfo(float).eps * spreads.max()))
+    curves, clarity, directions = np.linalg.svd(slopes @ to_steps, full_matrices=False)
+    clear = clarity > _CLEAR
+    removable = curves[:, clear].T @ misfits
+    step = to_steps @ directions[clear].T @ (removable / clarity[clear])
+    return bool(removable @ removable <= len(error) * variance or np.abs(step).max() <= _SETTLED)
+
+
+def _twins(names: list[str], correlations: Array) -> list[str]:
+    pairs = sorted(np.argwhere(np.triu(np.abs(correlations) >= _TWINS, 1)), key=lambda at: -abs(correlations[*at]))
+    if not pairs:
+        return []
+    listed = ", ".join(f"{names[i]} and {names[j]} ({correlations[i, j]:+.4f})" for i, j in pairs[:_MOST_PAIRS])
+    more = f", and {len(pairs) - _MOST_PAIRS} more pairs" if len(pairs) > _MOST_PAIRS else ""
+    return [
+        f"The data cannot tell these parameters apart, as their correlation shows: {listed}{more}. "
+        "Make one of a pair a constant, or add a measurement that separates them."
+    ]
+
+
+def _units_per_range(variable: Real, best: Run) -> float:
+    """The slope of the variable's value against its place in the unit interval."""
+    if variable.step:
+        return variable.step * variable.levels
+    if variable.log:
+        return float(best.design[variable.name]) * float(np.log(variable.high / variable.low))
+    return variable.high - variable.low

@@ -1,0 +1,91 @@
+"""The slopes of the residuals at the best run, from the runs that a search happened to make.
+
+The change from the best run is a Taylor series in the step. The linear part is estimated by generalised least
+squares, and the higher orders count as correlated errors, whose size grows with the step. Unlike a stationary kriging
+model, this stays well conditioned when the steps differ by many orders of magnitude, as they do near an optimum.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surropt.core.arrays import Array
+
+_ORDERS = (2, 3, 4)  # the runs cannot tell higher orders apart, so those count as independent errors
+_JITTER = 1e-9  # on a unit diagonal
+_NOISE_LEVELS = np.arange(-56.0, 1.0, 4.0)  # log variances to start from: round-off to a noisy solver
+_STRIDES = (1.0, 1.0, 0.5, 0.5)  # of the sweeps that tune the logs of the settings
+_LONGEST_WALK = 6  # strides of one setting in one sweep
+_LENGTH_DOUBT = 1.5  # the prior deviation of a variable's log length from the others'
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """slopes: shape (residuals, variables).
+
+    error: shape (variables, variables). The squared error of `slopes @ step` is about `step @ error @ step`.
+    """
+
+    slopes: Array
+    error: Array
+
+
+def jacobian(steps: Array, changes: Array) -> Jacobian:
+    """steps: shape (runs, variables), in the unit cube. changes: shape (runs, residuals). Both from the best run.
+
+    Raises LinAlgError if the steps do not span the variables.
+    """
+    size = np.abs(changes).max() or 1.0
+    reduced = np.linalg.qr(changes.T / size, mode="r").T  # the same lengths and angles, in at most `runs` columns
+    cost, weights, error = _estimate(_tuned(steps, reduced), steps, reduced)
+    if not np.isfinite(cost):
+        raise np.linalg.LinAlgError("the runs give no slopes")
+    return Jacobian((weights @ changes).T, error * size**2)
+
+
+def _tuned(steps: Array, changes: Array) -> Array:
+    """The likeliest settings, by a coordinate search: importing SciPy would take longer than all of this."""
+    count = steps.shape[1]
+
+    def cost(settings: Array) -> float:
+        return _estimate(settings, steps, changes)[0]
+
+    settings = min((np.array([*np.zeros(count), -6.0, noise]) for noise in _NOISE_LEVELS), key=cost)
+    all_lengths = np.array([*np.ones(count), 0, 0])
+    moves = [all_lengths, *np.diag([*np.ones(count), 3, 3])]
+    least = cost(settings)
+    for stride in _STRIDES:
+        for move in moves:
+            for signed in (stride * move, -stride * move):
+                for _ in range(_LONGEST_WALK):
+                    if not (trial := cost(settings + signed)) < least:
+                        break
+                    settings, least = settings + signed, trial
+    return settings
+
+
+def _estimate(settings: Array, steps: Array, changes: Array) -> tuple[float, Array, Array]:
+    """The negative log of the restricted likelihood, the weights that turn changes into slopes, and their error.
+
+    settings: the logs of each variable's length, of the roughness and of the noise.
+    """
+    runs, count = steps.shape
+    log_lengths, (roughness, noise) = settings[:count], np.exp(settings[count:])
+    scaled = steps / np.exp(log_lengths)
+    products = scaled @ scaled.T
+    squares = np.diag(products)
+    covariance = sum(products**order for order in _ORDERS) + noise  # the best run's own noise is in every change
+    covariance += np.diag(squares ** (_ORDERS[-1] + 1) + roughness * squares**2 + noise)
+    sizes = np.sqrt(np.diag(covariance))
+    factor = np.linalg.cholesky(covariance / np.outer(sizes, sizes) + _JITTER * np.eye(runs))
+    whitening = np.linalg.inv(factor) / sizes
+    basis, triangle = np.linalg.qr(whitening @ steps)
+    whitened = whitening @ changes
+    variance = np.sum((whitened - basis @ (basis.T @ whitened)) ** 2) / (runs - count) + np.finfo(float).tiny
+    inverse = np.linalg.inv(triangle)
+    log_determinants = np.log(np.diag(factor) * sizes).sum() + np.log(np.abs(np.diag(triangle))).sum()
+    prior = 0.5 * count * np.var(log_lengths) / _LENGTH_DOUBT**2
+    cost = 0.5 * (runs - count) * np.log(variance) + log_determinants + prior
+    return float(cost), inverse @ basis.T @ whitening, variance * inverse @ inverse.T
