@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from typing import Any
 
+from surropt.cli.fitted_values import fitted_values
 from surropt.cli.layout import columns, side_by_side
 from surropt.config.spec import Spec
 from surropt.core.numbers import USUAL_DIGITS, format_duration, format_value
@@ -39,6 +40,7 @@ def summarise(status: Status, spec: Spec) -> str:
         )
     else:
         parts.append(_front(status, spec) if status["front"] else nothing_feasible(status, spec))
+    parts += fitted_values(status, _labels(spec))
     if status["noise"]:
         parts.append(_noise(status))
     parts += [_verification(name, errors, _digits(status, name)) for name, errors in status["verification"].items()]

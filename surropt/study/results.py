@@ -15,6 +15,7 @@ from surropt.core.pareto import hypervolume, reference_point
 from surropt.core.variables import Integer, Real
 from surropt.store.csv_writer import Rows
 from surropt.store.history import STATUSES, Run
+from surropt.study.calibration.fit import add_fit
 from surropt.study.digits import study_digits
 from surropt.study.doubts import doubts
 from surropt.study.estimates import Estimates
@@ -61,7 +62,7 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
     state = "finished" if history.complete else "stopped" if history.runs else "not started"
     nearest = None if front else least_violating(ledger)
     baseline = [run for run in history.finished if run.origin == "baseline" and run.status == "ok"]
-    return {
+    found = {
         "name": spec.name,
         "state": "running" if holder else state,
         "holder": holder,
@@ -86,6 +87,7 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         "digits": study_digits(ledger),
         "folder": str(ledger.folder.path),
     }
+    return add_fit(found, ledger)
 
 
 @np.errstate(all="ignore")  # an output may be as large as the largest float
