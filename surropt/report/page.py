@@ -15,10 +15,11 @@ from plotly.offline import get_plotlyjs
 
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, format_duration, format_value
 from surropt.core.threads import one_blas_thread
-from surropt.report import answer, charts, model_charts, run_charts
+from surropt.report import answer, charts, model_charts, run_charts, vector_charts
 from surropt.report.models import appraise
 from surropt.store.lock import holder
 from surropt.study import results
+from surropt.study.calibration.notation import with_deviation
 from surropt.study.ledger import Ledger
 from surropt.study.search_state import search_state
 from surropt.study.workspace import Workspace
@@ -51,6 +52,8 @@ def render(workspace: Workspace) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"value": format_value, "duration": format_duration, "script": _as_script}
+    environment.filters["with_deviation"] = with_deviation
+    run = ledger.history.runs[design["id"]] if design else None
     files = resources.files(__package__)
     return environment.from_string((files / "page.html").read_text("utf-8")).render(
         status=status,
@@ -60,6 +63,8 @@ def render(workspace: Workspace) -> str:
         digits=_digits(status, status["front"][:1] + [status["baseline"]] * bool(status["baseline"])),
         headlines=answer.headlines(design, status["baseline"], problem) if design and status["front"] else [],
         models=models,
+        comparisons=vector_charts.comparisons(ledger, run) if run and status["parameter_std"] else [],
+        vectors=vector_charts.results(ledger, run) if run else [],
         progress=run_charts.progress(ledger, status["reference_point"], names),
         reasons=run_charts.failure_reasons(ledger),
         failure_map=run_charts.failure_map(ledger, names),

@@ -1,0 +1,110 @@
+"""Figures of one run's arrays, curves and load cases, and of its fit to the measurements."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.errors import shorten
+from surropt.core.vectors import PerCase, Vector, elementwise, is_compound
+from surropt.report.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Figure,
+    axis,
+    dots,
+    figure,
+    line,
+    plain,
+)
+from surropt.store.history import Run
+from surropt.study.calibration.residuals import Term, terms_of
+from surropt.study.ledger import Ledger
+
+_MOST_FIGURES = 12
+_LOG_SPAN = 300  # positive values that differ by more than this factor may get a log axis
+
+
+def comparisons(ledger: Ledger, run: Run) -> list[tuple[str, list[Figure]]]:
+    """For each experiment, a title and its figures: simulated against measured, and the residuals."""
+    values, found, singles = ledger.assess(run).values, [], {}
+    for term in terms_of(ledger.problem.at(run.fidelity)):
+        for case, (residual, *sides) in _by_case(term, values).items():
+            title = shorten(term.residual.text) + (f" in {case}" if case else "")
+            if isinstance(residual, Vector):
+                found.append((title, _compared(term, residual, sides)))
+            else:
+                singles[title] = residual
+    if singles:
+        found.append(("Single values", [_bars(singles, "residual")]))
+    return found[:_MOST_FIGURES]
+
+
+def results(ledger: Ledger, run: Run) -> list[Figure]:
+    """A figure of each array variable, and of each output that has several elements."""
+    problem, values = ledger.problem, ledger.assess(run).values
+    names = [name for name in (*problem.space.arrays, *problem.outputs) if is_compound(values[name])]
+    return [_whole(name, values[name]) for name in names[:_MOST_FIGURES]]
+
+
+def _by_case(term: Term, values: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The residual and then its sides, both at the same abscissae. Without load cases the one key is empty."""
+    parts = [term.residual(values)]
+    if term.sides:
+        sides = [side(values) for side in term.sides]
+        parts += [elementwise(lambda a, b, k=k: np.broadcast_arrays(a, b)[k], *sides) for k in (0, 1)]
+    if not isinstance(parts[0], PerCase):
+        return {"": parts}
+    return {case: [p.entries[case] if isinstance(p, PerCase) else p for p in parts] for case in parts[0].entries}
+
+
+def _compared(term: Term, residual: Vector, sides: list[Any]) -> list[Figure]:
+    x, across = _abscissae(residual)
+    zero = line([x.min(), x.max()], [0, 0], GREY)
+    figures = [figure([zero, dots(x, residual.data, "", BLUE, showlegend=False)], across, axis("residual"))]
+    if term.sides and all(isinstance(side, Vector) for side in sides):
+        simulated, measured = sides
+        x, across = _abscissae(measured)
+        order = np.argsort(x, kind="stable")  # measurements may be listed in any order
+        traces = [dots(x, measured.data, "measured", ORANGE), line(x[order], simulated.data[order], BLUE, "simulated")]
+        figures.insert(0, figure(traces, across, axis(shorten(term.sides[0].text), type=_scale(measured.data))))
+    return figures
+
+
+def _whole(name: str, value: Vector | PerCase) -> Figure:
+    entries = value.entries if isinstance(value, PerCase) else {"": value}
+    curves = {case: entry for case, entry in entries.items() if isinstance(entry, Vector)}
+    if not curves:
+        return _bars(entries, name)
+    traces = []
+    for (case, curve), colour in zip(curves.items(), itertools.cycle((BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE))):
+        x, across = _abscissae(curve)
+        mode = "lines" if curve.along is not None else "lines+markers"
+        traces.append(line(x, curve.data, colour, plain(case), mode=mode))
+    return figure(traces, across, axis(name), height=260)
+
+
+def _bars(values: Mapping[str, Any], name: str) -> Figure:
+    bars = {"type": "bar", "x": list(map(plain, values)), "y": list(values.values()), "marker": {"color": BLUE}}
+    return figure([bars], {"type": "category"}, axis(name), height=260)
+
+
+def _abscissae(vector: Vector) -> tuple[Array, dict[str, Any]]:
+    if vector.along is None:
+        return np.arange(len(vector), dtype=float), axis("element")
+    return vector.along, axis("abscissa", type=_scale(vector.along))
+
+
+def _scale(values: Array) -> str:
+    """A log axis suits values that a linear one would crowd at its low end."""
+    is_wide = values.min() > 0 and values.max() > _LOG_SPAN * values.min()
+    return "log" if is_wide and np.median(values) < 0.1 * values.max() else "linear"
