@@ -8,5 +8,6 @@ EXPRESSION_DEPTH = 200
 EXPONENT = 1_000
 VARIABLES = 1_000
 DESIGN_POINTS = 100_000
+VECTOR_POINTS = 100_000  # of one vector or curve
 WORKERS = 10_000
 FIELD_WIDTH = 1_000  # of a placeholder's format, and its precision

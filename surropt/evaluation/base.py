@@ -10,6 +10,7 @@ from typing import Protocol
 from surropt.core.errors import Complaint
 from surropt.core.problem import Problem
 from surropt.core.variables import Design, Value
+from surropt.core.vectors import Vector
 from surropt.execution.base import Command
 
 
@@ -46,7 +47,7 @@ class Reading:
     """Where one output was found, or why not. `value` is None if it was not."""
 
     name: str
-    value: float | None
+    value: float | Vector | None
     detail: str
 
 
@@ -87,5 +88,5 @@ class Evaluator(Protocol):
     def prepare(self, case: Case) -> Command:
         """Writes the inputs into `case.folder`, which holds only `parameters.json`, and says what to run."""
 
-    def collect(self, case: Case) -> Mapping[str, float]:
+    def collect(self, case: Case) -> Mapping[str, float | Vector]:
         """Reads `case.outputs` after the command succeeded, or raises `RunFailure`. May be called again later."""

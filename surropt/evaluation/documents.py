@@ -85,9 +85,14 @@ class JsonFinder:
         for part in self._parts:
             position = max(position, window.text.find(f'"{part}"', position, position + 100_000))
         place = Place(window, position)
-        is_series = isinstance(value, list) and value and (self._spreads or len(value) == 1)
-        for item in value if is_series else [value]:
-            yield _finding(place, item)
+        if not isinstance(value, list):
+            yield _finding(place, value)
+        elif not value:
+            yield Finding(place, None, "the list is empty")
+        elif self._spreads or len(value) == 1:
+            yield from (_finding(place, item) for item in value)
+        else:
+            yield Finding(place, None, items=tuple(_finding(place, item) for item in value))
 
     def _descend(self, node: Any, parts: list[str]) -> Any:
         if not parts:
@@ -110,5 +115,5 @@ def _finding(place: Place, value: Any) -> Finding:
     if isinstance(value, float) and math.isfinite(value):
         return Finding(place, value)
     if isinstance(value, list) and value:
-        return Finding(place, None, f"it is a list of {len(value)} values; choose one with `key` or `pick`")
+        return Finding(place, None, f"it is a list of {len(value)} values; choose one with `key`")
     return Finding.of(place, value if isinstance(value, str) else json.dumps(value))

@@ -21,12 +21,14 @@ class Finding:
     """A place where the output should stand. If `value` is None, `problem` says what is there instead.
 
     `passed_over` counts the numbers that follow it on its line, where no `pick` chose among them.
+    `items` are the findings in a JSON list that stands there, which is a vector.
     """
 
     place: Place
     value: float | None
     problem: str = ""
     passed_over: int = 0
+    items: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, place: Place, text: str) -> Finding:

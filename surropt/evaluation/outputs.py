@@ -7,11 +7,15 @@ import logging
 import math
 import re
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
+from surropt.core import limits
 from surropt.core.errors import did_you_mean
+from surropt.core.vectors import Vector
 from surropt.evaluation.base import Case, EvidenceLost, Reading, RunFailure
 from surropt.evaluation.documents import JsonFinder
 from surropt.evaluation.findings import Finder, Finding, NotFound
@@ -27,7 +31,9 @@ log = logging.getLogger("surropt")
 _DEFAULT_RULE = OutputRule.model_validate({})
 
 
-def collect_outputs(case: Case, rules: Mapping[str, OutputRule], files: RunFiles, warned: set[str]) -> dict[str, float]:
+def collect_outputs(
+    case: Case, rules: Mapping[str, OutputRule], files: RunFiles, warned: set[str]
+) -> dict[str, float | Vector]:
     """Every output of the case, or a `RunFailure` about the first that cannot be read.
 
     `warned` holds the outputs that have had their warning, and is added to.
@@ -44,7 +50,7 @@ def collect_outputs(case: Case, rules: Mapping[str, OutputRule], files: RunFiles
             warned.add(name)
             log.warning(
                 "%s: only the first of %d numbers is read, in %s. Choose with `outputs: {%s: {pick: max}}`, "
-                "or with min, mean, first or last.",
+                "or with min, mean, first, last or all.",
                 *(name, picked.finding.passed_over + 1, reader.describe(picked.finding), name),
             )
         if (caution := reader.caution()) and name not in warned:
@@ -73,7 +79,7 @@ class _Absent(NotFound):
 
 @dataclass(frozen=True)
 class _Picked:
-    value: float
+    value: float | Vector
     finding: Finding
     how: str = ""
 
@@ -82,7 +88,7 @@ class _Reader:
     """Reads one output of one case."""
 
     def __init__(self, case: Case, name: str, rules: Mapping[str, OutputRule], files: RunFiles) -> None:
-        self._folder, self._name, self._files = case.folder, name, files
+        self._case, self._folder, self._name, self._files = case, case.folder, name, files
         self._inputs = tuple(case.values)
         self._rule = rule = rules.get(name, _DEFAULT_RULE)
         self._is_by_name = all(way is None for way in (rule.regex, rule.key, rule.after, rule.column))
@@ -90,6 +96,22 @@ class _Reader:
         self._tables: list[ColumnFinder] = []
 
     def read(self) -> _Picked:
+        picked = self._read_values()
+        return picked if self._rule.along is None else self._as_curve(picked)
+
+    def _as_curve(self, picked: _Picked) -> _Picked:
+        name = str(self._rule.along)
+        try:
+            along = _Reader(self._case, name, {name: self._rule.for_abscissae()}, self._files)._read_values().value
+        except NotFound as error:
+            raise NotFound(f"along {name}: {error}") from None
+        assert isinstance(along, Vector) and isinstance(picked.value, Vector)
+        if len(along) != len(picked.value):
+            place = self.describe(picked.finding)
+            raise NotFound(f"it has {len(picked.value)} values, but `along: {name}` has {len(along)}; see {place}")
+        return replace(picked, value=Vector(picked.value.data, along.data))
+
+    def _read_values(self) -> _Picked:
         try:
             sources = self._sources()
             try:
@@ -161,7 +183,7 @@ class _Reader:
         return did_you_mean(self._name, others) or did_you_mean(self._name, self._inputs)
 
     def _finder(self, path: Path, taken: Collection[str] | None) -> Finder:
-        rule, spreads = self._rule, "pick" in self._rule.model_fields_set
+        rule, spreads = self._rule, "pick" in self._rule.model_fields_set or self._rule.takes_all
         if rule.regex is not None:
             return RegexFinder(rule.regex, spreads)
         if rule.key is not None:
@@ -192,6 +214,10 @@ class _Reader:
 
     def _pick(self, sources: list[Written], taken: Collection[str] | None) -> _Picked:
         rule = self._rule
+        if rule.takes_all and rule.last is None:
+            return self._vector(self._findings(sources, taken, None))
+        if rule.takes_all:
+            return self._vector(reversed(list(itertools.islice(self._findings(sources, taken, rule.last), rule.last))))
         row = rule.row if rule.after is None else None
         if row is not None or rule.pick == "first":
             finding = next(itertools.islice(self._findings(sources, taken, None), (row or 1) - 1, None), None)
@@ -201,6 +227,8 @@ class _Reader:
         final = 1 if rule.pick == "last" else rule.last
         findings = itertools.islice(self._findings(sources, taken, final), final)
         chosen = next(findings)
+        if chosen.items:
+            return self._vector(chosen.items)
         count, best = 1, self._value(chosen)
         total = best
         for finding in findings:
@@ -214,6 +242,17 @@ class _Reader:
         if chosen.passed_over:
             return _Picked(best, chosen, f"the first of {chosen.passed_over + 1} numbers in ")
         return _Picked(best, chosen, "" if rule.pick == "last" else how)
+
+    def _vector(self, findings: Iterable[Finding]) -> _Picked:
+        values: list[float] = []
+        for finding in findings:
+            if finding.value is None:
+                raise NotFound(f"at element {len(values)}, {finding.problem}, in {self.describe(finding)}")
+            if len(values) == limits.VECTOR_POINTS:
+                label = self._label(finding.place.window.path)
+                raise NotFound(f"{label} has more values than the limit of {limits.VECTOR_POINTS:,} for one vector")
+            values.append(finding.value)
+        return _Picked(Vector(np.array(values)), finding, "the last of them in ")
 
     def _value(self, finding: Finding) -> float:
         if finding.value is None:

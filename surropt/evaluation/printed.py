@@ -82,7 +82,7 @@ class NameFinder:
             is_list_of_one = len(series) == 1 and match[2].startswith("[")
             yield Finding.of(place, series[0]) if is_list_of_one else first
         elif not self._spreads and first.value is None:
-            yield replace(first, problem=f"{first.problem}; `pick` chooses among the numbers of a list")
+            yield replace(first, problem=f"{first.problem}; `pick` chooses among the numbers of a list, or takes `all`")
         elif not self._spreads:
             yield replace(first, passed_over=len(series) - 1)
         elif line_end == len(window.text) and not window.is_last:

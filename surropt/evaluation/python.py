@@ -15,12 +15,14 @@ from surropt.core.errors import shorten
 from surropt.core.options import study_folder
 from surropt.core.problem import Problem
 from surropt.core.variables import Value
+from surropt.core.vectors import Vector
 from surropt.evaluation import runner
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.deck import DeckEvaluator
 from surropt.evaluation.files import digest, fingerprint
 from surropt.evaluation.outputs import collect_outputs, explain_outputs
 from surropt.evaluation.placeholders import values_of
+from surropt.evaluation.rules import OptionalRule
 from surropt.evaluation.signatures import Signature
 from surropt.evaluation.suspicions import unused_variables
 from surropt.execution.base import Command
@@ -31,6 +33,9 @@ class PythonEvaluator(DeckEvaluator):
 
     function: str = Field(
         description="`model.py:run` or `package.module:run`. It takes values by name, and returns the outputs."
+    )
+    outputs: dict[str, OptionalRule] = Field(
+        {}, description="Rules for what the function returns, such as `force: {along: stroke}` for a curve."
     )
 
     _read_signature: Signature | None = PrivateAttr(None)
@@ -73,15 +78,18 @@ class PythonEvaluator(DeckEvaluator):
         arguments = {name: case.values[name] for name in self._signature().taken(case.values)}
         return self.received_by_deck(case) | arguments
 
-    def collect(self, case: Case) -> Mapping[str, float]:
+    def collect(self, case: Case) -> Mapping[str, float | Vector]:
         if failure := _failure(case):
             raise RunFailure(failure)
-        return collect_outputs(case, {}, self.checked_files(case), self._warned_outputs)
+        return collect_outputs(case, self.outputs, self.checked_files(case), self._warned_outputs)
 
     def explain(self, case: Case) -> list[Reading]:
         if failure := _failure(case):
             return [Reading(name, None, failure) for name in case.outputs]
-        return explain_outputs(case, {}, self.run_files(case))
+        return explain_outputs(case, self.outputs, self.run_files(case))
+
+    def _files_to_read(self) -> list[str]:
+        return [*super()._files_to_read(), *(rule.file for rule in self.outputs.values() if rule.file)]
 
     def _signature(self) -> Signature:
         if self._read_signature is None:

@@ -1,4 +1,4 @@
-"""An entry of `outputs`: where one number is to be read."""
+"""An entry of `outputs`: where a number, a vector or a curve is to be read."""
 
 from __future__ import annotations
 
@@ -56,8 +56,24 @@ class OutputRule(Method):
         None, min_length=1, description="Only the table's rows with these values count, as in {field: p}."
     )
     key: _Key | None = Field(None, min_length=1, description="A path into JSON, such as totals.mass or modes.0.hz.")
-    pick: Literal["first", "last", "min", "max", "mean"] = Field("last", description="Which of several values counts.")
-    last: int | None = Field(None, ge=1, description="Take the min, max or mean of only this many final values.")
+    pick: Literal["first", "last", "min", "max", "mean", "all"] = Field(
+        "last", description="Which of several values counts. With `all`, the output is a vector."
+    )
+    last: int | None = Field(None, ge=1, description="Take the min, max, mean or all of only this many final values.")
+    along: StrictInt | str | None = Field(
+        None, description="Makes a curve. Its abscissae are in this other column, key, regex or name."
+    )
+
+    @property
+    def takes_all(self) -> bool:
+        return self.pick == "all" or self.along is not None
+
+    def for_abscissae(self) -> OutputRule:
+        """The rule that reads `along` as this one reads the values. A rule that goes by name stays so."""
+        if self.column is not None:
+            return self.model_copy(update={"column": self.along})
+        ways = [way for way in ("regex", "key") if getattr(self, way) is not None]
+        return self.model_copy(update=dict.fromkeys(ways, str(self.along)))
 
     @field_validator("regex")
     @classmethod
@@ -66,7 +82,7 @@ class OutputRule(Method):
             raise ValueError(r"put parentheses round the number, as in 'stress\s+(\S+)'")
         return regex
 
-    @field_validator("after", "column")
+    @field_validator("after", "column", "along")
     @classmethod
     def _check_not_blank(cls, value: str | int | None) -> str | int | None:
         if isinstance(value, int) and value < 1:
@@ -88,6 +104,36 @@ class OutputRule(Method):
             raise ValueError("`row` needs `after` or `column`")
         if given == ["column", "row"] and self.pick != "last":
             raise ValueError("`row` already says which value to take, so `pick` has nothing to choose from")
-        if self.last is not None and self.pick in ("first", "last"):
-            raise ValueError("`last` needs `pick: mean`, `min` or `max`")
+        if self.last is not None and self.pick in ("first", "last") and self.along is None:
+            raise ValueError("`last` needs `pick: mean`, `min`, `max` or `all`")
         return self
+
+    @model_validator(mode="after")
+    def _check_along(self) -> Self:
+        if self.along is None:
+            return self
+        if "pick" in self.model_fields_set and self.pick != "all":
+            raise ValueError(f"`along` reads a whole curve, so it cannot go with `pick: {self.pick}`")
+        if self.row is not None and self.after is None:
+            raise ValueError("`along` reads a whole curve, so it cannot go with `row`")
+        if self.after is not None and not (isinstance(self.along, int) and self.column is not None):
+            raise ValueError("with `after`, both `column` and `along` are the numbers of fields")
+        if isinstance(self.along, int) and self.column is None and self.key is None:
+            raise ValueError("`along` is a column's number, so give `column` too")
+        if self.regex is not None and not _has_group(str(self.along)):
+            raise ValueError(r"with `regex`, `along` is a regular expression with a group too, as in 'time\s+(\S+)'")
+        return self
+
+
+def _empty_if_null(rule: object) -> object:
+    return {} if rule is None else rule
+
+
+OptionalRule = Annotated[OutputRule, BeforeValidator(_empty_if_null, json_schema_input_type=OutputRule | None)]
+
+
+def _has_group(regex: str) -> bool:
+    try:
+        return re.compile(regex).groups > 0
+    except re.error:
+        return False

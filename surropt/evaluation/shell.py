@@ -6,27 +6,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field, field_validator
 
 from surropt.core.errors import Location
 from surropt.core.problem import Problem
 from surropt.core.variables import Value
+from surropt.core.vectors import Vector
 from surropt.evaluation.base import Case, Inspection, Reading
 from surropt.evaluation.deck import DeckEvaluator, ShellText, one_or_more
 from surropt.evaluation.files import digest
 from surropt.evaluation.outputs import collect_outputs, explain_outputs
 from surropt.evaluation.placeholders import Text, values_of
 from surropt.evaluation.quoting import splice
-from surropt.evaluation.rules import OutputRule
+from surropt.evaluation.rules import OptionalRule
 from surropt.evaluation.suspicions import unused_variables
 from surropt.execution.base import Command
-
-
-def _empty_if_null(rule: Any) -> Any:
-    return {} if rule is None else rule
-
-
-_Rule = Annotated[OutputRule, BeforeValidator(_empty_if_null, json_schema_input_type=OutputRule | None)]
 
 
 class ShellEvaluator(DeckEvaluator):
@@ -38,7 +32,7 @@ class ShellEvaluator(DeckEvaluator):
     ok_exit_codes: Annotated[tuple[Annotated[int, Field(ge=0, le=255)], ...], one_or_more(int)] = Field(
         (0,), description="The exit codes that mean success."
     )
-    outputs: dict[str, _Rule] = Field(
+    outputs: dict[str, OptionalRule] = Field(
         {}, description="Where to read each output that is not in results.json or printed as `name = value`."
     )
 
@@ -67,7 +61,7 @@ class ShellEvaluator(DeckEvaluator):
     def received(self, case: Case) -> Mapping[str, Value] | None:
         return self.received_by_deck(case, [step for _, step in self._steps()])
 
-    def collect(self, case: Case) -> Mapping[str, float]:
+    def collect(self, case: Case) -> Mapping[str, float | Vector]:
         return collect_outputs(case, self.outputs, self.checked_files(case), self._warned_outputs)
 
     def explain(self, case: Case) -> list[Reading]:

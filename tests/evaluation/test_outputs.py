@@ -123,7 +123,7 @@ FAILURES = [
     *((f"f = {line}\n", {"pick": "max"}, "not a number") for line in ("1 nan 2", "1 ****", "1,5 2,5", "1.000 e 6")),
     *((f"f = {line}\n", {"pick": "max"}, "not a number") for line in ("[1 ... 2]", "[1 2\n 3]", "[[1, 2], [3, 4]]")),
     ("f = [1, 2]\n", None, "`pick` chooses"),
-    ('{"f": [1, 2]}', None, "list of 2"),
+    ('{"f": [[1, 2], [3, 4]]}', None, "list of 2"),
     ("", None, "stdout.log is empty"),
     ("ff = 1\n", None, "did you mean 'ff'"),
     ("final f = 1\n", None, "line 1: final f = 1"),
