@@ -13,6 +13,7 @@ import numpy as np
 import yaml
 
 from surropt.config.spec import Spec
+from surropt.core.vectors import elements
 from surropt.study.budget import runs_left
 from surropt.study.driver import stop_reason
 from surropt.study.edits import reconcile
@@ -40,11 +41,14 @@ def simulate(
     solver: Solver,
     workers: int = 1,
     duration: Callable[[], float] = lambda: 1.0,
+    files: dict[str, str] | None = None,
     until: Callable[[Spec, Ledger], bool] = lambda spec, ledger: False,
 ) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.yaml")
         study = study | {"evaluation": study.get("evaluation", {}) | {"command": "true"}}
+        for name, text in (files or {}).items():
+            Path(folder, name).write_text(text)
         path.write_text(yaml.safe_dump(study, sort_keys=False))
         workspace = Workspace(path)
         spec, ledger = workspace.spec, Ledger(workspace.folder, workspace.spec.problem)
@@ -62,7 +66,7 @@ def simulate(
         while running and running[0][0] == now:
             run = ledger.history.runs[heapq.heappop(running)[1]]
             outputs = solver(run.design | {"fidelity": run.fidelity} if run.fidelity else run.design)
-            usable = outputs is not None and np.isfinite(list(outputs.values())).all()
+            usable = outputs is not None and all(np.isfinite(elements(value)).all() for value in outputs.values())
             result = {"status": "ok" if usable else "failed", "outputs": outputs if usable else {}, "reason": ""}
             ledger.record({"event": "finished", "id": run.id, "seconds": None, "readable": True, **result})
             times.append(now)

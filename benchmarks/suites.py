@@ -13,6 +13,7 @@ SUITES = {
     "more": "more_problems.suite",
     "engineering": "engineering.suite",
     "calibration": "calibration.suite",
+    "hard-curves": "calibration.hard",
     "tuning": "design_problems.tuning",
     "held-out": "design_problems.held_out",
 }

@@ -21,6 +21,7 @@ from problems import Problem, Simulator
 from simulated import Outcome, simulate
 
 from surropt.core.threads import one_blas_thread
+from surropt.core.vectors import Vector
 
 PROGRAM = shlex.join([sys.executable, "-m", "surropt"])
 
@@ -44,7 +45,25 @@ def study_file(p: Problem, seed: int, folder: Path, extra: dict) -> dict:
     }
     if p.n_constraints:
         study["constraints"] = [f"g{i} <= 0" for i in range(p.n_constraints)]
+    if p.curve:
+        study["constants"] = {"measured": {"file": "measured.csv", "column": "y", "along": "t"}}
+        study["evaluation"]["command"] += " > curve.csv"
+        study["evaluation"]["outputs"] = {"y": {"file": "curve.csv", "column": "y", "along": "t"}}
+        study["derived"] = {"f0": "rms(y - measured)"}
     return study | extra
+
+
+def files_of(p: Problem) -> dict[str, str]:
+    return {"measured.csv": _curve_file(*p.measured)} if p.curve else {}
+
+
+def _curve_file(t: np.ndarray, y: np.ndarray) -> str:
+    return "t,y\n" + "".join(f"{a!r},{b!r}\n" for a, b in zip(t.tolist(), y.tolist(), strict=True))
+
+
+def _last_curve(simulator: Simulator) -> tuple[np.ndarray, np.ndarray]:
+    t = np.unique(simulator.problem.measured[0])
+    return t, simulator.problem.curve(simulator.points[-1], t)
 
 
 def serve(simulator: Simulator, folder: Path) -> None:
@@ -52,7 +71,8 @@ def serve(simulator: Simulator, folder: Path) -> None:
     while words := (folder / "ask").read_text().split():
         y = simulator([float(word) for word in words])
         lines = [f"{name} = {float(value)!r}" for name, value in zip(names, y, strict=True)]
-        (folder / "answer").write_text("solver diverged\n" if np.isnan(y).any() else "\n".join(lines) + "\n")
+        answer = _curve_file(*_last_curve(simulator)) if simulator.problem.curve else "\n".join(lines) + "\n"
+        (folder / "answer").write_text("solver diverged\n" if np.isnan(y).any() else answer)
 
 
 def run(p: Problem, seed: int, program: str, extra: dict) -> dict:
@@ -63,6 +83,8 @@ def run(p: Problem, seed: int, program: str, extra: dict) -> dict:
         os.mkfifo(folder / "ask")
         os.mkfifo(folder / "answer")
         (folder / "study.yaml").write_text(yaml.safe_dump(study_file(p, seed, folder, extra), sort_keys=False))
+        for file, text in files_of(p).items():
+            (folder / file).write_text(text)
         server = threading.Thread(target=serve, args=(simulator, folder), daemon=True)
         server.start()
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -85,13 +107,16 @@ def search(problem: Problem, seed: int, extra: dict | None = None, **how) -> tup
     simulator, names = Simulator(problem, seed), output_names(problem)
 
     def solver(design: dict) -> dict:
-        return dict(zip(names, map(float, simulator(list(design.values()))), strict=True))
+        outputs = dict(zip(names, map(float, simulator(list(design.values()))), strict=True))
+        return {"y": Vector(*_last_curve(simulator)[::-1])} if problem.curve else outputs
 
     def solved(*_) -> bool:
         exact = problem.n_objectives == 1 and not problem.noise
         return exact and bool(simulator.points) and problem.gaps(simulator.points)[-1] <= problem.floor
 
-    outcome = simulate(study_file(problem, seed, Path(), extra or {}), solver, until=solved, **how)
+    study = study_file(problem, seed, Path(), extra or {})
+    study["evaluation"].pop("outputs", None)  # the solver hands them over
+    outcome = simulate(study, solver, files=files_of(problem), until=solved, **how)
     return np.log10(problem.gaps(simulator.points)), outcome
 
 

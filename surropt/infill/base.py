@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -13,16 +13,25 @@ from surropt.core.arrays import Array, Mask
 from surropt.core.expressions import Expression
 from surropt.core.problem import Problem
 from surropt.core.space import Space
+from surropt.core.vectors import PerCase, Vector, elements, is_compound
 from surropt.surrogates.base import Model, Surrogate, TrainingData
+
+if TYPE_CHECKING:
+    from surropt.surrogates.vector_outputs import VectorOutput
 
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """`sign` times an expression of a problem, as a function of points and the solver's outputs there."""
+    """`sign` times an expression of a problem, as a function of points and the solver's outputs there.
+
+    index: the element that is meant, if the expression may be a vector. Without one it is the worst by `limits`.
+    """
 
     problem: Problem
     expression: Expression
     sign: float = 1.0
+    index: int | None = None
+    limits: tuple[float, float] = (-math.inf, math.inf)
 
     def __call__(self, x: Array, outputs: Mapping[str, Array]) -> Array:
         return np.full(len(x), self.given(self.named_values(x, outputs)))
@@ -32,7 +41,15 @@ class Formula:
         return self.problem.values(self.problem.space.columns(x), outputs)
 
     def given(self, named_values: Mapping[str, Any]) -> Array:
-        return self.sign * np.asarray(self.expression(named_values), float)
+        return self.of_value(self.expression(named_values))
+
+    def of_value(self, value: Any) -> Array:
+        if self.index is not None:
+            value = elements(value)[..., self.index]
+        elif is_compound(value):
+            each, (lower, upper) = elements(value).astype(float), self.limits
+            value = np.take_along_axis(each, np.fmax(lower - each, each - upper).argmax(axis=-1)[..., None], -1)[..., 0]
+        return self.sign * np.asarray(value, float)
 
 
 @dataclass(frozen=True)
@@ -66,7 +83,8 @@ class SearchState:
     count: how many workers are waiting for a design.
     memory: JSON values that are journalled with each proposal. Keep all state here and take all randomness
         from `rng`, and a resumed study proposes what an unbroken one would.
-    outputs: the solver's own outputs.
+    outputs, vectors: the solver's own outputs, those that are single numbers and those that have elements.
+    objective_pieces: smooth responses whose greatest is the one objective, if its formula has kinks.
     cost, cheaper: of a run, and the states of the lower fidelities, cheapest first. All else is of the top one.
     """
 
@@ -86,18 +104,23 @@ class SearchState:
     outputs: tuple[Response, ...] = ()
     cost: float = 1.0
     cheaper: tuple[SearchState, ...] = ()
+    vectors: tuple[VectorOutput, ...] = ()
+    objective_pieces: tuple[Response, ...] = ()
 
-    def compute(self, responses: Sequence[Response], x: Array, outputs: Mapping[str, Array]) -> Array:
+    def compute(self, responses: Sequence[Response], x: Array, outputs: Mapping[str, Any]) -> Array:
         """The responses' formulas at the points `x`, shape (..., len(x), len(responses)).
 
         Each of the solver's `outputs` has shape (..., len(x)), so many outcomes of a point can be tried at once.
         """
-        shape = np.broadcast_shapes(len(x), *(values.shape for values in outputs.values()))
+        shape = np.broadcast_shapes(len(x), *map(_points_shape, outputs.values()))
         table, named_values = np.empty((len(responses), *shape)), None
+        computed: dict[Expression, Any] = {}  # the elements of a vector share its expression
         for row, response in zip(table, responses, strict=True):
             if isinstance(response.formula, Formula):
                 named_values = named_values or response.formula.named_values(x, outputs)
-                row[:] = response.formula.given(named_values)
+                if (expression := response.formula.expression) not in computed:
+                    computed[expression] = expression(named_values)
+                row[:] = response.formula.of_value(computed[expression])
             else:
                 assert response.formula is not None
                 flat = {name: values.ravel() for name, values in outputs.items()}
@@ -128,6 +151,13 @@ class SearchState:
             tuple(level.training(getattr(level, group)[place]) for level in self.cheaper),
             tuple(limit for limit in (response.lower, response.upper) if math.isfinite(limit)),
         )
+
+
+def _points_shape(value: Any) -> tuple[int, ...]:
+    """The leading axes of an output, without those of its elements."""
+    if isinstance(value, PerCase):
+        return _points_shape(next(iter(value.entries.values())))
+    return value.data.shape[:-1] if isinstance(value, Vector) else value.shape
 
 
 @dataclass(frozen=True)

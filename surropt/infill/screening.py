@@ -41,6 +41,8 @@ def screened(state: SearchState, sceptical: bool = False) -> SearchState:
         failed=np.vstack([state.failed, state.x[avoided]]),
         objectives=tuple(_clipped(kept(objective), low_too=False) for objective in state.objectives),
         constraints=tuple(_as_pass_or_fail(_clipped(kept(constraint))) for constraint in state.constraints),
+        vectors=tuple(output.of_runs(~avoided) for output in state.vectors),
+        objective_pieces=tuple(map(kept, state.objective_pieces)),
         outputs=tuple(_without_huge(kept(output)) for output in state.outputs),
     )
 

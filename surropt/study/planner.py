@@ -71,7 +71,7 @@ class Planner:
     def _plan_infill(self, wanted: int, asked: bool) -> Event:
         # A far better result may be a narrow optimum or a diverged run, so only every second step trusts it.
         sceptical = self._ledger.history.memory.get("sceptical next", False)
-        state = search_state(self._spec, self._ledger, wanted, sceptical)
+        state = search_state(self._spec, self._ledger, wanted, sceptical, for_a_step=True)
         state.memory["sceptical next"] = not sceptical
         with one_blas_thread():
             # Whoever answers `ask` chooses their own repeats: an equal result told again would count as known.

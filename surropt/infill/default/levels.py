@@ -32,7 +32,7 @@ class LevelSearch:
     def next_proposal(self) -> Proposal | None:
         state = self._state
         beliefs = [*self._outlook.objectives, *self._outlook.constraints]
-        posterior = Posterior(state, tuple(map(BeliefBlock, beliefs)), np.arange(len(beliefs)), {})
+        posterior = Posterior(state, tuple(map(BeliefBlock, beliefs)), np.arange(len(beliefs)), ())
         proposal = self._exploration(posterior) or self._usual_step(posterior)
         if proposal is None:
             return None

@@ -1,7 +1,8 @@
 """Predictions of all objectives and constraints at once, with their derivatives.
 
 The solver's outputs are modelled. A response that is an output is read from its model, and any other is computed
-by its formula. Shapes: d variables, p points, m modelled columns, k responses (objectives first, then constraints).
+by its formula. Shapes: d variables, p points, m modelled columns, k responses (objectives, then constraints, then
+any pieces of the objective).
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -24,9 +25,11 @@ from surropt.surrogates.auto import AutoSurrogate
 from surropt.surrogates.engine.shared import Slopes
 from surropt.surrogates.selection.selector import select
 from surropt.surrogates.selection.transforms import PLAIN, Target
+from surropt.surrogates.vector_outputs import Reduction, VectorOutput
 from surropt.surrogates.warps import Warp, log_warp
 
 _MOST_PROBES = 8
+_LONG, _PROBES_OF_LONG = 500, 2  # elements from which a formula is dear, and the probes that it then gets
 _DIFFERENCE = 1e-5
 
 
@@ -75,45 +78,70 @@ class BeliefBlock:
 
 
 @dataclass(frozen=True, eq=False)
+class Part:
+    """An output and its modelled columns: one for a number, or those of its `reduction` for a vector."""
+
+    name: str
+    columns: Indices
+    reduction: Reduction | None = None
+
+    def as_value(self, transformed: Array, warps: Sequence[Warp]) -> Any:
+        """From the columns' values, shape (..., len(columns)). `warps` are those of all modelled columns."""
+        plain = transformed.copy()
+        for place, column in enumerate(self.columns):
+            if warps[column].kind != "none":
+                plain[..., place] = warps[column].backward(plain[..., place])
+        return self.reduction.as_value(plain) if self.reduction else plain[..., 0]
+
+
+@dataclass(frozen=True, eq=False)
 class Posterior:
     """Values are in each response's own transformed units, in which its errors are Gaussian.
 
     sources: shape (k,), the modelled column that is each response, or -1 if a formula gives it.
-    parts: the modelled column of each output that the formulas need.
+    parts: the outputs that the formulas need.
     running: how many unfinished designs it takes to have come out as predicted.
     """
 
     state: SearchState
     blocks: tuple[Block, ...]
     sources: Indices
-    parts: dict[str, int]
+    parts: tuple[Part, ...]
     running: int = 0
 
     @classmethod
     def fit(cls, state: SearchState, rows: Indices, memory_key: str) -> Posterior:
         """The default surrogate is fitted to the runs `rows`. One that the user chose sees all runs."""
-        responses = _responses(state)
-        outputs = {output.name: output for output in state.outputs}
-        by_formula = [_goes_by_formula(response, outputs, state) for response in responses]
-        needed = dict.fromkeys(
-            part for r, through in zip(responses, by_formula, strict=True) if through for part in r.parts
-        )
-        modelled = [r for r, through in zip(responses, by_formula, strict=True) if not through]
-        modelled += [outputs[name] for name in needed]
+        responses, outputs = _responses(state), {output.name: output for output in state.outputs}
+        vectors, rows = _usable_vectors(state, rows)
+        by_formula = [_goes_by_formula(response, outputs, vectors, state) for response in responses]
+        formulas = [response for response, through in zip(responses, by_formula, strict=True) if through]
+        needed = dict.fromkeys(part for response in formulas for part in response.parts)
+        modelled = [response for response, through in zip(responses, by_formula, strict=True) if not through]
+        modelled += [outputs[name] for name in needed if name in outputs]
         shared = [r for r in modelled if _can_share(r, state) and np.isfinite(r.values[rows]).all()]
         separate = [r for r in modelled if not any(r is other for other in shared)]
+        reductions = [vectors[name].reduced(rows) for name in needed if name in vectors]
+
+        targets = [_target(response, rows, state) for response in shared]
+        parts = []
+        for reduction in reductions:
+            parts.append(Part(reduction.output.name, len(targets) + np.arange(len(reduction.targets)), reduction))
+            targets += reduction.targets
+        columns = {id(response): column for column, response in enumerate(shared)}
+        columns |= {id(response): column for column, response in enumerate(separate, len(targets))}
+        parts += [Part(name, np.array([columns[id(outputs[name])]])) for name in needed if name in outputs]
+
         blocks: list[Block] = []
-        if shared:
-            targets = [_target(response, rows, state) for response in shared]
+        if targets:
             if not any(target.tuned for target in targets):
                 targets = [dataclasses.replace(target, tuned=True) for target in targets]
             memory = state.memory.setdefault(memory_key, {})
             blocks.append(select(state.x[rows], targets, state.space.categories, state.space.zeros, memory))
         modeller = Modeller(state)
         blocks += [BeliefBlock(modeller.belief(response)) for response in separate]
-        columns = {id(response): column for column, response in enumerate((*shared, *separate))}
         sources = np.array([columns.get(id(response), -1) for response in responses])
-        return cls(state, tuple(blocks), sources, {name: columns[id(outputs[name])] for name in needed})
+        return cls(state, tuple(blocks), sources, tuple(parts))
 
     @cached_property
     def responses(self) -> list[Response]:
@@ -203,13 +231,11 @@ class Posterior:
         For a linear formula of up to `_MOST_PROBES` outputs the result is exact.
         """
         signs = self._signs  # (probes, parts)
-        columns = list(self.parts.values())
+        columns = [column for part in self.parts for column in part.columns]
         shifts = np.vstack([np.zeros((1, len(columns))), signs, -signs]) if columns else np.zeros((1, 0))
         probes = column_means[:, columns] + shifts[:, None] * column_stds[:, columns]
-        outputs = {
-            name: self._column_warps[column].backward(probes[:, :, place])
-            for place, (name, column) in enumerate(self.parts.items())
-        }
+        own = np.split(probes, np.cumsum([len(part.columns) for part in self.parts]), axis=2)
+        outputs = {part.name: part.as_value(own[k], self._column_warps) for k, part in enumerate(self.parts)}
         chosen = [self.responses[k] for k in np.flatnonzero(self.sources < 0)]
         with np.errstate(all="ignore"):
             values = self.state.compute(chosen, x, outputs).reshape(len(shifts), len(x), -1)
@@ -222,8 +248,9 @@ class Posterior:
 
     @cached_property
     def _signs(self) -> Array:
-        count = len(self.parts)
-        size = min(1 << max(count - 1, 0).bit_length(), _MOST_PROBES)
+        count = sum(len(part.columns) for part in self.parts)
+        length = sum(part.reduction.output.values.shape[1] for part in self.parts if part.reduction)
+        size = min(1 << max(count - 1, 0).bit_length(), _MOST_PROBES if length < _LONG else _PROBES_OF_LONG)
         flips = np.random.default_rng(0).choice([-1.0, 1.0], count)  # outputs that share a pattern must not add up
         return hadamard(size)[:, np.arange(count) % size] * flips
 
@@ -246,18 +273,34 @@ class Posterior:
 
 
 def _responses(state: SearchState) -> list[Response]:
-    return [*state.objectives, *(c for c in state.constraints if np.isfinite(c.values).sum() >= 2)]
+    constraints = (c for c in state.constraints if np.isfinite(c.values).sum() >= 2)
+    return [*state.objectives, *constraints, *state.objective_pieces]
+
+
+def _usable_vectors(state: SearchState, rows: Indices) -> tuple[dict[str, VectorOutput], Indices]:
+    """The vector outputs that at least two of the runs have, and the runs that have them all."""
+    usable = {}
+    for output in state.vectors:
+        if len(whole := rows[np.isfinite(output.values[rows]).all(axis=1)]) >= 2:
+            usable[output.name], rows = output, whole
+    return usable, rows
 
 
 def _can_share(response: Response, state: SearchState) -> bool:
     return isinstance(response.surrogate, AutoSurrogate) and not state.cheaper
 
 
-def _goes_by_formula(response: Response, outputs: dict[str, Response], state: SearchState) -> bool:
+def _goes_by_formula(
+    response: Response, outputs: dict[str, Response], vectors: dict[str, VectorOutput], state: SearchState
+) -> bool:
     if response.formula is None or response.parts == (response.name,):
         return False
-    parts = [outputs[name] for name in response.parts]
-    return not parts or all(_can_share(r, state) and np.isfinite(r.values).sum() >= 2 for r in (response, *parts))
+    if any(name not in outputs and name not in vectors for name in response.parts):
+        return False
+    parts = [outputs[name] for name in response.parts if name in outputs]
+    return not response.parts or all(
+        _can_share(r, state) and np.isfinite(r.values).sum() >= 2 for r in (response, *parts)
+    )
 
 
 def _target(response: Response, rows: Indices, state: SearchState) -> Target:

@@ -29,13 +29,15 @@ class Attitude:
 class Subproblem:
     """Minimise mean − optimism × std of the objective, with every constraint met by its margin.
 
-    Row 0 of `rows` is the objective. Each further row is at most 0 where it holds: a limit of a modelled constraint,
+    `rows` begins with the objective, or with each of its smooth pieces. Each further row is at most 0 where it holds: a limit of a modelled constraint,
     an input constraint, or the edge of the region where the solver crashes.
     """
 
     def __init__(self, posterior: Posterior, survival: Term | None, attitude: Attitude) -> None:
         self._posterior, self._survival, self._attitude = posterior, survival, attitude
         self._space = posterior.state.space
+        pieces = len(posterior.state.objective_pieces)
+        self._leading, self._objective = pieces or 1, slice(-pieces, None) if pieces else slice(1)
 
     def rows(self, point: Array) -> tuple[Array, Array]:
         """Values of shape (rows,), and their derivatives, shape (rows, d)."""
@@ -46,12 +48,12 @@ class Subproblem:
         margin_slopes = self._attitude.margin * found.std_slopes * (margins < room)[:, None]
         above, below = np.isfinite(upper), np.isfinite(lower)
         values = [
-            found.mean[:1] - self._attitude.optimism * found.std[:1],
+            (found.mean - self._attitude.optimism * found.std)[self._objective],
             (found.mean + margins - upper)[above],
             (lower - found.mean + margins)[below],
         ]
         slopes = [
-            found.mean_slopes[:1] - self._attitude.optimism * found.std_slopes[:1],
+            (found.mean_slopes - self._attitude.optimism * found.std_slopes)[self._objective],
             (found.mean_slopes + margin_slopes)[above],
             (margin_slopes - found.mean_slopes)[below],
         ]
@@ -73,45 +75,58 @@ class Subproblem:
         """
         if not (free := free & (box.high > box.low)).any():
             return start
-        widths = (box.high - box.low)[free]
+        widths, leading = (box.high - box.low)[free], self._leading
         remembered: dict[bytes, tuple[Array, Array]] = {}
 
-        def placed(moves: Array) -> Array:
+        def placed(unknowns: Array) -> Array:
             point = start.copy()
-            point[free] += widths * moves[:-1]
+            point[free] += widths * unknowns[: len(widths)]
             return np.clip(point, box.low, box.high)
 
-        def unscaled(moves: Array) -> tuple[Array, Array]:
-            if (key := moves.tobytes()) not in remembered:
-                values, slopes = self.rows(placed(moves))
+        def unscaled(unknowns: Array) -> tuple[Array, Array]:
+            if (key := unknowns[: len(widths)].tobytes()) not in remembered:
+                values, slopes = self.rows(placed(unknowns))
                 remembered[key] = values, slopes[:, free] * widths
             return remembered[key]
 
-        moves = np.zeros(len(widths) + 1)
-        first, first_slopes = unscaled(moves)
+        # Every row is scaled to a slope of 1 at the start, and the objective's to a value of 0 there too.
+        first, first_slopes = unscaled(np.zeros(len(widths)))
+        is_objective = np.arange(len(first)) < leading
         scales = np.hypot.reduce(np.abs(first_slopes), axis=1)
-        scales = np.maximum(scales, 1e-6 * np.abs(first) * (np.arange(len(first)) > 0) + 1e-300)
-        inside = _INSIDE / widths.max()
-        moves[-1] = np.max(first[1:] / scales[1:] + inside, initial=0.0)
+        scales = np.maximum(scales, 1e-6 * np.abs(first) * ~is_objective + 1e-300)
+        scales[is_objective] = scales[first[is_objective].argmax()]
+        offsets = np.where(is_objective, -first[is_objective].max() / scales, _INSIDE / widths.max())
 
-        def cost(moves: Array) -> tuple[float, Array]:
-            values, slopes = unscaled(moves)
-            value = (values[0] - first[0]) / scales[0] + _ELASTIC_PRICE * moves[-1]
-            return value, np.append(slopes[0] / scales[0], _ELASTIC_PRICE)
+        def scaled(unknowns: Array) -> tuple[Array, Array]:
+            values, slopes = unscaled(unknowns)
+            return values / scales + offsets, slopes / scales[:, None]
+
+        # The unknowns are the moves, then t, then for several pieces a ceiling s on them, which is minimised.
+        extras = np.column_stack([~is_objective, is_objective])[:, : 1 + (leading > 1)].astype(float)
+        bounded = extras.any(axis=1)
+
+        def cost(unknowns: Array) -> tuple[float, Array]:
+            price = _ELASTIC_PRICE * unknowns[len(widths)]
+            if leading > 1:
+                return unknowns[-1] + price, np.append(np.zeros(len(widths)), [_ELASTIC_PRICE, 1.0])
+            values, slopes = scaled(unknowns)
+            return values[0] + price, np.append(slopes[0], _ELASTIC_PRICE)
 
         slack = {
             "type": "ineq",
-            "fun": lambda moves: moves[-1] - unscaled(moves)[0][1:] / scales[1:] - inside,
-            "jac": lambda moves: np.column_stack([-unscaled(moves)[1][1:] / scales[1:, None], np.ones(len(first) - 1)]),
+            "fun": lambda unknowns: (extras @ unknowns[len(widths) :] - scaled(unknowns)[0])[bounded],
+            "jac": lambda unknowns: np.hstack([-scaled(unknowns)[1], extras])[bounded],
         }
+        unknowns = np.zeros(len(widths) + extras.shape[1])
+        unknowns[len(widths)] = np.max(scaled(unknowns)[0][~is_objective], initial=0.0)
         bounds = np.column_stack([box.low - start, box.high - start])[free] / widths[:, None]
         found = minimize(
             cost,
-            moves,
+            unknowns,
             jac=True,
             method="SLSQP",
-            bounds=np.vstack([bounds, [0, np.inf]]),
-            constraints=[slack] if len(first) > 1 else [],
+            bounds=np.vstack([bounds, [0, np.inf], [-np.inf, np.inf]])[: len(unknowns)],
+            constraints=[slack] if bounded.any() else [],
             options={"maxiter": _ITERATIONS, "ftol": 1e-8},
         )
         return placed(np.nan_to_num(found.x))

@@ -1,0 +1,145 @@
+"""A vector output as columns that a model can learn, and the way back.
+
+Shapes: n runs, k elements, c columns. Leading axes of predictions, written "...", pass through unchanged.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array, Indices, Mask
+from surropt.core.vectors import PerCase, Vector, VectorError, is_compound
+from surropt.surrogates.selection.transforms import Target
+
+_LONGEST_LIST, _LONGEST_CURVE = 150, 8  # up to here each element has its own model and transform
+_MOST_COMPONENTS = 40
+_NEGLIGIBLE = 1e-9  # of the first singular value: smaller components are round-off
+_TUNED_SHARE, _MOST_TUNED = 0.02, 8  # the leading components that have a say in the kernels' parameters
+_DECADES_FOR_LOG = 3  # a positive curve that spans more is modelled by its log, or its small values would be lost
+
+
+@dataclass(frozen=True, eq=False)
+class VectorOutput:
+    """One output over the runs. `values` has shape (n, k), with a row of NaN for a run that lacks it.
+
+    template: a value with the cases, lengths and abscissae that the rows stand for.
+    """
+
+    name: str
+    values: Array
+    template: Any
+
+    @classmethod
+    def of(cls, name: str, given: Sequence[Any], constants: Mapping[str, Any]) -> VectorOutput:
+        """Curves are put on common abscissae, which include those of the measured curves among `constants`."""
+        measured = [leaf.along for value in constants.values() for leaf in _leaves(value) if _is_curve(leaf)]
+        usual = Counter(_shape(value) for value in given if is_compound(value)).most_common(1)[0][0]
+        alike = [is_compound(value) and _shape(value) == usual for value in given]
+        template = _template([value for value, kept in zip(given, alike, strict=True) if kept], measured)
+        values = np.full((len(given), sum(map(_size, _leaves(template)))), np.nan)
+        for row in np.flatnonzero(alike):
+            try:
+                values[row] = np.concatenate(list(map(_on, _leaves(template), _leaves(given[row]))))
+            except VectorError:  # it doubles back, on other abscissae than the rest
+                continue
+        return cls(name, values, template)
+
+    def of_runs(self, rows: Indices | Mask) -> VectorOutput:
+        return dataclasses.replace(self, values=self.values[rows])
+
+    def as_value(self, elements: Array) -> Any:
+        """`elements`, shape (..., k), as the value that formulas expect."""
+        ends = np.cumsum(list(map(_size, _leaves(self.template))))
+        return _filled(self.template, iter(np.split(elements, ends[:-1], axis=-1)))
+
+    def reduced(self, rows: Indices) -> Reduction:
+        """The columns to model, for runs that all have this output."""
+        values, count = self.values[rows], self.values.shape[1]
+        has_curve = any(map(_is_curve, _leaves(self.template)))
+        if count <= (_LONGEST_CURVE if has_curve else _LONGEST_LIST):
+            return Reduction(self, [Target(f"{self.name}[{j}]", values[:, j]) for j in range(count)])
+        logs = bool(values.min() > 0 and np.log10(values.max() / values.min()) > _DECADES_FOR_LOG)
+        values = np.log(values) if logs else values
+        mean = values.mean(axis=0)
+        left, sizes, basis = np.linalg.svd(values - mean, full_matrices=False)
+        kept = int(np.clip((sizes > _NEGLIGIBLE * sizes[0]).sum(), 1, _MOST_COMPONENTS))
+        tuned = (sizes >= _TUNED_SHARE * sizes[0]) & (np.arange(len(sizes)) < _MOST_TUNED)
+        targets = [
+            Target(f"{self.name} component {j}", left[:, j] * sizes[j], tuned=bool(tuned[j]), linear=True)
+            for j in range(kept)
+        ]
+        return Reduction(self, targets, mean, basis[:kept], logs)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """The elements are the columns themselves, or `mean + columns @ basis`, or with `logs` the exponential of that."""
+
+    output: VectorOutput
+    targets: list[Target]
+    mean: Array | None = None
+    basis: Array | None = None
+    logs: bool = False
+
+    def as_value(self, columns: Array) -> Any:
+        """From columns of shape (..., c)."""
+        if self.mean is None or self.basis is None:
+            return self.output.as_value(columns)
+        elements = (columns.reshape(-1, len(self.basis)) @ self.basis).reshape(*columns.shape[:-1], -1)
+        elements += self.mean
+        return self.output.as_value(np.exp(np.minimum(elements, 700)) if self.logs else elements)
+
+
+def _leaves(value: Any) -> list[Any]:
+    """The numbers and vectors within a value."""
+    return (
+        [leaf for entry in value.entries.values() for leaf in _leaves(entry)] if isinstance(value, PerCase) else [value]
+    )
+
+
+def _is_curve(leaf: Any) -> bool:
+    return isinstance(leaf, Vector) and leaf.along is not None
+
+
+def _size(leaf: Any) -> int:
+    return len(leaf) if isinstance(leaf, Vector) else 1
+
+
+def _shape(value: Any) -> object:
+    if isinstance(value, PerCase):
+        return tuple((case, _shape(entry)) for case, entry in value.entries.items())
+    return "curve" if _is_curve(value) else len(value) if isinstance(value, Vector) else "number"
+
+
+def _template(values: list[Any], measured: list[Array]) -> Any:
+    last = values[-1]
+    if isinstance(last, PerCase):
+        return PerCase({case: _template([value.entries[case] for value in values], measured) for case in last.entries})
+    if not _is_curve(last) or all(np.array_equal(value.along, last.along) for value in values):
+        return last
+    if len(set(np.sign(np.diff(last.along))) - {0}) > 1:  # a loop cannot be resampled
+        return last
+    low, high = max(value.along.min() for value in values), min(value.along.max() for value in values)
+    along = np.unique(np.clip(np.concatenate([last.along, *measured]), low, max(low, high)))
+    along = along if last.along[0] <= last.along[-1] else along[::-1]
+    return Vector(np.zeros(len(along)), along)
+
+
+def _on(template: Any, leaf: Any) -> Array:
+    if not isinstance(leaf, Vector):
+        return np.array([leaf])
+    if leaf.along is None or np.array_equal(leaf.along, template.along):
+        return leaf.data
+    return leaf.at(template.along)
+
+
+def _filled(template: Any, parts: Iterator[Array]) -> Any:
+    if isinstance(template, PerCase):
+        return PerCase({case: _filled(entry, parts) for case, entry in template.entries.items()})
+    return Vector(next(parts), template.along) if isinstance(template, Vector) else next(parts)[..., 0]
