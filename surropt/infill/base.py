@@ -19,6 +19,8 @@ from surropt.surrogates.base import Model, Surrogate, TrainingData
 if TYPE_CHECKING:
     from surropt.surrogates.vector_outputs import VectorOutput
 
+_SHORTEST_CURVE = 8  # elements
+
 
 @dataclass(frozen=True, eq=False)
 class Formula:
@@ -106,6 +108,16 @@ class SearchState:
     cheaper: tuple[SearchState, ...] = ()
     vectors: tuple[VectorOutput, ...] = ()
     objective_pieces: tuple[Response, ...] = ()
+
+    @property
+    def fits_a_curve(self) -> bool:
+        """Whether the one objective sums up a long vector, as a misfit does.
+
+        Every run then shows the slopes of many residuals, so the models soon know the curvature too. The search
+        can trust them as Gauss and Newton's method trusts its linear one.
+        """
+        lengths = [output.values.shape[1] for output in self.vectors if output.name in self.objectives[0].parts]
+        return len(self.objectives) == 1 and not self.objective_pieces and sum(lengths) >= _SHORTEST_CURVE
 
     def compute(self, responses: Sequence[Response], x: Array, outputs: Mapping[str, Any]) -> Array:
         """The responses' formulas at the points `x`, shape (..., len(x), len(responses)).

@@ -31,7 +31,7 @@ def local_step(
 ) -> Array | None:
     """A design that may improve on `level`, the best feasible objective here, by `least_gain`. None at an optimum."""
     state, centre, box = posterior.state, np.clip(descent.centre, 0, 1), descent.trust_region(posterior.state)
-    first = _OPTIMISM_AFTER_GAIN if descent.gained else _OPTIMISM_AFTER_MISS
+    first = _OPTIMISM_AFTER_GAIN if descent.gained or state.fits_a_curve else _OPTIMISM_AFTER_MISS
     if posterior.running or posterior.noisy[0]:
         first = state.rng.uniform(*_OPTIMISM_TO_SPREAD)
     score = expected_improvement(posterior, survival, level)
@@ -39,7 +39,8 @@ def local_step(
         attitude = Attitude(optimism, descent.margin)
         solutions = _solutions(Subproblem(posterior, survival, attitude), state, centre, box, optimism)
         hope = optimism
-        if optimism < _OPTIMISM_WHEN_SHORT and np.abs(solutions - centre).max() < _SHORT * descent.radius:
+        is_short = np.abs(solutions - centre).max() < _SHORT * descent.radius
+        if is_short and optimism < _OPTIMISM_WHEN_SHORT and not state.fits_a_curve:
             # A short step may be the last to the optimum, or may creep along a model that is blind in some
             # direction. So a hopeful step competes with it.
             hope = _OPTIMISM_WHEN_SHORT

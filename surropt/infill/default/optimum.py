@@ -81,7 +81,9 @@ class OptimumSearch:
         state, memory = self._state, self._memory
         maximiser = Maximiser(state.space, np.vstack([state.known, self._running]), state.rng)
         enough_runs = len(state.x) >= state.space.dimension + 2  # fewer cannot even show a slope
-        goes_global = enough_runs and memory.sharing.global_is_due(self._scale, memory.in_best_basin)
+        goes_global = enough_runs and memory.sharing.global_is_due(
+            self._scale, memory.in_best_basin, state.fits_a_curve
+        )
         kind: Literal["local", "global"] = "local"
         point = None if goes_global else self._local_step(maximiser)
         if point is None:

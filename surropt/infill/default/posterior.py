@@ -244,7 +244,9 @@ class Posterior:
             return centre, np.zeros_like(centre)
         ahead, behind = np.split(np.where(np.isfinite(values[1:]), values[1:], centre), 2)
         bend = (ahead + behind).mean(axis=0) / 2 - centre
-        return centre + bend, np.hypot(np.hypot.reduce((ahead - behind) / 2, axis=0) / np.sqrt(len(signs)), bend)
+        std = np.hypot(np.hypot.reduce((ahead - behind) / 2, axis=0) / np.sqrt(len(signs)), bend)
+        # A misfit's mean grows with the doubt, which would keep every step short of the models' best fit.
+        return centre if self.state.fits_a_curve else centre + bend, std
 
     @cached_property
     def _signs(self) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 _KEPT = 0.7  # of the running mean of local gains at each step: it reflects the last three or so
 _TRUST_KEPT = 0.7  # of the trust in the global model's promises, at each global step that fails
 _MISSES = 3  # local steps in a row without a gain, after which a global step may have a turn
+_PATIENT_MISSES = 5
 _DWARFED = 30.0  # a promise this many times the local gain earns a turn even while local steps succeed
 _LOCAL_STEPS = 2  # at least so many lie between two such turns
 _FIRST_PROMISE = 0.1  # of the objective's scale, before any global model was fitted
@@ -29,7 +30,8 @@ class Sharing:
     misses: int = 0
     broke_through: bool = False
 
-    def global_is_due(self, scale: float, in_best_basin: bool) -> bool:
+    def global_is_due(self, scale: float, in_best_basin: bool, patient: bool = False) -> bool:
+        """`patient` lets a descent run until it stalls, if it is known to need only a few steps."""
         if self.broke_through:
             return True
         if not in_best_basin:
@@ -37,9 +39,9 @@ class Sharing:
         if self.local_gain is None:
             return False
         hope = self.trust * (_FIRST_PROMISE * scale if self.promise is None else self.promise)
-        stalled = self.misses >= _MISSES and hope > self.local_gain
+        stalled = self.misses >= (_PATIENT_MISSES if patient else _MISSES) and hope > self.local_gain
         dwarfed = self.local_steps >= _LOCAL_STEPS and hope > _DWARFED * self.local_gain
-        return stalled or dwarfed
+        return stalled or (dwarfed and not patient)
 
     def took_local_step(self) -> None:
         self.local_steps += 1

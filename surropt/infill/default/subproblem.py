@@ -15,6 +15,7 @@ from surropt.infill.maximise import Box
 
 _ELASTIC_PRICE = 30.0  # all rows are scaled to a slope of 1, so this is far above any usual multiplier
 _ITERATIONS = 40  # the models are rough, so a closer solution would be no better a design
+_ITERATIONS_OF_A_FIT = 100  # a curve's models are close, and its valleys narrow
 _INSIDE = 1e-9  # of a variable's range: how far inside a constraint a step aims, against round-off
 
 
@@ -127,6 +128,9 @@ class Subproblem:
             method="SLSQP",
             bounds=np.vstack([bounds, [0, np.inf], [-np.inf, np.inf]])[: len(unknowns)],
             constraints=[slack] if bounded.any() else [],
-            options={"maxiter": _ITERATIONS, "ftol": 1e-8},
+            options={
+                "maxiter": _ITERATIONS_OF_A_FIT if self._posterior.state.fits_a_curve else _ITERATIONS,
+                "ftol": 1e-8,
+            },
         )
         return placed(np.nan_to_num(found.x))
