@@ -5,10 +5,12 @@ from __future__ import annotations
 import textwrap
 from pathlib import Path
 
-from surropt.cli.layout import columns
+from surropt.cli.layout import columns, describe_value
 from surropt.config.spec import Spec
 from surropt.core.errors import shorten
-from surropt.core.numbers import format_duration, format_value
+from surropt.core.numbers import USUAL_DIGITS, format_duration
+from surropt.core.space import Space
+from surropt.core.vectors import Vector
 from surropt.study.cases import log_tails
 from surropt.study.digits import digits_by_name
 from surropt.study.trial import Trial, setup_warnings
@@ -19,7 +21,8 @@ _LINES_SHOWN = 40
 def describe_spec(spec: Spec) -> str:
     problem = spec.problem
     rows = [
-        ("variables", ", ".join(problem.space.names)),
+        ("variables", ", ".join(_variables(problem.space))),
+        ("lists and tables", "; ".join(_vector_constants(problem.space))),
         ("objectives", ", ".join(f"{'maximize' if o.maximize else 'minimize'} {o.name}" for o in problem.objectives)),
         ("enforced before a run", "; ".join(dict.fromkeys(c.text for c in problem.space.constraints))),
         ("modelled constraints", "; ".join(dict.fromkeys(c.text for c in problem.constraints))),
@@ -32,11 +35,29 @@ def describe_spec(spec: Spec) -> str:
     return "\n".join([summary, *(f"warning: {warning}" for warning in setup_warnings(spec))])
 
 
+def _variables(space: Space) -> dict[str, str]:
+    """Each variable's label and name. An array is one variable."""
+    arrays = {part: name for name, parts in space.arrays.items() for part in parts}
+    names = (arrays.get(name, name) for name in space.names)
+    return {f"{name} ({len(space.arrays[name])} elements)" if name in space.arrays else name: name for name in names}
+
+
+def _vector_constants(space: Space) -> list[str]:
+    return [f"{name}: {describe_value(value)}" for name, value in space.constants.items() if isinstance(value, Vector)]
+
+
+def _reading(value: float | Vector | None) -> str:
+    if value is None:
+        return "NOT FOUND"
+    return describe_value(value) if isinstance(value, Vector) else repr(value)
+
+
 def describe_trial(spec: Spec, trial: Trial) -> str:
     case = trial.case
     level = f" at fidelity {case.fidelity}" if case.fidelity else ""
     digits = digits_by_name(spec.problem)
-    design = [(name, format_value(value, digits[name])) for name, value in case.design.items()]
+    names = _variables(spec.problem.space).values()
+    design = [(name, describe_value(case.values[name], digits.get(name, USUAL_DIGITS))) for name in names]
     parts = [f"\nTrial run{level} in {case.folder}\n{columns(design, left=1)}"]
     rendered = spec.level(case.fidelity).inspection.rendered
     parts += [_rendered(case.folder / name) for name in rendered if (case.folder / name).is_file()]
@@ -46,13 +67,13 @@ def describe_trial(spec: Spec, trial: Trial) -> str:
         parts.append("Command:\n" + textwrap.indent("\n".join([*environment, *trial.command.steps]), "  "))
         parts.append(f"It ended after {took}: {trial.ending.reason or 'its exit code was ok'}")
     if trial.readings:
-        rows = [(r.name, "NOT FOUND" if r.value is None else repr(r.value), r.detail) for r in trial.readings]
+        rows = [(r.name, _reading(r.value), r.detail) for r in trial.readings]
         parts.append(f"Outputs:\n{columns(rows, left=3)}")
     if trial.failure:
         return "\n\n".join([*parts, log_tails(case.folder), f"The trial run failed: {trial.failure}"])
     assessment = case.problem.assess(case.design, trial.outputs)
     if derived := [*spec.problem.space.derived, *spec.problem.derived]:
-        shown = [(name, format_value(assessment.values[name], digits[name])) for name in derived]
+        shown = [(name, describe_value(assessment.values[name], digits[name])) for name in derived]
         parts.append(f"Derived:\n{columns(shown, left=1)}")
     return "\n\n".join(
         [*parts, f"The trial run succeeded. Its design is {'' if assessment.feasible else 'not '}feasible."]

@@ -117,14 +117,29 @@ def status(path: Path, as_json: bool) -> None:
     metavar="N",
     help="Take the model's front from N random points, not by search.",
 )
+@click.option("--curve", metavar="NAME", help="Write this curve or vector of the runs instead, a row for each point.")
+@click.option(
+    "--curve-files",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Also write the solver's curves and long vectors to files in DIR, and name them in the table.",
+)
 @output_option
 def export(
-    path: Path, pareto: bool, everything: bool, predicted: bool, points: int | None, target: Path | None
+    path: Path,
+    pareto: bool,
+    everything: bool,
+    predicted: bool,
+    points: int | None,
+    curve: str | None,
+    curve_files: Path | None,
+    target: Path | None,
 ) -> None:
     """Write the Pareto front, every run, or the model's front as CSV."""
     from surropt.cli.progress import counting
     from surropt.cli.summary import nothing_feasible
     from surropt.study import results
+    from surropt.study.curve_tables import curve_table, with_curve_files
     from surropt.study.estimates import Estimates
     from surropt.study.workspace import Workspace
 
@@ -132,6 +147,8 @@ def export(
         raise click.UsageError("choose one of --pareto, --all and --predicted")
     if points and not predicted:
         raise click.UsageError("--points goes with --predicted")
+    if predicted + (curve is not None) + (curve_files is not None) > 1:
+        raise click.UsageError("choose one of --predicted, --curve and --curve-files")
     workspace = Workspace(path)
     require_started(path)
     check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.files)
@@ -149,6 +166,10 @@ def export(
         say(caution if table.rows else "The models find no feasible design.")
         return
     table = results.export(workspace.spec, ledger, everything, estimates)
+    if curve is not None:
+        table = curve_table(workspace.spec, ledger, table, curve)
+    elif curve_files is not None:
+        table = with_curve_files(workspace.spec, ledger, table, curve_files, target.parent if target else Path())
     write_table(table, target)
     if not table.rows and not everything:
         say(nothing_feasible(results.status(workspace.spec, ledger, None), workspace.spec))

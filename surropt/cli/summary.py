@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import re
 import shlex
+import textwrap
 from typing import Any
 
 from surropt.cli.fitted_values import fitted_values
-from surropt.cli.layout import columns, side_by_side
+from surropt.cli.layout import columns, side_by_side, span
 from surropt.config.spec import Spec
-from surropt.core.numbers import USUAL_DIGITS, format_duration, format_value
+from surropt.core.numbers import USUAL_DIGITS, format_duration, format_ids, format_value
 
 Status = dict[str, Any]
 _FRONT_ROWS = 25
 _FRONT_VARIABLES = 8
 _VERIFIED_ROWS = 10
 _BLOCKED_ROWS = 10
+_ELEMENT_ROWS = 12  # a longer vector gets one row, with its range
+_BOUND_ROWS = 3  # more elements of one array on a bound share a line
+_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
+_WIDTH = 100
 
 
 def summarise(status: Status, spec: Spec) -> str:
@@ -87,7 +93,11 @@ def _labels(spec: Spec) -> dict[str, str]:
 
 def _digits(status: Status, name: str) -> int:
     digits = status["digits"]
-    return int(digits.get(name) or digits.get(name.removesuffix("_estimate"), USUAL_DIGITS))
+    return int(
+        digits.get(name)
+        or digits.get(name.partition("[")[0])
+        or digits.get(name.removesuffix("_estimate"), USUAL_DIGITS)
+    )
 
 
 def _cells(records: list[dict[str, Any]], name: str, status: Status) -> list[str | None]:
@@ -98,8 +108,29 @@ def _design(record: dict[str, Any], baseline: dict[str, Any] | None, status: Sta
     labels = _labels(spec)
     names = [name for name in record if name not in ("id", "feasible")]
     records = [record] if baseline is None else [record, baseline]
-    rows = [[labels.get(name, name), *_cells(records, name, status)] for name in names]
-    return columns(rows if baseline is None else [["", "best", "baseline"], *rows], left=1)
+    rows, listings = [], []
+    for vector, parts in _by_vector(names).items():
+        if len(parts) <= _ELEMENT_ROWS:
+            rows += [[labels.get(name, name), *_cells(records, name, status)] for name in parts]
+            continue
+        digits = _digits(status, parts[0])
+        label = labels.get(parts[0], parts[0]).replace("[0]", f" ({len(parts)} values)")
+        rows.append([label, *(span([own[name] for name in parts], digits) for own in records)])
+        if vector in spec.problem.space.arrays:  # this is the answer, so every element is shown
+            listings.append(_wrapped(f"{vector}: " + " ".join(format_value(record[name], digits) for name in parts)))
+    return "\n".join([columns(rows if baseline is None else [["", "best", "baseline"], *rows], left=1), *listings])
+
+
+def _by_vector(names: list[str]) -> dict[str, list[str]]:
+    """The names, with the elements of each vector together under its name."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(element[1] if (element := _ELEMENT.fullmatch(name)) else name, []).append(name)
+    return groups
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _front(status: Status, spec: Spec) -> str:
@@ -145,9 +176,16 @@ def _verification(name: str, errors: dict[str, Any], digits: int) -> str:
 
 def _bounds(status: Status) -> str:
     share = "" if status["best"] else f" in {{}} of {len(status['front'])} designs"
-    return "\n".join(
-        f"  {entry['variable']} is at its {entry['bound']} bound "
-        + format_value(entry["value"], _digits(status, entry["variable"]))
-        + share.format(entry["designs"])
-        for entry in status["on_bounds"]
-    )
+    entries = {(entry["variable"], entry["bound"]): entry for entry in status["on_bounds"]}
+    lines = []
+    for vector, names in _by_vector(list(dict.fromkeys(name for name, _ in entries))).items():
+        for side in ("lower", "upper"):
+            own = [entries[name, side] for name in names if (name, side) in entries]
+            bounds = [format_value(entry["value"], _digits(status, entry["variable"])) for entry in own]
+            if len(own) > _BOUND_ROWS and len(set(bounds)) == 1:
+                places = format_ids(int(entry["variable"][len(vector) + 1 : -1]) for entry in own)
+                lines.append(_wrapped(f"{vector} is at its {side} bound {bounds[0]} in elements {places}"))
+                continue
+            for entry, bound in zip(own, bounds, strict=True):
+                lines.append(f"  {entry['variable']} is at its {side} bound {bound}" + share.format(entry["designs"]))
+    return "\n".join(lines)

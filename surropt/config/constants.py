@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from surropt.config import sections
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
+from surropt.core import limits
 from surropt.core.errors import InputError, Location
 from surropt.core.spelling import as_number, is_word
 from surropt.core.vectors import Vector
@@ -40,16 +43,26 @@ def _constant(document: Document, name: str, raw: Any, within: Location) -> Any:
 
 
 def _column(source: sections.ColumnConstant) -> Vector:
-    from surropt.tables import Numbers, read_table, refuse
+    try:
+        status = source.file.stat()
+    except OSError as error:
+        raise InputError(f"{source.file} cannot be read: {error.strerror}") from None
+    titles = (source.column, *filter(None, [source.along]))
+    return _read_column(source.file.absolute(), titles, source.sheet, (status.st_mtime_ns, status.st_size))
 
-    titles = [source.column, *filter(None, [source.along])]
-    table = read_table(source.file, titles, sheet=source.sheet)
-    places = table.require(titles)
-    numbers = Numbers(table, list(places.values()))
-    cells = [(line, title, row[places[title]]) for line, row in table.rows for title in titles]
-    values = [numbers.parse(cell) for _, _, cell in cells]
-    refuse([numbers.complaint(*cell) for cell, value in zip(cells, values, strict=True) if value is None])
-    if not values:
-        raise InputError(f"{source.file}: the table has no rows")
-    data, *along = np.reshape(np.array(values, float), (-1, len(titles))).T
-    return Vector(data, *along, fixed=bool(along))
+
+@functools.lru_cache(maxsize=64)
+def _read_column(path: Path, titles: tuple[str, ...], sheet: str | None, stamp: object) -> Vector:
+    """Cached by the file's `stamp`: one command builds a problem several times, and should warn only once."""
+    from surropt.tables import read_numbers, read_table
+    from surropt.tables.table import left_out
+
+    table = read_table(path, titles, sheet=sheet)
+    if len(table.rows) > limits.VECTOR_POINTS:
+        raise InputError(f"{path}: its {len(table.rows):,} rows are above the limit of {limits.VECTOR_POINTS:,}")
+    data, *along = read_numbers(table, titles)
+    lines = [line for line, _ in table.rows]
+    if len(table.header) == 1 and (skipped := sorted(set(range(lines[0], lines[-1])) - set(lines))):
+        table.notes.append(left_out(path, skipped, "no value, so the later values move up"))
+    table.report()
+    return Vector(data, along[0] if along else None, fixed=bool(along))

@@ -15,6 +15,7 @@ from surropt.core.errors import InputError
 
 Schema = dict[str, Any]
 _SCALAR: Schema = {"type": ["number", "string", "boolean"]}
+_LIST: Schema = {"type": "array", "items": _SCALAR, "minItems": 1}
 _FILE_METHOD: Schema = {"type": "string", "pattern": ":"}
 
 
@@ -71,7 +72,7 @@ def study_schema() -> Schema:
     constraint = {"anyOf": [{"type": "string"}, options_schema(sections.ConstraintSection)]}
     parts = {
         "variables": _by_name(options_schema(sections.VariableSection)),
-        "constants": _by_name(_SCALAR),
+        "constants": _by_name({"anyOf": [_SCALAR, _LIST, options_schema(sections.ColumnConstant)]}),
         "derived": _by_name(_SCALAR),
         "objectives": _by_name({"anyOf": [objective["properties"]["goal"], objective]}),
         "constraints": {"anyOf": [{"type": "array", "items": constraint}, constraint]},

@@ -9,5 +9,6 @@ EXPONENT = 1_000
 VARIABLES = 1_000
 DESIGN_POINTS = 100_000
 VECTOR_POINTS = 100_000  # of one vector or curve
+COLUMNS_OF_A_VECTOR = 200  # a longer one is exported only on request
 WORKERS = 10_000
 FIELD_WIDTH = 1_000  # of a placeholder's format, and its precision

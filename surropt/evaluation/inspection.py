@@ -14,9 +14,10 @@ from surropt.core.expressions import Expression, ExpressionError
 from surropt.core.numbers import parse_number
 from surropt.core.problem import Problem
 from surropt.core.variables import Integer, Real, Value, Variable
+from surropt.core.vectors import Vector, elements, is_compound
 from surropt.evaluation.base import Inspection
 from surropt.evaluation.formats import Format, FormatError
-from surropt.evaluation.placeholders import Placeholder, Text
+from surropt.evaluation.placeholders import Placeholder, Text, words_of
 
 _RUN_VALUES: dict[str, Value] = {"run_id": 1, "run_dir": ".", "study_dir": "."}
 _INNER_POINTS = (1 / math.pi**2, 1 / math.sqrt(5), math.e / 3)  # irrational, so that they need every digit
@@ -41,8 +42,9 @@ class _Checker:
         self.formats: dict[str, dict[str, None]] = {}
         self.mentioned: set[str] = set()
         self._variables = {variable.name: variable for variable in space.variables}
-        self._varying = {*space.names, *space.derived}
-        self._inputs = [*space.names, *space.constants, *space.derived, *_RUN_VALUES]
+        self._arrays = space.arrays
+        self._varying = {*space.names, *space.arrays, *space.derived}
+        self._inputs = [*space.names, *space.arrays, *space.constants, *space.derived, *_RUN_VALUES]
         self._results = {*problem.outputs, *problem.derived} - set(self._inputs)
         self._names = {*self._inputs, *self._results}
         self._seen: dict[str | None, list[str]] = {}
@@ -64,13 +66,29 @@ class _Checker:
         self.mentioned.update(name for name in expression.names if name in self._inputs)
         if strangers := [name for name in expression.names if name not in self._inputs]:
             return [self._not_an_input(name) for name in strangers]
-        if isinstance(expression.tree, ast.Name) and expression.tree.id in self._variables:
-            self._check_variable(self._variables[expression.tree.id], number_format)
+        if written := self._variables_written(expression):
+            self.mentioned.update(written)
+            for name in written:
+                self._check_variable(self._variables[name], number_format)
         elif self._samples:
             errors = [self._error(expression, number_format, values) for values in self._samples]
             if all(errors):  # otherwise constraints may keep the study away from the bad values
                 return errors[:1]
         return []
+
+    def _variables_written(self, expression: Expression) -> list[str]:
+        """The variables that the expression passes on unchanged: one, a whole array, or some of its elements."""
+        tree = expression.tree
+        if isinstance(tree, ast.Name):
+            return [tree.id] if tree.id in self._variables else list(self._arrays.get(tree.id, ()))
+        if not (isinstance(tree, ast.Subscript) and isinstance(tree.value, ast.Name) and tree.value.id in self._arrays):
+            return []
+        if not self._samples or any(isinstance(n, ast.Name) and n.id in self._varying for n in ast.walk(tree.slice)):
+            return []
+        parts = self._arrays[tree.value.id]
+        places = {part: place for place, part in enumerate(parts)}
+        chosen = expression(self._samples[0] | places | {tree.value.id: Vector(np.arange(len(parts)))})
+        return [parts[int(place)] for place in elements(chosen)]
 
     def _not_an_input(self, name: str) -> str:
         if name in self._results:
@@ -80,9 +98,11 @@ class _Checker:
     def _error(self, expression: Expression, number_format: Format, values: Mapping[str, Any]) -> str:
         try:
             value = expression(values)
-            if isinstance(value, float) and not math.isfinite(value) and self._varying.intersection(expression.names):
+            parts = elements(value).tolist() if is_compound(value) else [value]
+            is_undefined = any(isinstance(part, float) and not math.isfinite(part) for part in parts)
+            if is_undefined and self._varying.intersection(expression.names):
                 return ""
-            number_format.write(value)
+            words_of(value, number_format)
         except (ExpressionError, FormatError) as error:
             return str(error)
         return ""

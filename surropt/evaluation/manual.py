@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from surropt.core.errors import InputError
 from surropt.core.options import Method, listed
 from surropt.evaluation.base import Case
+from surropt.evaluation.rules import OptionalRule
 from surropt.execution.base import Command
 
 HOW_TO_RUN = (
@@ -17,11 +18,24 @@ HOW_TO_RUN = (
 )
 
 
+_Written = str | list[str] | dict[str, OptionalRule]
+
+
+def _by_name(outputs: Any) -> Any:
+    if isinstance(outputs, dict):
+        return outputs
+    if not all(isinstance(name, str) for name in listed(outputs)):
+        raise ValueError("this must be a list of names, or a mapping from names to rules")
+    return dict.fromkeys(listed(outputs))
+
+
 class ManualEvaluator(Method):
     """Runs nothing: `surropt ask` hands out designs and `surropt tell` takes in their results."""
 
-    outputs: Annotated[list[str], BeforeValidator(listed)] = Field(
-        [], description="Outputs to record although no objective or constraint names them."
+    outputs: Annotated[dict[str, OptionalRule], BeforeValidator(_by_name, json_schema_input_type=_Written)] = Field(
+        {},
+        description="Outputs to record although no objective or constraint names them: a list of names, "
+        "or a mapping such as `force: {along: stroke}`, which says how a told curve is titled.",
     )
 
     def prepare(self, case: Case) -> Command:

@@ -6,10 +6,13 @@ import functools
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from surropt.core import limits
 from surropt.core.errors import shorten
 from surropt.core.expressions import Expression, ExpressionError
 from surropt.core.variables import Value
+from surropt.core.vectors import Vector, elements, is_compound
 from surropt.evaluation.base import Case, RunFailure
 from surropt.evaluation.formats import Format, FormatError
 
@@ -17,7 +20,7 @@ from surropt.evaluation.formats import Format, FormatError
 _PLACEHOLDER = re.compile(
     r"""\{\{(?!\{)(?:((?:'[^'\r\n]*'|"[^"\r\n]*"|[^{}'"\r\n])*+|[^{}\r\n]*+)\}\}|)""",
 )
-_FORMAT = re.compile(r"""(.*):([^:'"`]*)""")
+_FORMAT = re.compile(r"""(.*):([^:'"`\]]*)""")  # the colon of a slice has a bracket after it
 LITERAL_HINT = "write {{ '{{' }} for two literal braces"
 
 
@@ -67,18 +70,34 @@ class Text:
         return f"{self.label}{line}: {placeholder}"
 
     def words(self, values: Mapping[str, Value]) -> list[str]:
-        """What each placeholder becomes."""
-        words = []
-        for placeholder in self.placeholders:
+        """What the placeholders become."""
+        return self.filled(values)[1]
+
+    def filled(self, values: Mapping[str, Value]) -> tuple[list[str], list[str]]:
+        """The literals, and the words between them. A vector gives a word for each element, with spaces between."""
+        literals, words = [self.literals[0]], []
+        for placeholder, following in zip(self.placeholders, self.literals[1:], strict=True):
             try:
                 expression, number_format = placeholder.parse(values)
-                words.append(number_format.write(expression(values)))
+                own = words_of(expression(values), number_format)
             except (ExpressionError, FormatError) as error:
                 raise RunFailure(f"{self.locate(placeholder)}: {error}") from None
-        return words
+            words += own
+            literals += [*[" "] * (len(own) - 1), following]
+        return literals, words
 
     def render(self, values: Mapping[str, Value]) -> str:
-        return "".join(text + word for text, word in zip(self.literals, [*self.words(values), ""], strict=True))
+        literals, words = self.filled(values)
+        return "".join(text + word for text, word in zip(literals, [*words, ""], strict=True))
+
+
+def words_of(value: Any, number_format: Format) -> list[str]:
+    return [number_format.write(one) for one in (elements(value).tolist() if is_compound(value) else [value])]
+
+
+def is_a_parameter(value: Any) -> bool:
+    """Measured curves and other long tables stay out of files of parameters, where every run would get a copy."""
+    return not isinstance(value, Vector) or (value.along is None and len(value) <= limits.VARIABLES)
 
 
 def values_of(case: Case) -> dict[str, Value]:

@@ -57,10 +57,10 @@ class PythonEvaluator(DeckEvaluator):
         if path is not None:
             fingerprints[f"the file {path.name}"] = fingerprint(path)
             found = replace(found, paths={**found.paths, f"the file {path.name}": path})
-        offered = found.mentioned.union(space.names, space.constants, space.derived)
+        offered = found.mentioned.union(space.names, space.arrays, space.constants, space.derived)
         warnings = list(found.warnings)
         if not found.reads_parameters:
-            taken = self._signature().taken([*space.names, *space.constants, *space.derived])
+            taken = self._signature().taken([*space.names, *space.arrays, *space.constants, *space.derived])
             warnings += unused_variables(problem, found.mentioned.union(taken), "the function's signature")
         return replace(found, mentioned=offered, fingerprints=fingerprints, warnings=tuple(warnings))
 

@@ -54,6 +54,14 @@ def _arguments(function: Callable[..., Any], values: dict[str, Any]) -> tuple[li
     return list(by_position.values()), {n: values[n] for n in wanted if n in values and n not in by_position}
 
 
+def _as_array(value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    import numpy as np
+
+    return np.array(value)
+
+
 def _plain(value: Any) -> Any:
     """A value as JSON can hold it. Whether it is a usable number is judged when it is read."""
     if hasattr(value, "items"):
@@ -95,7 +103,7 @@ def main(folder: str, source: str, name: str, only_output: str) -> int:
     values = json.loads(Path("parameters.json").read_bytes())
     try:
         function = _load(folder, source, name)
-        by_position, by_name = _arguments(function, values)
+        by_position, by_name = _arguments(function, {name: _as_array(value) for name, value in values.items()})
     except Exception as error:
         print(f"{Path(source).name}:{name} cannot be used: {_report(error)}", file=sys.stderr)
         return _UNSTARTABLE

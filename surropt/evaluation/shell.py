@@ -55,7 +55,7 @@ class ShellEvaluator(DeckEvaluator):
         values = values_of(case)
         env = self.write_deck(case, values)
         self.note_inputs(case)
-        steps = tuple(splice(step.literals, step.words(values), env) for _, step in self._steps())
+        steps = tuple(splice(*step.filled(values), env) for _, step in self._steps())
         return Command(steps, env, self.ok_exit_codes)
 
     def received(self, case: Case) -> Mapping[str, Value] | None:

@@ -18,7 +18,11 @@ def unused_variables(problem: Problem, passed_on: Collection[str], route: str) -
     for name, formula in reversed(list(problem.space.derived.items())):
         if name in reaching:
             reaching.update(formula.names)
-    if unused := [name for name in problem.space.names if name not in reaching]:
+    arrays = problem.space.arrays
+    reaching.update(part for name in reaching & arrays.keys() for part in arrays[name])
+    wholly_unused = {part: name for name, parts in arrays.items() if reaching.isdisjoint(parts) for part in parts}
+    unused = list(dict.fromkeys(wholly_unused.get(name, name) for name in problem.space.names if name not in reaching))
+    if unused:
         names = ", ".join(f"'{name}'" for name in unused)
         subject, it = (f"the variable {names} is", "it") if len(unused) == 1 else (f"the variables {names} are", "them")
         yield f"{subject} not used in {route}, so the solver will not see {it} unless it reads parameters.json"
@@ -27,7 +31,7 @@ def unused_variables(problem: Problem, passed_on: Collection[str], route: str) -
 def unfilled_placeholders(problem: Problem, files: Sequence[Path], templates: Sequence[Path]) -> Iterator[str]:
     """Other programs use double braces too, so only the study's own names count."""
     space = problem.space
-    names = {*space.names, *space.constants, *space.derived, "run_id", "run_dir", "study_dir"}
+    names = {*space.names, *space.arrays, *space.constants, *space.derived, "run_id", "run_dir", "study_dir"}
     rendered = set(map(tidy, templates))
     for source in files:
         for path in walk(source):

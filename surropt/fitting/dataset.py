@@ -13,11 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from surropt.core import limits
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.errors import InputError, did_you_mean, shorten
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Real, Variable
 from surropt.fitting.input_columns import default_inputs, say_left_out
+from surropt.study.element_columns import as_cells, element_columns
 from surropt.study.ledger import Ledger
 from surropt.surrogates.base import TrainingData
 from surropt.tables import Column, Numbers, Table, label, read_column, refuse, successful
@@ -56,7 +58,17 @@ class Dataset:
 def from_study(ledger: Ledger, outputs: Sequence[str], inputs: Sequence[str] = ()) -> Dataset:
     """The successful runs. Without `outputs`, every output of the solver."""
     problem, source = ledger.problem, str(ledger.folder.path)
-    _check_names(source, outputs, [*problem.outputs, *problem.derived, *problem.space.derived], "output")
+    titles = element_columns(ledger, [*problem.outputs, *problem.derived, *problem.space.derived])
+    _check_names(source, outputs, [*titles, *itertools.chain(*titles.values())], "output")
+    chosen = [title for name in outputs or problem.outputs for title in titles.get(name, [name])]
+    if left_out := [name for name in outputs or problem.outputs if titles.get(name) == []]:
+        sentence = (
+            f"{source}: {', '.join(left_out)} cannot be fitted: `fit` takes no curve, and no vector of more than "
+            f"{limits.COLUMNS_OF_A_VECTOR} values. Name a derived number instead, with --output."
+        )
+        refuse([sentence] if outputs or not chosen else [])
+        log.warning("%s", sentence)
+    inputs = [part for name in inputs for part in problem.space.arrays.get(name, [name])]
     _check_names(source, inputs, problem.space.names, "variable")
     space = Space(tuple(v for v in problem.space.variables if v.name in inputs or not inputs))
     values = [
@@ -64,7 +76,8 @@ def from_study(ledger: Ledger, outputs: Sequence[str], inputs: Sequence[str] = (
     ]
     x = space.encode(values)
     placed = np.isfinite(x).all(axis=1)
-    columns = {name: np.array([row[name] for row in values], float)[placed] for name in outputs or problem.outputs}
+    cells = [{title: cell for name in titles for title, cell in as_cells(name, row[name]).items()} for row in values]
+    columns = {title: np.array([row.get(title, math.nan) for row in cells], float)[placed] for title in chosen}
     levels = np.array([ledger.level(run) for run in ledger.history.finished if run.status == "ok"], int)
     return Dataset(source, space, x[placed], columns, levels[placed], [level.name for level in problem.fidelities])
 

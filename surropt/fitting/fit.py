@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from surropt.config.spec import Spec
 from surropt.config.stages import surrogate_from
 from surropt.core.errors import InputError
 from surropt.core.threads import one_blas_thread
@@ -59,7 +60,7 @@ class Task:
             workspace = Workspace(path)
             dataset = from_study(workspace.read(), outputs, inputs)
             if surrogate is None:
-                return cls(dataset, {n: workspace.spec.surrogate_choice(n) for n in dataset.outputs}, path.parent)
+                return cls(dataset, {n: _choice_for(workspace.spec, n) for n in dataset.outputs}, path.parent)
         elif outputs:
             expected = list(dict.fromkeys([*outputs, *inputs, *(columns or ())]))
             table = as_table(data, expected, sheet=sheet, columns=columns, objectives=outputs)
@@ -100,6 +101,11 @@ class Task:
     def _fit_within_limit(self, names: list[str], surrogate: Surrogate, fit: FitTogether) -> list[tuple[Sample, Model]]:
         outputs = [self.dataset.training(name) for name in names]
         return fit_within(self.max_rows or most_rows(surrogate, outputs), fit, outputs)
+
+
+def _choice_for(spec: Spec, title: str) -> Any:
+    """An element gets the surrogate of its vector."""
+    return spec.surrogate_choice(title if title in spec.problem.outputs else title.partition("[")[0])
 
 
 def _row_count(data: TrainingData) -> int:

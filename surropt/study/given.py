@@ -19,7 +19,8 @@ from surropt.core.variables import Design
 from surropt.store.lookup import events_with
 from surropt.study.ledger import Ledger
 from surropt.study.telling import check_mapped
-from surropt.tables import DesignReader, Table, read_table, refuse
+from surropt.tables import DesignReader, Table, read_table, refuse, spread_arrays
+from surropt.tables.lists import as_text
 
 log = logging.getLogger("surropt")
 GIVEN = "given"  # the origin of their runs
@@ -52,9 +53,12 @@ def due_designs(spec: Spec, ledger: Ledger, announce: bool = False) -> list[Desi
 
 def _table(spec: Spec) -> Table:
     source, names = spec.sampling.designs, spec.problem.space.names
+    arrays = spec.problem.space.arrays
     if isinstance(source, TableFile):
-        check_mapped(source.columns, names)
-        return read_table(source.file, names, sheet=source.sheet, columns=source.columns)
+        check_mapped(source.columns, [*names, *arrays])
+        return spread_arrays(
+            read_table(source.file, [*names, *arrays], sheet=source.sheet, columns=source.columns), arrays
+        )
     assert source is not None
     place = Path(f"{spec.path}: sampling.designs")
     refuse(
@@ -62,17 +66,19 @@ def _table(spec: Spec) -> Table:
             f"{place}:{number}: '{key}' is not a variable{did_you_mean(key, names)}"
             for number, row in enumerate(source, 1)
             for key in row
-            if key not in names
+            if key not in names and key not in arrays
         ]
     )
-    rows = [(number, [row.get(name, "") for name in names]) for number, row in enumerate(source, 1)]
-    return Table(place, list(names), rows, None)
+    titles = [*names, *arrays]
+    rows = [(number, [as_text(row.get(name, "")) for name in titles]) for number, row in enumerate(source, 1)]
+    return spread_arrays(Table(place, titles, rows, None), arrays)
 
 
 def _completed(spec: Spec, table: Table, announce: bool) -> Table:
     """The variables' columns, with a variable's own `baseline` wherever a value is missing."""
     space, sections = spec.problem.space, spec.data["variables"]
     names = space.names
+    sections = sections | {part: sections[name] for name, parts in space.arrays.items() for part in parts}
     baselines = {name: value for name, value in (spec.baseline or {}).items() if "baseline" in sections[name]}
     found = {name: table.find(name, names) for name in names}
     if all(column is None for column in found.values()):

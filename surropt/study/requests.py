@@ -21,6 +21,7 @@ from surropt.study.budget import runs_left
 from surropt.study.driver import stop_reason, why_no_design
 from surropt.study.ledger import Ledger
 from surropt.study.planner import Planner
+from surropt.study.told_outputs import CurveTitles
 from surropt.study.writer import Writer
 from surropt.tables import Table
 
@@ -71,7 +72,7 @@ def packed(table: Table) -> dict[str, Any]:
 def _tell(spec: Spec, ledger: Ledger, fields: dict[str, Any]) -> dict[str, int]:
     rows = [(line, cells) for line, cells in fields["rows"]]
     table = replace(Table(**fields), path=Path(fields["path"]), rows=rows)
-    return dict(telling.tell(ledger, table, "told"))
+    return dict(telling.tell(ledger, table, "told", CurveTitles.of(spec)))
 
 
 def _ask(spec: Spec, ledger: Ledger, count: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from typing import Any
@@ -13,11 +14,13 @@ from surropt.core.arrays import Array
 from surropt.core.outliers import huge
 from surropt.core.pareto import hypervolume, reference_point
 from surropt.core.variables import Integer, Real
+from surropt.core.vectors import is_compound
 from surropt.store.csv_writer import Rows
 from surropt.store.history import STATUSES, Run
 from surropt.study.calibration.fit import add_fit
 from surropt.study.digits import study_digits
 from surropt.study.doubts import doubts
+from surropt.study.element_columns import as_cells, element_columns
 from surropt.study.estimates import Estimates
 from surropt.study.ledger import Ledger
 from surropt.study.suspect_values import suspect_values
@@ -28,17 +31,24 @@ _NEAR_BOUND = 1e-3  # of the variable's range
 
 def table(ledger: Ledger, runs: list[Run], estimates: Estimates, with_status: bool = False) -> Rows:
     problem = ledger.problem
-    names = [*problem.space.names, *problem.outputs, *problem.space.derived, *problem.derived]
+    results = [*problem.outputs, *problem.space.derived, *problem.derived]
+    names = [*problem.space.names, *itertools.chain(*element_columns(ledger, results).values())]
     assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
     bookkeeping = ["status", "reason", "origin", "seconds", *["fidelity"] * bool(problem.fidelities)] * with_status
     rows = []
     for run in runs:
         assessment = assessed.get(run.id) or ledger.assess(run)
         values = assessment.values if run.outputs else assessment.values | dict.fromkeys(problem.derived, math.nan)
-        row = [run.id, *(values[name] for name in names), *estimates.of(run)]
+        cells = values | {title: cell for name in results for title, cell in as_cells(name, values[name]).items()}
+        row = [run.id, *(_plain(cells.get(name, math.nan)) for name in names), *estimates.of(run)]
         row.append(assessment.feasible and run.status == "ok")
         rows.append([*row, *(getattr(run, name) for name in bookkeeping)])
     return Rows(["id", *names, *estimates.columns, "feasible", *bookkeeping], rows)
+
+
+def _plain(cell: Any) -> Any:
+    """A run that failed by giving a vector where the others give a number has no value in that column."""
+    return math.nan if is_compound(cell) else cell
 
 
 def export(spec: Spec, ledger: Ledger, everything: bool, estimates: Estimates | None = None) -> Rows:

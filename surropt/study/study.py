@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from surropt.core.errors import InputError
 from surropt.study import results
+from surropt.study.curve_tables import curve_table
 from surropt.study.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -62,12 +63,21 @@ class Study:
         """Counts, the best design or the front, and why the study stopped."""
         return self._workspace.status()
 
-    def results(self, which: Literal["pareto", "all", "predicted"] = "pareto") -> pd.DataFrame:
-        """The feasible runs that no other beats, every run, or the model's front."""
+    def results(
+        self, which: Literal["pareto", "all", "predicted"] = "pareto", *, curve: str | None = None
+    ) -> pd.DataFrame:
+        """The feasible runs that no other beats, every run, or the model's front.
+
+        With `curve`, that curve or vector of those runs instead, with one row for each point.
+        """
+        if which == "predicted" and curve is not None:
+            raise InputError("only runs have curves, so `curve` cannot go with 'predicted'")
         if which == "predicted":
             from surropt.study.predicted import predicted_front
 
             return predicted_front(self._workspace.spec, self._workspace.read()).frame()
         if which not in ("pareto", "all"):
             raise InputError(f"expected 'pareto', 'all' or 'predicted', not {which!r}")
-        return results.export(self._workspace.spec, self._workspace.read(), everything=which == "all").frame()
+        spec, ledger = self._workspace.spec, self._workspace.read()
+        table = results.export(spec, ledger, everything=which == "all")
+        return (table if curve is None else curve_table(spec, ledger, table, curve)).frame()

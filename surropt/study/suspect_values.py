@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import re
 import shlex
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array, Mask
 from surropt.core.numbers import digits_apart, format_value
 from surropt.core.outliers import far_outliers, huge
+from surropt.core.vectors import PerCase, is_compound
 from surropt.store.history import Run
 from surropt.study.ledger import Ledger
 
@@ -34,17 +37,31 @@ def suspect_values(ledger: Ledger, front: list[Run], study: Path) -> list[str]:
     signs = {objective.name: objective.sign for objective in problem.objectives}
     sentences, explained = [], np.zeros(len(runs), bool)
     # Outputs come first, so that a formula is not blamed for the value that it was given.
-    for name in dict.fromkeys([*problem.outputs, *(name for name in signs if name in problem.derived)]):
-        column = np.array([values[name] for _, values in results], float)
-        candidates = leading & np.isfinite(column) & (True if name in problem.outputs else ~explained)
+    names = dict.fromkeys([*problem.outputs, *(name for name in signs if name in problem.derived)])
+    for name, quoted, column in _single_numbers(names, [values for _, values in results]):
+        candidates = leading & np.isfinite(column) & (~explained if name in problem.derived else True)
         if not candidates.any():
             continue
         with np.errstate(all="ignore"):  # the largest floats overflow when they are compared
             suspects = _suspects(ledger, runs, column, candidates, signs.get(name))
         if suspects is not None:
-            sentences.append(_sentence(name, runs, column, suspects, candidates, study))
+            sentences.append(_sentence(name, quoted, runs, column, suspects, candidates, study))
             explained |= suspects
     return sentences
+
+
+def _single_numbers(names: Iterable[str], results: list[dict[str, Any]]) -> Iterator[tuple[str, str, Array]]:
+    """Each column of plain numbers, with its title and how a formula names it. A load case has one of its own."""
+
+    def column(values: Iterable[Any]) -> Array:
+        return np.array([np.nan if is_compound(value) else value for value in values], float)
+
+    for name in names:
+        quoted, values = name if name.isidentifier() else f"`{name}`", [result[name] for result in results]
+        yield name, quoted, column(values)
+        by_case = [value.entries if isinstance(value, PerCase) else {} for value in values]
+        for case in dict.fromkeys(case for entries in by_case for case in entries):
+            yield f"{name}[{case}]", f'{quoted}["{case}"]', column(entries.get(case, np.nan) for entries in by_case)
 
 
 def _suspects(ledger: Ledger, runs: list[Run], column: Array, candidates: Mask, sign: float | None) -> Mask | None:
@@ -89,7 +106,9 @@ def _is_a_well(ledger: Ledger, runs: list[Run], depths: Array, best: int) -> boo
     return len(np.unique(depths[near])) >= _WELL_RUNS
 
 
-def _sentence(name: str, runs: list[Run], column: Array, suspects: Mask, leading: Mask, study: Path) -> str:
+def _sentence(
+    name: str, quoted: str, runs: list[Run], column: Array, suspects: Mask, leading: Mask, study: Path
+) -> str:
     row = int(np.flatnonzero(suspects & leading)[0])
     value, others = float(column[row]), column[np.isfinite(column) & ~suspects]
     with np.errstate(all="ignore"):
@@ -97,7 +116,7 @@ def _sentence(name: str, runs: list[Run], column: Array, suspects: Mask, leading
     low, high = float(others.min()), float(others.max())
     digits = digits_apart([low, high, value])
     usual = f"other runs give {format_value(low, digits)} to {format_value(high, digits)}"
-    quoted, sense = name if name.isidentifier() else f"`{name}`", ">" if value < low else "<"
+    sense = ">" if value < low else "<"
     ids = [run.id for run, suspect in zip(runs, suspects, strict=True) if suspect]
     if len(ids) > 1 and (column[suspects] == value).all():
         return (

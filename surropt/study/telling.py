@@ -14,17 +14,27 @@ from surropt.core.errors import InputError, did_you_mean
 from surropt.core.problem import Problem
 from surropt.store.history import FAILURES, Run
 from surropt.store.journal import Event
+from surropt.study.element_columns import element_columns
 from surropt.study.ledger import Ledger
+from surropt.study.told_outputs import (
+    CurveTitles,
+    OutputReader,
+    Places,
+    all_columns,
+    list_columns,
+    output_places,
+    with_files_read,
+)
 from surropt.study.told_rows import Row, known_rows
 from surropt.tables import (
     DesignReader,
     Table,
     as_table,
     fold,
-    has_no_value,
     label,
     outcomes,
     refuse,
+    spread_arrays,
     status_column,
     successful,
 )
@@ -34,6 +44,7 @@ from surropt.tables.tools import EXPORT, OPTUNA
 log = logging.getLogger("surropt")
 _EXTRAS = ("id", "status", "reason", "fidelity")
 _DESIGNS_HINT = "To have designs run first, list their table under 'sampling.designs'."
+_CURVES_HINT = "An export has curves and long vectors only if it is made with --curve-files."
 # In the unit cube: how far a spreadsheet's rounding, or a rig's setting, may move an answer from its question.
 _NEAR_WITH_ID, _NEAR_WITHOUT_ID = 0.1, 1e-3
 
@@ -45,12 +56,15 @@ def column_names(problem: Problem) -> list[str]:
 def read(problem: Problem, data: Any, sheet: str | None = None, columns: Mapping[str, str] | None = None) -> Table:
     """A table of results, without its unfinished rows."""
     names = column_names(problem)
-    check_mapped(columns or {}, [*names, *_EXTRAS])
+    arrays = problem.space.arrays
+    elements = [name for name in columns or () if name.partition("[")[0] in problem.outputs]
+    check_mapped(columns or {}, [*names, *arrays, *elements, *_EXTRAS])
     objectives = [objective.name for objective in problem.objectives]
     # An objective that the study computes has no column, and the order of the others is then unknown.
     numbered = objectives if set(objectives) <= set(problem.outputs) else []
-    table = as_table(data, names, sheet=sheet, columns=columns, objectives=numbered)
-    return successful(table, names, keep_failed=True)
+    table = as_table(data, [*names, *arrays], sheet=sheet, columns=columns, objectives=numbered)
+    table = spread_arrays(successful(table, names, keep_failed=True), arrays)
+    return with_files_read(table, output_places(problem, table, names))
 
 
 def check_mapped(columns: Mapping[str, str], names: Sequence[str]) -> None:
@@ -66,18 +80,16 @@ def check_mapped(columns: Mapping[str, str], names: Sequence[str]) -> None:
 
 def report(problem: Problem, table: Table) -> None:
     """Tells the user what was left out of a table that `read` gave."""
-    names = column_names(problem)
-    used = {table.find(name, names) for name in (*names, *_EXTRAS)} | {status_column(table, names)}
-    table.report(None if table.tool == EXPORT else used)
+    table.report(None if table.tool == EXPORT else _understood(problem, table))
 
 
-def tell(ledger: Ledger, table: Table, origin: str) -> Counter[str]:
+def tell(ledger: Ledger, table: Table, origin: str, titles: CurveTitles) -> Counter[str]:
     """Records every row or, if any is at fault, none.
 
     Counts the rows that were `ok`, `failed` and `known`. Of those that were ok, `partial` lack some outputs; of those
     that were known, `filled` brought outputs that their run lacked.
     """
-    rows = _read_rows(ledger, table, origin)
+    rows = _read_rows(ledger, table, origin, titles)
     points = ledger.problem.space.encode([row.design for row in rows])
     named_runs = [_named_run(ledger, row, point) for row, point in zip(rows, points, strict=True)]
     known = known_rows(ledger, rows, points, named_runs, origin)
@@ -91,6 +103,8 @@ def tell(ledger: Ledger, table: Table, origin: str) -> Counter[str]:
             counts.update(known=1, filled=len(amendments))
             events += amendments
             continue
+        if row.result["status"] == "ok" and not row.outputs and ledger.problem.outputs:
+            complaints.append(f"{row.place}: this row is new to the study, but has no outputs. {_CURVES_HINT}")
         counts["ok" if row.result["status"] == "ok" else "failed"] += 1
         counts["partial"] += 0 < len(row.outputs) < len(ledger.problem.outputs)
         if run := open_runs.pop(named.id, None) if named else _nearest(ledger, open_runs, point, row.fidelity):
@@ -151,26 +165,41 @@ def _filled_in(run: Run | None, row: Row) -> list[Event]:
     return [{"event": "amended", "id": run.id, "outputs": new}] if new else []
 
 
-def _output_columns(ledger: Ledger, table: Table, origin: str) -> dict[str, int]:
+def _output_places(ledger: Ledger, table: Table, origin: str) -> dict[str, Places]:
     """A table may leave outputs out, unless it has a column that could be one of them misspelt."""
     outputs, names = ledger.problem.outputs, column_names(ledger.problem)
-    present = [name for name in outputs if table.find(name, names) is not None]
-    understood = {table.find(name, names) for name in (*names, *_EXTRAS)}
-    understood |= {status_column(table, names), *table.bookkeeping()}
+    places = output_places(ledger.problem, table, names)
+    understood = _understood(ledger.problem, table) | set(table.bookkeeping())
     all_understood = understood >= set(range(len(table.header)))
     # An output may have been added to the study after its data was imported.
     imported = origin == "data" and any(run.origin == "data" for run in ledger.history.runs.values())
+    if places and (all_understood or imported):
+        return places
+    missing = [name for name in outputs if name not in places]
+    if table.tool == EXPORT and ledger.history.finished:  # this study's own export has no curves
+        missing = [name for name, titles in element_columns(ledger, missing).items() if titles]
     try:
-        return table.require(present if present and (all_understood or imported) else outputs, names)
+        table.require(missing, names)
     except InputError as error:
-        if origin == "data" and not present:
+        if table.tool == EXPORT:
+            raise InputError(f"{error}\n{_CURVES_HINT}") from None
+        if origin == "data" and not places:
             raise InputError(f"{error}\n'sampling.data' is for results. {_DESIGNS_HINT}") from None
         raise
+    return places
 
 
-def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[Row]:
+def _understood(problem: Problem, table: Table) -> set[int | None]:
+    names = column_names(problem)
+    columns = {table.find(name, names) for name in ("id", *problem.space.names, *_EXTRAS)}
+    outputs = all_columns(output_places(problem, table, names)).values()
+    return {*columns, *outputs, status_column(table, names), *list_columns(table)}
+
+
+def _read_rows(ledger: Ledger, table: Table, origin: str, titles: CurveTitles) -> list[Row]:
     problem, names = ledger.problem, column_names(ledger.problem)
-    columns = _output_columns(ledger, table, origin)
+    places = _output_places(ledger, table, origin)
+    columns = all_columns(places)
     extras = {name: table.find(name, names) for name in _EXTRAS}
     by_id = origin == "told" and extras["id"] is not None
     only_ids = by_id and all(table.find(name, names) is None for name in problem.space.names)
@@ -179,7 +208,11 @@ def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[Row]:
         if objective.name in columns:
             reader.check_unit(columns[objective.name], objective.name, objective.unit)
     percents = {objective.name for objective in problem.objectives if objective.unit == "%"}
-    percents |= {name for name, column in columns.items() if table.unit(column, name) == "%"}
+    for name, own in places.items():
+        if any(table.unit(column, title) == "%" for title, column in all_columns({name: own}).items()):
+            percents.add(name)
+    outputs = OutputReader(table, places, reader.numbers, titles, percents, lengths_vary=bool(problem.fidelities))
+    outputs.complaints = reader.complaints
     rows = []
     for (line, cells), status in zip(table.rows, outcomes(table, names), strict=True):
         extra = {name: "" if column is None else cells[column] for name, column in extras.items()}
@@ -196,7 +229,7 @@ def _read_rows(ledger: Ledger, table: Table, origin: str) -> list[Row]:
         if status in FAILURES:
             result = {"status": status, "outputs": {}, "reason": str(extra["reason"]) or f"told as {status}"}
         else:
-            result = _result(reader, line, {name: cells[column] for name, column in columns.items()}, percents)
+            result = outputs.result(line, cells)
         try:
             fidelity = _fidelity(problem, extra["fidelity"], ledger.history.runs.get(run_id or 0))
             rows.append(Row(f"{table.path}:{line}", run_id, design, result, fidelity, status in FAILURES))
@@ -222,18 +255,3 @@ def _fidelity(problem: Problem, cell: Any, asked: Run | None) -> str | None:
     if alike := [name for name in names if name == word] or [name for name in names if fold(name) == fold(word)]:
         return alike[0]
     raise ValueError(f"fidelity is '{word}', which is not one of {', '.join(names)}")
-
-
-def _result(reader: DesignReader, line: int, cells: dict[str, Any], percents: set[str]) -> dict[str, Any]:
-    values = {name: reader.numbers.parse(cell, name in percents) for name, cell in cells.items()}
-    lacking = {name: cells[name] for name, value in values.items() if value is None}
-    reader.complaints += [
-        reader.numbers.complaint(line, n, cell) for n, cell in lacking.items() if not has_no_value(cell)
-    ]
-    measured = {name: value for name, value in values.items() if value is not None}
-    if lacking and not measured:
-        reason = ", ".join(
-            f"{name} was told as {repr(cell) if cell != '' else 'empty'}" for name, cell in lacking.items()
-        )
-        return {"status": "failed", "outputs": {}, "reason": reason}
-    return {"status": "ok", "outputs": measured, "reason": ""}

@@ -11,9 +11,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from surropt.core.arrays import Array
 from surropt.core.region import same_points
 from surropt.core.variables import Design
+from surropt.core.vectors import PerCase, Vector, is_compound
 from surropt.store.history import Run
 from surropt.study.ledger import Ledger
 
@@ -33,7 +36,7 @@ class Row:
     marked_failed: bool
 
     @property
-    def outputs(self) -> dict[str, float]:
+    def outputs(self) -> dict[str, Any]:
         return self.result["outputs"]
 
     @property
@@ -104,7 +107,20 @@ def _is_same(run: Run, row: Row) -> bool:
     return _agree(run.outputs, row.outputs, _SAME)
 
 
-def _agree(old: dict[str, float], new: dict[str, float], tolerance: float) -> bool:
+def _agree(old: dict[str, Any], new: dict[str, Any], tolerance: float) -> bool:
     """Whether both have results, and no output that both have differs."""
     shared = old.keys() & new.keys()
-    return bool(old and new) and all(math.isclose(old[name], new[name], rel_tol=tolerance) for name in shared)
+    return bool(old and new) and all(is_close(old[name], new[name], tolerance) for name in shared)
+
+
+def is_close(old: Any, new: Any, tolerance: float = _SAME) -> bool:
+    """Whether two outputs have the same shape, and each number agrees within this share."""
+    if isinstance(old, PerCase) and isinstance(new, PerCase):
+        cases = old.entries.keys()
+        return cases == new.entries.keys() and all(is_close(old.entries[c], new.entries[c], tolerance) for c in cases)
+    if isinstance(old, Vector) and isinstance(new, Vector):
+        if len(old) != len(new) or (old.along is None) != (new.along is None):
+            return False
+        pairs = [(old.data, new.data), *([] if old.along is None else [(old.along, new.along)])]
+        return all(np.allclose(one, other, rtol=tolerance, atol=0) for one, other in pairs)
+    return not (is_compound(old) or is_compound(new)) and math.isclose(old, new, rel_tol=tolerance)

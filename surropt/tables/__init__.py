@@ -16,11 +16,16 @@ Cells
     `Numbers(table, columns)` settles the decimal mark, and parses a cell or, quickly, a whole column.
     `read_column` finds out whether a column holds numbers, percentages or choices. `DesignReader` reads the values
     of known variables. Mistakes gather as complaints, which `refuse` raises together.
+
+Vectors
+    `read_numbers` reads whole columns that may have no gap. A cell may hold a list, as JSON text: `listed` reads it,
+    and `spread_arrays` turns such a column of an array variable into a column for each element.
 """
 
 from surropt.tables.cells import Numbers, has_no_value, label
-from surropt.tables.columns import Column, read_column
+from surropt.tables.columns import Column, read_column, read_numbers
 from surropt.tables.designs import DesignReader, refuse
+from surropt.tables.lists import listed, spread_arrays
 from surropt.tables.reading import as_table, read_pieces, read_table
 from surropt.tables.status import outcomes, status_column, successful
 from surropt.tables.table import Line, Table
@@ -36,11 +41,14 @@ __all__ = [
     "fold",
     "has_no_value",
     "label",
+    "listed",
     "outcomes",
     "read_column",
+    "read_numbers",
     "read_pieces",
     "read_table",
     "refuse",
+    "spread_arrays",
     "status_column",
     "successful",
 ]

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from surropt.core.arrays import Array
+from surropt.core.errors import InputError, did_you_mean, shorten
 from surropt.tables.cells import Numbers, has_no_value, label
+from surropt.tables.designs import refuse
+from surropt.tables.syntax import looks_like_number
 from surropt.tables.table import Table
 from surropt.tables.titles import fold
 
@@ -46,6 +51,28 @@ def read_column(table: Table, column: int, numbers: Numbers, *, numeric: bool = 
     ]
     values = [value if is_known else None for value, is_known in zip(parsed.tolist(), known, strict=True)]
     return Column("percent" if is_percent else "numbers", values, complaints)
+
+
+def read_numbers(table: Table, titles: Sequence[str]) -> list[Array]:
+    """These columns, each by its title or its number from 1. Every cell must hold a number."""
+    if all(map(looks_like_number, table.written)) and not set(titles) <= set(table.written):
+        raise InputError(f"{table.path}: the first line holds numbers; add a line with the titles of the columns")
+    numbers_allowed = [str(number) for number in range(1, len(table.header) + 1)]
+    places = {title: int(title) - 1 for title in titles if title in numbers_allowed and title not in table.header}
+    named = [title for title in titles if title not in places]
+    if missing := [title for title in named if table.find(title, named) is None]:
+        hint = did_you_mean(missing[0], table.header) or f"; its columns are: {shorten(', '.join(table.header), 300)}"
+        raise InputError(f"{table.path}: no column '{missing[0]}'{hint}")
+    places |= table.require(named)
+    if len(set(places.values())) < len(titles):
+        raise InputError(f"{table.path}: the values and their abscissae cannot be the same column")
+    if not table.rows:
+        raise InputError(f"{table.path}: the table has no rows")
+    numbers = Numbers(table, list(places.values()))
+    columns = [numbers.column(places[title]) for title in titles]
+    gaps = np.argwhere(np.isnan(np.column_stack(columns)))
+    refuse([numbers.complaint(table.rows[r][0], titles[c], table.rows[r][1][places[titles[c]]]) for r, c in gaps])
+    return columns
 
 
 def _choices(table: Table, column: int, cells: list[Any]) -> Column:

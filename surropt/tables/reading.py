@@ -16,6 +16,7 @@ from surropt.core.text import decode, read_bytes, stream_lines
 from surropt.tables import workbook
 from surropt.tables.body import Body
 from surropt.tables.header import HEADER_WITHIN, Header, Wanted, candidates, named_table
+from surropt.tables.lists import as_text
 from surropt.tables.splitting import DELIMITERS, split, stated_delimiter, trimmed
 from surropt.tables.syntax import looks_like_number
 from surropt.tables.table import Line, Table, left_out
@@ -86,7 +87,8 @@ def as_table(
     )
     frame = frame.reset_index() if frame.index.name and frame.index.name not in frame else frame
     titles = [str(title) for title in frame.columns]
-    rows = [trimmed(row) for row in frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    rows = [trimmed([as_text(cell) for cell in row]) for row in cells]
     lines = [(number, row + [""] * (len(titles) - len(row))) for number, row in enumerate(rows, 1)]
     header = Header(0, titles, [], None, (0, True, 0))
     return replace(named_table(path, header, _wanted(expected, columns, objectives)), rows=lines)

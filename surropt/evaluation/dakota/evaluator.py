@@ -17,11 +17,11 @@ from surropt.core.variables import Categorical, Ordered, Real, Value
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, name_files, set_aside, shell_step
 from surropt.evaluation.dakota.options import DakotaOptions
-from surropt.evaluation.dakota.parameters import REAL_FORMAT, parameters_text
+from surropt.evaluation.dakota.parameters import REAL_FORMAT, parameters_text, state_variables
 from surropt.evaluation.dakota.results import Entry, assign, is_json, parse_entries, parse_json
 from surropt.evaluation.files import digest, tidy
 from surropt.evaluation.logs import printable
-from surropt.evaluation.placeholders import Text, values_of
+from surropt.evaluation.placeholders import Text, is_a_parameter, values_of
 from surropt.evaluation.provenance import note_brought
 from surropt.evaluation.quoting import splice
 from surropt.execution.base import Command
@@ -80,13 +80,14 @@ class DakotaEvaluator(DakotaOptions):
         (case.folder / _SAVED_ORDER).write_text("\n".join(responses), encoding="utf-8")
 
         command = self._command_text()
-        call = splice(*name_files(command, command.words(values), parameters, results), env)
+        call = splice(*name_files(*command.filled(values), parameters, results), env)
         call += "" if self.verbatim else f" {shlex.join((parameters, results))}"
         return Command((shell_step(call, results, work, case.study_folder),), env)
 
     def received(self, case: Case) -> Mapping[str, Value] | None:
         space = case.problem.space
-        in_file = {name: case.values[name] for name in (*space.names, *space.constants)}
+        constants = [name for name, value in space.constants.items() if is_a_parameter(value)]
+        in_file = {name: case.values[name] for name in (*space.names, *constants)}
         return self.received_by_deck(case, [Text.parse("the command", self.call)]) | in_file
 
     def collect(self, case: Case) -> Mapping[str, float]:
@@ -95,6 +96,7 @@ class DakotaEvaluator(DakotaOptions):
         for reading in self._readings(case):
             if reading.value is None:
                 raise RunFailure(f"{reading.name}: {reading.detail}")
+            assert isinstance(reading.value, float)
             values[reading.name] = reading.value
         return values
 
@@ -126,7 +128,7 @@ class DakotaEvaluator(DakotaOptions):
             if name.split() != [name]:
                 yield Complaint((), f"Dakota's files cannot hold the name '{name}': it must be one word")
         choices = [value for v in space.variables if isinstance(v, Categorical | Ordered) for value in v.values]
-        for value in (*choices, *space.constants.values(), *self.analysis_components):
+        for value in (*choices, *state_variables(space).values(), *self.analysis_components):
             if isinstance(value, str) and value.splitlines() != [value]:
                 yield Complaint((), f"Dakota's files cannot hold the value {value!r}: it must be one line of text")
 

@@ -12,7 +12,6 @@ from collections.abc import Collection
 from pathlib import Path
 
 from surropt.evaluation.files import tidy
-from surropt.evaluation.placeholders import Text
 from surropt.evaluation.scripts import is_script
 from surropt.execution.script import PRIVATE
 
@@ -49,12 +48,12 @@ def shell_step(call: str, results_file: str, work: Path | None, study_folder: Pa
     )
 
 
-def name_files(command: Text, words: list[str], parameters: str, results: str) -> tuple[list[str], list[str]]:
+def name_files(literals: list[str], words: list[str], parameters: str, results: str) -> tuple[list[str], list[str]]:
     """The command's literals and the words between them, with Dakota's two tokens as further words."""
     names = {"PARAMETERS": parameters, "RESULTS": results}
     all_literals: list[str] = []
     all_words: list[str] = []
-    for index, literal in enumerate(command.literals):
+    for index, literal in enumerate(literals):
         pieces = _FILE_TOKEN.split(literal)
         all_literals += pieces[::2]
         all_words += [names[token] for token in pieces[1::2]] + words[index : index + 1]

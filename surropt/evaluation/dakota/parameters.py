@@ -9,6 +9,8 @@ from typing import Literal
 
 from surropt.core.space import Space
 from surropt.core.variables import Integer, Real, Value, Variable
+from surropt.core.vectors import element_names, elements, is_compound
+from surropt.evaluation.placeholders import is_a_parameter
 
 REAL_FORMAT = ".15e"
 FileFormat = Literal["standard", "aprepro", "json"]
@@ -42,7 +44,9 @@ def parameters_text(
     run_id: int,
 ) -> str:
     design = sorted(((_kind(v), v.name) for v in space.variables), key=lambda entry: entry[0])
-    state = sorted(((_constant_kind(v), name) for name, v in space.constants.items()), key=lambda entry: entry[0])
+    constants = state_variables(space)
+    values = {**constants, **values}
+    state = sorted(((_constant_kind(v), name) for name, v in constants.items()), key=lambda entry: entry[0])
     continuous = [name for kind, name in design if kind is _Kind.CONTINUOUS]
     variables = [(name, _typed(kind, values[name])) for kind, name in (*design, *state)]
     if file_format == "json":
@@ -60,6 +64,17 @@ def parameters_text(
         tag = aprepro_heading if file_format == "aprepro" else heading
         lines += [(tag, run_id if heading == "eval_id" else len(items)), *items]
     return "".join(_line(file_format, tag, value) for tag, value in lines)
+
+
+def state_variables(space: Space) -> dict[str, Value]:
+    """The constants, with a list as one variable for each element."""
+    found: dict[str, Value] = {}
+    for name, value in space.constants.items():
+        if not is_compound(value):
+            found[name] = value
+        elif is_a_parameter(value):
+            found.update(zip(element_names(name, value), elements(value).tolist(), strict=True))
+    return found
 
 
 def _json_text(
