@@ -29,6 +29,11 @@ Derived values, constraints and placeholders share one language. It has names, n
 
 {", ".join(f"`{name}`" for name in sorted(expressions.FUNCTIONS))}.
 
+Arithmetic, comparisons and most functions work on a vector element by element. `sum`, `mean`, `min`, `max`, `std` and
+`rms` turn one vector into a number, and `integral` does so for a curve. `area[0]` is the first element, `area[-1]` is
+the last, and `area[1:]` is all but the first. `cd['cruise']` is the value in one load case. `force(5)` is the curve
+`force` at the abscissa 5, on the straight line between its two nearest points. See [arrays](arrays.md).
+
 A name that you declare wins over `pi`, and backticks quote any name. Numbers that differ only by round-off compare as
 equal. [Variables and constraints](variables.md) has examples.
 """

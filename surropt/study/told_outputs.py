@@ -79,7 +79,8 @@ def output_places(problem: Problem, table: Table, rivals: list[str]) -> dict[str
             found[name] = dict(places.items())
         elif (columns := _columns(table, name, rivals)) is not None:
             if cases:
-                raise InputError(f"{table.path}: {name} needs a column for each load case, as '{name}[{[*cases][0]}]'")
+                example = f"{name}[{next(iter(cases))}]"
+                raise InputError(f"{table.path}: {name} needs a column for each load case, such as '{example}'")
             found[name] = {None: columns}
     return found
 
@@ -95,8 +96,10 @@ def all_columns(places: Mapping[str, Places]) -> dict[str, int]:
     for name, by_case in places.items():
         for case, columns in by_case.items():
             title = name if case is None else f"{name}[{case}]"
-            is_whole = isinstance(columns, int)
-            found |= {title: columns} if is_whole else {f"{title}[{k}]": column for k, column in enumerate(columns)}
+            if isinstance(columns, int):
+                found[title] = columns
+            else:
+                found |= {f"{title}[{index}]": column for index, column in enumerate(columns)}
     return found
 
 

@@ -67,8 +67,8 @@ def test_an_export_can_be_told_back(finished, tmp_path):
     assert other.results("all")["f"].tolist() == [float(row["f"]) for row in finished.rows()]
 
 
-def test_fit_takes_the_elements_and_names_what_it_leaves_out(finished, tmp_path):
-    said = surropt("fit", finished.path, "--surrogate", "rbf", "-o", tmp_path / "model.json").output
+def test_fit_takes_the_elements_and_names_what_it_leaves_out(finished):
+    said = surropt("fit", finished.path, "--surrogate", "rbf").output
     assert "stress[2]" in said
     assert "force cannot be fitted" in said
 
