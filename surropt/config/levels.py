@@ -1,17 +1,18 @@
-"""How designs are run at each fidelity. A study without `fidelities` has one level."""
+"""How designs are run: a solver set-up for each fidelity and load case. A study without either has one."""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from surropt.config import sections
+from surropt.config import load_cases, sections
 from surropt.config.stages import read_stage
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core import registry
-from surropt.core.errors import Location
+from surropt.core.errors import Complaint, Location
 from surropt.core.problem import Fidelity, Problem
 from surropt.evaluation.base import Evaluator, Inspection
 
@@ -20,11 +21,12 @@ if TYPE_CHECKING:
 
 _PLACE = ("evaluation", "fidelities")
 _OWN_KEYS = tuple(sections.FidelitySection.model_fields)
+_Layers = dict[Location, dict[str, Any]]  # the keys that a fidelity and then a case override, by their place
 
 
 @dataclass(frozen=True)
 class Level:
-    """`methods` are the names of its evaluator and executor."""
+    """One solver set-up. `name` is its fidelity's, and `methods` are the names of its evaluator and executor."""
 
     name: str | None
     evaluator: Evaluator
@@ -32,6 +34,7 @@ class Level:
     executor: Executor
     inspection: Inspection
     methods: dict[str, str]
+    case: str = ""
 
 
 def entries(data: dict[str, Any]) -> list[Any]:
@@ -51,6 +54,7 @@ def read_fidelities(document: Document, variables: tuple[str, ...]) -> tuple[Fid
             "cost": fidelities and section.cost < fidelities[-1].cost and "list the levels from cheapest to most exact",
             "constants": set(section.constants) & set(variables) and "a variable cannot also be a constant",
             "workers": "workers" in raw and "workers are shared by all levels; set them under 'evaluation'",
+            "cases": "cases" in raw and "load cases are shared by all levels; list them under 'evaluation'",
         }
         for key, fault in faults.items():
             if isinstance(fault, str):
@@ -60,41 +64,72 @@ def read_fidelities(document: Document, variables: tuple[str, ...]) -> tuple[Fid
 
 
 def read_levels(document: Document, problem: Problem) -> tuple[Level, ...]:
-    base = document.data["evaluation"]
-    if len(listed := entries(document.data)) != len(problem.fidelities):
+    """The load cases of the cheapest fidelity come first."""
+    if len(entries(document.data)) != len(problem.fidelities):
         return ()
-    if not listed:
-        return (_level(document, base, problem, None),)
+    fidelities = [(index, fidelity.name) for index, fidelity in enumerate(problem.fidelities)] or [(None, None)]
+    cases = [(index, case.name) for index, case in enumerate(problem.cases)] or [(None, "")]
     levels = []
-    for index, (raw, fidelity) in enumerate(zip(listed, problem.fidelities, strict=True)):
-        own, scratch = {key: value for key, value in raw.items() if key not in _OWN_KEYS}, Document(document.path)
-        levels.append(_level(scratch, _overridden(base, own), problem.at(fidelity.name), fidelity.name))
-        for complaint in scratch.complaints:
-            inner: Location = complaint.location[1:]
-            at_level = inner and (inner[0] in own or inner[0] not in base)
-            document.complain((*_PLACE, index, *inner) if at_level else complaint.location, complaint.message)
+    for (at_fidelity, fidelity), (at_case, case) in itertools.product(fidelities, cases):
+        layers = _layers(document.data, at_fidelity, at_case)
+        scratch = Document(document.path) if layers else document
+        levels.append(
+            _level(scratch, _merged(document.data["evaluation"], layers), problem.at(fidelity, case), fidelity)
+        )
+        for complaint in scratch.complaints if layers else ():
+            _pass_on(document, complaint, layers, case)
     return tuple(levels)
 
 
-def evaluation_as_written(data: dict[str, Any], fidelity: str | None) -> dict[str, Any]:
-    """The `evaluation` keys in force at one level of a valid study file. Any unlisted name stands for the top level."""
+def evaluation_as_written(data: dict[str, Any], fidelity: str | None, case: str = "") -> dict[str, Any]:
+    """The `evaluation` keys in force for one solver of a valid study file. An unlisted fidelity is the top one."""
     base = data["evaluation"] if isinstance(data["evaluation"], dict) else {"method": data["evaluation"]}
-    if not (listed := entries(data)):
-        return base
-    level = next((raw for raw in listed if str(raw["name"]) == fidelity), listed[-1])
-    return _overridden(base, {key: value for key, value in level.items() if key not in _OWN_KEYS})
+    fidelities = {str(raw["name"]): index for index, raw in enumerate(entries(data))}
+    cases = {str(raw["name"]): index for index, raw in enumerate(load_cases.case_entries(data))}
+    at_fidelity = fidelities.get(fidelity or "", len(fidelities) - 1) if fidelities else None
+    return dict(_merged(base, _layers(data, at_fidelity, cases.get(case))))
+
+
+def _layers(data: dict[str, Any], fidelity: int | None, case: int | None) -> _Layers:
+    layers: _Layers = {}
+    if fidelity is not None:
+        layers[*_PLACE, fidelity] = {k: v for k, v in entries(data)[fidelity].items() if k not in _OWN_KEYS}
+    if case is not None and isinstance(raw := load_cases.case_entries(data)[case], dict):
+        layers[*load_cases.PLACE, case] = {k: v for k, v in raw.items() if k not in load_cases.OWN_KEYS}
+    return layers
+
+
+def _merged(base: Any, layers: _Layers) -> Any:
+    for place, own in layers.items():
+        base = _overridden(base, own)
+        if place[:2] == load_cases.PLACE and "outputs" in own:  # a case gives only its own
+            base["outputs"] = own["outputs"]
+    return base
+
+
+def _pass_on(document: Document, complaint: Complaint, layers: _Layers, case: str) -> None:
+    """Puts a complaint about merged keys at the place where the key was written."""
+    inner: Location = complaint.location[1:]
+    places = [place for place, own in layers.items() if inner and inner[0] in own]
+    if not places and inner and inner[0] not in document.data["evaluation"]:
+        places = list(layers)
+    location, message = (*places[-1], *inner) if places else complaint.location, complaint.message
+    if case and location[:2] != load_cases.PLACE and "unknown name" in message:  # other cases may well have it
+        message = f"in the load case {case}, {message}"
+    document.complain(location, message)
 
 
 def joint_inspection(levels: tuple[Level, ...], problem: Problem) -> Inspection:
     """What holds for the study as a whole. A variable is rounded alike at every level."""
-    if len(levels) == 1 and not problem.fidelities:
+    if len(levels) == 1 and not problem.fidelities and not problem.cases:
         return levels[0].inspection
     formats: dict[str, tuple[str, ...]] = {}
     fingerprints = {f"the constants of level {f.name}": repr(dict(f.constants)) for f in problem.fidelities}
     for level in levels:
         for name, forms in level.inspection.formats.items():
             formats[name] = tuple(dict.fromkeys((*formats.get(name, ()), *forms)))
-        fingerprints |= {f"{what} of level {level.name}": mark for what, mark in level.inspection.fingerprints.items()}
+        whose = f" of case {level.case}" * bool(level.case) + f" of level {level.name}" * bool(level.name)
+        fingerprints |= {what + whose: mark for what, mark in level.inspection.fingerprints.items()}
     mentioned = frozenset[str]().union(*(level.inspection.mentioned for level in levels))
     return Inspection((), formats, mentioned, fingerprints)
 
@@ -121,4 +156,4 @@ def _level(document: Document, raw: Any, problem: Problem, name: str | None) -> 
         document.complain(("evaluation", *complaint.location), complaint.message)
     methods = {"evaluation": evaluation.name, "executor": executor.name}
     inspection = dataclasses.replace(inspection, complaints=())
-    return Level(name, evaluation.method, evaluation.settings, executor.method, inspection, methods)
+    return Level(name, evaluation.method, evaluation.settings, executor.method, inspection, methods, problem.load_case)

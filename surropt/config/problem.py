@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from surropt.config import sections
+from surropt.config import load_cases, sections
 from surropt.config.constants import read_constants
 from surropt.config.levels import entries as fidelity_entries
 from surropt.config.validation import validate
@@ -22,6 +22,7 @@ from surropt.core.conditions import Condition
 from surropt.core.constraints import Constraint, parse_constraints
 from surropt.core.errors import Location, did_you_mean
 from surropt.core.expressions import Expression, ExpressionError
+from surropt.core.load_cases import CASE, LoadCase, over_cases
 from surropt.core.options import listed
 from surropt.core.problem import Objective, Problem, Validity, not_one_number
 from surropt.core.space import Space
@@ -38,9 +39,15 @@ RESERVED = {
 class ProblemBuilder:
     """Complains of every mistake it meets, and builds as much as is sound so that later checks can go on."""
 
-    def __init__(self, document: Document, declared_outputs: Iterable[str] = ()) -> None:
+    def __init__(self, document: Document) -> None:
         self._document = document
-        self._declared = list(declared_outputs)
+        data = document.data
+        common = (data.get("evaluation"), *fidelity_entries(data))
+        self._declared_for_all = [name for part in common for name in load_cases.listed_outputs(part)]
+        of_cases = [name for part in load_cases.case_entries(data) for name in load_cases.listed_outputs(part)]
+        self._declared = [*self._declared_for_all, *of_cases]
+        self._cases: tuple[LoadCase, ...] = ()
+        self._linked: dict[Location, list[Expression]] = {}
         self._owners: dict[str, str] = {}
         self._variables: dict[str, Variable] = {}
         self._baseline: Design = {}
@@ -58,6 +65,7 @@ class ProblemBuilder:
         """The problem, and the baseline design if there is one."""
         self._read_variables()
         self._read_constants()
+        self._read_cases()
         self._read_derived()
         objectives = self._read_objectives()
         self._read_constraints()
@@ -70,7 +78,27 @@ class ProblemBuilder:
         variables, input_constraints = tuple(self._variables.values()), tuple(self._input_constraints)
         space = Space(variables, self._constants, self._from_inputs, input_constraints, conditions, self._arrays)
         problem = Problem(space, objectives, tuple(outputs), self._from_outputs, tuple(self._output_constraints))
-        return dataclasses.replace(problem, validity=validity), self._baseline or None
+        problem = dataclasses.replace(problem, validity=validity, cases=self._cases)
+        problem = load_cases.with_outputs(problem, self._document.data, self._declared_for_all)
+        self._check_cases(problem)
+        return problem, self._baseline or None
+
+    def _read_cases(self) -> None:
+        self._cases = load_cases.read_cases(self._document)
+        if self._cases:
+            self._claim(CASE, "the load case", load_cases.PLACE)
+        places = {name: index for index, case in enumerate(self._cases) for name in case.constants}
+        for name, index in places.items():
+            if name == CASE or self._claim(name, "a constant", (*load_cases.PLACE, index, "constants", name)):
+                self._constants[name] = over_cases(self._cases, name, self._constants.get(name))
+
+    def _check_cases(self, problem: Problem) -> None:
+        for location, mistake in load_cases.mistakes(problem, self._linked):
+            self._document.complain(location, mistake)
+        if problem.cases and self._variables and not self._document.complaints:
+            centre = problem.space.decode(np.full((1, problem.space.dimension), 0.5))[0]
+            for location, mistake in load_cases.unreduced_objectives(problem, problem.space.values(centre)):
+                self._document.complain(location, mistake)
 
     def _entries(self, section: str, example: str) -> dict[str, Any]:
         entries = self._document.data.get(section)
@@ -191,7 +219,12 @@ class ProblemBuilder:
             for name, (location, raw) in places.items()
             if isinstance(raw, dict) and "valid" in raw
         }
-        return Validity(rules, frozenset(self._outputs) - known)
+        of_cases = {
+            case.name: tuple(self._valid_rules(listed(raw["valid"]), (*load_cases.PLACE, index, "valid")))
+            for index, (case, raw) in enumerate(zip(self._cases, load_cases.case_entries(data), strict=True))
+            if isinstance(raw, dict) and "valid" in raw
+        }
+        return Validity(rules, frozenset(self._outputs) - known, of_cases)
 
     def _valid_rules(self, texts: Iterable[Any], location: Location) -> Iterator[Expression]:
         for index, text in enumerate(texts):
@@ -267,6 +300,8 @@ class ProblemBuilder:
                 hint = did_you_mean(name, inputs) or "; 'when' must be known before the run, so it cannot use outputs"
                 raise ExpressionError(f"unknown name '{name}'{hint}")
         self._link(test, location, must_be_number=True)
+        if is_compound(self._tried(test)):
+            raise ExpressionError("'when' must be one condition, not one for each element or load case")
         return test
 
     def _link(self, expression: Expression, location: Location, must_be_number: bool = False) -> bool:
@@ -279,6 +314,7 @@ class ProblemBuilder:
                 self._claim(name, "an output", location)
                 self._outputs[name] = None
         self._check_words(expression)
+        self._linked.setdefault(location, []).append(expression)
         value = self._tried(expression)
         if must_be_number and isinstance(as_number(value), str):
             raise ExpressionError(f"'{expression.text}' is text, not a number")

@@ -66,6 +66,8 @@ def study_schema() -> Schema:
     evaluation["executor"] |= _stage(registry.EXECUTOR, {})
     fidelity = options_schema(sections.FidelitySection) | {"additionalProperties": True}
     evaluation["fidelities"]["anyOf"] = [{"type": "array", "items": fidelity}]
+    load_case = options_schema(sections.CaseSection) | {"additionalProperties": True}
+    evaluation["cases"]["anyOf"] = [{"type": "array", "items": load_case}]
     surrogate = options_schema(sections.SurrogateSection)["properties"]
     surrogate["outputs"]["additionalProperties"] = _stage(registry.SURROGATE, {})
     objective = options_schema(sections.ObjectiveSection)

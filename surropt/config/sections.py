@@ -236,7 +236,7 @@ class SamplingSection(Method):
 class EvaluationSection(Method):
     """Keys of `evaluation` that hold for every evaluator."""
 
-    workers: Count = Field(1, ge=1, le=limits.WORKERS, description="How many runs go on at once.")
+    workers: Count = Field(1, ge=1, le=limits.WORKERS, description="How many solver jobs go on at once.")
     timeout: Duration | None = Field(None, description="A run that takes longer is ended and recorded as `timeout`.")
     retries: Count = Field(0, description="How often a failed run is tried again before it is recorded.")
     valid: Annotated[tuple[str, ...], one_or_more(str)] = Field(
@@ -265,6 +265,16 @@ class EvaluationSection(Method):
     fidelities: list[Any] | None = Field(
         None, min_length=1, description="Versions of the solver, from the cheapest to the most exact."
     )
+    cases: list[Any] | None = Field(
+        None, min_length=1, description="Load cases. Every design is run in each of them, as a job of its own."
+    )
+
+
+class CaseSection(Method):
+    """One entry of `evaluation.cases`. Any other key of `evaluation` may be given here to override it."""
+
+    name: Text = Field(min_length=1, description="What `{{case}}` stands for, and what `cl['climb']` chooses by.")
+    constants: Any = Field(None, description="Constants that are added or replaced in this load case.")
 
 
 class FidelitySection(Method):

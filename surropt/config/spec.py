@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from surropt.config import sections
-from surropt.config.levels import Level, entries, joint_inspection, read_fidelities, read_levels
+from surropt.config.levels import Level, joint_inspection, read_fidelities, read_levels
 from surropt.config.problem import ProblemBuilder
 from surropt.config.stages import Stage, read_stage, read_stoppers
 from surropt.config.validation import validate
@@ -34,7 +34,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Spec:
-    """`data` is the file's content as written, and `methods` the name of each stage's method."""
+    """`data` is the file's content as written, and `methods` the name of each stage's method.
+
+    solvers: a set-up for each fidelity and load case.
+    """
 
     path: Path
     data: dict[str, Any]
@@ -45,7 +48,7 @@ class Spec:
     methods: Mapping[str, str]
     sampler: Sampler
     sampling: sections.SamplingSection
-    levels: tuple[Level, ...]
+    solvers: tuple[Level, ...]
     inspection: Inspection
     surrogate: Surrogate
     surrogates: Mapping[str, Surrogate]
@@ -53,9 +56,15 @@ class Spec:
     stoppers: tuple[Stopper, ...]
     max_cost: float | None
 
-    def level(self, fidelity: str | None = None) -> Level:
-        """The top level by default."""
-        return self.levels[self.problem.level(fidelity)]
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        """One set-up for each fidelity: that of the first load case."""
+        return self.solvers[:: len(self.problem.cases) or 1]
+
+    def level(self, fidelity: str | None = None, case: str = "") -> Level:
+        """The top level and the first load case by default."""
+        first = self.levels[self.problem.level(fidelity)]
+        return next((own for own in self.solvers if (own.name, own.case) == (first.name, case)), first)
 
     @property
     def budget(self) -> int | None:
@@ -75,7 +84,7 @@ def load_spec(path: Path) -> Spec:
     if not isinstance(data := document.data, dict):
         raise InputError(f"{path}:1: expected the sections variables, evaluation and objectives; see 'surropt init'")
     top = validate(document, sections.StudySection, data, ())
-    problem, baseline = ProblemBuilder(document, _declared_outputs(data)).build()
+    problem, baseline = ProblemBuilder(document).build()
 
     def stage(kind: registry.Kind, key: str, shared: Any = None) -> Stage:
         return read_stage(document, kind, data.get(key), (key,), shared)
@@ -110,7 +119,7 @@ def load_spec(path: Path) -> Spec:
         methods={"sampling": sampling.name, **levels[-1].methods, "surrogate": surrogate.name, "infill": infill.name},
         sampler=sampling.method,
         sampling=sampling.settings,
-        levels=levels,
+        solvers=levels,
         inspection=inspection,
         surrogate=surrogate.method,
         surrogates=surrogates,
@@ -122,13 +131,8 @@ def load_spec(path: Path) -> Spec:
 
 def problem_of(data: dict[str, Any], path: Path = Path("study.yaml")) -> Problem:
     """The problem of a study file's content that was valid once. Its tables are looked for beside `path`."""
-    problem = ProblemBuilder(document := Document(path, data), _declared_outputs(data)).build()[0]
+    problem = ProblemBuilder(document := Document(path, data)).build()[0]
     return dataclasses.replace(problem, fidelities=read_fidelities(document, problem.space.names))
-
-
-def _declared_outputs(data: dict[str, Any]) -> list[str]:
-    lists = [part.get("outputs") for part in (data.get("evaluation"), *entries(data)) if isinstance(part, dict)]
-    return [name for outputs in lists if isinstance(outputs, dict | list) for name in outputs if isinstance(name, str)]
 
 
 def _surrogates_by_output(document: Document, stage: Stage, problem: Problem) -> dict[str, Surrogate]:

@@ -11,10 +11,11 @@ from typing import Any
 
 from surropt.core.constraints import Constraint
 from surropt.core.expressions import Expression
+from surropt.core.load_cases import CaseSpace, LoadCase, cases_named, over_cases
 from surropt.core.numbers import format_value
 from surropt.core.space import Space
 from surropt.core.variables import Value
-from surropt.core.vectors import VectorError, elements, is_compound
+from surropt.core.vectors import PerCase, VectorError, elements, is_compound
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,15 @@ class Validity:
 
     rules: by fidelity. Those under None hold at every level that has none of its own.
     outputs: those that nothing but a rule names, so that a level without that rule need not give them.
+    of_cases: by load case, the rules that replace those.
     """
 
     rules: Mapping[str | None, tuple[Expression, ...]]
     outputs: frozenset[str] = frozenset()
+    of_cases: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return any(self.rules.values())
+        return any(self.rules.values()) or any(self.of_cases.values())
 
 
 NO_RULES = Validity({})
@@ -78,6 +81,16 @@ class Problem:
     constraints: tuple[Constraint, ...] = ()
     fidelities: tuple[Fidelity, ...] = ()  # cheapest first
     validity: Validity = NO_RULES
+    cases: tuple[LoadCase, ...] = ()
+
+    @property
+    def load_case(self) -> str:
+        """The case whose solver this problem is for, if `at` was given one."""
+        return self.space.case if isinstance(self.space, CaseSpace) else ""
+
+    def cases_giving(self, output: str) -> list[str]:
+        """The load cases whose solver gives an output. With several, its value is a `PerCase`."""
+        return [case.name for case in self.cases if output in case.outputs]
 
     @property
     def top(self) -> int:
@@ -94,23 +107,54 @@ class Problem:
             return 0.0
         return self.fidelities[level].cost if self.fidelities else 1.0
 
-    def at(self, fidelity: str | None) -> Problem:
-        """With the constants of that fidelity, and its name as the constant `fidelity`."""
-        return self._variants.get(fidelity or "", self)
+    def at(self, fidelity: str | None, case: str = "") -> Problem:
+        """With the constants of that fidelity, and its name as the constant `fidelity`.
+
+        With a load case, its space holds the inputs of that case's solver.
+        """
+        problem = self._variants.get(fidelity or "", self)
+        return problem._for_solvers.get(case, problem) if case else problem
 
     @cached_property
     def _variants(self) -> dict[str, Problem]:
-        constants = {f.name: {**self.space.constants, **f.constants, "fidelity": f.name} for f in self.fidelities}
-        spaces = {name: dataclasses.replace(self.space, constants=own) for name, own in constants.items()}
+        variants = {}
+        for fidelity in self.fidelities:
+            own = {name: over_cases(self.cases, name, value) for name, value in fidelity.constants.items()}
+            space = dataclasses.replace(
+                self.space, constants={**self.space.constants, **own, "fidelity": fidelity.name}
+            )
+            variants[fidelity.name] = dataclasses.replace(self, space=space)
+        return variants
+
+    @cached_property
+    def _for_solvers(self) -> dict[str, Problem]:
+        spaces = {case.name: CaseSpace.of(self.space, self.cases, case) for case in self.cases}
         return {name: dataclasses.replace(self, space=space) for name, space in spaces.items()}
 
-    def rules_at(self, fidelity: str | None) -> tuple[Expression, ...]:
-        return self.validity.rules.get(fidelity, self.validity.rules.get(None, ()))
+    def rules_at(self, fidelity: str | None, case: str = "") -> tuple[Expression, ...]:
+        common = self.validity.rules.get(fidelity, self.validity.rules.get(None, ()))
+        return self.validity.of_cases.get(case, common)
 
-    def outputs_at(self, fidelity: str | None) -> tuple[str, ...]:
-        """The outputs that a solver run at this fidelity must give."""
-        judged = {name for rule in self.rules_at(fidelity) for name in self.outputs_behind(rule)}
-        return tuple(name for name in self.outputs if name in judged or name not in self.validity.outputs)
+    def outputs_at(self, fidelity: str | None, case: str = "") -> tuple[str, ...]:
+        """The outputs that a solver job at this fidelity and load case must give."""
+        judged = {name for rule in self.rules_at(fidelity, case) for name in self.outputs_behind(rule)}
+        given = next((listed.outputs for listed in self.cases if listed.name == case), self.outputs)
+        return tuple(name for name in given if name in judged or name not in self.validity.outputs)
+
+    def job_rules(self, fidelity: str | None, case: str) -> list[Expression]:
+        """The `valid` rules that one case's job can be judged by, from its own inputs and outputs."""
+        space = self.at(fidelity, case).space
+        own = {*space.names, *space.arrays, *space.constants, *space.derived, *self.outputs_at(fidelity, case)}
+        rules = self.rules_at(fidelity, case)
+        return [rule for rule in rules if own.issuperset(rule.names) and not any(cases_named(rule))]
+
+    def design_rules(self, fidelity: str | None) -> list[Expression]:
+        """The other `valid` rules, which wait until a design has all its outputs."""
+        if not self.cases:
+            return list(self.rules_at(fidelity))
+        rules = {id(rule): rule for case in self.cases for rule in self.rules_at(fidelity, case.name)}
+        of_jobs = {id(rule) for case in self.cases for rule in self.job_rules(fidelity, case.name)}
+        return [rule for key, rule in rules.items() if key not in of_jobs]
 
     @cached_property
     def names_in_rules(self) -> set[str]:
@@ -124,7 +168,7 @@ class Problem:
             *self.derived,
         }
         constraints = [Expression(c.text, known=known) for c in (*self.space.constraints, *self.constraints)]
-        rules = [rule for rules in self.validity.rules.values() for rule in rules]
+        rules = [rule for rules in (*self.validity.rules.values(), *self.validity.of_cases.values()) for rule in rules]
         return {name for expression in (*constraints, *rules) for name in expression.names}
 
     @cached_property
@@ -138,14 +182,33 @@ class Problem:
     ) -> str | None:
         """Why these outputs are not valid, or None. A rule that needs a missing output is passed over."""
         problem, values = self.at(fidelity), None
-        for rule in self.rules_at(fidelity):
+        for rule in self.design_rules(fidelity):
             if all(name in outputs for name in self.outputs_behind(rule)):
                 values = values or problem.values(problem.space.values(design), outputs)
-                if not elements(rule(values)).all():
-                    results = [name for name in rule.names if name in self.outputs or name in self.derived]
-                    shown = ", ".join(f"{name} = {_shown(values[name])}" for name in results)
-                    return f"not valid: {rule.text} does not hold for {shown}"
+                if not isinstance(holds := rule(values), PerCase):
+                    if not elements(holds).all():
+                        return self._not_valid(rule, values)
+                    continue
+                for case, entry in holds.entries.items():
+                    if any(rule is own for own in self.rules_at(fidelity, case)) and not elements(entry).all():
+                        return f"case {case}: {self._not_valid(rule, values)}"
         return None
+
+    def broken_job_rule(
+        self, fidelity: str | None, case: str, design: Mapping[str, Value], outputs: Mapping[str, Any]
+    ) -> str | None:
+        """Why the outputs of one load case are not valid, or None."""
+        for rule in self.job_rules(fidelity, case):
+            if all(name in outputs for name in self.outputs_behind(rule)):
+                values = {**self.at(fidelity, case).space.values(design), **outputs}
+                if not elements(rule(values)).all():
+                    return self._not_valid(rule, values)
+        return None
+
+    def _not_valid(self, rule: Expression, values: Mapping[str, Any]) -> str:
+        results = [name for name in rule.names if name in self.outputs or name in self.derived]
+        shown = ", ".join(f"{name} = {_shown(values[name])}" for name in results)
+        return f"not valid: {rule.text} does not hold for {shown}"
 
     def outputs_behind(self, expression: Expression) -> tuple[str, ...]:
         """The solver's outputs on which an expression depends."""

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from surropt.core.errors import StudyError
+from surropt.store.records import Evaluation
 
 _LONGEST_PATH = 1024  # bytes, on macOS
 
@@ -40,15 +41,20 @@ class StudyFolder:
         """Where `check --run` works: as deep as a run's folder, since solvers reach files through `..`."""
         return self.path / "check" / "trial"
 
-    def run(self, run_id: int) -> Path:
-        return self.path / "runs" / f"{run_id:04}"
+    def run(self, run_id: int, case: str = "") -> Path:
+        """A load case's folder is as deep as any run's, since solvers reach files through `..`."""
+        return self.path / "runs" / (f"{run_id:04}-{case}" if case else f"{run_id:04}")
+
+    def job(self, evaluation: Evaluation) -> Path:
+        """Where an evaluation's latest attempt was made."""
+        return self.run(evaluation.run.id, evaluation.made_as)
 
     def control(self, number: int) -> Path:
         return self.path / "controls" / f"{number:04}"
 
-    def clear_run(self, run_id: int) -> Path:
+    def clear_run(self, run_id: int, case: str = "") -> Path:
         """An empty folder for a new attempt. An earlier attempt's files are kept under `attempts`."""
-        folder = self.run(run_id)
+        folder = self.run(run_id, case)
         if folder.exists():
             self.keep_as_attempt(folder)
         folder.parent.mkdir(exist_ok=True)  # and no higher, or a study that has moved would get its old path again

@@ -17,14 +17,17 @@ from surropt.store.records import (
     STATUSES,
     Control,
     Evaluation,
+    Layout,
     Plan,
     Run,
     Setup,
+    share_of,
 )
 
 __all__ = ["FAILURES", "FINISHED", "IMPORTED", "STATUSES", "History", "Plan", "Run"]
 
 Validity = Callable[[Run], str | None]  # why a run's outputs cannot be believed, if they cannot
+JobValidity = Callable[[Evaluation], str | None]  # the same for one load case
 
 
 @dataclass
@@ -42,6 +45,7 @@ class History:
     evaluations: int = 0
     revision: int = 0
     settings: Event | None = None
+    cases: Layout = field(default_factory=dict)
     setups: dict[str, Setup] = field(default_factory=dict)
     controls: list[Control] = field(default_factory=list)
     queue: deque[Plan] = field(default_factory=deque)
@@ -52,6 +56,7 @@ class History:
     complete: bool = False
     _clock: float | None = None
     _validity: Validity | None = None
+    _job_validity: JobValidity | None = None
 
     @property
     def next_id(self) -> int:
@@ -68,16 +73,19 @@ class History:
             self._clock = event["time"]
         handler(event)
 
-    def judge_by(self, validity: Validity | None) -> None:
+    def judge_by(self, validity: Validity | None, job_validity: JobValidity | None = None) -> None:
         """Fails the runs that break today's `valid` rules, now and as they come in.
 
         The verdict is not journalled, so it follows the study file both ways and needs no run folder.
         """
         if validity is None and self._validity is None:
             return
-        self._validity = validity
-        for run in self.finished:
+        self._validity, self._job_validity = validity, job_validity
+        count = len(self.finished)
+        for run in [*self.finished, *self.waiting.values()]:
             self._sum_up(run, in_place=True)
+        if len(self.finished) > count:  # designs that were given up at an invalid case go back to their places
+            self.finished.sort(key=lambda run: run.ended_at or 0.0)
         self.revision += 1
 
     def _on_opened(self, event: Event) -> None:
@@ -96,7 +104,31 @@ class History:
         for run in self.runs.values():
             run.design = run.design | event["fill"] | event.get("fills", {}).get(str(run.id), {})
             run.fidelity = event.get("renamed", {}).get(run.fidelity or "", run.fidelity)
+        if (cases := event.get("cases", {})) or self.cases:
+            self._take_up_cases(cases, event.get("renamed_cases", {}))
         self.revision += 1
+
+    def _take_up_cases(self, cases: Layout, renamed: dict[str, str]) -> None:
+        """Gives every run an evaluation for each listed load case, and sets its others aside."""
+        self.cases, listed = cases, list(cases) or [ONLY_CASE]
+        for run in self.runs.values():
+            # A design that this study's solver never ran gets its new cases from whoever gives the others.
+            status = "interrupted" if run.token else run.deciding_evaluation().status
+            known = run.evaluations_after(renamed)
+            run.evaluations = {case: known.pop(case, None) or self._new_job(run, case, status) for case in listed}
+            run.set_aside = known
+            for case, job in (known | run.evaluations).items():
+                job.load_case = case
+                if case in known and job.status == "running" and job.token:  # nothing will collect it
+                    job.status = "interrupted"
+            self._sum_up(run, in_place=True)
+        for job in (control.evaluation for control in self.controls):
+            job.load_case = renamed.get(job.load_case, job.load_case)
+            if job.status == "running" and job.load_case not in listed:
+                job.status = "interrupted"
+
+    def _new_job(self, run: Run, case: str, status: str) -> Evaluation:
+        return Evaluation(run, case, status, made_under=self.settings, made_as=case)
 
     def _on_setup(self, event: Event) -> None:
         used = frozenset(event["used"])
@@ -119,7 +151,7 @@ class History:
         run = self.runs[event["id"]] = Run(event["id"], dict(event["design"]), event["origin"], status="")
         run.fidelity, run.forecast, run.optimum = event.get("fidelity"), event.get("forecast"), "optimum" in event
         status = "running" if event["asked"] else "interrupted"
-        run.evaluations[ONLY_CASE] = Evaluation(run, ONLY_CASE, status, made_under=self.settings)
+        run.evaluations = {case: self._new_job(run, case, status) for case in list(self.cases) or [ONLY_CASE]}
         self._move(run, status)
         if "result" in event:
             self._on_finished(event | event["result"])
@@ -127,7 +159,9 @@ class History:
     def _on_control(self, event: Event) -> None:
         model = self.runs[event["id"]]
         twin = Run(event["after"], model.design, "control", fidelity=model.fidelity)
-        evaluation = Evaluation(twin, status="running", token=event["token"], started_at=event["time"])
+        evaluation = Evaluation(
+            twin, event.get("case", ONLY_CASE), "running", token=event["token"], started_at=event["time"]
+        )
         self.controls.append(Control(evaluation, event["after"]))
 
     def _on_controlled(self, event: Event) -> None:
@@ -135,29 +169,41 @@ class History:
         evaluation.status, evaluation.reason = event["status"], event["reason"]
 
     def _on_started(self, event: Event) -> None:
-        evaluation = self._evaluation(event)
+        run = self.runs[event["id"]]
+        for evaluation, _ in self._addressed(event):
+            self._start(evaluation, event)
+        self._sum_up(run)
+
+    def _start(self, evaluation: Evaluation, event: Event) -> None:
+        for other in evaluation.run.evaluations_after({}).values():
+            if other.made_as == evaluation.load_case:  # it was made under this name, so it loses its folder
+                other.readable = False
+        evaluation.made_as = evaluation.load_case
         evaluation.token, evaluation.handle, evaluation.started_at = event["token"], None, event["time"]
         evaluation.setup = self.setups[event["setup"]] if "setup" in event else None
         evaluation.derived, evaluation.made_under = event.get("derived", {}), self.settings
         evaluation.outputs, evaluation.unread, evaluation.readable = {}, (), False
         evaluation.status, evaluation.reason, evaluation.seconds = "running", "", None
-        self._sum_up(evaluation.run)
 
     def _on_submitted(self, event: Event) -> None:
         evaluation = self.controls[-1].evaluation if event.get("control") else self._evaluation(event)
         evaluation.handle = event["handle"]
 
     def _on_finished(self, event: Event) -> None:
-        evaluation = self._evaluation(event)
-        run = evaluation.run
+        run = self.runs[event["id"]]
         if (design := event.get("design", run.design)) != run.design:  # a rig may not hit the asked values exactly
             run.design = dict(design)
             self.revision += 1
-        if "salvaged" in event and evaluation.token is None:  # a salvaged journal creates all its runs at the start
-            evaluation.made_under = self.settings
-        self._take_result(evaluation, event)
-        evaluation.seconds, evaluation.ended_at = event.get("seconds"), event["time"]
-        evaluation.readable, run.requested = event.get("readable", False), False
+        for evaluation, outputs in self._addressed(event):
+            if evaluation.outcome == "ok" and not outputs and len(run.evaluations) > 1:
+                continue  # what was told says nothing of this load case
+            if "salvaged" in event and evaluation.token is None:  # a salvaged journal creates all its runs first
+                evaluation.made_under, evaluation.made_as = self.settings, evaluation.load_case
+            self._take_result(evaluation, event | {"outputs": outputs})
+            evaluation.seconds, evaluation.ended_at = event.get("seconds"), event["time"]
+            evaluation.readable = event.get("readable", False)
+            event = event | {"seconds": None}  # a time that was told is the whole design's
+        run.requested = False
         self._sum_up(run)
 
     def _on_reread(self, event: Event) -> None:
@@ -168,9 +214,9 @@ class History:
         self.revision += 1
 
     def _on_amended(self, event: Event) -> None:
-        evaluation = self._evaluation(event)
-        evaluation.outputs = evaluation.outputs | event["outputs"]
-        self._sum_up(evaluation.run, in_place=True)
+        for evaluation, outputs in self._addressed(event):
+            evaluation.outputs = evaluation.outputs | outputs
+        self._sum_up(self.runs[event["id"]], in_place=True)
         self.revision += 1
 
     def _on_interrupted(self, event: Event) -> None:
@@ -190,7 +236,18 @@ class History:
         self._move(run, "excluded")
 
     def _evaluation(self, event: Event) -> Evaluation:
-        return self.runs[event["id"]].evaluations[event.get("case", ONLY_CASE)]
+        run, case = self.runs[event["id"]], event.get("case", ONLY_CASE)
+        if case in run.evaluations:
+            return run.evaluations[case]
+        return run.set_aside.setdefault(case, self._new_job(run, case, "interrupted"))  # as a salvage may find
+
+    def _addressed(self, event: Event) -> list[tuple[Evaluation, dict[str, Any]]]:
+        """The evaluations that an event is about, each with its outputs. Asking and telling cover all load cases."""
+        outputs = event.get("outputs", {})
+        if "case" in event or event.get("token") or not self.cases:
+            return [(self._evaluation(event), outputs)]
+        jobs = self.runs[event["id"]].evaluations
+        return [(job, share_of(outputs, self.cases, case)) for case, job in jobs.items()]
 
     def _take_result(self, evaluation: Evaluation, event: Event) -> None:
         if event["status"] not in FINISHED:
@@ -198,20 +255,31 @@ class History:
         evaluation.status, evaluation.reason = event["status"], event["reason"]
         evaluation.outputs = {name: v if is_compound(v) else float(v) for name, v in event["outputs"].items()}
         evaluation.read_under, evaluation.unread = self.settings, tuple(event.get("unread", ()))
+        evaluation.read_as = evaluation.load_case
 
     def _sum_up(self, run: Run, in_place: bool = False) -> None:
         """Brings a run into line with its evaluations. `in_place` keeps its place among the finished or excluded."""
-        run.outputs = run.gathered_outputs()
+        run.outputs = run.gathered_outputs(self.cases)
         if in_place and run.status == "excluded":
             return
-        deciding = run.deciding_evaluation()
-        status, run.reason = deciding.status, deciding.reason
-        if status == "ok" and self._validity and (broken := self._validity(run)):
-            status, run.reason = "failed", broken
-        if in_place and status in FINISHED and run.status in FINISHED:
+        status, run.reason = self._verdict(run)
+        if in_place and (status == run.status or (status in FINISHED and run.status in FINISHED)):
             self._recount(run, status)
         else:
+            run.reopened |= in_place and run.status in FINISHED
             self._move(run, status)
+
+    def _verdict(self, run: Run) -> tuple[str, str]:
+        """A run's status and reason. If its outputs are invalid as a whole, so are those of each load case."""
+        for job in run.evaluations.values():
+            job.broken = self._job_validity(job) if self._job_validity and job.status == "ok" else None
+        deciding = run.deciding_evaluation()
+        if deciding.outcome == "ok" and self._validity and (broken := self._validity(run)):
+            for job in run.evaluations.values():
+                job.broken = broken
+            return "failed", broken
+        is_named = deciding.load_case and deciding.token and deciding.why
+        return deciding.outcome, f"case {deciding.load_case}: {deciding.why}" if is_named else deciding.why
 
     def _move(self, run: Run, status: str) -> None:
         """Changes a run's status, and every tally that depends on it."""
@@ -219,7 +287,8 @@ class History:
             self.finished.remove(run)
             self.revision += 1
         if status != "excluded":  # excluding a run does not give its cost back
-            paid = status in FINISHED and run.origin not in IMPORTED
+            run.reopened &= status not in FINISHED
+            paid = (status in FINISHED or run.reopened) and run.origin not in IMPORTED
             self.evaluations += paid - run.paid
             run.paid = paid
         self._recount(run, status)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from surropt.core.variables import Design
+from surropt.core.vectors import PerCase
 from surropt.store.journal import Event
 
 STATUSES = ("ok", "failed", "timeout", "interrupted", "running", "excluded")
@@ -16,6 +17,7 @@ IMPORTED = ("data", "told")  # origins that cost this study nothing
 ONLY_CASE = ""  # the load case of a study that lists none
 # A run has the first of these that any of its evaluations has.
 _PRECEDENCE = ("running", "failed", "timeout", "interrupted", "ok")
+Layout = Mapping[str, Sequence[str]]  # the outputs of each load case; empty if the study lists none
 
 
 class Plan(NamedTuple):
@@ -53,6 +55,8 @@ class Evaluation:
     token, handle: the latest attempt. One that was asked for or imported has none.
     readable: its command succeeded, so its folder can be read again.
     faults: how often each kind of fault has made it run again.
+    made_as, read_as: its load case's name under `made_under` and `read_under`, since a case may be renamed.
+    broken: why today's rules do not believe its outputs, although its status is ok.
     """
 
     run: Run = field(repr=False)
@@ -72,6 +76,27 @@ class Evaluation:
     faults: dict[str, int] = field(default_factory=dict)
     started_at: float | None = None
     ended_at: float | None = None
+    made_as: str = ONLY_CASE
+    read_as: str = ONLY_CASE
+    broken: str | None = None
+
+    @property
+    def outcome(self) -> str:
+        """Its status by today's rules."""
+        return "failed" if self.status == "ok" and self.broken else self.status
+
+    @property
+    def why(self) -> str:
+        return self.broken if self.status == "ok" and self.broken else self.reason
+
+    @property
+    def label(self) -> str:
+        return f"run {self.run.id}" + f" (case {self.load_case})" * bool(self.load_case)
+
+    @property
+    def address(self) -> Event:
+        """What names it in an event."""
+        return {"id": self.run.id} | ({"case": self.load_case} if self.load_case else {})
 
 
 @dataclass(eq=False, slots=True)
@@ -80,6 +105,8 @@ class Run:
 
     origin: baseline, initial or infill; data or told for results from elsewhere.
     evaluations: by load case.
+    set_aside: the evaluations of load cases that are no longer listed.
+    reopened: it had finished, and an edit left it with cases to run. Those cost no budget.
     requested: the user asked for it to be run again.
     paid: it counts against the budget.
     forecast: the mean and deviation that were predicted for each objective, if the run is to verify them.
@@ -98,6 +125,13 @@ class Run:
     fidelity: str | None = None
     forecast: dict[str, list[float]] | None = None
     optimum: bool = False
+    set_aside: dict[str, Evaluation] = field(default_factory=dict)
+    reopened: bool = False
+
+    @property
+    def is_begun(self) -> bool:
+        """Whether a waiting run is to be completed before any other design starts."""
+        return self.reopened or any(job.status in ("running", "ok") for job in self.evaluations.values())
 
     @property
     def token(self) -> str | None:
@@ -119,10 +153,38 @@ class Run:
 
     def deciding_evaluation(self) -> Evaluation:
         """The one whose status and reason are the run's."""
-        return min(self.evaluations.values(), key=lambda evaluation: _PRECEDENCE.index(evaluation.status))
+        return min(self.evaluations.values(), key=lambda evaluation: _PRECEDENCE.index(evaluation.outcome))
 
-    def gathered_outputs(self) -> dict[str, Any]:
-        return {name: value for evaluation in self.evaluations.values() for name, value in evaluation.outputs.items()}
+    def jobs_to_start(self) -> list[Evaluation]:
+        """None once a load case has failed, since the design has then failed too."""
+        jobs = self.evaluations.values()
+        if any(job.outcome in FAILURES for job in jobs):
+            return []
+        return [job for job in jobs if job.status == "interrupted"]
+
+    def gathered_outputs(self, layout: Layout) -> dict[str, Any]:
+        """An output of several load cases is a `PerCase`. One that lacks any of its cases is missing."""
+        if not layout:
+            return dict(self.evaluations[ONLY_CASE].outputs)
+        entries: dict[str, dict[str, Any]] = {}
+        for case, names in layout.items():
+            job = self.evaluations[case]
+            for name in names:
+                entries.setdefault(name, {})[case] = job.outputs.get(name) if job.status in FINISHED else None
+        whole = {name: own for name, own in entries.items() if all(value is not None for value in own.values())}
+        return {name: PerCase(own) if len(own) > 1 else next(iter(own.values())) for name, own in whole.items()}
+
+    def evaluations_after(self, renamed: Mapping[str, str]) -> dict[str, Evaluation]:
+        """Every evaluation that it ever had, by the name that its load case has after an edit."""
+        kept = {case: job for case, job in (self.set_aside | self.evaluations).items() if case not in renamed}
+        return kept | {new: self.evaluations[old] for old, new in renamed.items() if old in self.evaluations}
+
+
+def share_of(outputs: Mapping[str, Any], layout: Layout, case: str) -> dict[str, Any]:
+    """The part of a whole design's outputs that one load case gives."""
+    own = {name: outputs[name] for name in layout[case] if name in outputs}
+    values = {name: value.entries.get(case) if isinstance(value, PerCase) else value for name, value in own.items()}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 @dataclass(eq=False)

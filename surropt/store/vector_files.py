@@ -11,7 +11,7 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.atomic import sync
-from surropt.core.vectors import Vector
+from surropt.core.vectors import PerCase, Vector
 
 _LONGEST_INLINE = 50  # elements: about a kilobyte of text
 
@@ -25,6 +25,8 @@ class VectorFiles:
 
     def as_json(self, vector: Any) -> dict[str, Any]:
         """For `json.dumps(default=...)`. Any file is durable before the event that names it is written."""
+        if isinstance(vector, PerCase):
+            return {"cases": dict(vector.entries)}
         if not isinstance(vector, Vector):
             raise TypeError(f"a {type(vector).__name__} cannot be journalled")
         parts = {"values": vector.data} if vector.along is None else {"values": vector.data, "along": vector.along}
@@ -38,12 +40,17 @@ class VectorFiles:
             return
         for name, stored in list(outputs.items()):
             try:
-                if isinstance(stored, dict):
-                    along = self._array(stored["along"]) if "along" in stored else None
-                    outputs[name] = Vector(self._array(stored["values"]), along)
+                outputs[name] = self._value(stored)
             except OSError:
                 del outputs[name]
                 result["unread"] = [*result.get("unread", ()), name]
+
+    def _value(self, stored: Any) -> Any:
+        if not isinstance(stored, dict):
+            return stored
+        if "cases" in stored:
+            return PerCase({case: self._value(entry) for case, entry in stored["cases"].items()})
+        return Vector(self._array(stored["values"]), self._array(stored["along"]) if "along" in stored else None)
 
     def _stored(self, array: Array) -> list[float] | str:
         if len(array) <= _LONGEST_INLINE:

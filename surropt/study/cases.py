@@ -13,29 +13,38 @@ from typing import Any
 
 import numpy as np
 
+from surropt.config.levels import Level
 from surropt.config.spec import Spec
 from surropt.core import limits
 from surropt.core.errors import shorten
 from surropt.core.vectors import PerCase, Vector
 from surropt.evaluation.base import Case, RunFailure
 from surropt.execution.base import Command
-from surropt.store.history import Run
+from surropt.store.records import Evaluation, Run
 
 _NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 
-def make_case(spec: Spec, run: Run, folder: Path, outputs: Sequence[str] | None = None) -> Case:
-    problem = spec.problem.at(run.fidelity)
+def make_case(spec: Spec, run: Run, folder: Path, outputs: Sequence[str] | None = None, load_case: str = "") -> Case:
+    problem = spec.problem.at(run.fidelity, load_case)
     design = {name: run.design[name] for name in problem.space.names}
-    wanted = problem.outputs_at(run.fidelity) if outputs is None else tuple(outputs)
+    wanted = problem.outputs_at(run.fidelity, load_case) if outputs is None else tuple(outputs)
     values, home = problem.space.values(design), spec.path.absolute().parent
     return Case(run.id, design, values, wanted, folder, home, problem, run.fidelity)
+
+
+def case_of(spec: Spec, job: Evaluation, folder: Path, outputs: Sequence[str] | None = None) -> Case:
+    return make_case(spec, job.run, folder, outputs, job.load_case)
+
+
+def solver_of(spec: Spec, case: Case) -> Level:
+    return spec.level(case.fidelity, case.problem.load_case)
 
 
 def prepare(spec: Spec, case: Case) -> Command:
     values = {name: as_json(value) for name, value in case.values.items() if is_a_parameter(value)}
     (case.folder / "parameters.json").write_text(json.dumps(values, indent=2) + "\n")
-    return spec.level(case.fidelity).evaluator.prepare(case)
+    return solver_of(spec, case).evaluator.prepare(case)
 
 
 def is_a_parameter(value: Any) -> bool:
@@ -54,7 +63,7 @@ def as_json(value: Any) -> Any:
 
 def collect(spec: Spec, case: Case) -> dict[str, Any]:
     """The outputs, checked here so that no evaluator can put anything but finite numbers on record."""
-    found = spec.level(case.fidelity).evaluator.collect(case)
+    found = solver_of(spec, case).evaluator.collect(case)
     if missing := [name for name in case.outputs if name not in found]:
         raise RunFailure(f"{missing[0]} is missing")
     return {name: _checked(name, found[name]) for name in case.outputs}

@@ -45,10 +45,10 @@ class OutageWatch:
         if isinstance(verdict, outage.Stoppage):
             self._runner.obstacle = outage.describe(verdict, self._ledger)
         elif verdict and not self._runner.controlling:
-            log.info("Running the design of run %d again, to see whether the solver still works", verdict.model.id)
-            longest = max(run.seconds or 0.0 for run in verdict.failures)
+            log.info("Running the design of %s again, to see whether the solver still works", verdict.model.label)
+            longest = max(job.seconds or 0.0 for job in verdict.failures)
             self._hold_until = time.monotonic() + _START_SECONDS + _OUTLIVES * longest
-            self._runner.launch_control(verdict.model, verdict.failures[-1])
+            self._runner.launch_control(verdict.model, verdict.failures[-1].run)
         return verdict is not None
 
     def conclude(self) -> None:
@@ -59,5 +59,5 @@ class OutageWatch:
 
     def _repeat(self, stoppage: outage.Stoppage, cause: str) -> None:
         self._ledger.record(
-            *({"event": "interrupted", "id": run.id, "cause": cause, "reason": run.reason} for run in stoppage.failures)
+            *({"event": "interrupted", **job.address, "cause": cause, "reason": job.why} for job in stoppage.failures)
         )

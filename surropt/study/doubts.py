@@ -47,7 +47,8 @@ def _other_inputs(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
     for mismatch in Received(spec, ledger.history).mismatches():
         run, what = mismatch.evaluation.run, mismatch.what
         if mismatch.is_source:
-            yield run, f"{what} changed after", f". {_REPEAT}"
+            whose = f" of case {case}" if (case := mismatch.evaluation.load_case) else ""
+            yield run, f"{what}{whose} changed after", f". {_REPEAT}"
         elif mismatch.certain:
             yield run, f"'{what}' had another value than today's when it reached the solver in", f". {_REPEAT}"
         else:
@@ -79,6 +80,10 @@ def _other_rules(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
 
 def _unjudged(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
     for run in ledger.history.finished if spec.problem.validity else ():
-        for rule in spec.problem.rules_at(run.fidelity):
-            if any(name not in run.outputs for name in spec.problem.outputs_behind(rule)):
+        judged = [(rule, run.outputs) for rule in spec.problem.design_rules(run.fidelity)]
+        for case in spec.problem.cases:
+            outputs = run.evaluations[case.name].outputs
+            judged += [(rule, outputs) for rule in spec.problem.job_rules(run.fidelity, case.name)]
+        for rule, outputs in judged:
+            if any(name not in outputs for name in spec.problem.outputs_behind(rule)):
                 yield run, f"the valid rule '{rule.text}' could not be applied to", ", for want of an output."

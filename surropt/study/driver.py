@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 from surropt.config.spec import Spec
 from surropt.core.errors import StudyError
 from surropt.core.region import is_used_up
 from surropt.store.folder import FolderMoved
-from surropt.store.history import Run
+from surropt.store.records import FAILURES, Evaluation, Run
 from surropt.study.budget import runs_left
 from surropt.study.controls import OutageWatch
 from surropt.study.given import GIVEN
@@ -116,11 +118,11 @@ class Driver:
                 outages.look()
             ending = bool(stop or runner.obstacle)
             paused = runner.backing_off or outages.holding
-            run = None if ending or paused else self._next_run(self._workers - len(runner.active))
-            if run and self._interrupts.level():
+            job = None if ending or paused else self._next_job(self._workers - len(runner.active))
+            if job and self._interrupts.level():
                 continue  # the request came while the design was being chosen
-            if run:
-                runner.launch(run)
+            if job:
+                runner.launch(job)
             elif not runner.active and (ending or not (paused or outages.look(at_end=True))):
                 return stop
             elif ending and not self._draining:
@@ -130,17 +132,28 @@ class Driver:
                     len(runner.active),
                     "again" if stop else "twice",
                 )
-            runner.collect(0 if run else _PULSE)
+            runner.collect(0 if job else _PULSE)
+
+    def _next_job(self, free: int) -> Evaluation | None:
+        """Of the next design's load cases, the one that has failed most often: its failure spares the others."""
+        if not (run := self._next_run(free)):
+            return None
+        if len(jobs := run.jobs_to_start()) == 1:
+            return jobs[0]
+        failed = (other for other in self._ledger.history.finished if other.status in FAILURES)
+        failures = Counter(case for other in failed for case, e in other.evaluations.items() if e.outcome in FAILURES)
+        return max(jobs, key=lambda job: failures[job.load_case])
 
     def _next_run(self, free: int) -> Run | None:
+        """`free` is the number of idle workers."""
         if free <= 0:
             return None
         self._reason = self._reason or stop_reason(self._spec, self._ledger, time.monotonic() - self._epoch)
-        wanted = runs_left(self._spec, self._ledger, free)
-        for run in sorted(self._ledger.history.waiting.values(), key=lambda run: run.id):
-            due = run.requested or (wanted > 0 and self._reason in (None, _USED_UP, _NONE_FOUND))
-            due &= self._ledger.level(run) >= 0
-            if run.status == "interrupted" and due and self._spec.problem.space.admits(run.design):
+        wanted = runs_left(self._spec, self._ledger, math.ceil(free / (len(self._spec.problem.cases) or 1)))
+        unfinished = [run for run in self._ledger.history.waiting.values() if run.jobs_to_start()]
+        for run in sorted(unfinished, key=lambda run: (not run.is_begun, run.id)):
+            due = run.is_begun or run.requested or (wanted > 0 and self._reason in (None, _USED_UP, _NONE_FOUND))
+            if due and self._ledger.level(run) >= 0 and self._spec.problem.space.admits(run.design):
                 return run
         if self._reason or wanted <= 0:
             return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from surropt.core.problem import Problem
 from surropt.core.variables import Categorical, Design, Ordered, Variable
 from surropt.store.journal import Event
 from surropt.store.records import Run
+from surropt.study import case_edits
 from surropt.study.doubts import doubts
 from surropt.study.inputs import as_recorded
 from surropt.study.ledger import Ledger
@@ -34,8 +36,8 @@ class IncompatibleEdit(InputError):
 def reconcile(spec: Spec, ledger: Ledger, announce: bool = True) -> None:
     """Records the study file's settings if they are new. Raises `IncompatibleEdit` before changing anything."""
     before = ledger.history.settings
-    now = {"study": spec.data, "fingerprints": dict(spec.inspection.fingerprints)}
-    edited = before is not None and any(before[key] != value for key, value in now.items())
+    now = settings_of(spec)
+    edited = before is not None and any(before.get(key) != value for key, value in now.items())
     if before is None:
         ledger.record({"event": "settings", **now, "fill": {}, "replan": False})
     elif edited:
@@ -44,33 +46,46 @@ def reconcile(spec: Spec, ledger: Ledger, announce: bool = True) -> None:
     was_ok = {run.id for run in ledger.history.finished if run.status == "ok"}
     ledger.record(*(events := read_again(spec, ledger)))
     if announce and events:
-        _announce_rereading([ledger.history.runs[event["id"]] for event in events], was_ok)
+        _announce_rereading([ledger.history.runs[run_id] for run_id in dict.fromkeys(e["id"] for e in events)], was_ok)
     if announce and edited:
         for doubt in doubts(spec, ledger):
             log.warning("%s", doubt.sentence)
 
 
+def settings_of(spec: Spec) -> Event:
+    """What a `settings` event says of the study file."""
+    settings = {"study": spec.data, "fingerprints": dict(spec.inspection.fingerprints)}
+    cases = {case.name: list(case.outputs) for case in spec.problem.cases}
+    return settings | ({"cases": cases} if cases else {})
+
+
 def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, announce: bool) -> dict[str, Any]:
     """What the settings event does to earlier runs and to the designs that wait their turn."""
     old, runs = problem_of(before["study"], spec.path), list(ledger.history.runs.values())
-    at_stake = any(run.outputs or run.status == "running" for run in runs)
+    jobs = [job for run in runs for job in run.evaluations_after({}).values()]
+    at_stake = any(job.outputs or job.status == "running" for job in jobs)
     received = Received(spec, ledger.history)
     fill, own_fills = _values_for_old_runs(spec, old, runs, received, at_stake)
     renamed = _levels_for_old_runs(old, spec.problem)
-    mismatches = received.mismatches({run.id: fill | own_fills.get(run.id, {}) for run in runs}, renamed)
-    _refuse(spec, _changed_inputs(spec, old, mismatches))
+    fills = {run.id: fill | own_fills.get(run.id, {}) for run in runs}
+    renamed_cases = case_edits.renamed_cases(old, spec.problem, partial(received.mismatches, fills, renamed))
+    _refuse(spec, _changed_inputs(spec, old, received.mismatches(fills, renamed, renamed_cases)))
     if announce:
         _announce(before["study"], spec.data)
     if announce and at_stake:
         _announce_assumptions(old, spec.problem, fill, own_fills, renamed)
+        case_edits.announce(old, spec.problem, renamed_cases)
     replan = any(before["study"].get(key) != spec.data.get(key) for key in _PLAN_DEPENDS_ON)
     replan |= any(not _as_solver_sees(spec, plan.design) for plan in ledger.history.queue)
     replan |= old.fidelities != spec.problem.fidelities
+    replan |= [case.constants for case in old.cases] != [case.constants for case in spec.problem.cases]
     effects: dict[str, Any] = {"fill": fill, "replan": replan}
     if own_fills:
         effects["fills"] = {str(run_id): values for run_id, values in own_fills.items()}
     if renamed:
         effects["renamed"] = renamed
+    if renamed_cases:
+        effects["renamed_cases"] = renamed_cases
     return effects
 
 
@@ -161,12 +176,19 @@ def _changed_inputs(spec: Spec, old: Problem, mismatches: list[Mismatch]) -> lis
         if name in refusals or not mismatch.certain or not (evaluation.outputs or evaluation.status == "running"):
             continue
         # An older surropt may have let the difference in. That run is in doubt, but must not block every later edit.
-        before_edit = old.at(evaluation.run.fidelity).space.values(evaluation.run.design).get(name, ABSENT)
-        if same_input(as_recorded(before_edit), mismatch.now):
+        before_edit = old.at(evaluation.run.fidelity, evaluation.load_case).space.values(evaluation.run.design)
+        is_listed = evaluation.run.evaluations.get(evaluation.load_case) is evaluation
+        if is_listed and same_input(as_recorded(before_edit.get(name, ABSENT)), mismatch.now):
             continue
-        if name in spec.problem.space.derived:
+        if any(name in case.constants for case in (*old.cases, *spec.problem.cases)):
             refusals[name] = (
-                f"the derived value '{name}' was {mismatch.was} in run {evaluation.run.id} and would now be "
+                f"the constant '{name}' was {mismatch.was} in {evaluation.label} and is now {mismatch.now}. It reaches "
+                "the solver, so earlier results would be wrong. To run that load case again for every design and keep "
+                "the other cases, give it a new name."
+            )
+        elif name in spec.problem.space.derived:
+            refusals[name] = (
+                f"the derived value '{name}' was {mismatch.was} in {evaluation.label} and would now be "
                 f"{mismatch.now}. It reaches the solver, so earlier results would be wrong. To keep them, put the "
                 f"formula back, or make '{name}' a variable: earlier runs then keep the values that they had."
             )

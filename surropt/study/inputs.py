@@ -23,10 +23,10 @@ log = logging.getLogger("surropt")
 _LONGEST_RECORDED = 50  # elements
 
 
-def current_setup(spec: Spec, fidelity: str | None) -> Setup:
+def current_setup(spec: Spec, fidelity: str | None, load_case: str = "") -> Setup:
     """The setup that a run would get, by the study file and its scripts as they were when it was loaded."""
-    space, level = spec.problem.at(fidelity).space, spec.level(fidelity)
-    used = _names_passed_on(spec, fidelity)
+    space, level = spec.problem.at(fidelity, load_case).space, spec.level(fidelity, load_case)
+    used = _names_passed_on(spec, fidelity, load_case)
     behind = set(used)
     for name, expression in reversed(list(space.derived.items())):
         if name in behind:
@@ -38,10 +38,10 @@ def current_setup(spec: Spec, fidelity: str | None) -> Setup:
     return Setup(constants, dict(level.inspection.fingerprints), used, reads_all)
 
 
-def _names_passed_on(spec: Spec, fidelity: str | None) -> frozenset[str]:
-    level, space = spec.level(fidelity), spec.problem.space
+def _names_passed_on(spec: Spec, fidelity: str | None, load_case: str) -> frozenset[str]:
+    level, space = spec.level(fidelity, load_case), spec.problem.space
     centre = space.decode(np.full((1, space.dimension), 0.5))[0]
-    case = cases.make_case(spec, Run(0, centre, "trial", fidelity=fidelity), Path())
+    case = cases.make_case(spec, Run(0, centre, "trial", fidelity=fidelity), Path(), load_case=load_case)
     received = level.evaluator.received(case) if hasattr(level.evaluator, "received") else None
     if received is None:
         return level.inspection.mentioned
@@ -63,7 +63,7 @@ class InputRecorder:
     def __init__(self, spec: Spec, ledger: Ledger) -> None:
         self._spec = spec
         self._ledger = ledger
-        self._setups: dict[str | None, Setup] = {}
+        self._setups: dict[tuple[str | None, str], Setup] = {}
         self._stamps: dict[Path, object] = {}
         self._digests: dict[Path, str] = {}
 
@@ -85,10 +85,9 @@ class InputRecorder:
         return [{"event": "setup", "key": key, **content}, started]
 
     def _setup(self, case: Case) -> Setup:
-        before = self._setups.get(case.fidelity) or current_setup(self._spec, case.fidelity)
-        on_disk = {
-            label: self._digest(path) for label, path in self._spec.level(case.fidelity).inspection.paths.items()
-        }
+        solver = case.fidelity, case.problem.load_case
+        before = self._setups.get(solver) or current_setup(self._spec, *solver)
+        on_disk = {label: self._digest(path) for label, path in self._spec.level(*solver).inspection.paths.items()}
         if edited := [label for label, digest in on_disk.items() if digest != before.sources[label]]:
             log.warning(
                 "%s changed while the study was running. Run %d is the first to start after the change, and runs that "
@@ -96,8 +95,8 @@ class InputRecorder:
                 " and ".join(edited),
                 case.id,
             )
-        self._setups[case.fidelity] = dataclasses.replace(before, sources={**before.sources, **on_disk})
-        return self._setups[case.fidelity]
+        self._setups[solver] = dataclasses.replace(before, sources={**before.sources, **on_disk})
+        return self._setups[solver]
 
     def _digest(self, path: Path) -> str:
         """Reads the file again only if its size or dates have changed."""

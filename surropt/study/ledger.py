@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import time
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from surropt.store import journal
 from surropt.store.folder import StudyFolder
 from surropt.store.history import History, Run
 from surropt.store.journal import Event
+from surropt.store.records import Evaluation
 from surropt.study.shapes import Lengths, odd_length, usual_lengths
 
 
@@ -50,10 +53,24 @@ class Ledger:
     def judge_by(self, problem: Problem, only_if_lengths_changed: bool = False) -> None:
         """Takes up a problem, and its `valid` rules. The runs' designs must have its variables by now."""
         self.problem, runs, before = problem, self.history.runs.values(), self._lengths
-        self._has_vectors = problem.takes_elements or any(is_compound(v) for run in runs for v in run.outputs.values())
+        self._has_vectors = problem.takes_elements or bool(problem.cases)
+        self._has_vectors = self._has_vectors or any(is_compound(v) for run in runs for v in run.outputs.values())
         self._lengths = usual_lengths(runs) if self._has_vectors else {}
         if not (only_if_lengths_changed and self._lengths == before):
-            self.history.judge_by(self.invalid if problem.validity or self._has_vectors else None)
+            of_jobs = self._invalid_case if problem.validity and problem.cases else None
+            self.history.judge_by(self.invalid if problem.validity or self._has_vectors else None, of_jobs)
+
+    def invalid_job(self, evaluation: Evaluation, outputs: dict[str, Any]) -> str | None:
+        """Why one job would have failed with these outputs, as far as can be told without the run's other jobs."""
+        if self.problem.cases:
+            return self._invalid_case(dataclasses.replace(evaluation, outputs=outputs))
+        return self.invalid(dataclasses.replace(evaluation.run, outputs=outputs))
+
+    def _invalid_case(self, job: Evaluation) -> str | None:
+        try:
+            return self.problem.broken_job_rule(job.run.fidelity, job.load_case, job.run.design, job.outputs)
+        except VectorError as error:
+            return str(error)
 
     def invalid(self, run: Run) -> str | None:
         """Why a run has failed although its solver gave outputs: they break a `valid` rule, or do not fit."""

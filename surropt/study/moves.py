@@ -9,13 +9,13 @@ from pathlib import Path
 from surropt.config.spec import Spec
 from surropt.evaluation.base import RunFailure
 from surropt.execution.base import Exit
-from surropt.store.history import Run
 from surropt.store.lookup import events_with
+from surropt.store.records import Evaluation
 from surropt.study import cases
 from surropt.study.ledger import Ledger
 from surropt.study.pools import Pools
 
-Jobs = dict[str, tuple[Run, Path]]  # by token: the job's run and folder
+Jobs = dict[str, tuple[Evaluation, Path]]  # by token: the job and its folder
 
 
 class PoolsAfterMove(Pools):
@@ -40,19 +40,19 @@ class PoolsAfterMove(Pools):
             return ending
         return dataclasses.replace(ending, kind="lost", reason=f"the study's folder was moved while it ran ({failure})")
 
-    def _fault_in_result(self, run: Run, folder: Path) -> str | None:
+    def _fault_in_result(self, job: Evaluation, folder: Path) -> str | None:
         try:
-            outputs = cases.collect(self._spec, cases.make_case(self._spec, run, folder))
+            outputs = cases.collect(self._spec, cases.case_of(self._spec, job, folder))
         except RunFailure as failure:
             return str(failure)
-        return self._ledger.invalid(dataclasses.replace(run, outputs=outputs))
+        return self._ledger.invalid_job(job, outputs)
 
 
 def _running(ledger: Ledger) -> Jobs:
     history, folder = ledger.history, ledger.folder
-    places = [(job, folder.run(run.id)) for run in history.waiting.values() for job in run.evaluations.values()]
+    places = [(job, folder.job(job)) for run in history.waiting.values() for job in run.evaluations.values()]
     places += [(control.evaluation, folder.control(number)) for number, control in enumerate(history.controls, 1)]
-    return {job.token: (job.run, place) for job, place in places if job.status == "running" and job.token}
+    return {job.token: (job, place) for job, place in places if job.status == "running" and job.token}
 
 
 def _displaced(ledger: Ledger) -> Jobs:

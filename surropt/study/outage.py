@@ -2,6 +2,7 @@
 
 A run of failures alone cannot: a search may well spend ten runs in a region where the mesh fails. So a design that
 has worked is run again, as a control. If that fails too, the fault is the machine's or the set-up's.
+Each fidelity and load case may have a solver of its own, so each is judged apart.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from dataclasses import dataclass
 from surropt.config.levels import Level
 from surropt.config.spec import Spec
 from surropt.store.history import History
-from surropt.store.records import FAILURES, Control, Run
+from surropt.store.records import FAILURES, FINISHED, Control, Evaluation, Run
 from surropt.study.cases import log_tails
 from surropt.study.ledger import Ledger
 from surropt.study.reasons import MACHINE_TROUBLE, kind_of
@@ -36,33 +37,34 @@ _DESIGN_TROUBLE = re.compile(
 
 @dataclass(frozen=True)
 class ControlNeeded:
-    model: Run
-    failures: list[Run]
+    model: Evaluation
+    failures: list[Evaluation]
 
 
 @dataclass(frozen=True)
 class Stoppage:
-    """Failed runs, oldest first, that should stop the study and be repeated. `controls` are the proof, if any."""
+    """Failed jobs, oldest first, that should stop the study and be repeated. `controls` are the proof, if any."""
 
-    failures: list[Run]
+    failures: list[Evaluation]
     controls: tuple[Control, ...] = ()
 
 
 def diagnose(spec: Spec, history: History, at_end: bool = False) -> ControlNeeded | Stoppage | None:
     """What the latest failures call for. `at_end` means that no further run will tell more."""
-    return next(filter(None, (_diagnose_level(level, spec, history, at_end) for level in spec.levels)), None)
+    return next(filter(None, (_diagnose_level(level, spec, history, at_end) for level in spec.solvers)), None)
 
 
 def describe(stoppage: Stoppage, ledger: Ledger) -> str:
     last, count = stoppage.failures[-1], len(stoppage.failures)
-    level = f" at fidelity {last.fidelity}" if last.fidelity else ""
+    level = f" of case {last.load_case}" if last.load_case else ""
+    level += f" at fidelity {last.run.fidelity}" if last.run.fidelity else ""
     which = f"{'the last' if ledger.history.counts['ok'] else 'all'} {count} runs" if count > 1 else "the last run"
     proof, cure = "", "'surropt check --run' shows one run in detail."
     if stoppage.controls:
         proof, cure = ", and so do designs that worked before", "To wait for such trouble to pass, set 'retry_on'."
     return (
-        f"{which}{level} failed{proof}. Run {last.id}: {last.reason}\n"
-        f"{log_tails(ledger.folder.run(last.id))}\n"
+        f"{which}{level} failed{proof}. Run {last.run.id}: {last.why}\n"
+        f"{log_tails(ledger.folder.job(last))}\n"
         f"{cure} Mend the cause and run again; these runs will be repeated."
     )
 
@@ -70,63 +72,75 @@ def describe(stoppage: Stoppage, ledger: Ledger) -> str:
 def _diagnose_level(level: Level, spec: Spec, history: History, at_end: bool) -> ControlNeeded | Stoppage | None:
     if not (streak := _failures_since_last_success(level, history)):
         return None
-    own = [run for run in history.finished if run.token and run.fidelity == level.name]
+    own = [job for run in (*history.finished, *history.waiting.values()) if (job := _finished_job(run, level))]
     # Neighbours in a grid crash together, so there a streak means nothing.
     structured = hasattr(spec.sampler, "size")
-    too_many = sum(run.origin == "infill" or not structured for run in streak) >= level.settings.max_failures_in_a_row
-    if not any(run.status == "ok" for run in own):
+    telling = sum(job.run.origin == "infill" or not structured for job in streak)
+    too_many = telling >= level.settings.max_failures_in_a_row
+    if not any(job.outcome == "ok" for job in own):
         return Stoppage(streak) if too_many or _never_worked(streak, level, spec, history) else None
     if too_many and "max_failures_in_a_row" in level.settings.model_fields_set:
         return Stoppage(streak)
-    return _by_control(streak, own, [c for c in history.controls if c.evaluation.run.fidelity == level.name], at_end)
+    solver = level.name, level.case
+    controls = [c for c in history.controls if (c.evaluation.run.fidelity, c.evaluation.load_case) == solver]
+    return _by_control(streak, own, controls, at_end)
 
 
-def _failures_since_last_success(level: Level, history: History) -> list[Run]:
+def _finished_job(run: Run, level: Level) -> Evaluation | None:
+    """The job that this solver has done for a run, if any."""
+    job = run.evaluations[level.case]
+    return job if run.fidelity == level.name and job.token and job.status in FINISHED else None
+
+
+def _failures_since_last_success(level: Level, history: History) -> list[Evaluation]:
     """By the order of starting: a long run that began before an outage may well end in it."""
     failures, worked_at = [], 0.0
     for run in reversed(history.finished):
-        if not run.token or run.fidelity != level.name:
+        if not (job := _finished_job(run, level)):
             continue
         if (run.ended_at or 0.0) < worked_at:
             break
-        if run.status in FAILURES:
-            failures.append(run)
+        if job.outcome in FAILURES:
+            failures.append(job)
         else:
-            worked_at = max(worked_at, _start(run))
-    return sorted((run for run in failures if _start(run) > worked_at), key=_start)
+            worked_at = max(worked_at, _start(job))
+    return sorted((job for job in failures if _start(job) > worked_at), key=_start)
 
 
 def _by_control(
-    streak: list[Run], own: list[Run], controls: list[Control], at_end: bool
+    streak: list[Evaluation], own: list[Evaluation], controls: list[Control], at_end: bool
 ) -> ControlNeeded | Stoppage | None:
     if any(control.evaluation.status == "running" for control in controls):
         return None
-    passed = [control for control in controls if control.evaluation.status == "ok"]
-    # A control that passed, or a run whose outputs merely broke a `valid` rule, shows that the solver worked then.
-    signs_of_life = [_control_start(control) for control in passed] + [_start(run) for run in streak if run.outputs]
-    worked_at = max(signs_of_life, default=0.0)
-    if not (streak := [run for run in streak if _start(run) > worked_at]):
+    passed = [control.evaluation for control in controls if control.evaluation.status == "ok"]
+    # A control that passed, or a job whose outputs merely broke a `valid` rule, shows that the solver worked then.
+    signs_of_life = passed + [job for job in streak if job.outputs]
+    worked_at = max(map(_start, signs_of_life), default=0.0)
+    if not (streak := [job for job in streak if _start(job) > worked_at]):
         return None
-    familiar = {kind_of(run.reason) for run in own if run.status in FAILURES and _start(run) < _start(streak[0])}
-    new = [run for run in streak if kind_of(run.reason) not in familiar]
+    familiar = {kind_of(job.why) for job in own if job.outcome in FAILURES and _start(job) < _start(streak[0])}
+    new = [job for job in streak if kind_of(job.why) not in familiar]
     suspects = streak[streak.index(new[0]) :] if new else streak
-    failed = tuple(c for c in controls if c.evaluation.status in FAILURES and _control_start(c) > _start(streak[0]))
+    failed = tuple(c for c in controls if c.evaluation.status in FAILURES and _start(c.evaluation) > _start(streak[0]))
     if len(failed) >= _CONTROLS_TO_STOP:
         return Stoppage(suspects, failed)
     enough = _NEW_FAILURES if at_end else _FAMILIAR_FAILURES + _MORE_PER_FALSE_ALARM * len(passed)
     if failed or len(new) >= _NEW_FAILURES or len(streak) >= enough or any(map(_points_at_machine, new or streak[-1:])):
-        quickest = sorted((run for run in own if run.status == "ok"), key=lambda run: run.seconds or 0.0)
+        quickest = sorted((job for job in own if job.outcome == "ok"), key=lambda job: job.seconds or 0.0)
         return ControlNeeded(quickest[len(failed) % len(quickest)], suspects)
     return None
 
 
-def _points_at_machine(run: Run) -> bool:
-    return bool(MACHINE_TROUBLE.search(run.reason) or run.deciding_evaluation().faults.get("outage"))
+def _points_at_machine(job: Evaluation) -> bool:
+    return bool(MACHINE_TROUBLE.search(job.why) or job.faults.get("outage"))
 
 
-def _never_worked(streak: list[Run], level: Level, spec: Spec, history: History) -> bool:
+def _never_worked(streak: list[Evaluation], level: Level, spec: Spec, history: History) -> bool:
     """Whether to give up on a solver that has not yet succeeded once."""
     imported = any(run.status == "ok" and run.fidelity == level.name for run in history.finished)
+    if any(run.reopened and run.fidelity == level.name for run in history.waiting.values()):
+        # A load case was added, and more designs wait for it.
+        return len(streak) >= _TRIES_IF_SET_UP and all(map(_points_at_set_up, streak))
     if spec.budget is not None and history.evaluations >= spec.budget:
         return True
     queued = any(plan.notes.get("fidelity") == level.name for plan in history.queue)
@@ -134,26 +148,22 @@ def _never_worked(streak: list[Run], level: Level, spec: Spec, history: History)
     if (queued or running) and not imported:
         return False
     other_level_works = any(run.status == "ok" and run.fidelity != level.name for run in history.finished)
-    if other_level_works or all(_points_at_set_up(run) for run in streak):
+    if other_level_works or all(map(_points_at_set_up, streak)):
         own_size = spec.sampling.points is not None or hasattr(spec.sampler, "size")
         return len(streak) >= _TRIES_IF_SET_UP or (own_size and not imported)
-    if any(_DESIGN_TROUBLE.search(run.reason) for run in streak):
+    if any(_DESIGN_TROUBLE.search(job.why) for job in streak):
         return False  # only `max_failures_in_a_row` ends the search for a design that works
     # Each resume reaches further, or a wide region of silent crashes would stop the study for good.
-    resumes = streak[0].deciding_evaluation().faults.get("mended", 0)
+    resumes = streak[0].faults.get("mended", 0)
     return len(streak) >= _TRIES_IF_UNKNOWN * (1 + resumes)
 
 
-def _points_at_set_up(run: Run) -> bool:
-    if MACHINE_TROUBLE.search(run.reason) or _SET_UP_TROUBLE.search(run.reason):
+def _points_at_set_up(job: Evaluation) -> bool:
+    if MACHINE_TROUBLE.search(job.why) or _SET_UP_TROUBLE.search(job.why):
         return True
     # The command succeeded and its outputs were not found: most likely the rule for reading them is wrong.
-    return run.deciding_evaluation().readable and not _DESIGN_TROUBLE.search(run.reason)
+    return job.readable and not _DESIGN_TROUBLE.search(job.why)
 
 
-def _start(run: Run) -> float:
-    return run.started_at or 0.0
-
-
-def _control_start(control: Control) -> float:
-    return control.evaluation.started_at or 0.0
+def _start(job: Evaluation) -> float:
+    return job.started_at or 0.0

@@ -1,9 +1,10 @@
-"""The executors of all fidelities, watched as one."""
+"""The executors of all fidelities and load cases, watched as one."""
 
 from __future__ import annotations
 
 from surropt.config.spec import Spec
 from surropt.execution.base import Executor, Exit, Handle, Pool
+from surropt.store.records import Evaluation
 
 
 class Pools:
@@ -13,8 +14,8 @@ class Pools:
         self._spec = spec
         self._open: list[tuple[Executor, Pool]] = []
 
-    def of(self, fidelity: str | None) -> Pool:
-        executor = self._spec.level(fidelity).executor
+    def of(self, job: Evaluation) -> Pool:
+        executor = self._spec.level(job.run.fidelity, job.load_case).executor
         if not any(other == executor for other, _ in self._open):
             self._open.append((executor, executor.open()))
         return next(pool for other, pool in self._open if other == executor)

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from surropt.config.spec import Spec, problem_of
+from surropt.core.load_cases import CASE
 from surropt.core.problem import Problem
 from surropt.core.variables import Design
 from surropt.store.history import History
 from surropt.store.journal import Event
-from surropt.store.records import Evaluation, Setup
+from surropt.store.records import ONLY_CASE, Evaluation, Setup
 from surropt.study.inputs import as_recorded, current_setup
 
 _ROUND_OFF = 1e-12  # a formula that was only rearranged gives the same value within this share
@@ -54,7 +55,7 @@ class Received:
         self._spec = spec
         self._history = history
         self._problems: dict[int, Problem] = {}
-        self._today: dict[str | None, Setup] = {}
+        self._today: dict[tuple[str | None, str], Setup] = {}
 
     def values(self, evaluation: Evaluation) -> dict[str, Any]:
         """Every value that the solver was given. Without a record, they follow from the settings of that time."""
@@ -65,42 +66,52 @@ class Received:
         return {name: as_recorded(value) for name, value in space.values(run.design).items()}
 
     def mismatches(
-        self, fills: Mapping[int, Design] | None = None, renamed: Mapping[str, str | None] | None = None
+        self,
+        fills: Mapping[int, Design] | None = None,
+        renamed: Mapping[str, str | None] | None = None,
+        renamed_cases: Mapping[str, str] | None = None,
     ) -> list[Mismatch]:
-        """`fills` and `renamed` are what an edit that is not yet journalled would do to designs and fidelities."""
-        groups: dict[tuple[int, int, bool, str | None], list[Evaluation]] = defaultdict(list)
+        """The arguments are what an edit that is not yet journalled would do to designs, fidelities and load cases."""
+        listed = {solver.case for solver in self._spec.solvers}
+        groups: dict[tuple[int, int, bool, str, str | None], list[Evaluation]] = defaultdict(list)
         for run in self._history.runs.values():
             fidelity = (renamed or {}).get(run.fidelity or "", run.fidelity)
-            for evaluation in run.evaluations.values():
-                if evaluation.outputs or evaluation.readable or evaluation.status == "running":
+            for case, evaluation in run.evaluations_after(renamed_cases or {}).items():
+                if case in listed and (evaluation.outputs or evaluation.readable or evaluation.status == "running"):
                     own = evaluation.token is not None
-                    groups[id(evaluation.setup), id(evaluation.made_under), own, fidelity].append(evaluation)
+                    groups[id(evaluation.setup), id(evaluation.made_under), own, case, fidelity].append(evaluation)
         return [
             mismatch
-            for (*_, fidelity), alike in groups.items()
+            for (*_, case, fidelity), alike in groups.items()
             if self._spec.problem.level(fidelity) >= 0
-            for mismatch in self._compare(alike, fidelity, fills or {})
+            for mismatch in self._compare(alike, fidelity, case, fills or {})
         ]
 
     def _compare(
-        self, alike: list[Evaluation], fidelity: str | None, fills: Mapping[int, Design]
+        self, alike: list[Evaluation], fidelity: str | None, case: str, fills: Mapping[int, Design]
     ) -> Iterator[Mismatch]:
         """`alike` share a setup, so most of the work is done once."""
-        if fidelity not in self._today:
-            self._today[fidelity] = current_setup(self._spec, fidelity)
-        today, problem = self._today[fidelity], self._spec.problem.at(fidelity)
+        if (fidelity, case) not in self._today:
+            self._today[fidelity, case] = current_setup(self._spec, fidelity, case)
+        today, problem = self._today[fidelity, case], self._spec.problem.at(fidelity, case)
         then = alike[0].setup or self._setup_then(alike[0], today)
         for label in {**then.sources, **today.sources}:
             if then.sources.get(label) != today.sources.get(label):
                 yield from (Mismatch(evaluation, label, is_source=True) for evaluation in alike)
-        if then.constants == today.constants and self._has_the_same_formulas(alike[0], problem):
+        # A derived value may depend on the constants of other load cases, which no setup of this one holds.
+        spans_cases = case and problem.space.derived and _settings_of(alike[0])["study"] != self._spec.data
+        if then.constants == today.constants and not spans_cases and self._has_the_same_formulas(alike[0], problem):
             return
-        used, in_formulas = then.used | today.used, _names_in_formulas(problem)
+        used, in_formulas = then.used | today.used, _names_in_formulas(self._spec.problem)
+        labels = {"fidelity", *problem.space.arrays}
+        were_both_named = ONLY_CASE not in (case, alike[0].made_as)
+        if case != alike[0].made_as and CASE not in used and not (then.reads_all and were_both_named):
+            labels.add(CASE)
         for evaluation in alike:
             recorded = self.values(evaluation)
             design = evaluation.run.design | fills.get(evaluation.run.id, {})
             values = problem.space.values({name: design[name] for name in problem.space.names})
-            for name in {**then.constants, **values}.keys() - {"fidelity", *problem.space.arrays}:
+            for name in {**then.constants, **values}.keys() - labels:
                 was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
                 if same_input(was, now) or (was is ABSENT and name in problem.space.names):
                     continue
@@ -118,14 +129,13 @@ class Received:
         return earlier.names == space.names and formulas_then == formulas_now
 
     def _problem_then(self, evaluation: Evaluation) -> Problem:
-        """The problem when the evaluation was made, at its fidelity."""
+        """The problem when the evaluation was made, at its fidelity and load case."""
         settings = _settings_of(evaluation)
         if id(settings) not in self._problems:
             self._problems[id(settings)] = problem_of(settings["study"], self._spec.path)
         problem = self._problems[id(settings)]
-        if not problem.fidelities:
-            return problem
-        return problem.at(problem.fidelities[problem.level(evaluation.run.fidelity)].name)
+        fidelity = problem.fidelities[problem.level(evaluation.run.fidelity)].name if problem.fidelities else None
+        return problem.at(fidelity, evaluation.made_as)
 
     def _setup_then(self, evaluation: Evaluation, today: Setup) -> Setup:
         """The setup of a result that was told, or that a version 1 journal holds."""

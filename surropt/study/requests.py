@@ -16,6 +16,7 @@ from surropt.evaluation.manual import ManualEvaluator
 from surropt.store.csv_writer import Rows
 from surropt.store.history import Run
 from surropt.store.lookup import events_with
+from surropt.store.records import Evaluation
 from surropt.study import telling
 from surropt.study.budget import runs_left
 from surropt.study.driver import stop_reason, why_no_design
@@ -55,7 +56,7 @@ def carry_out(spec: Spec, ledger: Writer, request: Request) -> Any:
 
 
 def is_manual(spec: Spec) -> bool:
-    return any(isinstance(level.evaluator, ManualEvaluator) for level in spec.levels)
+    return any(isinstance(level.evaluator, ManualEvaluator) for level in spec.solvers)
 
 
 def designs_of(spec: Spec, runs: list[Run]) -> Rows:
@@ -104,7 +105,14 @@ def _retry(spec: Spec, ledger: Ledger, ids: list[int]) -> None:
         if ledger.level(run) < 0:
             raise InputError(f"run {run.id} is of fidelity {run.fidelity}, which is not listed, so it cannot be run")
     because = {"cause": "requested", "reason": "to be run again at the user's request"}
-    ledger.record(*({"event": "interrupted", "id": run.id, **because, "replaces": dict(run.outputs)} for run in runs))
+    jobs = [job for run in runs for job in _jobs_to_repeat(run)]
+    ledger.record(*({"event": "interrupted", **job.address, **because, "replaces": dict(job.outputs)} for job in jobs))
+
+
+def _jobs_to_repeat(run: Run) -> list[Evaluation]:
+    """The load cases that have no result, or else all."""
+    jobs = list(run.evaluations.values())
+    return [job for job in jobs if job.outcome != "ok" or not (job.token or job.outputs)] or jobs
 
 
 def _exclude(spec: Spec, ledger: Ledger, ids: list[int]) -> None:

@@ -41,15 +41,15 @@ class Change:
 
 def outdated(spec: Spec, ledger: Ledger) -> Iterator[tuple[Evaluation, Change]]:
     """This study's own finished evaluations that were read under other rules than today's."""
-    changes: dict[tuple[int, str | None], Change] = {}
+    changes: dict[tuple[int, str | None, str, str], Change] = {}
     for run in ledger.history.runs.values():
         for evaluation in run.evaluations.values():
             if not evaluation.readable or evaluation.status not in FINISHED or evaluation.read_under is None:
                 continue
-            key = id(evaluation.read_under), run.fidelity
+            key = id(evaluation.read_under), run.fidelity, evaluation.read_as, evaluation.load_case
             if key not in changes:
                 listed_today = ledger.level(run) >= 0
-                changes[key] = _change(evaluation.read_under["study"], spec, run.fidelity) if listed_today else Change()
+                changes[key] = _change(evaluation.read_under["study"], spec, evaluation) if listed_today else Change()
             if changes[key].matters or changes[key].stricter:
                 yield evaluation, changes[key]
 
@@ -69,23 +69,21 @@ def read_again(spec: Spec, ledger: Ledger) -> list[Event]:
     for evaluation, change in due:
         if evaluation.status == "ok" or evaluation not in overtaken:
             with contextlib.suppress(EvidenceLost):  # the run then stays in doubt
-                events.append(
-                    {"event": "reread", "id": evaluation.run.id, **_verdict(spec, ledger, evaluation, change)}
-                )
+                events.append({"event": "reread", **evaluation.address, **_verdict(spec, ledger, evaluation, change)})
     return events
 
 
 def _can_be_judged(ledger: Ledger, evaluation: Evaluation, change: Change) -> bool:
-    folder = ledger.folder.run(evaluation.run.id)
+    folder = ledger.folder.job(evaluation)
     needs_logs = evaluation.status != "ok" or bool(change.stricter)
     return (folder / STDOUT).is_file() if needs_logs else folder.is_dir()
 
 
 def _verdict(spec: Spec, ledger: Ledger, evaluation: Evaluation, change: Change) -> dict[str, Any]:
-    run, folder = evaluation.run, ledger.folder.run(evaluation.run.id)
+    folder = ledger.folder.job(evaluation)
 
     def read(names: list[str] | None) -> dict[str, float]:
-        return cases.collect(spec, cases.make_case(spec, run, folder, names))
+        return cases.collect(spec, cases.case_of(spec, evaluation, folder, names))
 
     try:
         if evaluation.status != "ok":
@@ -105,11 +103,12 @@ def _verdict(spec: Spec, ledger: Ledger, evaluation: Evaluation, change: Change)
     return {"status": "ok", "outputs": outputs, "reason": "", **({"unread": unread} if unread else {})}
 
 
-def _change(study_then: dict[str, Any], spec: Spec, fidelity: str | None) -> Change:
+def _change(study_then: dict[str, Any], spec: Spec, job: Evaluation) -> Change:
     if study_then == spec.data:
         return Change()
-    then, now = evaluation_as_written(study_then, fidelity), evaluation_as_written(spec.data, fidelity)
-    outputs_then, outputs_now = problem_of(study_then).outputs_at(fidelity), spec.problem.outputs_at(fidelity)
+    solver_then, solver_now = (job.run.fidelity, job.read_as), (job.run.fidelity, job.load_case)
+    then, now = evaluation_as_written(study_then, *solver_then), evaluation_as_written(spec.data, *solver_now)
+    outputs_then, outputs_now = problem_of(study_then).outputs_at(*solver_then), spec.problem.outputs_at(*solver_now)
     edited = [key for key in {**then, **now} if key not in _OTHER_KEYS and then.get(key) != now.get(key)]
     # Any other option of an evaluator, such as the order of Dakota's responses, may change every output.
     all_outputs = any(key not in _LOG_TESTS for key in edited)

@@ -9,13 +9,14 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from surropt.config.sections import EvaluationSection
 from surropt.config.spec import Spec
 from surropt.core.numbers import format_duration
 from surropt.evaluation.base import RunFailure
 from surropt.execution.base import Exit, Job
 from surropt.store.attempt_notes import write_note
 from surropt.store.journal import Event
-from surropt.store.records import Evaluation, Run
+from surropt.store.records import FAILURES, FINISHED, Evaluation, Run
 from surropt.study import cases
 from surropt.study.backoff import MOST_WAITS, Backoff, matching_line
 from surropt.study.digits import describe_objectives
@@ -60,22 +61,22 @@ class Runner:
         evaluations = [evaluation for run in history.waiting.values() for evaluation in run.evaluations.values()]
         for evaluation in (*evaluations, *(control.evaluation for control in history.controls)):
             if evaluation.status == "running" and evaluation.token:
-                self._pools.of(evaluation.run.fidelity).attach(self._job(evaluation), evaluation.handle)
+                self._pools.of(evaluation).attach(self._job(evaluation), evaluation.handle)
                 self.active[evaluation.token] = evaluation
 
-    def launch(self, run: Run) -> None:
-        evaluation = next(e for e in run.evaluations.values() if e.status == "interrupted")
-        self._pools.of(run.fidelity)  # an executor that cannot open must leave the run as it is
+    def launch(self, evaluation: Evaluation) -> None:
+        self._pools.of(evaluation)  # an executor that cannot open must leave the run as it is
         self._ledger.anchor.check()
-        case = cases.make_case(self._spec, run, self._ledger.folder.clear_run(run.id))
+        folder = self._ledger.folder.clear_run(evaluation.run.id, evaluation.load_case)
+        case = cases.case_of(self._spec, evaluation, folder)
         started = _event("started", evaluation) | {"token": secrets.token_hex(8)}
         self._ledger.record(*self._inputs.launch_events(case, started))
         write_note(case.folder, started["token"], _note(evaluation))
         self._submit(evaluation)
 
-    def launch_control(self, model: Run, failed: Run) -> None:
+    def launch_control(self, model: Evaluation, failed: Run) -> None:
         """Runs a good run's design under the failed run's id, so that nothing but the design differs from that one."""
-        self._ledger.record({"event": "control", "id": model.id, "after": failed.id, "token": secrets.token_hex(8)})
+        self._ledger.record({"event": "control", **model.address, "after": failed.id, "token": secrets.token_hex(8)})
         evaluation = self._ledger.history.controls[-1].evaluation
         self._folder(evaluation).parent.mkdir(exist_ok=True)
         self._folder(evaluation).mkdir(exist_ok=True)
@@ -98,15 +99,17 @@ class Runner:
 
     def repeat_declared_trouble(self) -> None:
         """Applies a `retry_on` that is new to the failures that are already on record."""
-        for run in [run for run in self._ledger.history.finished if run.status != "ok" and run.token]:
-            evaluation = run.deciding_evaluation()
-            is_old = evaluation.read_under is not self._ledger.history.settings and self._ledger.level(run) >= 0
-            if is_old and evaluation.status != "ok" and (line := self._declared_trouble(evaluation, run.reason)):
-                self._interrupt(evaluation, "declared", line)
+        history = self._ledger.history
+        runs = [run for run in (*history.finished, *history.waiting.values()) if self._ledger.level(run) >= 0]
+        for job in [job for run in runs for job in run.evaluations.values() if job.status in FAILURES and job.token]:
+            if job.read_under is not history.settings and (line := self._declared_trouble(job, job.reason)):
+                self._interrupt(job, "declared", line)
+
+    def _settings(self, evaluation: Evaluation) -> EvaluationSection:
+        return self._spec.level(evaluation.run.fidelity, evaluation.load_case).settings
 
     def _submit(self, evaluation: Evaluation) -> None:
-        run = evaluation.run
-        case = cases.make_case(self._spec, run, self._folder(evaluation))
+        case = cases.case_of(self._spec, evaluation, self._folder(evaluation))
         try:
             command = cases.prepare(self._spec, dataclasses.replace(case, concurrent=self._concurrent))
         except RunFailure as failure:
@@ -114,27 +117,27 @@ class Runner:
             return
         self._ledger.anchor.check()  # preparing may have taken long
         job = self._job(evaluation)
-        handle = self._pools.of(run.fidelity).submit(job, command)
+        handle = self._pools.of(evaluation).submit(job, command)
         self.active[job.token] = evaluation
         self._ledger.record(_event("submitted", evaluation) | {"handle": handle})
 
     def _folder(self, evaluation: Evaluation) -> Path:
         if _is_control(evaluation):
             return self._ledger.folder.control(len(self._ledger.history.controls))
-        return self._ledger.folder.run(evaluation.run.id)
+        return self._ledger.folder.job(evaluation)
 
     def _job(self, evaluation: Evaluation) -> Job:
         assert evaluation.token is not None
-        timeout = self._spec.level(evaluation.run.fidelity).settings.timeout
+        timeout = self._settings(evaluation).timeout
         return Job(evaluation.token, self._folder(evaluation), timeout)
 
     def _settle(self, evaluation: Evaluation, ending: Exit) -> None:
         outputs, reason = self._read(evaluation, ending)
-        retries = self._spec.level(evaluation.run.fidelity).settings.retries
+        retries = self._settings(evaluation).retries
         may_retry = evaluation.faults.get("failed", 0) < retries and not _is_control(evaluation)
         if outputs is None:
             self._settle_failure(evaluation, ending, reason, may_retry)
-        elif may_retry and (broken := self._ledger.invalid(dataclasses.replace(evaluation.run, outputs=outputs))):
+        elif may_retry and (broken := self._ledger.invalid_job(evaluation, outputs)):
             self._interrupt(evaluation, "failed", broken)
         else:
             self._backoff.release()
@@ -148,7 +151,7 @@ class Runner:
         if ending.kind not in ("done", "timeout", "overtime"):
             return None, with_telling_line(ending.reason, folder)
         try:
-            outputs = cases.collect(self._spec, cases.make_case(self._spec, evaluation.run, folder))
+            outputs = cases.collect(self._spec, cases.case_of(self._spec, evaluation, folder))
         except RunFailure as failure:
             reason = str(failure) if ending.kind == "done" else ending.reason
             return None, with_telling_line(reason, folder, only_errors=True)
@@ -157,14 +160,14 @@ class Runner:
         return None, f"{ending.reason}, although its outputs are there; if they are final, the solver hangs as it ends"
 
     def _settle_failure(self, evaluation: Evaluation, ending: Exit, reason: str, may_retry: bool) -> None:
-        folder, run_id = self._folder(evaluation), evaluation.run.id
+        folder, label = self._folder(evaluation), evaluation.label
         if cases.disk_is_full(folder):
-            self.obstacle = f"the disk is full, so run {run_id} could not finish. Make room and run again."
+            self.obstacle = f"the disk is full, so {label} could not finish. Make room and run again."
             self._interrupt(evaluation, "lost", "the disk was full")
         elif ending.kind == "lost":
             self._losses[evaluation] += 1
             if self._losses[evaluation] >= _MOST_LOSSES:
-                self.obstacle = f"run {run_id} was lost {_MOST_LOSSES} times: {reason}. Mend that and run again."
+                self.obstacle = f"{label} was lost {_MOST_LOSSES} times: {reason}. Mend that and run again."
             self._interrupt(evaluation, "lost", reason)
         elif _is_control(evaluation):
             self._finish(evaluation, "failed", ending, reason=reason)
@@ -174,7 +177,7 @@ class Runner:
             hint = "It runs in the run's own folder, so write {{study_dir}}/ before your own files. "
             details = f"{cases.log_tails(folder)}\n{hint}" if "exit code" in reason else ""
             self.obstacle = (
-                f"the command of run {run_id} cannot start: {reason}\n"
+                f"the command of {label} cannot start: {reason}\n"
                 f"{details}Mend it and run again; this run will be repeated."
             )
             self._interrupt(evaluation, "lost", reason)
@@ -183,27 +186,28 @@ class Runner:
         elif may_retry:
             self._interrupt(evaluation, "failed", reason)
         elif (
-            MACHINE_TROUBLE.search(reason) and self._last_good_run(evaluation) and not evaluation.faults.get("machine")
+            MACHINE_TROUBLE.search(reason) and self._last_good_job(evaluation) and not evaluation.faults.get("machine")
         ):
             self._interrupt(evaluation, "machine", reason)  # it may be a passing hiccup
         else:
             status = "timeout" if ending.kind in ("timeout", "overtime") else "failed"
             self._finish(evaluation, status, ending, reason=reason)
 
-    def _last_good_run(self, evaluation: Evaluation) -> Run | None:
+    def _last_good_job(self, evaluation: Evaluation) -> Evaluation | None:
         alike = (run for run in reversed(self._ledger.history.finished) if run.fidelity == evaluation.run.fidelity)
-        return next((run for run in alike if run.status == "ok" and run.token), None)
+        jobs = (run.evaluations[evaluation.load_case] for run in alike)
+        return next((job for job in jobs if job.outcome == "ok" and job.token), None)
 
     def _declared_trouble(self, evaluation: Evaluation, reason: str) -> str | None:
         """The line that matches `retry_on`."""
-        if not (patterns := self._spec.level(evaluation.run.fidelity).settings.retry_on):
+        if not (patterns := self._settings(evaluation).retry_on):
             return None
-        good = self._last_good_run(evaluation)
-        good_folder = self._ledger.folder.run(good.id) if good else None
+        good = self._last_good_job(evaluation)
+        good_folder = self._ledger.folder.job(good) if good else None
         return matching_line(patterns, reason, self._folder(evaluation), good_folder)
 
     def _wait_and_repeat(self, evaluation: Evaluation, line: str) -> None:
-        self._backoff.hold(self._spec.level(evaluation.run.fidelity).settings.retry_wait)
+        self._backoff.hold(self._settings(evaluation).retry_wait)
         if self._backoff.waits > MOST_WAITS:
             self.obstacle = f"retry_on has matched {MOST_WAITS} times in a row: {line}\nMend that and run again."
         self._interrupt(evaluation, "declared", line, f" in {format_duration(self._backoff.seconds_left)}")
@@ -213,7 +217,7 @@ class Runner:
             self._ledger.record({"event": "controlled", "status": "interrupted", "reason": reason})
             return
         self._ledger.record(_event("interrupted", evaluation) | {"cause": cause, "reason": reason})
-        run_log.warning("run %d will be repeated%s: %s", evaluation.run.id, when, reason)
+        run_log.warning("%s will be repeated%s: %s", evaluation.label, when, reason)
 
     def _finish(
         self,
@@ -235,7 +239,8 @@ class Runner:
             "readable": ending is not None and ending.kind == "done",
         }
         self._ledger.record(_event("finished", evaluation) | result | _identity(evaluation.run))
-        self._announce(evaluation.run)
+        if evaluation.run.status in FINISHED:
+            self._announce(evaluation.run)
         if evaluation.run.status == "ok":
             self._pruner.after(evaluation.run)
 
@@ -257,7 +262,7 @@ def _event(kind: str, evaluation: Evaluation) -> Event:
     """The start of an event about one evaluation."""
     if _is_control(evaluation):
         return {"event": kind, "control": True}
-    return {"event": kind, "id": evaluation.run.id, "token": evaluation.token}
+    return {"event": kind, **evaluation.address, "token": evaluation.token}
 
 
 def _identity(run: Run) -> Event:
@@ -268,4 +273,4 @@ def _identity(run: Run) -> Event:
 def _note(evaluation: Evaluation) -> Event:
     assert evaluation.setup is not None
     setup = vars(evaluation.setup) | {"used": sorted(evaluation.setup.used)}
-    return {"id": evaluation.run.id, **_identity(evaluation.run), "setup": setup, "derived": evaluation.derived}
+    return {**evaluation.address, **_identity(evaluation.run), "setup": setup, "derived": evaluation.derived}

@@ -33,23 +33,29 @@ class Trial:
 
 
 def setup_warnings(spec: Spec) -> list[str]:
-    """What the evaluators find suspicious without a run. A warning that holds at only some fidelities names them."""
-    levels: dict[str, list[str]] = {}
-    for level in spec.levels:
-        for warning in level.inspection.warnings:
-            levels.setdefault(warning, []).append(level.name or "")
-    return [
-        warning if len(names) == len(spec.levels) else f"at fidelity {', '.join(names)}, {warning}"
-        for warning, names in levels.items()
-    ]
+    """What the evaluators find suspicious without a run. A warning that holds at only some solvers names them."""
+    solvers: dict[str, list[Level]] = {}
+    for solver in spec.solvers:
+        for warning in solver.inspection.warnings:
+            solvers.setdefault(warning, []).append(solver)
+    return [_where(spec, alike) + warning for warning, alike in solvers.items()]
 
 
-def run_trial(spec: Spec, fidelity: str | None) -> Trial:
-    folder, level = StudyFolder.beside(spec.path).trial, spec.level(fidelity)
+def _where(spec: Spec, solvers: list[Level]) -> str:
+    fidelities = list(dict.fromkeys(solver.name or "" for solver in solvers))
+    load_cases = list(dict.fromkeys(solver.case for solver in solvers))
+    where = f"at fidelity {', '.join(fidelities)}, " if len(fidelities) < len(spec.levels) else ""
+    return where + (f"in case {', '.join(load_cases)}, " if len(load_cases) < len(spec.problem.cases) else "")
+
+
+def run_trial(spec: Spec, fidelity: str | None, load_case: str = "") -> Trial:
+    folder, level = StudyFolder.beside(spec.path).trial, spec.level(fidelity, load_case)
     folder = folder.with_name(f"{folder.name}-{spec.problem.level(fidelity) + 1}") if fidelity else folder
+    folder = folder.with_name(f"{folder.name}-{load_case}") if load_case else folder
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    trial = Trial(cases.make_case(spec, Run(0, _trial_design(spec), "trial", fidelity=fidelity), folder))
+    run = Run(0, _trial_design(spec), "trial", fidelity=fidelity)
+    trial = Trial(cases.make_case(spec, run, folder, load_case=load_case))
     try:
         trial.command = cases.prepare(spec, trial.case)
         trial.ending = _execute(level, trial.case, trial.command)

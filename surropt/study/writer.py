@@ -35,7 +35,8 @@ class Writer(Ledger):
     def holding(cls, folder: StudyFolder, problem: Problem) -> Iterator[Writer]:
         folder.path.mkdir(exist_ok=True)
         with locked(folder.lock) as lock, contextlib.closing(cls(folder, problem, lock)) as ledger:
-            if (unknown := folder.run(ledger.history.next_id)).exists():
+            places = (folder.run(ledger.history.next_id, case) for case in ("", *(c.name for c in problem.cases)))
+            if unknown := next((place for place in places if place.exists()), None):
                 log.warning(
                     "the journal has no record of %s, so it was cut short or deleted. To recover the results in the "
                     "run folders, stop the study and use: %s",
@@ -79,6 +80,6 @@ class Writer(Ledger):
         """Marks the folders whose results must not come back if the journal is ever salvaged."""
         for event in events:
             if event["event"] in ("excluded", "interrupted") and (run := self.history.runs.get(event["id"])):
-                for evaluation in run.evaluations.values():
-                    if evaluation.token:
-                        add_to_note(self.folder.run(run.id), evaluation.token, rejected=event.get("cause", "excluded"))
+                for case, job in run.evaluations.items():
+                    if job.token and event.get("case", case) == case:
+                        add_to_note(self.folder.job(job), job.token, rejected=event.get("cause", "excluded"))
