@@ -212,6 +212,8 @@ class OutputReader:
 
     def _array(self, name: str, title: str, line: int, values: list[Any]) -> np.ndarray:
         _check_length(title, len(values))
+        if set(map(type, values)) <= {int, float} and np.isfinite(plain := np.array(values, float)).all():
+            return plain
         cells = [value if type(value) in (int, float) else "" if value is None else str(value) for value in values]
         data = np.array([self._number(name, f"{title}[{k}]", line, cell) for k, cell in enumerate(cells)])
         if len(gaps := np.flatnonzero(np.isnan(data))):
