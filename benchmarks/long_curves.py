@@ -39,7 +39,6 @@ def main(folder):
     designs = random.uniform([1, 0.5], [3, 2], (RUNS, 2))
     rows = [{"height": h, "rate": r, "force": h * np.exp(-r * time), "time": time} for h, r in designs]
     Study(folder / "study.yaml").tell(rows)
-    print(f"tell: {resource.getrusage(resource.RUSAGE_SELF).ru_utime:.1f} s")
 
     state = folder / "study.surropt"
     print(f"journal: {(state / 'journal.jsonl').stat().st_size / 1e3:.0f} kB")

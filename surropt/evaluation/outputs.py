@@ -252,7 +252,7 @@ class _Reader:
                 label = self._label(finding.place.window.path)
                 raise NotFound(f"{label} has more values than the limit of {limits.VECTOR_POINTS:,} for one vector")
             values.append(finding.value)
-        return _Picked(Vector(np.array(values)), finding, "the last of them in ")
+        return _Picked(Vector(np.array(values)), finding, "ending in ")
 
     def _value(self, finding: Finding) -> float:
         if finding.value is None:

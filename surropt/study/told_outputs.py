@@ -32,7 +32,7 @@ class Unusable(Exception):
 
 
 def output_rules(spec: Spec) -> dict[str, OutputRule]:
-    declared = (getattr(level.evaluator, "outputs", None) for level in spec.levels)
+    declared = (getattr(solver.evaluator, "outputs", None) for solver in spec.solvers)
     rules = (rule for outputs in declared if isinstance(outputs, Mapping) for rule in outputs.items())
     return {name: rule for name, rule in rules if isinstance(rule, OutputRule)}
 
@@ -87,7 +87,8 @@ def output_places(problem: Problem, table: Table, rivals: list[str]) -> dict[str
 
 def case_names(problem: Problem, name: str) -> list[str]:
     """The load cases over which an output has one value each; none if it is a single value."""
-    return []
+    cases = problem.cases_giving(name)
+    return cases if len(cases) > 1 else []
 
 
 def all_columns(places: Mapping[str, Places]) -> dict[str, int]:

@@ -96,6 +96,33 @@ def test_an_index_in_a_title_is_no_unit(tmp_path):
         study.tell([{"area": [1, 1, 1], "stress[1]": 1, "stress[2]": 2}])
 
 
+def test_load_cases_have_a_column_each_and_are_told_back(tmp_path):
+    cases = [{"name": "cruise", "constants": {"m": 2}}, {"name": "climb", "constants": {"m": 3}}]
+    sections = {"evaluation": {"cases": cases, "outputs": {"s": {"pick": "all"}}}, "derived": {"f": "max(cd)"}}
+    command = "echo cd = {{m * x}}; echo s = {{m}} {{y}}"
+    project = Project(tmp_path / "first", command, 2, **sections)
+    project("run")
+    project("export", "--all", "-o", tmp_path / "all.csv")
+    other = Study(Project(tmp_path / "second", command, 2, **sections).path)
+    assert [other.tell(tmp_path / "all.csv") for _ in range(2)] == [2, 0]
+    runs = other.results("all")
+    assert runs["cd[climb]"].tolist() == runs["f"].tolist() == (3 * runs["x"]).tolist()
+    assert runs["s[cruise][1]"].tolist() == runs["y"].tolist()
+    other.tell([{"x": 0.5, "y": 0.5, "cd[cruise]": 1, "cd[climb]": None}])
+    assert other.results("all")["reason"].tolist()[-1] == "cd[climb] was told as empty"
+    with pytest.raises(InputError, match=r"no column 'cd\[climb\]'"):
+        other.tell([{"x": 0.5, "y": 0.5, "cd[cruise]": 1}])
+
+
+def test_a_retried_row_of_old_data_does_not_come_back(tmp_path):
+    (tmp_path / "old.csv").write_text("area[0],area[1],area[2],stress[0],stress[1],stress[2]\n1,1,1,5,6,7\n")
+    project = truss(tmp_path, manual=True, sampling={"data": "old.csv"})
+    study = Study(project.path)
+    study.ask()
+    study.retry([1])
+    assert study.ask()["id"].tolist() == [1]
+
+
 def test_given_designs_have_a_column_for_each_element(tmp_path):
     (tmp_path / "first.csv").write_text("area[0],area[2]\n1.5,1.75\n")
     variables = {"area": AREA["area"] | {"baseline": 1.25}}

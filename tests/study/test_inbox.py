@@ -50,6 +50,18 @@ def test_every_request_is_answered_while_the_workers_are_busy(tmp_path):
     assert not list((project.state / "inbox").iterdir())
 
 
+def test_lists_and_files_of_curves_pass_through_the_inbox(tmp_path):
+    command = GATED + "; echo t = 0 1; echo force = 0 1"
+    project = Project(
+        tmp_path, command, 3, derived={"half": "force(0.5)"}, evaluation={"outputs": {"force": {"along": "t"}}}
+    )
+    table(project, "t,force\n0,0\n1,8\n", "curve.csv")
+    with live(project):
+        project("tell", table(project, "x,y,f,force\n0.1,0.2,7,curve.csv\n"))
+        Study(project.path).tell([{"x": 0.3, "y": 0.2, "f": 1, "force": [0, 6], "t": [0, 1]}])
+    assert [row["half"] for row in project.rows() if row["origin"] == "told"] == ["4.0", "3.0"]
+
+
 def test_errors_are_those_without_a_live_run(tmp_path):
     project = Project(tmp_path, GATED, 3)
     mistakes = [("tell", table(project, "x,y,f\n0.1,0.2,7\n0.3,wide,1\n")), ("retry", 9), ("exclude", 1, 9)]
