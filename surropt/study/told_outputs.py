@@ -70,13 +70,13 @@ class CurveTitles:
 
 def output_places(problem: Problem, table: Table, rivals: list[str]) -> dict[str, Places]:
     """The columns of each output that the table has."""
-    found = {}
+    found: dict[str, Places] = {}
     for name in problem.outputs:
         cases = {case: _columns(table, f"{name}[{case}]", rivals) for case in case_names(problem, name)}
         if places := {case: columns for case, columns in cases.items() if columns is not None}:
             if missing := [case for case in cases if case not in places]:
                 raise InputError(f"{table.path}: no column '{name}[{missing[0]}]', though other load cases have one")
-            found[name] = dict(places.items())
+            found[name] = {case: places[case] for case in cases}
         elif (columns := _columns(table, name, rivals)) is not None:
             if cases:
                 example = f"{name}[{next(iter(cases))}]"
@@ -174,7 +174,7 @@ class OutputReader:
                 own.pop()
             return None if all(map(has_no_value, own)) else self._in_row(name, title, line, cells, own)
         if isinstance(cell := cells[place], dict):
-            return self._in_table(name, title, Table(**cell | {"path": Path(cell["path"])}))
+            return self._in_table(name, title, replace(Table(**cell), path=Path(cell["path"])))
         if isinstance(content := listed(cell), list):
             return self._in_row(name, title, line, cells, content)
         if isinstance(content, dict):

@@ -121,6 +121,6 @@ def is_close(old: Any, new: Any, tolerance: float = _SAME) -> bool:
     if isinstance(old, Vector) and isinstance(new, Vector):
         if len(old) != len(new) or (old.along is None) != (new.along is None):
             return False
-        pairs = [(old.data, new.data), *([] if old.along is None else [(old.along, new.along)])]
+        pairs: list[tuple[Any, Any]] = [(old.data, new.data), *([] if old.along is None else [(old.along, new.along)])]
         return all(np.allclose(one, other, rtol=tolerance, atol=0) for one, other in pairs)
     return not (is_compound(old) or is_compound(new)) and math.isclose(old, new, rel_tol=tolerance)

@@ -14,7 +14,7 @@ from surropt.tables.titles import fold
 
 def as_text(cell: Any) -> Any:
     """A list, an array or a mapping of them, with every digit. Any other cell stays as it is."""
-    if isinstance(cell, list | tuple | Mapping) or getattr(cell, "ndim", 0):
+    if isinstance(cell, list | tuple | Mapping) or (hasattr(cell, "ndim") and cell.ndim > 0):
         return json.dumps(cell, default=_plain)
     return cell
 

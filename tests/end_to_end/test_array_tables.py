@@ -108,7 +108,7 @@ def test_load_cases_have_a_column_each_and_are_told_back(tmp_path):
     runs = other.results("all")
     assert runs["cd[climb]"].tolist() == runs["f"].tolist() == (3 * runs["x"]).tolist()
     assert runs["s[cruise][1]"].tolist() == runs["y"].tolist()
-    other.tell([{"x": 0.5, "y": 0.5, "cd[cruise]": 1, "cd[climb]": None}])
+    other.tell([{"x": 0.125, "y": 0.5, "cd[cruise]": 1, "cd[climb]": None}])
     assert other.results("all")["reason"].tolist()[-1] == "cd[climb] was told as empty"
     with pytest.raises(InputError, match=r"no column 'cd\[climb\]'"):
         other.tell([{"x": 0.5, "y": 0.5, "cd[cruise]": 1}])
