@@ -31,6 +31,7 @@ from surropt.study.calibration.residuals import Term, terms_of
 from surropt.study.ledger import Ledger
 
 _MOST_FIGURES = 12
+_MOST_TICKS = 12
 _LOG_SPAN = 300  # positive values that differ by more than this factor may get a log axis
 
 
@@ -100,7 +101,7 @@ def _bars(values: Mapping[str, Any], name: str) -> Figure:
 
 def _abscissae(vector: Vector) -> tuple[Array, dict[str, Any]]:
     if vector.along is None:
-        return np.arange(len(vector), dtype=float), axis("element")
+        return np.arange(len(vector), dtype=float), axis("element", dtick=1 + len(vector) // _MOST_TICKS)
     return vector.along, axis("abscissa", type=_scale(vector.along))
 
 

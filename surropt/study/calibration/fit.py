@@ -109,7 +109,7 @@ def _fill(fit: Fit, variables: list[Real], best: Run, found: Jacobian, misfits: 
         return
     names = [variables[j].name for j in free]
     slopes, error = found.slopes[:, free], found.error[np.ix_(free, free)]
-    variance = misfits @ misfits / (len(misfits) - len(free))
+    variance = float(misfits @ misfits) / (len(misfits) - len(free))
 
     effects = np.linalg.norm(slopes, axis=0)
     _, strengths, axes = np.linalg.svd(slopes / effects, full_matrices=False)

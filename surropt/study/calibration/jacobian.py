@@ -38,7 +38,7 @@ def jacobian(steps: Array, changes: Array) -> Jacobian:
     Raises LinAlgError if the steps do not span the variables.
     """
     size = np.abs(changes).max() or 1.0
-    reduced = np.linalg.qr(changes.T / size, mode="r").T  # the same lengths and angles, in at most `runs` columns
+    reduced = np.linalg.qr(changes.T / size).R.T  # the same lengths and angles, in at most `runs` columns
     cost, weights, error = _estimate(_tuned(steps, reduced), steps, reduced)
     if not np.isfinite(cost):
         raise np.linalg.LinAlgError("the runs give no slopes")
