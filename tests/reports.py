@@ -1,5 +1,8 @@
 """Studies of awkward shapes for the report, made by writing their journals."""
 
+import json
+import re
+
 import numpy as np
 from product import Project
 
@@ -39,6 +42,16 @@ def filled(folder, count, variables=2, objectives=1, failing=0.1, function=None,
             reconcile(workspace.spec, ledger)
             ledger.record(*events)
     return project
+
+
+def page_of(project):
+    project("report")
+    return (project.folder / "study.report.html").read_text()
+
+
+def figures(page, section):
+    part = re.search(rf'<section id="{section}">(.*?)</section>', page, re.DOTALL)[1]
+    return [json.loads(text) for text in re.findall(r'<script type="application/json">(.*?)</script>', part)]
 
 
 SHAPES = {

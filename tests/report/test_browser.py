@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from fits import decaying_curves
 from playwright.sync_api import sync_playwright
 from reports import MARKUP, SHAPES, filled
 from solvers import need
@@ -48,6 +49,13 @@ def test_every_shape_of_study_is_drawn_without_errors_or_network(visit, tmp_path
         assert page.inner_text("h1") == MARKUP and page.text_content("#scatter .xtitle") == f"f {MARKUP}"
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=Path(folder, f"{shape}.png"), full_page=True)
+
+
+def test_a_calibration_is_drawn(visit, tmp_path):
+    page = visit(decaying_curves(tmp_path))
+    assert page.locator("#calibration .js-plotly-plot").count() == 2 and "±" in page.inner_text("#fitted td")
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=Path(folder, "calibration.png"), full_page=True)
 
 
 def test_the_plot_the_lines_and_the_table_follow_each_other(visit, tmp_path):

@@ -1,22 +1,9 @@
-import json
-import re
-
 import numpy as np
 import pytest
 from product import BOWL, GATE, Project, wait_until
-from reports import filled
+from reports import figures, filled, page_of
 
 from surropt.report.answer import knee
-
-
-def page_of(project):
-    project("report")
-    return (project.folder / "study.report.html").read_text()
-
-
-def figures(page, section):
-    part = re.search(rf'<section id="{section}">(.*?)</section>', page, re.DOTALL)[1]
-    return [json.loads(text) for text in re.findall(r'<script type="application/json">(.*?)</script>', part)]
 
 
 def test_the_sensitivities_of_ishigamis_function_are_the_known_ones(tmp_path):
