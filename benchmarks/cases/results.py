@@ -15,6 +15,7 @@ from simulated import in_parallel
 import surropt
 from surropt.core.pareto import hypervolume, reference_point
 from surropt.report.charts import BLUE, GREY, ORANGE, VERMILION
+from surropt.study.calibration.notation import with_deviation
 
 _STUDIES = (
     "hull/grid",
@@ -25,6 +26,8 @@ _STUDIES = (
     "structure/study",
     "circuit/study",
     "diffuser/study",
+    "diode/study",
+    "airfoil_cases/study",
 )
 
 
@@ -73,7 +76,7 @@ def _front(case: str, status: dict, runs, titles: tuple[str, str]) -> str:
     )
 
 
-def _airfoil(status: dict, _) -> str:
+def _draw_airfoils(case: str, status: dict) -> None:
     shape = runpy.run_path(CASES / "airfoil/shape.py")
 
     def draw(panel) -> None:
@@ -83,8 +86,31 @@ def _airfoil(status: dict, _) -> str:
                 [*shape["STATIONS"][::-1], *shape["STATIONS"]], [*upper[::-1], *lower], color=colour, label=label
             )
 
-    _picture("airfoil", "x / chord", "y / chord", draw)
+    _picture(case, "x / chord", "y / chord", draw)
+
+
+def _airfoil(status: dict, _) -> str:
+    _draw_airfoils("airfoil", status)
     return _gain(status, "drag")
+
+
+def _airfoil_cases(status: dict, _) -> str:
+    _draw_airfoils("airfoil_cases", status)
+    rows = [
+        [label, *(f"{1e4 * status[label][f'cd[{case}]']:.1f}" for case in ("dash", "cruise", "climb"))]
+        for label in ("baseline", "best")
+    ]
+    return f"{_gain(status, 'drag')}\n\n{table(['Drag in counts', 'Dash', 'Cruise', 'Climb'], rows)}"
+
+
+def _diode(status: dict, _) -> str:
+    truth = runpy.run_path(CASES / "diode/measure.py")["TRUTH"]
+    rows = [
+        [f"`{name}`", f"{value:g}", with_deviation(status["best"][name], status["parameter_std"][name])]
+        for name, value in truth.items()
+    ]
+    closing = f"After {status['evaluations']} runs the misfit is {status['best']['misfit']:.2%} of the current."
+    return f"{table(['Parameter', 'True value', 'Fitted value ± deviation'], rows)}\n\n{closing}"
 
 
 def _diffuser(status: dict, runs) -> str:
@@ -121,7 +147,7 @@ def _structure(status: dict, runs) -> str:
 def _wind_farm(status: dict, _) -> str:
     def draw(panel) -> None:
         for label, colour, mark in (("baseline", GREY, "x"), ("best", BLUE, "o")):
-            panel.plot(*np.reshape(list(status[label].values())[1:19], (9, 2)).T, mark, color=colour, label=label)
+            panel.plot(*np.reshape(list(status[label].values())[1:19], (2, 9)), mark, color=colour, label=label)
         panel.set_aspect("equal")
 
     _picture("wind_farm", "east [m]", "north [m]", draw)
@@ -156,7 +182,7 @@ def _hull(grid: dict, search: dict) -> str:
 
 def tables(scale: float) -> dict[str, str]:
     results = in_parallel(_run, [(name,) for name in _STUDIES])
-    grid, hull, farm, aeroelastic, airfoil, structure, circuit, diffuser = results
+    grid, hull, farm, aeroelastic, airfoil, structure, circuit, diffuser, diode, airfoil_cases = results
     return {
         "case-airfoil": _airfoil(*airfoil),
         "case-aeroelastic": _front("aeroelastic", *aeroelastic, ("Lift coefficient", "Twist [°]")),
@@ -165,4 +191,6 @@ def tables(scale: float) -> dict[str, str]:
         "case-wind-farm": _wind_farm(*farm),
         "case-circuit": _front("circuit", *circuit, ("Gain [dB]", "Bandwidth [MHz]")),
         "case-diffuser": _diffuser(*diffuser),
+        "case-diode": _diode(*diode),
+        "case-airfoil-cases": _airfoil_cases(*airfoil_cases),
     }

@@ -14,11 +14,11 @@ def deficit(east, north, direction):
     return (1 - sqrt(1 - THRUST)) * (ROTOR / 2 / width) ** 2 * exp(-((aside / width) ** 2)) if behind > 0 else 0.0
 
 
-def simulate(**values):
-    places = [(values[f"x{k}"], values[f"y{k}"]) for k in range(1, 10)]
+def simulate(x, y):
+    places = list(zip(x, y, strict=True))
     losses = (
-        (share, hypot(*(deficit(x - a, y - b, d) for a, b in places)))
+        (share, hypot(*(deficit(east - a, north - b, d) for a, b in places)))
         for d, share in WIND_ROSE.items()
-        for x, y in places
+        for east, north in places
     )
     return {"power": RATED * sum(share * (1 - loss) ** 3 for share, loss in losses)}

@@ -32,6 +32,23 @@ def test_airfoil(tmp_path):
     assert status["best"]["drag"] < status["baseline"]["drag"] and status["best"]["thickness"] >= 0.1199
 
 
+def test_airfoil_at_three_lifts(tmp_path):
+    need("xfoil", "cc")
+    status, _ = run(tmp_path, "airfoil_cases/study", convergence={"max_evaluations": 16})
+    baseline = status["baseline"]
+    assert baseline["cd[cruise]"] == pytest.approx(0.00765, rel=0.02)  # as in the study of one lift coefficient
+    assert baseline["cd[dash]"] < baseline["cd[cruise]"] < baseline["cd[climb]"]
+    mean = 0.25 * baseline["cd[dash]"] + 0.5 * baseline["cd[cruise]"] + 0.25 * baseline["cd[climb]"]
+    assert status["best"]["drag"] <= baseline["drag"] == pytest.approx(1e4 * mean)
+
+
+def test_diode(tmp_path):
+    need("ngspice")
+    status, _ = run(tmp_path, "diode/study")
+    for name, true in runpy.run_path(ROOT / "case_studies/diode/measure.py")["TRUTH"].items():
+        assert abs(status["best"][name] - true) < 3 * status["parameter_std"][name] < 0.1 * true
+
+
 def test_aeroelastic(tmp_path):
     need("xfoil", "cc")
     status, _ = run(tmp_path, "aeroelastic/study", sampling={"points": 8}, convergence={"max_evaluations": 12})
@@ -88,7 +105,7 @@ def test_hull_search(tmp_path):
 
 def test_wind_farm(tmp_path):
     status, runs = run(tmp_path, "wind_farm/study", convergence={"max_evaluations": 14})
-    assert all(pdist(layout.reshape(9, 2)).min() >= 160 for layout in runs.iloc[:, 1:19].to_numpy())
+    assert all(pdist(layout.reshape(2, 9).T).min() >= 160 for layout in runs.iloc[:, 1:19].to_numpy())
     assert status["baseline"]["power"] < status["best"]["power"] < 13.5
     deficit = runpy.run_path(ROOT / "case_studies/wind_farm/farm.py")["deficit"]
     assert deficit(400, 0, 270) == pytest.approx((1 - 0.2**0.5) / 1.75**2) and deficit(-400, 0, 270) == 0
