@@ -121,6 +121,9 @@ def test_a_retried_row_of_old_data_does_not_come_back(tmp_path):
     study.ask()
     study.retry([1])
     assert study.ask()["id"].tolist() == [1]
+    study.tell([{"id": 1, "stress": [8, 9, 10]}])
+    study.ask()
+    assert study.results("all")["stress[0]"].dropna().tolist() == [8]
 
 
 def test_given_designs_have_a_column_for_each_element(tmp_path):
