@@ -1,9 +1,10 @@
 """Sends kill -9 to a study's driver at random moments, and checks that no run is lost or made twice.
 
-    python benchmarks/kills.py [--kills 1000] [--seed 0]
+    python benchmarks/kills.py [--kills 1000] [--seed 0] [--cases]
 
 Between kills the study file is edited. Results are told beside the driver, and some of those commands are killed too.
 The solver keeps its own log of every start and result, which the export is held against.
+With --cases each design has three load cases, and one of the edits adds a fourth.
 """
 
 import argparse
@@ -34,6 +35,15 @@ echo "f = $f"
 echo "g = $g"
 echo "$1 $2 $3 $f $g" >> ../../../finished
 """
+CASE_SOLVER = """\
+echo "$1 $4" >> ../../../started
+sleep 0.0$((($1 * 7 + $5 * 3) % 10))
+f=$(awk -v x="$2" -v y="$3" -v load="$5" 'BEGIN { printf "%.17g", sin(load * x) + cos(5 * y) }')
+[ $(($1 % 5)) = 0 ] && [ "$4" = climb ] && f=nan
+echo "f = $f"
+echo "$1 $4 $2 $3 $f" >> ../../../finished
+"""
+LOADS = {"cruise": 3, "climb": 5, "landing": 7, "gust": 9}
 DIVERGES_EVERY = 11  # runs, as in SOLVER
 EDIT_SHARE, TELL_SHARE, KILLED_TELL_SHARE = 0.25, 0.3, 0.3  # of the kills; of the kills; of the tells
 JOURNAL_BYTES = 1200  # a driver may write this much, about two runs' worth, before it is killed
@@ -169,12 +179,52 @@ class Victim:
         return journal.stat().st_size if journal.exists() else 0
 
 
-def torment(folder, seed, kills, budget=24, workers=3, meddle=True):
+class VictimWithCases(Victim):
+    """Its solver's log names the load case too. The case `climb` fails in every fifth design."""
+
+    def __init__(self, folder, seed, budget, workers):
+        super().__init__(folder, seed, budget, workers)
+        (folder / "solver.sh").write_text(CASE_SOLVER)
+        self.study["evaluation"] |= {
+            "command": "sh ../../../solver.sh {{run_id}} {{x}} {{y}} {{case}} {{load}}",
+            "cases": [{"name": name, "constants": {"load": LOADS[name]}} for name in list(LOADS)[:-1]],
+        }
+        self.study |= {"derived": {"worst": "max(f)"}, "objectives": {"worst": "minimize"}}
+        self._save()
+
+    def edit(self):
+        evaluation = self.study["evaluation"]
+        if len(evaluation["cases"]) < len(LOADS):
+            evaluation["cases"].append({"name": "gust", "constants": {"load": LOADS["gust"]}})
+        else:
+            self.study["convergence"]["max_evaluations"] += 1
+            evaluation["workers"] = evaluation["workers"] % 4 + 1
+        self.counts["edits"] += 1
+        self._save()
+
+    def _tell(self):
+        """Tells do not depend on load cases, so they are left to the plain study."""
+
+    def _verify_runs(self, rows):
+        assert len(rows) == self.study["convergence"]["max_evaluations"], "the budget was not spent exactly"
+        started = (self.folder / "started").read_text().splitlines()
+        assert len(set(started)) == len(started), f"a job was made twice: {sorted(started)}"
+        truth = {(run, case): rest for run, case, *rest in map(str.split, (self.folder / "finished").read_text().splitlines())}
+        assert len(truth) == len(started), "a job was cut short"
+        for row in rows:
+            assert row["status"] == ("ok" if int(row["id"]) % 5 else "failed"), row
+            for case in self.study["evaluation"]["cases"] if row["status"] == "ok" else ():
+                x, y, f = truth[row["id"], case["name"]]
+                assert (row["x"], row["y"], float(row[f"f[{case['name']}]"])) == (x, y, float(f)), row
+        self.counts["jobs"] += len(started)
+
+
+def torment(folder, seed, kills, budget=24, workers=3, meddle=True, cases=False):
     """Runs one study to its end through at most `kills` kills. Returns the counts, and the solver's exported rows.
 
     `meddle` adds the edits and the tells.
     """
-    victim = Victim(folder, seed, budget, workers)
+    victim = (VictimWithCases if cases else Victim)(folder, seed, budget, workers)
     while not victim.drive(kill=victim.counts["kills"] < kills, tell=meddle and victim.rng.random() < TELL_SHARE):
         if meddle and victim.rng.random() < EDIT_SHARE:
             victim.edit()
@@ -194,12 +244,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--kills", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cases", action="store_true")
     args = parser.parse_args()
     warm_up()
     totals = Counter()
     while totals["kills"] < args.kills:
         with tempfile.TemporaryDirectory() as folder:
-            counts, _ = torment(Path(folder), args.seed + totals["studies"], args.kills - totals["kills"])
+            counts, _ = torment(Path(folder), args.seed + totals["studies"], args.kills - totals["kills"], cases=args.cases)
         totals.update(counts, studies=1)
     print(", ".join(f"{count} {what}" for what, count in totals.items()))
     print("No run was lost or made twice, every acknowledged result is there once, and every budget is exact.")

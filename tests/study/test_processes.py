@@ -131,6 +131,12 @@ def test_random_kills_lose_and_repeat_nothing(tmp_path):
     assert counts["kills"] >= 6 and counts["edits"] and counts["acknowledged tells"]
 
 
+def test_random_kills_lose_and_repeat_no_load_case(tmp_path):
+    warm_up()
+    counts, _ = torment(tmp_path, seed=1, kills=10, budget=7, cases=True)
+    assert counts["kills"] >= 6 and counts["edits"]
+
+
 def test_one_worker_gives_the_same_points_interrupted_or_not(tmp_path):
     warm_up()
     tables = []

@@ -11,10 +11,14 @@ from surropt.store.journal import Event
 from surropt.study.salvage.folders import RunFolder
 
 
+_Job = tuple[int, str]  # a run's id, and a load case
+
+
 @dataclass(eq=False)
 class Attempt:
     """One try at a design, or one result that was told.
 
+    case: its load case's name at the time. A told result has none, since it covers them all.
     place: the index of its first event; infinite if only its folder is left.
     started, finished, changes: indices of its events. `changes` read it again or add outputs.
     guessed: an event without a token was given to it, as the latest attempt under that id.
@@ -26,6 +30,7 @@ class Attempt:
     run_id: int
     token: str | None
     place: float
+    case: str = ""
     started: int | None = None
     finished: int | None = None
     changes: list[int] = field(default_factory=list)
@@ -45,7 +50,7 @@ def gather_attempts(found: list[Found], folders: list[RunFolder]) -> list[Attemp
         if "id" in item.event:
             gatherer.take(index, item.event)
     for folder in folders:
-        gatherer.by_token(folder.run_id, folder.token, math.inf).folder = folder
+        gatherer.by_token((folder.run_id, folder.case), folder.token, math.inf).folder = folder
     return gatherer.attempts
 
 
@@ -53,22 +58,22 @@ class _Gatherer:
     def __init__(self, found: list[Found]) -> None:
         self._found = found
         self._tokens: dict[str, Attempt] = {}
-        self._by_id: dict[int, list[Attempt]] = defaultdict(list)
+        self._by_job: dict[_Job, list[Attempt]] = defaultdict(list)
         self.attempts: list[Attempt] = []
 
-    def by_token(self, run_id: int, token: str, place: float) -> Attempt:
+    def by_token(self, job: _Job, token: str, place: float) -> Attempt:
         if token not in self._tokens:
-            self._tokens[token] = self._new(run_id, token, place)
+            self._tokens[token] = self._new(job, token, place)
         return self._tokens[token]
 
     def take(self, index: int, event: Event) -> None:
-        kind, run_id = event["event"], event["id"]
+        kind, job = event["event"], _job_of(event)
         if kind == "started" and event["token"]:
-            self.by_token(run_id, event["token"], index).started = index
+            self.by_token(job, event["token"], index).started = index
         elif is_told(event):
-            self._new(run_id, None, index).finished = index
+            self._new(job, None, index).finished = index
         elif kind == "finished":
-            (self._owner(index, event, is_over=False) or self._new(run_id, "", index)).finished = index
+            (self._owner(index, event, is_over=False) or self._new(job, "", index)).finished = index
         elif kind == "submitted" and (attempt := self._owner(index, event, is_over=False)):
             attempt.handle = event["handle"]
         elif kind == "interrupted" and event["cause"] != "requested" and (attempt := self._owner(index, event)):
@@ -78,8 +83,8 @@ class _Gatherer:
 
     def _owner(self, index: int, event: Event, is_over: bool | None = None) -> Attempt | None:
         if token := event.get("token"):
-            return self.by_token(event["id"], token, index)
-        if not (earlier := self._by_id[event["id"]]):
+            return self.by_token(_job_of(event), token, index)
+        if not (earlier := self._by_job[_job_of(event)]):
             return None
         attempt = earlier[-1]
         if is_over is not None and is_over != (attempt.finished is not None or attempt.rejected is not None):
@@ -89,12 +94,16 @@ class _Gatherer:
             attempt.guessed_over_gap = self._found[index].gaps != self._found[int(attempt.place)].gaps
         return attempt
 
-    def _new(self, run_id: int, token: str | None, place: float) -> Attempt:
+    def _new(self, job: _Job, token: str | None, place: float) -> Attempt:
         """The token is None for a told result, and empty for a solver's result whose start is lost."""
-        attempt = Attempt(run_id, token, place, guessed=token == "", guessed_over_gap=token == "")
-        self._by_id[run_id].append(attempt)
+        attempt = Attempt(job[0], token, place, job[1], guessed=token == "", guessed_over_gap=token == "")
+        self._by_job[job].append(attempt)
         self.attempts.append(attempt)
         return attempt
+
+
+def _job_of(event: Event) -> _Job:
+    return event["id"], event.get("case", "")
 
 
 def is_told(event: Event) -> bool:

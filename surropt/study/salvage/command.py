@@ -56,7 +56,7 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
         placing = Placing(spec, found, attempts)
         rebuilt = Rebuilding(spec, found, placing)
         counts = rebuilt.history().counts
-        if is_sound and not any(run.chosen in unknown for run in rebuilt.runs):
+        if is_sound and not any(attempt in unknown for run in rebuilt.runs for attempt in run.chosen):
             return None
         lock.check()
         copy = study.unused_journal_copy() if original else None
@@ -70,7 +70,7 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
     return Salvaged(
         copy,
         counts,
-        [run.new_id for run in rebuilt.runs if run.chosen and run.chosen.result and run.chosen.finished is None],
+        [run.new_id for run in rebuilt.runs if any(a.result and a.finished is None for a in run.chosen)],
         [(run.old_id, run.new_id) for run in rebuilt.runs if run.old_id != run.new_id],
         [run_id for run_id in range(1, max(ids, default=0)) if run_id not in ids],
         [f"{_where(study, found, attempt)}: {why}" for attempt, why in placing.left_out.items()],
@@ -95,8 +95,9 @@ def _was_given_up(attempt: Attempt) -> bool:
 
 def _arrange_folders(study: StudyFolder, runs: list[Candidate], attempts: list[Attempt]) -> None:
     """Leaves under `runs` only the folder of each run's own attempt. Nothing is deleted."""
-    homes = {run.chosen: study.run(run.new_id) for run in runs if run.chosen}
-    replaced = {attempt for run in runs if run.chosen for attempt in run.attempts} - homes.keys()
+    homes = {attempt: study.run(run.new_id, attempt.case) for run in runs for attempt in run.chosen}
+    parts = [part for run in runs for part in run.parts.values()]
+    replaced = {attempt for part in parts if part.chosen for attempt in part.attempts} - homes.keys()
     folders = [(attempt, attempt.folder) for attempt in attempts if attempt.folder]
 
     def move_aside(path: Path) -> None:

@@ -23,7 +23,7 @@ from surropt.store.journal import Event
 from surropt.store.records import Run
 from surropt.study import cases
 
-_NAME = re.compile(r"(\d+)(?:\.(\d+))?")
+_NAME = re.compile(r"(\d+)(?:-(.+))?")  # a run's id, and its load case
 _TOKEN = re.compile(r"[0-9a-f]{16}")
 
 
@@ -37,6 +37,7 @@ class RunFolder:
 
     path: Path
     run_id: int
+    case: str
     token: str
     note: dict[str, Any]
     values: dict[str, Any] | None
@@ -59,35 +60,37 @@ def run_folders(study: StudyFolder) -> list[RunFolder]:
     """The folders in which a solver was launched. For each id the oldest comes first."""
     named = []
     for path in (*study.path.glob("attempts/*"), *study.path.glob("runs/*")):
-        if name := _NAME.fullmatch(path.name):
-            named.append((int(name[1]), int(name[2]) if name[2] else math.inf, path))
+        stem, _, number = path.name.rpartition(".") if path.parent.name == "attempts" else (path.name, "", "")
+        if (name := _NAME.fullmatch(stem)) and (number.isdecimal() or not number):
+            named.append((int(name[1]), int(number) if number else math.inf, name[2] or "", path))
     folders = []
-    for run_id, _, path in sorted(named):
+    for run_id, _, case, path in sorted(named):
         stems = {file.name.partition(".")[0] for file in (path / PRIVATE).glob("*")}
         tokens = sorted(filter(_TOKEN.fullmatch, stems))
         for token in tokens:
             job, note = Job(token, path, None), read_note(path, token)
             start = read_start(job)
             ending = _ending(job, start)
-            folders.append(
-                RunFolder(path, note.get("id", run_id), token, note, _values(path), start, ending, len(tokens) > 1)
-            )
+            own_id, is_shared = note.get("id", run_id), len(tokens) > 1
+            folders.append(RunFolder(path, own_id, case, token, note, _values(path), start, ending, is_shared))
     return folders
 
 
-def read_result(spec: Spec, run: Run, folder: RunFolder) -> Event | None:
+def read_result(spec: Spec, run: Run, case: str, folder: RunFolder) -> Event | None:
     """The folder's result by today's rules. None if the solver has not ended, or was ended from outside."""
     ending = folder.ending
     if ending is None or ending.kind not in ("done", "failed"):
         return None
     if spec.problem.level(run.fidelity) < 0 or not run.design.keys() >= set(spec.problem.space.names):
         return None
+    if case not in (solver.case for solver in spec.solvers):
+        return None
     seconds = None if ending.seconds is None else round(ending.seconds, 4)
     result: Event = {"status": "failed", "outputs": {}, "reason": ending.reason, "seconds": seconds, "readable": False}
     if ending.kind == "failed":
         return result
     try:
-        outputs = cases.collect(spec, cases.make_case(spec, run, folder.path))
+        outputs = cases.collect(spec, cases.make_case(spec, run, folder.path, load_case=case))
     except RunFailure as failure:
         return result | {"reason": str(failure), "readable": True}
     return result | {"status": "ok", "outputs": outputs, "readable": True}

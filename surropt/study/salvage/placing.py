@@ -9,7 +9,7 @@ from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.core.variables import Design
-from surropt.core.vectors import Vector
+from surropt.core.vectors import PerCase, Vector
 from surropt.store.fragments import Found
 from surropt.store.journal import Event
 from surropt.store.records import FINISHED, IMPORTED, Run
@@ -17,6 +17,17 @@ from surropt.study.salvage.attempts import Attempt
 from surropt.study.salvage.folders import read_result
 
 _RESULT_KEYS = ("status", "outputs", "reason", "seconds", "readable")
+
+
+@dataclass(eq=False)
+class Part:
+    """The attempts at one load case of a design, under the name that the case has now. Told results have none."""
+
+    case: str
+    attempts: list[Attempt] = field(default_factory=list)
+    chosen: Attempt | None = None
+    is_excluded: bool = False
+    is_requested: bool = False
 
 
 @dataclass(eq=False)
@@ -30,10 +41,17 @@ class Candidate:
     place: float
     created: Event = field(default_factory=dict)
     attempts: list[Attempt] = field(default_factory=list)
-    chosen: Attempt | None = None
-    is_excluded: bool = False
-    is_requested: bool = False
+    parts: dict[str, Part] = field(default_factory=dict)
     new_id: int = 0
+
+    @property
+    def is_excluded(self) -> bool:
+        """`retry` lifts an exclusion, but leaves no mark on the load cases that it does not repeat."""
+        return bool(self.parts) and all(part.is_excluded for part in self.parts.values())
+
+    @property
+    def chosen(self) -> list[Attempt]:
+        return [part.chosen for part in self.parts.values() if part.chosen]
 
 
 class Placing:
@@ -62,14 +80,16 @@ class Placing:
         for run_id in self._clashing:
             self._leave_out_mixed_folders(self._by_id[run_id])
         for candidate in self.candidates:
-            self._choose(candidate)
+            self._divide(candidate)
+            for part in candidate.parts.values():
+                self._choose(candidate, part)
         self.left_out = {attempt: why for attempt, why in self.left_out.items() if not self._is_copy(attempt)}
 
     def _is_copy(self, attempt: Attempt) -> bool:
         """Whether a line that could not be placed only repeats outputs that were, so that nothing is missing."""
         if attempt.folder or not (recorded := self._recorded(attempt)) or not recorded["outputs"]:
             return False
-        placed = (candidate.chosen.result for candidate in self._by_id[attempt.run_id] if candidate.chosen)
+        placed = (chosen.result for candidate in self._by_id[attempt.run_id] for chosen in candidate.chosen)
         return any(result and result["outputs"] == recorded["outputs"] for result in placed)
 
     def _create(self, index: int, event: Event) -> None:
@@ -106,6 +126,12 @@ class Placing:
             design |= edit["fill"] | edit.get("fills", {}).get(str(record["id"]), {})
             fidelity = edit.get("renamed", {}).get(fidelity or "", fidelity)
         return design, fidelity
+
+    def _case_now(self, case: str, index: float) -> str:
+        """The name that later edits have given to a load case."""
+        for _, edit in (pair for pair in self._edits if pair[0] > index):
+            case = edit.get("renamed_cases", {}).get(case, case)
+        return case
 
     def _place_by_own_record(self, attempt: Attempt) -> bool:
         """Uses the design in the attempt's own folder or result. Says whether it had one."""
@@ -178,7 +204,7 @@ class Placing:
         if recorded is None and attempt.handle and folder.start is None and folder.path.parent.name == "runs":
             return None  # only the cluster knows whether the job was cut short, and resuming asks it
         run = Run(candidate.old_id, candidate.design, candidate.origin, fidelity=candidate.fidelity)
-        read = read_result(self._spec, run, folder)
+        read = read_result(self._spec, run, self._case_now(attempt.case, attempt.place), folder)
         if recorded is None or read is None:
             return recorded or read
         differs = any(recorded["outputs"].get(name, value) != value for name, value in read["outputs"].items())
@@ -193,7 +219,7 @@ class Placing:
         result = {"readable": False} | {k: v for k, v in event.get("result", event).items() if k in _RESULT_KEYS}
         outputs = result.get("outputs")
         are_numbers = isinstance(outputs, dict) and all(
-            isinstance(value, int | float | Vector) for value in outputs.values()
+            isinstance(value, int | float | Vector | PerCase) for value in outputs.values()
         )
         return result if are_numbers and result.get("status") in FINISHED and "reason" in result else None
 
@@ -202,47 +228,57 @@ class Placing:
         held = [(c, attempt, attempt.folder) for c in alike for attempt in c.attempts if attempt.folder]
         for candidate, attempt, folder in held:
             is_listed = self._spec.problem.level(candidate.fidelity) >= 0
-            by_path = is_listed and "run_dir" in self._spec.level(candidate.fidelity).inspection.mentioned
+            by_path = is_listed and "run_dir" in self._spec.level(candidate.fidelity, attempt.case).inspection.mentioned
             wrote_elsewhere = attempt.result and attempt.result["readable"] and attempt.result["status"] != "ok"
             for other_candidate, other, other_folder in held:
-                if (by_path or wrote_elsewhere) and other_candidate is not candidate and folder.overlaps(other_folder):
+                is_rival = other_candidate is not candidate and other.case == attempt.case
+                if (by_path or wrote_elsewhere) and is_rival and folder.overlaps(other_folder):
                     for mixed in (attempt, other):
                         mixed.is_in_doubt = True
                         self.left_out[mixed] = "two designs ran under this path at once, so their files may be mixed"
 
-    def _choose(self, candidate: Candidate) -> None:
+    def _divide(self, candidate: Candidate) -> None:
+        """Sorts the attempts by load case. A case that only `retry` names gets a part too."""
+        for attempt in candidate.attempts:
+            case = self._case_now(attempt.case, attempt.place)
+            candidate.parts.setdefault(case, Part(case)).attempts.append(attempt)
+        for index in self._orders[candidate.old_id]:
+            case = self._case_now(self._events[index].get("case", ""), index)
+            if self._events[index].get("cause") == "requested" or not candidate.parts:
+                candidate.parts.setdefault(case, Part(case))
+
+    def _choose(self, candidate: Candidate, part: Part) -> None:
         """The latest result stands, unless the user or the study set it aside."""
-        attempts = [a for a in candidate.attempts if a not in self.left_out and a.rejected != "salvage"]
+        attempts = [a for a in part.attempts if a not in self.left_out and a.rejected != "salvage"]
         # An attempt that only its folder knows came before the others if they pushed that folder aside.
         attempts.sort(key=lambda a: -1 if a.place == math.inf and _was_pushed_aside(a) else a.place)
         usable = [a for a in attempts if a.result and a.rejected in (None, "excluded")]
         last = attempts[-1] if attempts else None
         if usable and (usable[-1] is last or usable[-1].finished is not None or _has_note(usable[-1])):
-            candidate.chosen = usable[-1]
+            part.chosen = usable[-1]
         elif last and last.token and not last.result and not last.rejected and last.folder:
-            candidate.chosen = last  # it may still be running
-        chosen = candidate.chosen
-        if usable and chosen is not usable[-1]:
+            part.chosen = last  # it may still be running
+        if usable and part.chosen is not usable[-1]:
             self.left_out[usable[-1]] = "it was started again later, and the reason is lost"
-        candidate.is_excluded = last is not None and last.rejected == "excluded"
-        candidate.is_requested = last is not None and last.rejected == "requested"
-        self._follow_orders(candidate)
+        part.is_requested = last is not None and last.rejected == "requested"
+        part.is_excluded = last is not None and last.rejected == "excluded"
+        self._follow_orders(candidate, part)
 
-    def _follow_orders(self, candidate: Candidate) -> None:
+    def _follow_orders(self, candidate: Candidate, part: Part) -> None:
         """`exclude` and `retry` name only an id, so they hold for every design that had it by then."""
-        chosen = candidate.chosen
+        chosen = part.chosen
         for index in self._orders[candidate.old_id]:
             event = self._events[index]
             if index < candidate.place < math.inf or (chosen and index < chosen.place < math.inf):
                 continue
             if event["event"] == "excluded":
-                candidate.is_excluded = True
-            elif event.get("cause") == "requested":
-                candidate.is_excluded, candidate.is_requested = False, True
+                part.is_excluded = True
+            elif event.get("cause") == "requested" and self._case_now(event.get("case", ""), index) == part.case:
+                part.is_excluded, part.is_requested = False, True
                 if chosen and (chosen.place < index or not self._answers_retry(candidate, chosen, index)):
-                    candidate.chosen = None
+                    part.chosen = None
             elif event["event"] == "started" and event["token"] is None:
-                candidate.created, candidate.is_requested = candidate.created | {"asked": True}, False
+                candidate.created, part.is_requested = candidate.created | {"asked": True}, False
 
     def _answers_retry(self, candidate: Candidate, attempt: Attempt, index: int) -> bool:
         """Whether an attempt that only its folder knows came after the `retry` at `index`."""

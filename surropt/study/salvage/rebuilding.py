@@ -20,6 +20,7 @@ from surropt.store.fragments import Found
 from surropt.store.history import History
 from surropt.store.journal import Event
 from surropt.store.records import IMPORTED
+from surropt.study.edits import settings_of
 from surropt.study.inputs import as_recorded, current_setup
 from surropt.study.received import Received, same_input
 from surropt.study.salvage.attempts import Attempt
@@ -39,7 +40,7 @@ class Rebuilding:
         self._setups = {event["key"]: event for event in self._old if event["event"] == "setup"}
         self._settings = [(index, event) for index, event in enumerate(self._old) if _is_usable_settings(event)]
         self.settings_were_lost = not self._settings
-        today = {"event": "settings", "study": spec.data, "fingerprints": dict(spec.inspection.fingerprints)}
+        today = {"event": "settings", **settings_of(spec)}
         self._settings = self._settings or [(0, today | {"time": self._now})]
         self._problem = problem_of(self._settings[-1][1]["study"])
         self.runs = [candidate for candidate in placing.candidates if self._fits_variables(candidate)]
@@ -72,7 +73,7 @@ class Rebuilding:
         """An id stays with the first design that had it and has a result. The others get new ids."""
         spare = itertools.count(max((run.old_id for run in self.runs), default=0) + 1)
         for old_id, alike in itertools.groupby(self.runs, lambda run: run.old_id):
-            for rank, run in enumerate(sorted(alike, key=lambda run: not (run.chosen and run.chosen.result))):
+            for rank, run in enumerate(sorted(alike, key=lambda run: not any(a.result for a in run.chosen))):
                 run.new_id = next(spare) if rank or old_id < 1 else old_id
         self.runs.sort(key=lambda run: run.new_id)
 
@@ -81,7 +82,7 @@ class Rebuilding:
         placed: list[_Placed] = [*settings[1:]]
         placed += [(i, event) for i, event in enumerate(self._old) if event["event"] in ("opened", "stopped")]
         for run in self.runs:
-            placed += self._attempt_events(run, run.chosen) if run.chosen else []
+            placed += [event for attempt in run.chosen for event in self._attempt_events(run, attempt)]
         memories = [event["memory"] for event in self._old if event["event"] == "planned" and "memory" in event]
         events = [
             {"event": "planned", "designs": [], "memory": memories[-1] if memories else {}},
@@ -100,7 +101,7 @@ class Rebuilding:
         ]
 
     def _attempt_events(self, run: Candidate, attempt: Attempt) -> list[_Placed]:
-        own, placed = {"id": run.new_id}, list[_Placed]()
+        own, placed = _address(run, attempt.case), list[_Placed]()
         if attempt.token is not None:
             placed.append((attempt.place, self._started(run, attempt) | own))
         if attempt.result is None:
@@ -126,7 +127,7 @@ class Rebuilding:
         if "setup" in note:
             content, derived = note["setup"], note["derived"]
         elif values and self._spec.problem.level(run.fidelity) >= 0:
-            today, formulas = current_setup(self._spec, run.fidelity), self._problem.space.derived
+            today, formulas = current_setup(self._spec, run.fidelity, attempt.case), self._problem.space.derived
             constants = {name: value for name, value in values.items() if name not in (*run.design, *formulas)}
             content = vars(today) | {"constants": constants, "used": sorted(today.used)}
             derived = {name: values[name] for name in formulas if name in values}
@@ -145,12 +146,14 @@ class Rebuilding:
         fills = {run.id: {n: v for n, v in centre.items() if n not in run.design} for run in history.runs.values()}
         dropped = False
         for mismatch in received.mismatches(fills):
-            run = runs[mismatch.evaluation.run.id]
-            if mismatch.certain and run.chosen:
-                expected = as_recorded(self._problem.at(run.fidelity).space.values(run.design).get(mismatch.what))
-                if not same_input(expected, mismatch.was):
+            job = mismatch.evaluation
+            run = runs[job.run.id]
+            part = run.parts.get(job.load_case if job.token else "") or run.parts.get(job.load_case)
+            if mismatch.certain and part and part.chosen:
+                values = self._problem.at(run.fidelity, job.load_case).space.values(run.design)
+                if not same_input(as_recorded(values.get(mismatch.what)), mismatch.was):
                     why = f"its solver received {mismatch.what} = {mismatch.was}, but the study has {mismatch.now}"
-                    self._left_out[run.chosen], run.chosen, dropped = why, None, True
+                    self._left_out[part.chosen], part.chosen, dropped = why, None, True
         return dropped
 
 
@@ -164,10 +167,13 @@ def _created(run: Candidate) -> Event:
 def _last_events(run: Candidate) -> list[Event]:
     if run.is_excluded:
         return [{"event": "excluded", "id": run.new_id}]
-    if run.is_requested and run.chosen is None:
-        reason = "to be run again at the user's request"
-        return [{"event": "interrupted", "id": run.new_id, "cause": "requested", "reason": reason}]
-    return []
+    because = {"cause": "requested", "reason": "to be run again at the user's request"}
+    due = [part for part in run.parts.values() if part.is_requested and part.chosen is None]
+    return [{"event": "interrupted", **_address(run, part.case), **because} for part in due]
+
+
+def _address(run: Candidate, case: str) -> Event:
+    return {"id": run.new_id} | ({"case": case} if case else {})
 
 
 def _is_usable_settings(event: Event) -> bool:
