@@ -209,7 +209,10 @@ class VictimWithCases(Victim):
         assert len(rows) == self.study["convergence"]["max_evaluations"], "the budget was not spent exactly"
         started = (self.folder / "started").read_text().splitlines()
         assert len(set(started)) == len(started), f"a job was made twice: {sorted(started)}"
-        truth = {(run, case): rest for run, case, *rest in map(str.split, (self.folder / "finished").read_text().splitlines())}
+        truth = {
+            (run, case): rest
+            for run, case, *rest in map(str.split, (self.folder / "finished").read_text().splitlines())
+        }
         assert len(truth) == len(started), "a job was cut short"
         for row in rows:
             assert row["status"] == ("ok" if int(row["id"]) % 5 else "failed"), row
@@ -250,7 +253,9 @@ def main():
     totals = Counter()
     while totals["kills"] < args.kills:
         with tempfile.TemporaryDirectory() as folder:
-            counts, _ = torment(Path(folder), args.seed + totals["studies"], args.kills - totals["kills"], cases=args.cases)
+            counts, _ = torment(
+                Path(folder), args.seed + totals["studies"], args.kills - totals["kills"], cases=args.cases
+            )
         totals.update(counts, studies=1)
     print(", ".join(f"{count} {what}" for what, count in totals.items()))
     print("No run was lost or made twice, every acknowledged result is there once, and every budget is exact.")

@@ -9,9 +9,10 @@ from surropt.cli.layout import columns, describe_value
 from surropt.config.spec import Spec
 from surropt.core.errors import shorten
 from surropt.core.numbers import USUAL_DIGITS, format_duration
+from surropt.core.problem import Assessment
 from surropt.core.space import Space
 from surropt.core.vectors import Vector
-from surropt.study.cases import log_tails
+from surropt.study.cases import log_tails, solver_of
 from surropt.study.digits import digits_by_name
 from surropt.study.trial import Trial, setup_warnings
 
@@ -55,11 +56,12 @@ def _reading(value: float | Vector | None) -> str:
 def describe_trial(spec: Spec, trial: Trial) -> str:
     case = trial.case
     level = f" at fidelity {case.fidelity}" if case.fidelity else ""
+    level = f" of case {case.problem.load_case}{level}" if case.problem.load_case else level
     digits = digits_by_name(spec.problem)
     names = _variables(spec.problem.space).values()
     design = [(name, describe_value(case.values[name], digits.get(name, USUAL_DIGITS))) for name in names]
     parts = [f"\nTrial run{level} in {case.folder}\n{columns(design, left=1)}"]
-    rendered = spec.level(case.fidelity).inspection.rendered
+    rendered = solver_of(spec, case).inspection.rendered
     parts += [_rendered(case.folder / name) for name in rendered if (case.folder / name).is_file()]
     if trial.command and trial.ending:
         environment = [f"{name}={value}" for name, value in trial.command.env.items()]
@@ -71,11 +73,16 @@ def describe_trial(spec: Spec, trial: Trial) -> str:
         parts.append(f"Outputs:\n{columns(rows, left=3)}")
     if trial.failure:
         return "\n\n".join([*parts, log_tails(case.folder), f"The trial run failed: {trial.failure}"])
-    assessment = case.problem.assess(case.design, trial.outputs)
+    return "\n\n".join(parts)
+
+
+def describe_design(spec: Spec, assessment: Assessment) -> str:
+    """What follows from the trials of all load cases."""
+    parts, digits = [], digits_by_name(spec.problem)
     if derived := [*spec.problem.space.derived, *spec.problem.derived]:
         shown = [(name, describe_value(assessment.values[name], digits[name])) for name in derived]
         parts.append(f"Derived:\n{columns(shown, left=1)}")
-    return "\n\n".join(
+    return "\n" + "\n\n".join(
         [*parts, f"The trial run succeeded. Its design is {'' if assessment.feasible else 'not '}feasible."]
     )
 

@@ -46,18 +46,26 @@ def init(folder: Path) -> None:
 @click.option("--run", "with_run", is_flag=True, help="Make one trial run and show where each output was read.")
 def check(path: Path, with_run: bool) -> None:
     """Validate a study file."""
-    from surropt.cli.checking import describe_spec, describe_trial
-    from surropt.study.trial import run_trial
+    from surropt.cli.checking import describe_design, describe_spec, describe_trial
+    from surropt.study.trial import judge_trials, run_trial
     from surropt.study.workspace import Workspace
 
     workspace = Workspace(path)
     workspace.rehearse()
     click.echo(describe_spec(workspace.spec))
-    for level in workspace.spec.levels if with_run else ():
-        trial = run_trial(workspace.spec, level.name)
-        click.echo(describe_trial(workspace.spec, trial))
-        if trial.failure:
+    spec = workspace.spec
+    for level in spec.levels if with_run else ():
+        trials = []
+        for solver in (solver for solver in spec.solvers if solver.name == level.name):
+            trials.append(run_trial(spec, solver.name, solver.case))
+            click.echo(describe_trial(spec, trials[-1]))
+        if any(trial.failure for trial in trials):
             sys.exit(1)
+        assessment, fault = judge_trials(spec, trials)
+        if fault:
+            click.echo(f"\nThe trial run failed: {fault}")
+            sys.exit(1)
+        click.echo(describe_design(spec, assessment))
 
 
 @click.command()

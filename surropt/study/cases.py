@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import json
+import logging
 import math
 import os
 import shutil
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from surropt.config.levels import Level
+from surropt.config.load_cases import case_entries
 from surropt.config.spec import Spec
 from surropt.core import limits
 from surropt.core.errors import shorten
@@ -22,6 +25,7 @@ from surropt.evaluation.base import Case, RunFailure
 from surropt.execution.base import Command
 from surropt.store.records import Evaluation, Run
 
+log = logging.getLogger("surropt")
 _NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 
@@ -67,6 +71,22 @@ def collect(spec: Spec, case: Case) -> dict[str, Any]:
     if missing := [name for name in case.outputs if name not in found]:
         raise RunFailure(f"{missing[0]} is missing")
     return {name: _checked(name, found[name]) for name in case.outputs}
+
+
+def warn_of_ignored_outputs(spec: Spec, case: Case) -> None:
+    """An output that only some cases list is not read from the others, where a limit on it may be meant to hold."""
+    own, problem = case.problem.load_case, spec.problem
+    if not own or any(str(raw["name"]) == own and "outputs" in raw for raw in case_entries(spec.data)):
+        return
+    for name in (name for name in problem.outputs if name not in (*case.outputs, *problem.validity.outputs)):
+        with contextlib.suppress(RunFailure):
+            collect(spec, dataclasses.replace(case, outputs=(name,)))
+            log.warning(
+                "case %s gives %s too, but it is taken only from %s. To use both, list it under evaluation.outputs",
+                own,
+                name,
+                ", ".join(problem.cases_giving(name)),
+            )
 
 
 def _checked(name: str, value: Any) -> float | Vector:

@@ -43,6 +43,7 @@ class Runner:
         self._pruner = Pruner(spec, ledger)
         self._backoff = Backoff()
         self._losses: Counter[Evaluation] = Counter()
+        self._cases_read: set[str] = set()
         self.active: dict[str, Evaluation] = {}
         self.obstacle: str | None = None
 
@@ -141,6 +142,11 @@ class Runner:
             self._interrupt(evaluation, "failed", broken)
         else:
             self._backoff.release()
+            if evaluation.load_case not in self._cases_read:
+                self._cases_read.add(evaluation.load_case)
+                cases.warn_of_ignored_outputs(
+                    self._spec, cases.case_of(self._spec, evaluation, self._folder(evaluation))
+                )
             self._finish(evaluation, "ok", ending, outputs=outputs)
 
     def _read(self, evaluation: Evaluation, ending: Exit) -> tuple[dict[str, float] | None, str]:

@@ -11,12 +11,14 @@ import numpy as np
 
 from surropt.config.levels import Level
 from surropt.config.spec import Spec
+from surropt.core.problem import Assessment
 from surropt.core.region import allowed_points
 from surropt.core.variables import Design
+from surropt.core.vectors import VectorError
 from surropt.evaluation.base import Case, Reading, RunFailure
 from surropt.execution.base import Command, Exit, Job
 from surropt.store.folder import StudyFolder
-from surropt.store.history import Run
+from surropt.store.records import Evaluation, Run
 from surropt.study import cases
 
 
@@ -64,10 +66,29 @@ def run_trial(spec: Spec, fidelity: str | None, load_case: str = "") -> Trial:
         if trial.ending.kind != "done":
             raise RunFailure(trial.ending.reason)
         trial.outputs = cases.collect(spec, trial.case)
+        cases.warn_of_ignored_outputs(spec, trial.case)
     except RunFailure as failure:
         trial.failure = str(failure)
     trial.readings = trial.readings or [Reading(name, value, "") for name, value in trial.outputs.items()]
     return trial
+
+
+def judge_trials(spec: Spec, trials: list[Trial]) -> tuple[Assessment, str | None]:
+    """The design that the trials of all load cases make up, and why today's rules would fail it, if they would."""
+    fidelity, design, problem = trials[0].case.fidelity, trials[0].case.design, spec.problem
+    run, faults = Run(0, design, "trial", fidelity=fidelity), []
+    for trial in trials:
+        case = trial.case.problem.load_case
+        run.evaluations[case] = Evaluation(run, case, "ok", outputs=trial.outputs)
+    outputs = run.gathered_outputs({case.name: case.outputs for case in problem.cases})
+    try:
+        for case in problem.cases:
+            if broken := problem.broken_job_rule(fidelity, case.name, design, run.evaluations[case.name].outputs):
+                faults.append(f"case {case.name}: {broken}")
+        fault = next(iter(faults), None) or problem.broken_rule(fidelity, design, outputs)
+    except VectorError as error:
+        fault = str(error)
+    return problem.at(fidelity).assess(design, outputs), fault or problem.at(fidelity).misfit(design, outputs)
 
 
 def _trial_design(spec: Spec) -> Design:

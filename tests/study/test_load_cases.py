@@ -144,7 +144,10 @@ def test_a_study_without_cases_becomes_the_case_with_the_same_inputs(tmp_path):
 
 
 def test_cases_combine_with_fidelities(tmp_path):
-    levels = [{"name": "coarse", "cost": 1, "points": 2, "constants": {"error": 1}}, {"name": "fine", "cost": 5, "points": 2}]
+    levels = [
+        {"name": "coarse", "cost": 1, "points": 2, "constants": {"error": 1}},
+        {"name": "fine", "cost": 5, "points": 2},
+    ]
     wing = Wing(tmp_path, "echo cd = {{x + mach + error}}", 4, {"fidelities": levels}, constants={"error": 0})
     wing("run")
     assert wing.offsets() == pytest.approx([1.7, 1.7, 0.7, 0.7])
@@ -191,7 +194,9 @@ def test_a_told_result_is_journalled_by_case(tmp_path):
     outputs = {"cd": PerCase({"cruise": Vector(np.arange(60.0)), "climb": Vector(np.ones(60))})}
     result = {"status": "ok", "reason": "", "outputs": outputs}
     with Workspace(wing.path)._write() as ledger:
-        ledger.record({"event": "created", "id": 1, "design": {"x": 0.5}, "origin": "told", "asked": False, "result": result})
+        ledger.record(
+            {"event": "created", "id": 1, "design": {"x": 0.5}, "origin": "told", "asked": False, "result": result}
+        )
     assert wing.runs()[0].outputs == outputs
 
 

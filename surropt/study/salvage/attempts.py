@@ -10,7 +10,6 @@ from surropt.store.fragments import Found
 from surropt.store.journal import Event
 from surropt.study.salvage.folders import RunFolder
 
-
 _Job = tuple[int, str]  # a run's id, and a load case
 
 
