@@ -8,8 +8,8 @@ import numpy as np
 from problems import Problem, branin, camel, hartmann3, hartmann6
 from publish import table
 from simulated import in_parallel, simulate
+from trials import search
 
-from defaults.wider import search
 from surropt.core.pareto import hypervolume
 from surropt.study import results
 

@@ -7,7 +7,6 @@ import os
 import publish_calls
 import suites
 from search import Kept, Settings, measure
-from trials import PROGRAM  # noqa: F401  thinking.py takes it from here
 
 FIRST_SEED = 1000
 SEEDS = {"held-out": 3, "tuning": 3, "engineering": 3, "small": 10}

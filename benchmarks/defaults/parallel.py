@@ -7,10 +7,9 @@ import dataclasses
 import numpy as np
 import problems
 from publish import table
-from search import geometric_mean
+from scores import geometric_mean
 from simulated import in_parallel
-
-from defaults.wider import search
+from trials import search
 
 _NAMES = ("branin", "hartmann6", "bbob8-5d", "bbob14-10d", "g24", "truss2d")
 _SUITE = {problem.name: problem for problem in problems.suite()}

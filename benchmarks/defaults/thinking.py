@@ -12,10 +12,9 @@ from unittest import mock
 import numpy as np
 import problems
 from publish import table
-from search import run
 from simulated import Solver, in_parallel, simulate
+from trials import PROGRAM, run
 
-from defaults.calls import PROGRAM
 from surropt.infill.default.sharing import Sharing
 from surropt.study.planner import Planner
 

@@ -8,7 +8,6 @@ import suites
 from publish import table
 from scores import BEST, geometric_mean, recorded_curves
 from search import Kept, Settings, measure
-from trials import search  # noqa: F401  abilities.py and parallel.py take it from here
 
 from defaults.calls import FIRST_SEED
 

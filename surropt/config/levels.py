@@ -67,10 +67,12 @@ def read_levels(document: Document, problem: Problem) -> tuple[Level, ...]:
     """The load cases of the cheapest fidelity come first."""
     if len(entries(document.data)) != len(problem.fidelities):
         return ()
-    fidelities = [(index, fidelity.name) for index, fidelity in enumerate(problem.fidelities)] or [(None, None)]
-    cases = [(index, case.name) for index, case in enumerate(problem.cases)] or [(None, "")]
+    fidelities: list[tuple[int | None, str | None]] = list(enumerate(level.name for level in problem.fidelities))
+    cases: list[tuple[int | None, str]] = list(enumerate(case.name for case in problem.cases))
     levels = []
-    for (at_fidelity, fidelity), (at_case, case) in itertools.product(fidelities, cases):
+    for (at_fidelity, fidelity), (at_case, case) in itertools.product(
+        fidelities or [(None, None)], cases or [(None, "")]
+    ):
         layers = _layers(document.data, at_fidelity, at_case)
         scratch = Document(document.path) if layers else document
         levels.append(

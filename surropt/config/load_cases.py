@@ -93,8 +93,8 @@ def mistakes(problem: Problem, formulas: Mapping[Location, list[Expression]]) ->
             place = next((place for place, own in formulas.items() if any(name in f.names for f in own)), PLACE)
             yield place, f"no load case gives the output '{name}'; add it to the `outputs` of one"
     for place, own in formulas.items():
-        for name, case in (pair for formula in own for pair in cases_named(formula)):
-            if fault := _fault_in_choice(problem, name, case):
+        for chosen_from, case in (pair for formula in own for pair in cases_named(formula)):
+            if fault := _fault_in_choice(problem, chosen_from, case):
                 yield place, fault
 
 

@@ -138,7 +138,7 @@ class ProblemBuilder:
             self._baseline = {name: self._baseline.get(name, _middle(v)) for name, v in self._variables.items()}
 
     def _add_variable(self, name: str, section: sections.VariableSection) -> None:
-        parts = (name,)
+        parts: tuple[str, ...] = (name,)
         if section.size is not None:
             parts = self._arrays[name] = tuple(f"{name}[{index}]" for index in range(section.size))
         baselines = section.baseline if isinstance(section.baseline, list) else [section.baseline] * len(parts)

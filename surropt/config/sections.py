@@ -207,7 +207,7 @@ def _table_or_list(value: Any) -> str:
 
 Designs = (
     Annotated[
-        Annotated[TableEntry, Tag("table")] | Annotated[list[dict[str, Scalar]], Tag("list")],
+        Annotated[TableEntry, Tag("table")] | Annotated[list[dict[str, ScalarOrList]], Tag("list")],
         Discriminator(_table_or_list),
     ]
     | None

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from surropt.core.arrays import Array
 from surropt.core.expressions import Expression, ExpressionError
 from surropt.core.pieces import smooth_pieces
 from surropt.core.vectors import elements, is_compound
@@ -65,7 +64,7 @@ class _Splitter:
         return expression(self._named_values)
 
     def _elements(self, whole: Response, formula: Formula, expressions: list[Expression]) -> list[Response]:
-        parts = []
+        parts: list[Response] = []
         for expression in expressions:
             table = formula.sign * elements(self._value(formula, expression)).astype(float)
             table = np.broadcast_to(np.where(np.isfinite(table), table, np.nan), (len(self._state.x), table.shape[-1]))

@@ -115,8 +115,8 @@ class History:
             # A design that this study's solver never ran gets its new cases from whoever gives the others.
             status = "interrupted" if run.token else run.deciding_evaluation().status
             known = run.evaluations_after(renamed)
-            run.evaluations = {case: known.pop(case, None) or self._new_job(run, case, status) for case in listed}
-            run.set_aside = known
+            run.evaluations = {case: known.get(case) or self._new_job(run, case, status) for case in listed}
+            run.set_aside = known = {case: job for case, job in known.items() if case not in listed}
             for case, job in (known | run.evaluations).items():
                 job.load_case = case
                 if case in known and job.status == "running" and job.token:  # nothing will collect it

@@ -18,10 +18,10 @@ import numpy as np
 from surropt.config.levels import Level
 from surropt.config.load_cases import case_entries
 from surropt.config.spec import Spec
-from surropt.core import limits
 from surropt.core.errors import shorten
 from surropt.core.vectors import PerCase, Vector
 from surropt.evaluation.base import Case, RunFailure
+from surropt.evaluation.placeholders import is_a_parameter
 from surropt.execution.base import Command
 from surropt.store.records import Evaluation, Run
 
@@ -49,11 +49,6 @@ def prepare(spec: Spec, case: Case) -> Command:
     values = {name: as_json(value) for name, value in case.values.items() if is_a_parameter(value)}
     (case.folder / "parameters.json").write_text(json.dumps(values, indent=2) + "\n")
     return solver_of(spec, case).evaluator.prepare(case)
-
-
-def is_a_parameter(value: Any) -> bool:
-    """Measured curves and other long tables stay out of parameters.json, where every run would get a copy."""
-    return not isinstance(value, Vector) or (value.along is None and len(value) <= limits.VARIABLES)
 
 
 def as_json(value: Any) -> Any:

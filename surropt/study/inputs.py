@@ -14,6 +14,7 @@ from surropt.config.spec import Spec
 from surropt.core.expressions import Expression
 from surropt.evaluation import files
 from surropt.evaluation.base import Case
+from surropt.evaluation.placeholders import is_a_parameter
 from surropt.store.journal import Event
 from surropt.store.records import Run, Setup
 from surropt.study import cases
@@ -32,7 +33,7 @@ def current_setup(spec: Spec, fidelity: str | None, load_case: str = "") -> Setu
         if name in behind:
             behind.update(expression.names)
     behind.update(part for name in behind & space.arrays.keys() for part in space.arrays[name])
-    constants = {n: as_recorded(v) for n, v in space.constants.items() if n in used or cases.is_a_parameter(v)}
+    constants = {n: as_recorded(v) for n, v in space.constants.items() if n in used or is_a_parameter(v)}
     # A variable that no placeholder passes on can only arrive through parameters.json.
     reads_all = level.inspection.reads_parameters or not behind.issuperset(space.names)
     return Setup(constants, dict(level.inspection.fingerprints), used, reads_all)

@@ -12,6 +12,7 @@ from surropt.config.spec import Spec, problem_of
 from surropt.core.load_cases import CASE
 from surropt.core.problem import Problem
 from surropt.core.variables import Design
+from surropt.evaluation.placeholders import is_a_parameter
 from surropt.store.history import History
 from surropt.store.journal import Event
 from surropt.store.records import ONLY_CASE, Evaluation, Setup
@@ -140,7 +141,7 @@ class Received:
     def _setup_then(self, evaluation: Evaluation, today: Setup) -> Setup:
         """The setup of a result that was told, or that a version 1 journal holds."""
         then = self._problem_then(evaluation).space.constants
-        constants = {name: as_recorded(value) for name, value in then.items()}
+        constants = {n: as_recorded(v) for n, v in then.items() if n in today.used or is_a_parameter(v)}
         if evaluation.token is None:  # no script of this study had a part in it
             return Setup(constants, today.sources, today.used, reads_all=False)
         suffix = f" of level {constants['fidelity']}" if "fidelity" in constants else ""

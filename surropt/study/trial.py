@@ -78,8 +78,8 @@ def judge_trials(spec: Spec, trials: list[Trial]) -> tuple[Assessment, str | Non
     fidelity, design, problem = trials[0].case.fidelity, trials[0].case.design, spec.problem
     run, faults = Run(0, design, "trial", fidelity=fidelity), []
     for trial in trials:
-        case = trial.case.problem.load_case
-        run.evaluations[case] = Evaluation(run, case, "ok", outputs=trial.outputs)
+        name = trial.case.problem.load_case
+        run.evaluations[name] = Evaluation(run, name, "ok", outputs=trial.outputs)
     outputs = run.gathered_outputs({case.name: case.outputs for case in problem.cases})
     try:
         for case in problem.cases:

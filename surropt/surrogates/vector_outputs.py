@@ -43,7 +43,7 @@ class VectorOutput:
         alike = [is_compound(value) and _shape(value) == usual for value in given]
         template = _template([value for value, kept in zip(given, alike, strict=True) if kept], measured)
         values = np.full((len(given), sum(map(_size, _leaves(template)))), np.nan)
-        for row in np.flatnonzero(alike):
+        for row in np.flatnonzero(alike).tolist():
             try:
                 values[row] = np.concatenate(list(map(_on, _leaves(template), _leaves(given[row]))))
             except VectorError:  # it doubles back, on other abscissae than the rest

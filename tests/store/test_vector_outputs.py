@@ -33,7 +33,8 @@ def test_long_curves_come_back_exactly_and_do_not_bloat_the_journal(tmp_path):
     workspace = recorded(tmp_path, curves)
     assert [run.outputs["y"] for run in workspace.read().history.finished] == curves
     assert workspace.folder.journal.stat().st_size < 2000
-    assert len(files := list((workspace.folder.path / "vectors").iterdir())) == 4
+    files = list((workspace.folder.path / "vectors").iterdir())
+    assert len(files) == 4
     for file in files:
         file.write_bytes(file.read_bytes()[:-8] + b"damaged!")
     assert "y could not be read from 3 runs" in workspace.status()["warnings"][0]

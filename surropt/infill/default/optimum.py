@@ -53,7 +53,8 @@ class _Memory:
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> _Memory:
         descent = saved["descent"] and Descent(**saved["descent"])
-        return cls(**saved | {"descent": descent, "sharing": Sharing(**saved["sharing"])})
+        fields: dict[str, Any] = {**saved, "descent": descent, "sharing": Sharing(**saved["sharing"])}
+        return cls(**fields)
 
 
 def _checksum(state: SearchState) -> int:

@@ -30,8 +30,8 @@ class Attitude:
 class Subproblem:
     """Minimise mean − optimism × std of the objective, with every constraint met by its margin.
 
-    `rows` begins with the objective, or with each of its smooth pieces. Each further row is at most 0 where it holds: a limit of a modelled constraint,
-    an input constraint, or the edge of the region where the solver crashes.
+    `rows` begins with the objective, or with each of its smooth pieces. Each further row is at most 0 where it
+    holds: a limit of a modelled constraint, an input constraint, or the edge of the region where the solver crashes.
     """
 
     def __init__(self, posterior: Posterior, survival: Term | None, attitude: Attitude) -> None:

@@ -170,7 +170,7 @@ def indicators(column: Array, choices: int) -> Array:
 def offsets(point: Array, x: Array, categories: Sequence[int]) -> Array:
     """Shape (n, d): from each row of `x` to the point. Unequal choices are 1 apart."""
     differences = point - x
-    for j in np.flatnonzero(categories):
+    for j in np.flatnonzero(categories).tolist():
         differences[:, j] = _apart(point[[j]], x[:, j], categories[j])
     return differences
 
