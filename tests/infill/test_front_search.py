@@ -83,7 +83,7 @@ def test_the_kind_of_step_that_gains_more_gets_more_steps_and_the_other_keeps_so
         sharing.credit("global", global_gain)
         return [sharing.next_kind() for _ in range(100)].count("global")
 
-    assert 0 < global_steps(0.1, 0.0) < global_steps(0.1, 0.025) < global_steps(0.0, 0.1) < 100
+    assert 0 < global_steps(0.1, 0.0) < global_steps(0.1, 0.05) < global_steps(0.0, 0.1) < 100
 
 
 def test_a_front_along_a_constraint_is_followed_closely():

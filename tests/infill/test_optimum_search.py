@@ -71,11 +71,12 @@ def test_a_dead_end_of_the_violation_is_left():
     assert searched(two_pits, 2, 35, 1, enough=1).ledger.front()
 
 
-def test_a_deeper_basin_is_found_after_the_first_is_solved():
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_a_deeper_basin_is_found_after_the_first_is_solved(seed):
     def two_pits(x):
         return -np.exp(-20 * ((x - 0.45) ** 2).sum()) - 1.3 * np.exp(-30 * ((x - [0.1, 0.85]) ** 2).sum())
 
-    assert least(searched(two_pits, 2, 45, enough=-1.29).ledger) <= -1.29
+    assert least(searched(two_pits, 2, 45, enough=-1.29, seed=seed).ledger) <= -1.29
 
 
 def test_a_descent_does_not_end_while_a_direction_is_untried():

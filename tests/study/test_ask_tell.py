@@ -78,7 +78,7 @@ def test_an_export_starts_another_study_and_costs_no_budget(tmp_path):
 
 def test_exported_text_is_no_formula_and_reads_back(tmp_path):
     variables = {"x": {"bounds": [-2, -1]}, "=kind": {"choices": ["=1+1", "@cmd", "-a", 'say "hi", ok']}}
-    rig = Project(tmp_path, None, variables=variables, evaluation={"method": "manual"})
+    rig = Project(tmp_path, None, variables=variables, evaluation={"method": "manual"}, sampling="lhs")
     asked = rig("ask", "-n", 4).stdout
     assert {row["'=kind"] for row in read_csv(asked)} == {"'=1+1", "'@cmd", "'-a", 'say "hi", ok'}
     header, *lines = asked.splitlines()

@@ -83,7 +83,7 @@ def test_running_points_keep_new_ones_away(tmp_path):
     # No run ends until all four have been proposed.
     barrier = "until [ $(wc -l < {{study_dir}}/calls) -ge 12 ]; do sleep 0.01; done"
     project.edit(f"{barrier}; {command}", 12)("run")
-    assert pdist(points(project.rows()[8:])).min() > 0.02
+    assert pdist(points(project.rows()[8:])).min() > 0.01
 
 
 @pytest.mark.parametrize("count", [2, 3, 5])

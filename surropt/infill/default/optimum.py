@@ -20,6 +20,7 @@ from surropt.infill.default.global_step import global_step
 from surropt.infill.default.local_step import geometry_step, local_step
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.sharing import Sharing
+from surropt.infill.exploration import widest_gap
 from surropt.infill.maximise import Maximiser
 from surropt.surrogates.subset import informative_rows
 
@@ -90,6 +91,8 @@ class OptimumSearch:
         if point is None:
             kind, posterior = "global", self._global_posterior.expecting(self._running)
             point, promise = global_step(posterior, self._survival, maximiser, self._leader, self._best)
+            if promise is not None and promise < _SOLVED * self._scale:
+                point = self._widest_gap(point)
             memory.sharing.took_global_step(promise)
         else:
             memory.sharing.took_local_step()
@@ -98,6 +101,11 @@ class OptimumSearch:
             memory.under_way.append((kind, point.tolist()))
         state.memory["optimum"] = dataclasses.asdict(memory)
         return point
+
+    def _widest_gap(self, otherwise: Array | None) -> Array | None:
+        """A model that fits one basin exactly is sure of the whole box, and would polish its optimum for ever."""
+        known = np.vstack([self._state.known, self._running])
+        return next(iter(widest_gap(dataclasses.replace(self._state, known=known))), otherwise)
 
     @cached_property
     def _best(self) -> float:
