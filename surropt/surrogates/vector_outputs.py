@@ -21,7 +21,7 @@ _LONGEST_LIST, _LONGEST_CURVE = 150, 8  # up to here each element has its own mo
 _MOST_COMPONENTS = 40
 _NEGLIGIBLE = 1e-9  # of the first singular value: smaller components are round-off
 _TUNED_SHARE, _MOST_TUNED = 0.02, 8  # the leading components that have a say in the kernels' parameters
-_DECADES_FOR_LOG = 3  # a positive curve that spans more is modelled by its log, or its small values would be lost
+_DECADES_FOR_LOG = 1  # a positive curve that spans more is modelled by its log, or its small values would be lost
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,10 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh, pull_inside
 from surropt.core.space import Space
+from surropt.core.vectors import Vector
 
 _REACH = 0.18  # in each variable: far enough to see past ripples, and near enough for the slopes to hold
+_REACH_OF_A_FIT = 0.08  # a measured curve is fitted by the slopes of its residuals, which must be accurate
 _SHARE = 0.5  # of the variables: the other slopes are learned by steps that also gain something
 _LONGEST = 1.5  # reaches that any one variable moves at most
 _PAST_HALF_WAY = 0.6  # of the way to a discrete variable's next value, so that rounding does not undo the step
@@ -27,7 +29,10 @@ def near_start(space: Space, start: Array, spread: Array, known: Array, rng: np.
     count, dimension = min(len(spread), space.dimension), space.dimension
     directions = np.linalg.qr(rng.standard_normal((dimension, dimension)))[0][:count] * np.sqrt(dimension)
     to_neighbour = np.where(space.levels > 0, _PAST_HALF_WAY / np.maximum(space.levels, 1), 0.0)
-    steps = np.clip(directions, -_LONGEST, _LONGEST) * np.maximum(_REACH, to_neighbour)
+    has_curve = any(isinstance(value, Vector) and value.along is not None for value in space.constants.values())
+    steps = np.clip(directions, -_LONGEST, _LONGEST) * np.maximum(
+        _REACH_OF_A_FIT if has_curve else _REACH, to_neighbour
+    )
     ahead = start + steps
     ahead = np.where((ahead < 0) | (ahead > 1), start - steps, ahead)
     next_choices = (start + np.arange(1, count + 1)[:, None] / np.maximum(space.categories, 1)) % 1

@@ -105,7 +105,9 @@ class _Contest:
         if entries:
             return entries
         columns = [self._table.column(j, PLAIN) for j in places.values()]
-        return [_Entry(Form(), Form().start(self._categories, 1e-6), np.array(columns))]
+        # The components of a curve are nearly always analytic in the inputs, and few runs are left to find that out.
+        form = Form("gaussian") if all(self._targets[j].linear for j in places.values()) else Form()
+        return [_Entry(form, form.start(self._categories, 1e-6), np.array(columns))]
 
     def fit(self, entry: _Entry) -> Fit:
         steps = 3 * _STEPS if entry.form.shape == "sparse" else _STEPS  # its lengths have far to go
