@@ -16,17 +16,19 @@ import suites
 from publish import DOCS, publish, table
 from scores import BEST, RELEASED, Score, geometric_mean, ratios_by_rival, recorded, score
 
-PUBLISHED = ("held-out", "tuning", "engineering", "small")
+PUBLISHED = ("held-out", "engineering", "small", "calibration", "hard-curves")
 TITLES = {
     "botorch": "BoTorch",
     "cma": "lq-CMA-ES",
     "cobyqa": "COBYQA",
     "dakota": "Dakota",
+    "dfols": "DFO-LS",
     "egobox": "egobox",
     "optuna": "Optuna",
     "pysot": "pySOT",
     "slsqp": "SLSQP",
     "smt": "SMT",
+    "trf": "least_squares",
 }
 
 
@@ -91,7 +93,7 @@ def plot(scores: list[Score]) -> None:
     from matplotlib import colormaps
     from matplotlib.figure import Figure
 
-    colours = dict(zip(TITLES, colormaps["tab10"].colors, strict=False))
+    colours = dict(zip(TITLES, colormaps["Paired"].colors, strict=False))
     figure, lines = Figure(figsize=(12, 6.5), layout="constrained"), {}
     for panel, s in zip(figure.subplots(3, 5).ravel(), scores, strict=True):
         calls = np.arange(1, s.problem.budget + 1)

@@ -1,8 +1,7 @@
-"""The time that surropt spends thinking: over the suite beside Optuna, and for one proposal."""
+"""The time that surropt spends thinking for one proposal."""
 
 from __future__ import annotations
 
-import resource
 import subprocess
 import sys
 import time
@@ -12,13 +11,11 @@ from unittest import mock
 import numpy as np
 import problems
 from publish import table
-from simulated import Solver, in_parallel, simulate
-from trials import PROGRAM, run
+from simulated import Solver, simulate
 
 from surropt.infill.default.sharing import Sharing
 from surropt.study.planner import Planner
 
-_OPTUNA = "import peers, problems; p = problems.suite()[{}]; peers.optuna(p, problems.Simulator(p, 0), 0)"
 _PROPOSAL = "from defaults.thinking import proposal; print(*proposal({}))"
 _LARGE = "from defaults.thinking import large_proposal; print(*large_proposal({}, {}, {}, {}))"
 _LARGE_SIZES = [  # variables, constraints, runs, and whether each constraint is a formula
@@ -32,15 +29,10 @@ _LARGE_SIZES = [  # variables, constraints, runs, and whether each constraint is
 _HERE = Path(__file__).parent.parent
 
 
-def _python(code: str) -> tuple[str, float]:
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    printed = subprocess.run([sys.executable, "-c", code], cwd=_HERE, capture_output=True, text=True, check=True).stdout
-    return printed, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-
-def _cpu_seconds(index: int) -> tuple[float, float]:
-    problem_alone = _python(f"import problems; problems.suite()[{index}]")[1]  # not Optuna's doing
-    return run(problems.suite()[index], 0, PROGRAM, {})["cpu"], _python(_OPTUNA.format(index))[1] - problem_alone
+def _python(code: str) -> list[float]:
+    """What the code prints in a process of its own, where its peak memory can be measured."""
+    done = subprocess.run([sys.executable, "-c", code], cwd=_HERE, capture_output=True, text=True, check=True)
+    return [float(word) for word in done.stdout.split()]
 
 
 def proposal(points: int) -> tuple[float, float, float]:
@@ -105,18 +97,13 @@ def _peak_megabytes() -> float:
 
 
 def large_table() -> str:
-    rows = [
-        [*size[:3], "formulas" if size[3] else "outputs", *map(float, _python(_LARGE.format(*size))[0].split())]
-        for size in _LARGE_SIZES
-    ]
+    rows = [[*size[:3], "formulas" if size[3] else "outputs", *_python(_LARGE.format(*size))] for size in _LARGE_SIZES]
     return table(["Variables", "Constraints", "Runs so far", "Limits on", "Local, s", "Global, s", "Peak MB"], rows)
 
 
 def tables(scale: float) -> dict[str, str]:
-    rows = [[size, *map(float, _python(_PROPOSAL.format(size))[0].split())] for size in (100, 500, 5000)]
-    ours, optuna = np.sum(in_parallel(_cpu_seconds, [(i,) for i in range(max(1, round(15 * scale)))]), axis=0)
+    rows = [[size, *_python(_PROPOSAL.format(size))] for size in (100, 500, 5000)]
     return {
         "proposal-time": table(["Runs so far", "First proposal, s", "Later ones, s", "Peak MB"], rows),
         "large-proposal-time": large_table(),
-        "suite-time": table(["surropt, CPU s", "Optuna, CPU s", "Ratio"], [[ours, optuna, f"{ours / optuna:.2f}"]]),
     }

@@ -1,7 +1,4 @@
-"""What modelling load cases saves, and the time of a proposal on a long curve.
-
-python benchmarks/vectors.py
-"""
+"""What modelling load cases saves, and the time of a proposal on a long curve."""
 
 from __future__ import annotations
 
@@ -14,7 +11,6 @@ from scipy.optimize import minimize
 from simulated import simulate
 from trials import search
 
-from surropt.core.threads import one_blas_thread
 from surropt.core.vectors import Vector
 from surropt.study.planner import Planner
 
@@ -77,11 +73,12 @@ def proposal_seconds() -> list[float]:
     return seconds
 
 
-if __name__ == "__main__":
-    with one_blas_thread():
-        print("seconds a proposal:", *(f"{seconds:.2f}" for seconds in proposal_seconds()))
-        rows = []
-        for formula in ("max(cd)", "sum(share * cd)"):
-            needed = [[designs_needed(seed, formula, wrapper) for seed in _SEEDS] for wrapper in (False, True)]
-            rows.append([f"`{formula}`", *(f"{np.mean(counts):.0f}" for counts in needed)])
-        print(table(["Objective", "Each case modelled", "One number"], rows))
+def tables(scale: float) -> dict[str, str]:
+    rows = []
+    for formula in ("max(cd)", "sum(share * cd)"):
+        needed = [[designs_needed(seed, formula, wrapper) for seed in _SEEDS] for wrapper in (False, True)]
+        rows.append([f"`{formula}`", *(f"{np.mean(counts):.0f}" for counts in needed)])
+    return {
+        "load-cases": table(["Objective", "Each case modelled", "One number"], rows),
+        "curve-proposal-time": table(["Processor time, s"], [[max(proposal_seconds())]]),
+    }
