@@ -20,9 +20,12 @@ _LINES_SHOWN = 40
 
 
 def describe_spec(spec: Spec) -> str:
-    problem = spec.problem
+    problem = spec.problem.nominal or spec.problem
     rows = [
         ("variables", ", ".join(_variables(problem.space))),
+        ("with scatter", ", ".join(dict.fromkeys(name.partition("[")[0] for name in problem.randomness.scatter))),
+        ("uncertain", ", ".join(problem.randomness.uncertain)),
+        ("statistics", "; ".join(problem.statistics)),
         ("lists and tables", "; ".join(_vector_constants(problem.space))),
         ("objectives", ", ".join(f"{'maximize' if o.maximize else 'minimize'} {o.name}" for o in problem.objectives)),
         ("enforced before a run", "; ".join(dict.fromkeys(c.text for c in problem.space.constraints))),
@@ -82,9 +85,8 @@ def describe_design(spec: Spec, assessment: Assessment) -> str:
     if derived := [*spec.problem.space.derived, *spec.problem.derived]:
         shown = [(name, describe_value(assessment.values[name], digits[name])) for name in derived]
         parts.append(f"Derived:\n{columns(shown, left=1)}")
-    return "\n" + "\n\n".join(
-        [*parts, f"The trial run succeeded. Its design is {'' if assessment.feasible else 'not '}feasible."]
-    )
+    verdict = "" if spec.problem.nominal else f" Its design is {'' if assessment.feasible else 'not '}feasible."
+    return "\n" + "\n\n".join([*parts, f"The trial run succeeded.{verdict}"])
 
 
 def _rendered(path: Path) -> str:

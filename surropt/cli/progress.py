@@ -88,6 +88,8 @@ class _Bar:
         return ledger.cost() if self._spec.max_cost else ledger.history.evaluations
 
     def _best_so_far(self, ledger: Ledger) -> str:
+        if ledger.problem.nominal:
+            return ""  # no single run is the answer
         if not (front := ledger.front()):
             return "none feasible"
         if len(ledger.problem.objectives) > 1:

@@ -162,7 +162,7 @@ def export(
     check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.files)
     ledger = workspace.read()
     estimates = Estimates(workspace.spec, ledger)
-    for sentence in results.warnings(workspace.spec, ledger, estimates.front()):
+    for sentence in results.warnings(workspace.spec, ledger, estimates.front(), with_estimates=not everything):
         say(f"warning: {sentence}")
     if predicted:
         from surropt.study.predicted import predicted_front
@@ -173,6 +173,8 @@ def export(
         caution = "These are predictions, not results. 'infill: pareto_set' runs some of them and reports the errors."
         say(caution if table.rows else "The models find no feasible design.")
         return
+    if ledger.problem.nominal and not everything and (curve is not None or curve_files is not None):
+        raise InputError("only runs have curves, and the designs of a study with statistics are estimates; add --all")
     table = results.export(workspace.spec, ledger, everything, estimates)
     if curve is not None:
         table = curve_table(workspace.spec, ledger, table, curve)
@@ -181,6 +183,27 @@ def export(
     write_table(table, target)
     if not table.rows and not everything:
         say(nothing_feasible(results.status(workspace.spec, ledger, None), workspace.spec))
+    elif ledger.problem.nominal and not everything:
+        say("These are estimates by a model, not results. 'export --all' lists what the solver ran.")
+
+
+@click.command()
+@study_argument
+@click.option("--id", "design", metavar="N", help="The run or recommended design to look at. By default the best.")
+@click.option(
+    "--runs", type=click.IntRange(0), default=20, show_default=True, help="The most solver runs for this design."
+)
+@_workers
+@click.option("--json", "as_json", is_flag=True, help="Print JSON for scripts.")
+def tolerance(path: Path, design: str | None, runs: int, workers: int | None, as_json: bool) -> None:
+    """Estimate the share of builds of a design that meet every constraint."""
+    from surropt.cli.estimates import describe_tolerance
+    from surropt.study.workspace import Workspace
+
+    workspace = Workspace(path)
+    require_started(path)
+    found = workspace.tolerance(design, runs, workers)
+    click.echo(json.dumps(found, indent=2) if as_json else describe_tolerance(found))
 
 
 @click.command()
@@ -200,4 +223,4 @@ def report(path: Path, target: Path | None) -> None:
     say(f"Wrote {target}")
 
 
-COMMANDS = (init, check, run, resume, status, export, report)
+COMMANDS = (init, check, run, resume, status, export, report, tolerance)

@@ -7,6 +7,7 @@ import shlex
 import textwrap
 from typing import Any
 
+from surropt.cli.estimates import describe_estimates
 from surropt.cli.fitted_values import fitted_values
 from surropt.cli.layout import columns, side_by_side, span
 from surropt.config.spec import Spec
@@ -40,7 +41,9 @@ def summarise(status: Status, spec: Spec) -> str:
         parts.append(
             columns([["fidelity", "runs", "cost"], *rows, ["all", status["evaluations"], status["cost"]]], left=1)
         )
-    if status["best"]:
+    if status["estimates"] is not None:
+        parts += describe_estimates(status, spec.problem.nominal.space.names if spec.problem.nominal else ())
+    elif status["best"]:
         parts.append(
             f"Best design (run {status['best']['id']}):\n{_design(status['best'], status['baseline'], status, spec)}"
         )
@@ -58,12 +61,16 @@ def summarise(status: Status, spec: Spec) -> str:
         f"CSV:   surropt export {study} -o results.csv",
         f"Plots: surropt report {study}",
     ]
+    if spec.problem.randomness and spec.problem.constraints and status["front"]:
+        closing.append(f"Yield: surropt tolerance {study}   (the values above are nominal)")
     if status["state"] == "stopped":
         closing.append(f"Go on: surropt run {study}")
     return "\n\n".join([*parts, "\n".join(closing)])
 
 
 def nothing_feasible(status: Status, spec: Spec) -> str:
+    if status["estimates"] is not None:
+        return "\n\n".join(describe_estimates(status, ()))
     if not (nearest := status["least_violating"]):
         return "No feasible design yet."
     return (

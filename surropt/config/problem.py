@@ -15,11 +15,13 @@ import numpy as np
 from surropt.config import load_cases, sections
 from surropt.config.constants import read_constants
 from surropt.config.levels import entries as fidelity_entries
+from surropt.config.randomness import read_randomness, read_uncertain
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core import limits
 from surropt.core.conditions import Condition
 from surropt.core.constraints import Constraint, parse_constraints
+from surropt.core.distributions import Distribution, Scatter
 from surropt.core.errors import Location, did_you_mean
 from surropt.core.expressions import Expression, ExpressionError
 from surropt.core.load_cases import CASE, LoadCase, over_cases
@@ -27,6 +29,7 @@ from surropt.core.options import listed
 from surropt.core.problem import Objective, Problem, Validity, not_one_number
 from surropt.core.space import Space
 from surropt.core.spelling import as_number, is_word
+from surropt.core.statistics import statistics_in
 from surropt.core.variables import Categorical, Design, Ordered, Real, Value, Variable, canonical
 from surropt.core.vectors import elements, is_compound
 
@@ -54,6 +57,9 @@ class ProblemBuilder:
         self._arrays: dict[str, tuple[str, ...]] = {}
         self._all_sound = True
         self._whens: dict[str, str] = {}
+        self._scatter: dict[str, Scatter] = {}
+        self._uncertain: dict[str, Distribution] = {}
+        self._statistical: set[str] = set()  # the derived values that depend on a statistic
         self._constants: dict[str, Any] = {}
         self._from_inputs: dict[str, Expression] = {}
         self._from_outputs: dict[str, Expression] = {}
@@ -62,9 +68,11 @@ class ProblemBuilder:
         self._output_constraints: list[Constraint] = []
 
     def build(self) -> tuple[Problem, Design | None]:
-        """The problem, and the baseline design if there is one."""
+        """The problem as the file states it, and the baseline design if there is one."""
         self._read_variables()
         self._read_constants()
+        self._read_uncertain()
+        randomness = read_randomness(self._document, self._scatter, self._uncertain)
         self._read_cases()
         self._read_derived()
         objectives = self._read_objectives()
@@ -77,8 +85,9 @@ class ProblemBuilder:
         outputs = dict.fromkeys([o.name for o in objectives if o.name in self._outputs]) | self._outputs
         variables, input_constraints = tuple(self._variables.values()), tuple(self._input_constraints)
         space = Space(variables, self._constants, self._from_inputs, input_constraints, conditions, self._arrays)
+        space = dataclasses.replace(space, uncertain=tuple(self._uncertain))
         problem = Problem(space, objectives, tuple(outputs), self._from_outputs, tuple(self._output_constraints))
-        problem = dataclasses.replace(problem, validity=validity, cases=self._cases)
+        problem = dataclasses.replace(problem, validity=validity, cases=self._cases, randomness=randomness)
         problem = load_cases.with_outputs(problem, self._document.data, self._declared_for_all)
         self._check_cases(problem)
         return problem, self._baseline or None
@@ -148,12 +157,20 @@ class ProblemBuilder:
             self._variables[part] = section.variable(part)
             if baseline is not None:
                 self._baseline[part] = canonical(self._variables[part], baseline)
+            if section.scatter:
+                self._scatter[part] = section.scatter.scatter()
             if section.when is not None:
                 self._whens[part] = section.when
 
     def _read_constants(self) -> None:
         constants = read_constants(self._document, self._document.data.get("constants") or {}, ())
         self._constants = {n: v for n, v in constants.items() if self._claim(n, "a constant", ("constants", n))}
+
+    def _read_uncertain(self) -> None:
+        """Outside a statistic, an uncertain value is a constant at its mean."""
+        for name, distribution in read_uncertain(self._document).items():
+            if self._claim(name, "an uncertain value", ("uncertain", name)):
+                self._uncertain[name], self._constants[name] = distribution, distribution.mean
 
     def _read_derived(self) -> None:
         section = validate(
@@ -173,6 +190,8 @@ class ProblemBuilder:
                 expression, needs_run = Expression("1.0"), False
             if self._claim(name, "a derived value", location):
                 (self._from_outputs if needs_run else self._from_inputs)[name] = expression
+                if self._is_statistical(expression):
+                    self._statistical.add(name)
 
     def _read_objectives(self) -> tuple[Objective, ...]:
         objectives = []
@@ -233,6 +252,8 @@ class ProblemBuilder:
                     known, formulas = self._known(), self._formulas()
                     parse_constraints(text, None, self._constants, known, formulas)  # a rule must compare something
                     rule = Expression(text, known=known, formulas=formulas)
+                    if self._is_statistical(rule):
+                        raise ExpressionError("a `valid` rule judges one run, so it cannot use a statistic")
                     if not self._link(rule, (*location, index), must_be_number=True):
                         raise ExpressionError(f"'{text}' names no output; put limits on inputs under 'constraints'")
                     yield rule
@@ -240,10 +261,10 @@ class ProblemBuilder:
                 self._document.complain((*location, index), str(error))
 
     def _fixed_constants(self) -> dict[str, Value]:
-        """Those that no fidelity replaces. Only they may be worked into a constraint's limit."""
+        """Those that are certain, and that no fidelity replaces. Only they may be worked into a constraint's limit."""
         own = [level.get("constants") for level in fidelity_entries(self._document.data) if isinstance(level, dict)]
         replaced = {name for constants in own if isinstance(constants, dict) for name in constants}
-        return {name: value for name, value in self._constants.items() if name not in replaced}
+        return {name: value for name, value in self._constants.items() if name not in {*replaced, *self._uncertain}}
 
     def _add_constraint(self, constraint: Constraint, location: Location) -> None:
         needs_run = self._link(constraint.quantity, location, must_be_number=True)
@@ -299,6 +320,10 @@ class ProblemBuilder:
             if name not in inputs:
                 hint = did_you_mean(name, inputs) or "; 'when' must be known before the run, so it cannot use outputs"
                 raise ExpressionError(f"unknown name '{name}'{hint}")
+        if random := sorted(self._space_so_far().inputs_behind(test) & {*self._scatter, *self._uncertain}):
+            raise ExpressionError(f"'when' cannot depend on {random[0]}, which differs from build to build")
+        if test.has_statistic:
+            raise ExpressionError("'when' must be known before the run, so it cannot use a statistic")
         self._link(test, location, must_be_number=True)
         if is_compound(self._tried(test)):
             raise ExpressionError("'when' must be one condition, not one for each element or load case")
@@ -314,11 +339,26 @@ class ProblemBuilder:
                 self._claim(name, "an output", location)
                 self._outputs[name] = None
         self._check_words(expression)
+        self._check_statistics(expression)
         self._linked.setdefault(location, []).append(expression)
         value = self._tried(expression)
         if must_be_number and isinstance(as_number(value), str):
             raise ExpressionError(f"'{expression.text}' is text, not a number")
-        return any(name in self._outputs or name in self._from_outputs for name in expression.names)
+        return expression.has_statistic or any(n in self._outputs or n in self._from_outputs for n in expression.names)
+
+    def _is_statistical(self, expression: Expression) -> bool:
+        return expression.has_statistic or not self._statistical.isdisjoint(expression.names)
+
+    def _check_statistics(self, expression: Expression) -> None:
+        for statistic in statistics_in([expression]).values():
+            if self._is_statistical(statistic.argument):
+                raise ExpressionError(
+                    f"statistics cannot be nested: {statistic.key} is taken of a value that is itself a statistic"
+                )
+            if not (self._scatter or self._uncertain) and self._all_sound:
+                raise ExpressionError(
+                    f"nothing is random for {statistic.key}; give a variable `scatter`, or list `uncertain` values"
+                )
 
     def _space_so_far(self) -> Space:
         return Space(tuple(self._variables.values()), self._constants, self._from_inputs, arrays=self._arrays)

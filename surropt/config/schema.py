@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from surropt.config import sections
+from surropt.config.randomness import UncertainSection
 from surropt.config.stages import DEFAULT_METHODS
 from surropt.core import registry
 from surropt.core.errors import InputError
@@ -75,6 +76,8 @@ def study_schema() -> Schema:
     parts = {
         "variables": _by_name(options_schema(sections.VariableSection)),
         "constants": _by_name({"anyOf": [_SCALAR, _LIST, options_schema(sections.ColumnConstant)]}),
+        "uncertain": _by_name(options_schema(UncertainSection)),
+        "correlations": {"type": "array", "items": {"type": "array", "minItems": 3, "maxItems": 3}},
         "derived": _by_name(_SCALAR),
         "objectives": _by_name({"anyOf": [objective["properties"]["goal"], objective]}),
         "constraints": {"anyOf": [{"type": "array", "items": constraint}, constraint]},
@@ -86,6 +89,7 @@ def study_schema() -> Schema:
     }
     for key, part in parts.items():
         schema["properties"][key] |= part
+    schema["anyOf"] = [{"required": ["variables", "objectives"]}, {"required": ["derived"]}]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "surropt study"}
 
 

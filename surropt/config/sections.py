@@ -20,6 +20,7 @@ from pydantic import (
     model_validator,
 )
 
+from surropt.config.randomness import ScatterSection
 from surropt.core import limits
 from surropt.core.options import Duration, Method, StudyPath, listed
 from surropt.core.spelling import ZERO_PADDED, Code, as_number, is_word
@@ -85,6 +86,9 @@ class VariableSection(Method):
     when: Text | None = Field(
         None, description="A condition on other inputs. Where it is false, the variable is held at one value."
     )
+    scatter: ScatterSection | None = Field(
+        None, description="How a built value differs from the nominal one, such as `{normal: 0.1}` or `{uniform: 2%}`."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -103,6 +107,9 @@ class VariableSection(Method):
             raise ValueError("a value is listed twice")
         if self.step is not None:
             self._check_step(self.step)
+        has_words = self.choices is not None or any(map(is_word, self.values or ()))
+        if self.scatter and (has_words or self.type == "integer"):
+            raise ValueError("'scatter' needs a real variable or numbers under 'values'; counts and choices are exact")
         if isinstance(self.baseline, list) and len(self.baseline) != self.size:
             raise ValueError(f"the baseline has {len(self.baseline)} values, so the variable needs that `size`")
         for baseline in listed(self.baseline) if self.baseline is not None else ():
@@ -297,16 +304,25 @@ class StudySection(Method):
 
     name: Text | None = Field(None, description="The study's title. By default the file's stem.")
     seed: Count = Field(0, description="Seeds every random choice.")
-    variables: Any = Field(description="The design variables, by name.")
+    variables: Any = Field(None, description="The design variables, by name. A study that only estimates needs none.")
     constants: Any = Field(None, description="Fixed numbers or words, by name, for placeholders and expressions.")
+    uncertain: Any = Field(None, description="Random values that no design controls, such as a load, by name.")
+    correlations: Any = Field(None, description="Between random inputs, such as `[[load, strength, 0.5]]`.")
     derived: Any = Field(None, description="Expressions over variables, constants, outputs and earlier derived values.")
-    objectives: Any = Field(description="What to minimise or maximise, by name.")
+    objectives: Any = Field(None, description="What to minimise or maximise, by name. Without any, a study estimates.")
     constraints: Any = Field(None, description="Comparisons. Those on inputs alone are enforced before any run.")
     sampling: Any = Field(None, description="The first design. By default `lhs`.")
     evaluation: Any = Field(description="How a design is run. By default with `shell`.")
     surrogate: Any = Field(None, description="The model of each output. By default `auto`.")
     infill: Any = Field(None, description="How the next design is chosen. By default `auto`.")
     convergence: Any = Field(None, description="Rules that end the study. By default 20 runs and 10 per variable.")
+
+
+class SearchSection(StudySection):
+    """The top level of a study without statistics, which cannot do without these two keys."""
+
+    variables: Any
+    objectives: Any
 
 
 class ConstantsSection(Method):

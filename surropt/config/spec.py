@@ -14,11 +14,13 @@ from surropt.config import sections
 from surropt.config.levels import Level, joint_inspection, read_fidelities, read_levels
 from surropt.config.problem import ProblemBuilder
 from surropt.config.stages import Stage, read_stage, read_stoppers
+from surropt.config.statistical import check_statistical, held_still
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document, read_yaml
 from surropt.convergence.max_cost import MaxCost
 from surropt.convergence.max_evaluations import MaxEvaluations
 from surropt.core import limits, registry
+from surropt.core.as_built import as_built
 from surropt.core.errors import InputError, Location, did_you_mean
 from surropt.core.problem import Problem
 from surropt.core.region import allowed_points, every_point
@@ -83,8 +85,9 @@ def load_spec(path: Path) -> Spec:
     document = read_yaml(path)
     if not isinstance(data := document.data, dict):
         raise InputError(f"{path}:1: expected the sections variables, evaluation and objectives; see 'surropt init'")
-    top = validate(document, sections.StudySection, data, ())
-    problem, baseline = ProblemBuilder(document).build()
+    problem, baseline = _problem_and_baseline(document)
+    estimates = problem.nominal or data.get("uncertain")
+    top = validate(document, sections.StudySection if estimates else sections.SearchSection, data, ())
 
     def stage(kind: registry.Kind, key: str, shared: Any = None) -> Stage:
         return read_stage(document, kind, data.get(key), (key,), shared)
@@ -103,6 +106,9 @@ def load_spec(path: Path) -> Spec:
         _check_design_size(document, sampling, problem)
     if not document.complaints:
         _check_region(document, problem, baseline)
+    if not document.complaints and problem.nominal and problem.nominal.objectives:
+        _check_region(document, problem.nominal, baseline)
+    check_statistical(document, problem, {"surrogate": surrogate, "infill": infill}, stoppers)
     if problem.objectives and len(problem.objectives) == len(data["objectives"]):
         _check_methods(document, problem, [*stoppers, (("infill",), infill.method)])
     document.raise_complaints()
@@ -131,8 +137,18 @@ def load_spec(path: Path) -> Spec:
 
 def problem_of(data: dict[str, Any], path: Path = Path("study.yaml")) -> Problem:
     """The problem of a study file's content that was valid once. Its tables are looked for beside `path`."""
-    problem = ProblemBuilder(document := Document(path, data)).build()[0]
+    problem = _problem_and_baseline(document := Document(path, data))[0]
     return dataclasses.replace(problem, fidelities=read_fidelities(document, problem.space.names))
+
+
+def _problem_and_baseline(document: Document) -> tuple[Problem, Design | None]:
+    """Those that runs are made of. With statistics, that is the problem as built."""
+    problem, baseline = ProblemBuilder(document).build()
+    if not problem.statistics:
+        return problem, baseline
+    if not problem.objectives:
+        problem = held_still(problem, baseline)
+    return as_built(problem), baseline and baseline | problem.randomness.means
 
 
 def _surrogates_by_output(document: Document, stage: Stage, problem: Problem) -> dict[str, Surrogate]:

@@ -48,7 +48,8 @@ def _assess_columns(
 ) -> list[Assessment]:
     space = problem.space
     box = dataclasses.replace(space, derived={}, constraints=())
-    table = _Table([box.values(design) for design in designs], space.constants)
+    fixed = {name: value for name, value in space.constants.items() if name not in space.uncertain}
+    table = _Table([box.values(design) for design in designs], fixed)
     for name, formula in space.derived.items():
         table.derive(name, formula)
     if space.conditions:
@@ -60,7 +61,7 @@ def _assess_columns(
         table.add(name, [given[name] for given in outputs])
     for name, formula in problem.derived.items():
         table.derive(name, formula)
-    objectives = np.array([[o.sign * float(row[o.name]) for row in table.rows] for o in problem.objectives]).T
+    objectives = np.array([[o.sign * float(row[o.name]) for o in problem.objectives] for row in table.rows])
     quantities = table.quantities(problem.constraints)
     feasible = admitted & _holds(problem.constraints, quantities) & np.isfinite(objectives).all(axis=1)
     parts = (map(tuple, objectives.tolist()), map(tuple, quantities.tolist()), admitted.tolist(), feasible.tolist())

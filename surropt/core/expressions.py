@@ -20,7 +20,7 @@ from surropt.core.spelling import as_number, same_value
 from surropt.core.syntax import ExpressionError
 from surropt.core.vectors import PerCase, VectorError, elementwise
 
-__all__ = ["BUILT_IN_VALUES", "FUNCTIONS", "Expression", "ExpressionError"]
+__all__ = ["BUILT_IN_VALUES", "FUNCTIONS", "STATISTICS", "Expression", "ExpressionError", "statistic_key"]
 
 _WITH_A_FLOAT = ({float}, {float, int})
 
@@ -103,10 +103,13 @@ _ELEMENTWISE = _ONE_ARGUMENT | {
     "max": _fold(np.maximum),
     "round": _round,
 }
-FUNCTIONS = _REDUCTIONS | _ELEMENTWISE | {"integral": vectors.integral}
+# A statistic is not computed here. Its value is looked up under its `statistic_key`, and is unknown for a single run.
+STATISTICS = ("expected", "deviation", "quantile", "probability")
+FUNCTIONS = _REDUCTIONS | _ELEMENTWISE | {"integral": vectors.integral} | dict.fromkeys(STATISTICS, lambda *_: np.nan)
 _ANY_NUMBER = limits.EXPRESSION_CHARACTERS
 _ARGUMENT_COUNTS = dict.fromkeys(FUNCTIONS, range(1, 2)) | {
     "atan2": range(2, 3),
+    "quantile": range(2, 3),
     "round": range(1, 3),
     "hypot": range(2, _ANY_NUMBER),
     "min": range(1, _ANY_NUMBER),
@@ -148,6 +151,11 @@ _TRUE_OF_EQUALS = (ast.LtE, ast.GtE, ast.Eq)
 _same_values = np.frompyfunc(same_value, 2, 1)
 
 
+@functools.lru_cache(maxsize=1024)
+def statistic_key(call: ast.expr) -> str:
+    return syntax.unparse(call)
+
+
 class _ColumnEval(SimpleEval):
     """simpleeval with branches and comparisons that also work element by element."""
 
@@ -173,6 +181,8 @@ class _ColumnEval(SimpleEval):
         return self.names[node.id] if node.id in self.names else BUILT_IN_VALUES[node.id]
 
     def _eval_call(self, node: Any) -> Any:
+        if node.func.id in STATISTICS and (key := statistic_key(node)) in self.names:
+            return self.names[key]
         name, arguments = node.func.id, list(map(self.number, node.args))
         if name not in FUNCTIONS:
             return vectors.value_at(self.names[name], *arguments)
@@ -270,6 +280,11 @@ class Expression:
         called = (getattr(node.func, "id", "") for node in ast.walk(self.tree) if isinstance(node, ast.Call))
         indexes = any(isinstance(node, ast.Subscript) for node in ast.walk(self.tree))
         return indexes or any(name == "integral" or name not in FUNCTIONS for name in called)
+
+    @property
+    def has_statistic(self) -> bool:
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        return any(getattr(call.func, "id", "") in STATISTICS for call in calls)
 
     def part(self, tree: ast.expr) -> Expression:
         """An expression made of nodes of this one, in which names mean the same."""

@@ -67,7 +67,8 @@ class CaseSpace(Space):
 
         constants = {name: _entry(value, case.name) for name, value in whole.constants.items() if is_own(name)}
         derived = {name: formula for name, formula in whole.derived.items() if is_own(name)}
-        return cls(whole.variables, constants, derived, (), whole.conditions, whole.arrays, whole=whole, case=case.name)
+        same = (whole.conditions, whole.arrays, whole.uncertain)
+        return cls(whole.variables, constants, derived, (), *same, whole=whole, case=case.name)
 
     def values(self, design: Mapping[str, Any]) -> dict[str, Any]:
         hidden = {*self.whole.constants, *self.whole.derived} - {*self.constants, *self.derived}

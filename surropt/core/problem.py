@@ -10,10 +10,12 @@ from functools import cached_property
 from typing import Any
 
 from surropt.core.constraints import Constraint
+from surropt.core.distributions import Randomness
 from surropt.core.expressions import Expression
 from surropt.core.load_cases import CaseSpace, LoadCase, cases_named, over_cases
 from surropt.core.numbers import format_value
 from surropt.core.space import Space
+from surropt.core.statistics import Statistic, statistics_in
 from surropt.core.variables import Value
 from surropt.core.vectors import PerCase, VectorError, elements, is_compound
 
@@ -72,7 +74,10 @@ NO_RULES = Validity({})
 
 @dataclass(frozen=True)
 class Problem:
-    """`outputs` are the names that the solver must deliver. `derived` and `constraints` depend on them."""
+    """`outputs` are the names that the solver must deliver. `derived` and `constraints` depend on them.
+
+    nominal: in a study with statistics, the problem as the study file states it. This one is then `as_built`.
+    """
 
     space: Space
     objectives: tuple[Objective, ...]
@@ -82,6 +87,21 @@ class Problem:
     fidelities: tuple[Fidelity, ...] = ()  # cheapest first
     validity: Validity = NO_RULES
     cases: tuple[LoadCase, ...] = ()
+    randomness: Randomness = field(default_factory=Randomness)
+    nominal: Problem | None = None
+
+    @cached_property
+    def statistics(self) -> dict[str, Statistic]:
+        return statistics_in([*self.derived.values(), *(constraint.quantity for constraint in self.constraints)])
+
+    @cached_property
+    def statistical(self) -> set[str]:
+        """The derived values that depend on a statistic."""
+        names: set[str] = set()
+        for name, formula in self.derived.items():
+            if formula.has_statistic or not names.isdisjoint(formula.names):
+                names.add(name)
+        return names
 
     @property
     def load_case(self) -> str:
@@ -169,7 +189,10 @@ class Problem:
         }
         constraints = [Expression(c.text, known=known) for c in (*self.space.constraints, *self.constraints)]
         rules = [rule for rules in (*self.validity.rules.values(), *self.validity.of_cases.values()) for rule in rules]
-        return {name for expression in (*constraints, *rules) for name in expression.names}
+        names = {name for expression in (*constraints, *rules) for name in expression.names}
+        if self.nominal:
+            names |= self.nominal.names_in_rules.union(*(formula.names for formula in self.nominal.derived.values()))
+        return names
 
     @cached_property
     def takes_elements(self) -> bool:

@@ -28,6 +28,7 @@ class Space:
     `derived` and `constraints` use only variables, constants and earlier derived values.
     `conditions` holds the `when` of each variable that has one, after those on which it depends.
     `arrays` names the variables that make up each array variable: `area[0]`, `area[1]` and so on.
+    `uncertain` names the constants that are the means of uncertain values. A design may hold another draw of them.
     Points are arrays of shape (n, dimension).
     """
 
@@ -37,6 +38,7 @@ class Space:
     constraints: tuple[Constraint, ...] = ()
     conditions: Mapping[str, Condition] = field(default_factory=dict)
     arrays: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    uncertain: tuple[str, ...] = ()
 
     @property
     def dimension(self) -> int:
@@ -78,7 +80,7 @@ class Space:
         for name in (*(name for name in self.names if name not in self.conditions), *self.conditions):
             j = self.names.index(name)
             variable = self.variables[j]
-            active = self._held_columns(x)[1][name] if name in self.conditions else np.ones(len(x), bool)
+            active = self.held_columns(x)[1][name] if name in self.conditions else np.ones(len(x), bool)
             if not active.any():
                 continue
             if not variable.levels or int(active.sum()) * variable.levels > _MOST_LISTED:
@@ -94,14 +96,21 @@ class Space:
     def encode(self, designs: Sequence[Mapping[str, Value]]) -> Array:
         """Designs as points. A value that the variable can no longer express becomes NaN.
 
-        Designs that differ only in inactive variables are one point.
+        Designs that differ only in inactive variables are one point. One that is not nominal has no point.
         """
         designs = [self.hold(design) for design in designs] if self.conditions else designs
-        return np.column_stack([v.to_unit([design[v.name] for design in designs]) for v in self.variables])
+        x = np.empty((len(designs), self.dimension))
+        for j, variable in enumerate(self.variables):
+            x[:, j] = variable.to_unit([design[variable.name] for design in designs])
+        if self.uncertain:
+            x[[not self.is_nominal(design) for design in designs]] = np.nan
+        return x
 
     def decode(self, x: Array) -> list[Design]:
         columns = [variable.from_unit(x[:, j]).tolist() for j, variable in enumerate(self.variables)]
-        designs = [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        designs = [
+            {name: column[row] for name, column in zip(self.names, columns, strict=True)} for row in range(len(x))
+        ]
         return [self.hold(design) for design in designs] if self.conditions else designs
 
     def snap(self, x: Array) -> Array:
@@ -114,6 +123,14 @@ class Space:
         for j in self._stepped:
             snapped[:, j] = self.variables[j].to_unit(self.variables[j].from_unit(snapped[:, j]))
         return snapped
+
+    def inputs_of(self, design: Mapping[str, Value]) -> Design:
+        """Today's variables of a stored design, and its own draw of the uncertain values if it has one."""
+        return {name: design[name] for name in (*self.names, *(name for name in self.uncertain if name in design))}
+
+    def is_nominal(self, design: Mapping[str, Value]) -> bool:
+        """Whether every uncertain value is at its mean."""
+        return all(design[name] == self.constants[name] for name in self.uncertain if name in design)
 
     def inactive(self, design: Mapping[str, Value]) -> list[str]:
         """The variables whose `when` is false."""
@@ -131,18 +148,18 @@ class Space:
 
     def values(self, design: Mapping[str, Any]) -> dict[str, Any]:
         """The design, the constants and what is derived from them."""
-        return self._with_derived(self.as_written(design) if self._spelled else design)
+        return self.with_derived(self.as_written(design) if self._spelled else design)
 
     def columns(self, x: Array) -> dict[str, Any]:
         """`values` for many points at once."""
-        return self._with_derived(self._held_columns(x)[0])
+        return self.with_derived(self.held_columns(x)[0])
 
     def quantities(self, x: Array) -> Array:
         """Shape (n, constraints): the value that each input constraint bounds."""
         quantities = np.empty((len(x), len(self.constraints)))
         if quantities.size:
-            columns, active = self._held_columns(x)
-            columns = self._with_derived(columns)
+            columns, active = self.held_columns(x)
+            columns = self.with_derived(columns)
             for k, constraint in enumerate(self.constraints):
                 quantities[:, k] = constraint.quantity(columns)
                 if names := self._waived_without[k]:
@@ -169,7 +186,8 @@ class Space:
     def admits(self, design: Mapping[str, Value]) -> bool:
         """Whether a design lies within today's bounds and input constraints."""
         held = self.hold(design) if self.conditions else design
-        return all(variable.contains(held[variable.name]) for variable in self.variables) and not self.broken(held)
+        in_bounds = all(variable.contains(held[variable.name]) for variable in self.variables)
+        return in_bounds and self.is_nominal(held) and not self.broken(held)
 
     def broken(self, design: Mapping[str, Value]) -> list[Constraint]:
         """The input constraints that a design breaks."""
@@ -192,8 +210,9 @@ class Space:
             names.update(self.derived[name].names if name in names else ())
         return names.union(*(self.arrays[name] for name in names & self.arrays.keys()))
 
-    def _with_derived(self, design: Mapping[str, Any], only: Sequence[str] | None = None) -> dict[str, Any]:
-        values = {**design, **self.constants}
+    def with_derived(self, design: Mapping[str, Any], only: Sequence[str] | None = None) -> dict[str, Any]:
+        """Of one design, or of columns. `only` names the derived values that are needed."""
+        values = {**design, **self.constants, **{name: design[name] for name in self.uncertain if name in design}}
         for name, parts in self.arrays.items():
             values[name] = stacked([as_number(design[part]) for part in parts])
         for name in self.derived if only is None else only:
@@ -204,7 +223,7 @@ class Space:
         """Holds the inactive variables of a design or of columns, in place. Says where each one is active."""
         active: dict[str, Any] = {}
         for name, condition in self.conditions.items():
-            active[name] = condition.holds(self._with_derived(design, self._derived_behind[name]), active)
+            active[name] = condition.holds(self.with_derived(design, self._derived_behind[name]), active)
             if isinstance(column := design[name], np.ndarray):
                 active[name] = np.broadcast_to(active[name], len(column))
                 design[name] = np.where(active[name], column, np.array(condition.held, column.dtype))
@@ -212,7 +231,7 @@ class Space:
                 design[name] = condition.held
         return active
 
-    def _held_columns(self, x: Array) -> tuple[dict[str, Any], dict[str, Mask]]:
+    def held_columns(self, x: Array) -> tuple[dict[str, Any], dict[str, Mask]]:
         """Each variable's values, and where each conditional variable is active."""
         columns = {variable.name: variable.from_unit(x[:, j]) for j, variable in enumerate(self.variables)}
         for variable, dtype in self._plain_lists:
@@ -221,7 +240,7 @@ class Space:
 
     def _held_points(self, x: Array) -> Array:
         """Changes `x` in place."""
-        for name, active in self._held_columns(x)[1].items() if self.conditions else ():
+        for name, active in self.held_columns(x)[1].items() if self.conditions else ():
             j = self.names.index(name)
             x[~active, j] = self.variables[j].to_unit([self.conditions[name].held])[0]
         return x

@@ -124,4 +124,7 @@ def resolved(texts: Iterable[Text], values: Mapping[str, Value]) -> dict[str, Va
 
 @functools.lru_cache(maxsize=4096)
 def _expression(source: str, names: frozenset[str]) -> Expression:
-    return Expression.from_name(source) if source in names else Expression(source, known=names)
+    expression = Expression.from_name(source) if source in names else Expression(source, known=names)
+    if expression.has_statistic:
+        raise ExpressionError("a statistic is taken over many runs, so it cannot be an input of one")
+    return expression

@@ -29,7 +29,7 @@ def screened(state: SearchState, sceptical: bool = False) -> SearchState:
             avoided |= far_below(objective.values) | _on_false_floor(objective.values)
     for constraint in state.constraints:
         broken = (constraint.values < constraint.lower) | (constraint.values > constraint.upper)
-        avoided |= broken & _stand_ins(state.x, constraint.values, _outliers(constraint))
+        avoided |= broken & stand_ins(state.x, constraint.values, _outliers(constraint))
 
     def kept(response: Response) -> Response:
         return dataclasses.replace(response, values=response.values[~avoided])
@@ -52,7 +52,7 @@ def _outliers(response: Response) -> Mask:
     return far_outliers(response.values) if response.parts else np.zeros(len(response.values), bool)
 
 
-def _stand_ins(x: Array, values: Array, far: Mask) -> Mask:
+def stand_ins(x: Array, values: Array, far: Mask) -> Mask:
     """The far outliers that are huge, or that different designs gave to the last digit."""
     found = far & huge(values)
     for value in np.unique(values[far & ~found]):
@@ -68,11 +68,11 @@ def _doubtful_objective(state: SearchState, objective: Response, sceptical: bool
     if not far.any() or not len(ordinary):
         return far
     good = far & (values < ordinary.min())
-    stand_ins = _stand_ins(state.x, values, far)
+    found = stand_ins(state.x, values, far)
     # A shared good value may be a real floor. That is worth more runs only to meet a constraint or another objective.
-    settled = len(state.objectives) == 1 and (stand_ins & good & state.feasible).any()
+    settled = len(state.objectives) == 1 and (found & good & state.feasible).any()
     out_of_scale = np.abs(values) / _OUT_OF_SCALE > np.abs(ordinary).max()
-    return (stand_ins & (~good | out_of_scale | settled)) | (good & sceptical)
+    return (found & (~good | out_of_scale | settled)) | (good & sceptical)
 
 
 def _on_false_floor(values: Array) -> Mask:

@@ -37,6 +37,11 @@ class StudyFolder:
         return self.path / "inbox"
 
     @property
+    def estimates(self) -> Path:
+        """The answer of a study with statistics. It can always be computed again."""
+        return self.path / "estimates.json"
+
+    @property
     def trial(self) -> Path:
         """Where `check --run` works: as deep as a run's folder, since solvers reach files through `..`."""
         return self.path / "check" / "trial"

@@ -15,6 +15,7 @@ from surropt.store.records import (
     IMPORTED,
     ONLY_CASE,
     STATUSES,
+    TOLERANCE,
     Control,
     Evaluation,
     Layout,
@@ -146,10 +147,11 @@ class History:
         salvaged = "salvaged" in event  # such a run was never queued, and those before it may be lost
         if event["id"] < self.next_id or (event["id"] > self.next_id and not salvaged):
             raise ValueError(f"run {event['id']} is out of sequence")
-        if event["origin"] not in IMPORTED and not salvaged:
+        if event["origin"] not in (*IMPORTED, TOLERANCE) and not salvaged:
             self.queue.popleft()
         run = self.runs[event["id"]] = Run(event["id"], dict(event["design"]), event["origin"], status="")
         run.fidelity, run.forecast, run.optimum = event.get("fidelity"), event.get("forecast"), "optimum" in event
+        run.around = event.get("around")
         status = "running" if event["asked"] else "interrupted"
         run.evaluations = {case: self._new_job(run, case, status) for case in list(self.cases) or [ONLY_CASE]}
         self._move(run, status)
@@ -288,7 +290,7 @@ class History:
             self.revision += 1
         if status != "excluded":  # excluding a run does not give its cost back
             run.reopened &= status not in FINISHED
-            paid = (status in FINISHED or run.reopened) and run.origin not in IMPORTED
+            paid = (status in FINISHED or run.reopened) and run.origin not in (*IMPORTED, TOLERANCE)
             self.evaluations += paid - run.paid
             run.paid = paid
         self._recount(run, status)
@@ -297,7 +299,7 @@ class History:
             self.finished.append(run)
         elif status != "excluded":
             self.waiting[run.id] = run
-            self.complete = False
+            self.complete = self.complete and run.origin == TOLERANCE
 
     def _recount(self, run: Run, status: str) -> None:
         if run.status:

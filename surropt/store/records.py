@@ -14,6 +14,7 @@ STATUSES = ("ok", "failed", "timeout", "interrupted", "running", "excluded")
 FAILURES = ("failed", "timeout")
 FINISHED = ("ok", *FAILURES)
 IMPORTED = ("data", "told")  # origins that cost this study nothing
+TOLERANCE = "tolerance"  # the origin of the runs of `surropt tolerance`, which are apart from the search and its budget
 ONLY_CASE = ""  # the load case of a study that lists none
 # A run has the first of these that any of its evaluations has.
 _PRECEDENCE = ("running", "failed", "timeout", "interrupted", "ok")
@@ -111,6 +112,7 @@ class Run:
     paid: it counts against the budget.
     forecast: the mean and deviation that were predicted for each objective, if the run is to verify them.
     optimum: it was made at the model's optimum.
+    around: for a tolerance run, a digest of the nominal design and the distributions.
     """
 
     id: int
@@ -127,6 +129,7 @@ class Run:
     optimum: bool = False
     set_aside: dict[str, Evaluation] = field(default_factory=dict)
     reopened: bool = False
+    around: str | None = None
 
     @property
     def is_begun(self) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from surropt.config.spec import Spec
-from surropt.store.records import Run
+from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
 
 
@@ -25,5 +25,6 @@ def runs_left(spec: Spec, ledger: Ledger, limit: int) -> int:
 def _under_way(ledger: Ledger) -> list[Run]:
     """The runs that are not yet paid for, but will be."""
     begun = (run for run in ledger.history.waiting.values() if run.is_begun and not run.reopened)
+    begun = (run for run in begun if run.origin != TOLERANCE)
     can_go_on = ledger.problem.space.admits
     return [run for run in begun if run.status == "running" or (ledger.level(run) >= 0 and can_go_on(run.design))]

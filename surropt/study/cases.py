@@ -31,7 +31,7 @@ _NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 def make_case(spec: Spec, run: Run, folder: Path, outputs: Sequence[str] | None = None, load_case: str = "") -> Case:
     problem = spec.problem.at(run.fidelity, load_case)
-    design = {name: run.design[name] for name in problem.space.names}
+    design = problem.space.inputs_of(run.design)
     wanted = problem.outputs_at(run.fidelity, load_case) if outputs is None else tuple(outputs)
     values, home = problem.space.values(design), spec.path.absolute().parent
     return Case(run.id, design, values, wanted, folder, home, problem, run.fidelity)

@@ -11,9 +11,11 @@ from typing import Any
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, digits_for_range, format_value
 from surropt.core.problem import Problem
 from surropt.core.variables import Real, Variable
-from surropt.store.history import Run
+from surropt.core.vectors import is_compound
+from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
 
+_OUTPUTS_IN_A_LINE = 4
 _FIRST_RUNS = 20  # these spread over the box, so they show each output's range; later ones crowd round the optimum
 
 
@@ -42,7 +44,9 @@ def study_digits(ledger: Ledger) -> dict[str, int]:
 def describe_objectives(ledger: Ledger, run: Run) -> str:
     """Such as `mass=1.25 frequency=9192631770`, for a run's line in the log."""
     values, digits = ledger.assess(run).values, study_digits(ledger)
-    names = (objective.name for objective in ledger.problem.objectives)
+    names = [objective.name for objective in ledger.problem.objectives]
+    if not names or run.origin == TOLERANCE:
+        names = [name for name in ledger.problem.outputs if not is_compound(values[name])][:_OUTPUTS_IN_A_LINE]
     return " ".join(f"{name}={format_value(values[name], digits.get(name, USUAL_DIGITS))}" for name in names)
 
 

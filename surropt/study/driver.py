@@ -13,7 +13,7 @@ from surropt.config.spec import Spec
 from surropt.core.errors import StudyError
 from surropt.core.region import is_used_up
 from surropt.store.folder import FolderMoved
-from surropt.store.records import FAILURES, Evaluation, Run
+from surropt.store.records import FAILURES, TOLERANCE, Evaluation, Run
 from surropt.study.budget import runs_left
 from surropt.study.controls import OutageWatch
 from surropt.study.given import GIVEN
@@ -71,9 +71,9 @@ class Driver:
             self._drive(pools)
 
     def _drive(self, pools: Pools) -> None:
-        self._ledger.record({"event": "opened", "driving": True, "folder": str(self._ledger.folder.path)})
         runner = Runner(self._spec, self._ledger, pools, concurrent=self._workers > 1)
         outages = OutageWatch(self._spec, self._ledger, runner)
+        self._open()
         runner.repeat_declared_trouble()
         outages.repeat_suspects()
         runner.attach()
@@ -82,6 +82,9 @@ class Driver:
         stop = self._loop(runner, outages)
         outages.conclude()
         self._conclude(runner, stop)
+
+    def _open(self) -> None:
+        self._ledger.record({"event": "opened", "driving": True, "folder": str(self._ledger.folder.path)})
 
     @contextlib.contextmanager
     def _minding_moves(self, pools: Pools) -> Iterator[None]:
@@ -153,7 +156,10 @@ class Driver:
         unfinished = [run for run in self._ledger.history.waiting.values() if run.jobs_to_start()]
         for run in sorted(unfinished, key=lambda run: (not run.is_begun, run.id)):
             due = run.is_begun or run.requested or (wanted > 0 and self._reason in (None, _USED_UP, _NONE_FOUND))
-            if due and self._ledger.level(run) >= 0 and self._spec.problem.space.admits(run.design):
+            if run.origin == TOLERANCE:  # `surropt tolerance` completes its own runs, unless the user asks for one
+                if run.requested:
+                    return run
+            elif due and self._ledger.level(run) >= 0 and self._spec.problem.space.admits(run.design):
                 return run
         if self._reason or wanted <= 0:
             return None

@@ -25,7 +25,17 @@ from surropt.study.received import ABSENT, Mismatch, Received, same_input
 from surropt.study.rereading import read_again
 
 log = logging.getLogger("surropt")
-_PLAN_DEPENDS_ON = ("variables", "constants", "derived", "constraints", "sampling", "seed", "infill")
+_PLAN_DEPENDS_ON = (
+    "variables",
+    "constants",
+    "derived",
+    "constraints",
+    "sampling",
+    "seed",
+    "infill",
+    "uncertain",
+    "correlations",
+)
 _START_AGAIN = "To start again and keep the old results aside, use 'surropt run --fresh'."
 
 
@@ -147,16 +157,18 @@ def _values_for_old_runs(
 
 
 def _entry_of(spec: Spec, variable: str) -> Any:
-    """A variable's entry in the study file. An array has one for all its elements."""
+    """A variable's entry in the study file. An array has one for all its elements, and an uncertain value has none."""
     array = next((name for name, parts in spec.problem.space.arrays.items() if variable in parts), None)
-    return spec.data["variables"][array or variable]
+    return (spec.data.get("variables") or {}).get(array or variable, {})
 
 
 def _removed_variables(spec: Spec, old: Problem, runs: list[Run]) -> list[str]:
     space, refusals = spec.problem.space, []
     for name in old.space.names:
         used = {run.design[name] for run in runs}
-        if name not in space.names and (len(used) > 1 or used != {space.constants.get(name, next(iter(used)))}):
+        if name not in (*space.names, *space.uncertain) and (
+            len(used) > 1 or used != {space.constants.get(name, next(iter(used)))}
+        ):
             refusals.append(
                 f"earlier results depend on the removed variable '{name}'. To hold it still and keep them, "
                 "give it equal bounds such as [2, 2], or a single value."

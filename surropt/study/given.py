@@ -76,10 +76,11 @@ def _table(spec: Spec) -> Table:
 
 def _completed(spec: Spec, table: Table, announce: bool) -> Table:
     """The variables' columns, with a variable's own `baseline` wherever a value is missing."""
-    space, sections = spec.problem.space, spec.data["variables"]
+    space, sections = spec.problem.space, spec.data.get("variables") or {}
     names = space.names
     sections = sections | {part: sections[name] for name, parts in space.arrays.items() for part in parts}
-    baselines = {name: value for name, value in (spec.baseline or {}).items() if "baseline" in sections[name]}
+    baselines = {name: value for name, value in (spec.baseline or {}).items() if "baseline" in sections.get(name, ())}
+    baselines |= {name: mean for name, mean in spec.problem.randomness.means.items() if name in names}
     found = {name: table.find(name, names) for name in names}
     if all(column is None for column in found.values()):
         table.require(names)

@@ -79,7 +79,9 @@ class InputRecorder:
         }
         key = files.digest(json.dumps(content))
         started = started | {"setup": key}
-        if derived := {name: as_recorded(case.values[name]) for name in case.problem.space.derived}:
+        space = case.problem.space
+        own = [*space.derived, *(name for name in space.uncertain if name in case.design)]
+        if derived := {name: as_recorded(case.values[name]) for name in own}:
             started["derived"] = derived
         if key in self._ledger.history.setups:
             return [started]

@@ -19,7 +19,7 @@ from surropt.store import journal
 from surropt.store.folder import StudyFolder
 from surropt.store.history import History, Run
 from surropt.store.journal import Event
-from surropt.store.records import Evaluation
+from surropt.store.records import TOLERANCE, Evaluation
 from surropt.study.shapes import Lengths, odd_length, usual_lengths
 
 
@@ -100,7 +100,7 @@ class Ledger:
             new = self._assess_all(runs)
             unknown = [math.nan] * len(self.problem.objectives)
             rows = [a.objectives if self._counts(run) else unknown for run, a in zip(runs, new, strict=True)]
-            self._objectives = np.vstack([self._objectives, rows])
+            self._objectives = np.vstack([self._objectives, np.reshape(rows, (len(runs), len(unknown)))])
             self._assessments += new
         return self._assessments
 
@@ -121,7 +121,7 @@ class Ledger:
     def progress(self, seconds: float | None = None) -> Progress:
         runs = self.history.finished
         feasible = [a.feasible and self._counts(run) for run, a in zip(runs, self.assessments(), strict=True)]
-        first = self.problem.objectives[0].name
+        first = next((objective.name for objective in self.problem.objectives), "")
         verified = [
             (run.forecast[first][0], self._assessments[row].values[first])
             for row, run in enumerate(runs)
@@ -143,6 +143,8 @@ class Ledger:
 
         `objectives` stand in for the observed ones.
         """
+        if not self.problem.objectives:
+            return []
         progress = self.progress()
         y, rows = progress.objectives if objectives is None else objectives, np.flatnonzero(progress.feasible)
         rows = rows[is_nondominated(y[rows])]
@@ -159,8 +161,8 @@ class Ledger:
         return [by_id[run.id] for run in runs]
 
     def _counts(self, run: Run) -> bool:
-        """Only a result of the top fidelity can be the best."""
-        return run.status == "ok" and self.level(run) == self.problem.top
+        """Only a result of the top fidelity can be the best. A tolerance run is a build, and not a design."""
+        return run.status == "ok" and self.level(run) == self.problem.top and run.origin != TOLERANCE
 
     def _forget_stale(self) -> None:
         if self._revision != self.history.revision:

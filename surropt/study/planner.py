@@ -43,7 +43,7 @@ class Planner:
         """
         history = self._ledger.history
         if not history.designed:
-            self._ledger.record(_planned(opening(self._spec, self._ledger, wanted)))
+            self._ledger.record(_planned(self._opening(wanted)))
         while history.queue and self._is_needless(history.queue[0]):
             self._ledger.record({"event": "skipped"})
         events = [] if history.queue else [self._plan_infill(wanted, asked)]
@@ -53,6 +53,13 @@ class Planner:
         created = {"event": "created", "id": history.next_id, "design": design, "origin": origin, "asked": asked}
         self._ledger.record(*events, created | dict(*notes))
         return history.runs[history.next_id - 1]
+
+    def _opening(self, wanted: int) -> list[Plan]:
+        if nominal := self._spec.problem.nominal:
+            from surropt.study.statistical import planning  # scipy is slow to load
+
+            return planning.opening(self._spec, self._ledger, nominal, wanted)
+        return opening(self._spec, self._ledger, wanted)
 
     def _is_needless(self, plan: Plan) -> bool:
         """Whether its result was told while it waited, or it is too late for a cheap run."""
@@ -69,6 +76,12 @@ class Planner:
         return by_count or cost_left(spec, ledger) < needed
 
     def _plan_infill(self, wanted: int, asked: bool) -> Event:
+        if nominal := self._spec.problem.nominal:
+            from surropt.study.statistical import planning
+
+            with one_blas_thread(), np.errstate(all="ignore"):
+                plans, memory = planning.further_runs(self._spec, self._ledger, nominal, wanted)
+            return _planned(plans) | {"memory": _as_stored(memory)}
         # A far better result may be a narrow optimum or a diverged run, so only every second step trusts it.
         sceptical = self._ledger.history.memory.get("sceptical next", False)
         state = search_state(self._spec, self._ledger, wanted, sceptical, for_a_step=True)

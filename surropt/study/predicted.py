@@ -24,6 +24,8 @@ def predicted_front(
     """The variables, then `NAME` and `NAME_std` for each objective and constrained quantity."""
     if ledger.problem is not spec.problem:
         raise InputError(f"{spec.path} no longer fits its results; 'surropt check' says why")
+    if spec.problem.nominal:
+        raise InputError(f"{spec.path} has statistics, so its plain export already is the model's answer")
     state = search_state(spec, ledger)
     if (runs := min(np.isfinite(objective.values).sum() for objective in state.objectives)) < _FEWEST_RUNS:
         raise InputError(f"{spec.path} has {runs} successful runs, and a model needs at least {_FEWEST_RUNS}")

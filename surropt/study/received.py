@@ -111,7 +111,7 @@ class Received:
         for evaluation in alike:
             recorded = self.values(evaluation)
             design = evaluation.run.design | fills.get(evaluation.run.id, {})
-            values = problem.space.values({name: design[name] for name in problem.space.names})
+            values = problem.space.values(problem.space.inputs_of(design))
             for name in {**then.constants, **values}.keys() - labels:
                 was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
                 if same_input(was, now) or (was is ABSENT and name in problem.space.names):

@@ -16,7 +16,7 @@ from surropt.evaluation.manual import ManualEvaluator
 from surropt.store.csv_writer import Rows
 from surropt.store.history import Run
 from surropt.store.lookup import events_with
-from surropt.store.records import Evaluation
+from surropt.store.records import TOLERANCE, Evaluation
 from surropt.study import telling
 from surropt.study.budget import runs_left
 from surropt.study.driver import stop_reason, why_no_design
@@ -100,7 +100,7 @@ def _due_again(spec: Spec, ledger: Ledger) -> list[Run]:
 def _retry(spec: Spec, ledger: Ledger, ids: list[int]) -> None:
     runs = _at_rest(spec, ledger, ids)
     for run in runs:
-        if not spec.problem.space.admits(run.design):
+        if run.origin != TOLERANCE and not spec.problem.space.admits(run.design):
             raise InputError(f"run {run.id} lies outside the bounds or input constraints, so it cannot be run")
         if ledger.level(run) < 0:
             raise InputError(f"run {run.id} is of fidelity {run.fidelity}, which is not listed, so it cannot be run")

@@ -16,13 +16,14 @@ from surropt.core.pareto import hypervolume, reference_point
 from surropt.core.variables import Integer, Real
 from surropt.core.vectors import is_compound
 from surropt.store.csv_writer import Rows
-from surropt.store.history import STATUSES, Run
+from surropt.store.records import STATUSES, TOLERANCE, Run
 from surropt.study.calibration.fit import add_fit
 from surropt.study.digits import study_digits
 from surropt.study.doubts import doubts
 from surropt.study.element_columns import as_cells, element_columns
 from surropt.study.estimates import Estimates
 from surropt.study.ledger import Ledger
+from surropt.study.statistical.answer import answer, as_table, status_of
 from surropt.study.suspect_values import suspect_values
 from surropt.surrogates.validation import root_mean_square
 
@@ -32,7 +33,8 @@ _NEAR_BOUND = 1e-3  # of the variable's range
 def table(ledger: Ledger, runs: list[Run], estimates: Estimates, with_status: bool = False) -> Rows:
     problem = ledger.problem
     results = [*problem.outputs, *problem.space.derived, *problem.derived]
-    names = [*problem.space.names, *itertools.chain(*element_columns(ledger, results).values())]
+    draws = problem.space.uncertain if with_status else ()
+    names = [*problem.space.names, *draws, *itertools.chain(*element_columns(ledger, results).values())]
     assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
     bookkeeping = ["status", "reason", "origin", "seconds", *["fidelity"] * bool(problem.fidelities)] * with_status
     rows = []
@@ -41,7 +43,7 @@ def table(ledger: Ledger, runs: list[Run], estimates: Estimates, with_status: bo
         values = assessment.values if run.outputs else assessment.values | dict.fromkeys(problem.derived, math.nan)
         cells = values | {title: cell for name in results for title, cell in as_cells(name, values[name]).items()}
         row = [run.id, *(_plain(cells.get(name, math.nan)) for name in names), *estimates.of(run)]
-        row.append(assessment.feasible and run.status == "ok")
+        row.append(None if problem.nominal else assessment.feasible and run.status == "ok")
         rows.append([*row, *(getattr(run, name) for name in bookkeeping)])
     return Rows(["id", *names, *estimates.columns, "feasible", *bookkeeping], rows)
 
@@ -52,15 +54,18 @@ def _plain(cell: Any) -> Any:
 
 
 def export(spec: Spec, ledger: Ledger, everything: bool, estimates: Estimates | None = None) -> Rows:
+    if ledger.problem.nominal and not everything:
+        return as_table(ledger.problem.nominal, answer(spec, ledger))
     estimates = estimates or Estimates(spec, ledger)
     return table(ledger, list(ledger.history.runs.values()) if everything else estimates.front(), estimates, everything)
 
 
-def warnings(spec: Spec, ledger: Ledger, front: list[Run]) -> list[str]:
+def warnings(spec: Spec, ledger: Ledger, front: list[Run], with_estimates: bool = True) -> list[str]:
     """Reasons to doubt the answer, each with its cure. Every command that shows the answer shows these."""
     return [
         *suspect_values(ledger, front, spec.path),
         *(doubt.sentence for doubt in doubts(spec, ledger)),
+        *(answer(spec, ledger)["warnings"] if ledger.problem.nominal and with_estimates else ()),
     ]
 
 
@@ -97,7 +102,8 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         "digits": study_digits(ledger),
         "folder": str(ledger.folder.path),
     }
-    return add_fit(found, ledger)
+    found = add_fit(found, ledger) | {"estimates": None, "sobol": None}
+    return found | status_of(spec, ledger, ledger.problem.nominal) if ledger.problem.nominal else found
 
 
 @np.errstate(all="ignore")  # an output may be as large as the largest float
@@ -105,7 +111,7 @@ def least_violating(ledger: Ledger) -> Run | None:
     """The successful run nearest to feasible, each constraint's excess measured against its spread."""
     pairs, top = zip(ledger.history.finished, ledger.assessments(), strict=True), ledger.problem.top
     usable = [(run, a.quantities) for run, a in pairs if run.status == "ok" and a.admitted and ledger.level(run) == top]
-    usable = [(run, quantities) for run, quantities in usable if all(map(math.isfinite, quantities))]
+    usable = [(run, own) for run, own in usable if all(map(math.isfinite, own)) and run.origin != TOLERANCE]
     if not usable or not ledger.problem.constraints:
         return None
     columns = np.array([quantities for _, quantities in usable]).T

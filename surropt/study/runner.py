@@ -16,7 +16,7 @@ from surropt.evaluation.base import RunFailure
 from surropt.execution.base import Exit, Job
 from surropt.store.attempt_notes import write_note
 from surropt.store.journal import Event
-from surropt.store.records import FAILURES, FINISHED, Evaluation, Run
+from surropt.store.records import FAILURES, FINISHED, TOLERANCE, Evaluation, Run
 from surropt.study import cases
 from surropt.study.backoff import MOST_WAITS, Backoff, matching_line
 from surropt.study.digits import describe_objectives
@@ -256,7 +256,7 @@ class Runner:
         if run.status != "ok":
             run_log.warning("run %d %s%s: %s", run.id, run.status, took, run.reason)
             return
-        feasibility = "" if self._ledger.assessments()[-1].feasible else " (infeasible)"
+        feasibility = "" if self._ledger.assessments()[-1].feasible or run.origin == TOLERANCE else " (infeasible)"
         run_log.info("run %d ok%s: %s%s", run.id, took, describe_objectives(self._ledger, run), feasibility)
 
 

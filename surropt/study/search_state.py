@@ -16,7 +16,7 @@ from surropt.core.vectors import is_compound
 from surropt.infill.base import Formula, Response, SearchState
 from surropt.infill.elements import in_elements
 from surropt.infill.screening import screened
-from surropt.store.history import FAILURES, Run
+from surropt.store.records import FAILURES, TOLERANCE, Run
 from surropt.study.ledger import Ledger
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ def _level_state(spec: Spec, ledger: Ledger, level: int, wanted: int) -> SearchS
     pairs = [
         pair for pair in zip(history.finished, ledger.assessments(), strict=True) if ledger.level(pair[0]) == level
     ]
+    pairs = [(run, assessment) for run, assessment in pairs if run.origin != TOLERANCE]
     x = ledger.points([run for run, _ in pairs])
     width = len(problem.objectives) + len(problem.constraints)
     results = [run.outputs for run, _ in pairs if run.status not in FAILURES]

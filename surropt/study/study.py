@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Study:
     """A study file and the results kept beside it. Messages go to the `surropt` logger.
 
-    Every method but `run` also works while another process runs the study.
+    Every method but `run` and `tolerance` also works while another process runs the study.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -58,6 +58,13 @@ class Study:
     def exclude(self, ids: Iterable[int]) -> None:
         """Keeps these runs out of the model and the results."""
         self._workspace.exclude(list(ids))
+
+    def tolerance(self, id: int | str | None = None, *, runs: int = 20, workers: int | None = None) -> dict[str, Any]:
+        """What the scatter does to the best design, or to the one with this `id`: its `yield`, and what limits it.
+
+        It makes up to `runs` solver runs near the design, apart from the budget.
+        """
+        return self._workspace.tolerance(id, runs, workers)
 
     def status(self) -> dict[str, Any]:
         """Counts, the best design or the front, and why the study stopped."""

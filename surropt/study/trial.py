@@ -13,6 +13,7 @@ from surropt.config.levels import Level
 from surropt.config.spec import Spec
 from surropt.core.problem import Assessment
 from surropt.core.region import allowed_points
+from surropt.core.space import Space
 from surropt.core.variables import Design
 from surropt.core.vectors import VectorError
 from surropt.evaluation.base import Case, Reading, RunFailure
@@ -92,13 +93,18 @@ def judge_trials(spec: Spec, trials: list[Trial]) -> tuple[Assessment, str | Non
 
 
 def _trial_design(spec: Spec) -> Design:
+    if nominal := spec.problem.nominal:
+        return _design_to_try(nominal.space, spec.baseline) | nominal.randomness.means
+    return _design_to_try(spec.problem.space, spec.baseline)
+
+
+def _design_to_try(space: Space, baseline: Design | None) -> Design:
     """The baseline, or else the allowed design nearest the centre."""
-    if spec.baseline:
-        return spec.baseline
-    space = spec.problem.space
+    if baseline:
+        return baseline
     points = space.snap(np.full((1, space.dimension), 0.5))
     if not space.allowed(points)[0]:
-        points = allowed_points(space, 200, np.random.default_rng(spec.seed))
+        points = allowed_points(space, 200, np.random.default_rng(0))
     return space.decode(points[[np.linalg.norm(points - 0.5, axis=1).argmin()]])[0]
 
 

@@ -81,6 +81,22 @@ class Workspace:
             Driver(self.spec, ledger, workers or settings.workers, serve, watcher, on_sigterm or "cancel").drive()
             return results.status(self.spec, ledger, None)
 
+    def tolerance(self, design: int | str | None = None, runs: int = 20, workers: int | None = None) -> dict[str, Any]:
+        """`runs` is the most that may be made for this design, earlier ones included."""
+        from surropt.study.statistical.tolerance import Tolerance, ToleranceDriver  # scipy is slow to load
+
+        if runs < 0:
+            raise InputError(f"the number of runs cannot be {runs}")
+        if not self.folder.journal.exists():
+            raise InputError(f"{self.spec.path} has not been run yet")
+        if not runs or is_manual(self.spec):
+            return Tolerance(self.spec, self.read(), design).findings()
+        with self._write() as ledger:
+            tolerance, workers = Tolerance(self.spec, ledger, design), workers or self.spec.level().settings.workers
+            note_driving(self.folder.lock)
+            ToleranceDriver(self.spec, ledger, workers, relay.Server(self.spec, ledger).serve, tolerance, runs).drive()
+            return tolerance.findings()
+
     def ask(self, count: int) -> Rows:
         if not 1 <= count <= limits.DESIGN_POINTS:
             raise InputError(f"ask for 1 to {limits.DESIGN_POINTS:,} designs, not {count}")

@@ -16,6 +16,7 @@ import numpy as np
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.vectors import PerCase, Vector, VectorError, is_compound
 from surropt.surrogates.selection.transforms import Target
+from surropt.surrogates.warps import Warp
 
 _LONGEST_LIST, _LONGEST_CURVE = 150, 8  # up to here each element has its own model and transform
 _MOST_COMPONENTS = 40
@@ -94,6 +95,23 @@ class Reduction:
         elements = (columns.reshape(-1, len(self.basis)) @ self.basis).reshape(*columns.shape[:-1], -1)
         elements += self.mean
         return self.output.as_value(np.exp(np.minimum(elements, 700)) if self.logs else elements)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """An output and its modelled columns: one for a number, or those of its `reduction` for a vector."""
+
+    name: str
+    columns: Indices
+    reduction: Reduction | None = None
+
+    def as_value(self, transformed: Array, warps: Sequence[Warp]) -> Any:
+        """From the columns' values, shape (..., len(columns)). `warps` are those of all modelled columns."""
+        plain = transformed.copy()
+        for place, column in enumerate(self.columns):
+            if warps[column].kind != "none":
+                plain[..., place] = warps[column].backward(plain[..., place])
+        return self.reduction.as_value(plain) if self.reduction else plain[..., 0]
 
 
 def _leaves(value: Any) -> list[Any]:

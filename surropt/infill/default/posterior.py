@@ -11,7 +11,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -25,7 +25,7 @@ from surropt.surrogates.auto import AutoSurrogate
 from surropt.surrogates.engine.shared import Slopes
 from surropt.surrogates.selection.selector import select
 from surropt.surrogates.selection.transforms import PLAIN, Target
-from surropt.surrogates.vector_outputs import Reduction, VectorOutput
+from surropt.surrogates.vector_outputs import Part, VectorOutput
 from surropt.surrogates.warps import Warp, log_warp
 
 _MOST_PROBES = 8
@@ -75,23 +75,6 @@ class BeliefBlock:
 
     def expecting(self, x: Array) -> BeliefBlock:
         return BeliefBlock(self.belief.expecting(x))
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """An output and its modelled columns: one for a number, or those of its `reduction` for a vector."""
-
-    name: str
-    columns: Indices
-    reduction: Reduction | None = None
-
-    def as_value(self, transformed: Array, warps: Sequence[Warp]) -> Any:
-        """From the columns' values, shape (..., len(columns)). `warps` are those of all modelled columns."""
-        plain = transformed.copy()
-        for place, column in enumerate(self.columns):
-            if warps[column].kind != "none":
-                plain[..., place] = warps[column].backward(plain[..., place])
-        return self.reduction.as_value(plain) if self.reduction else plain[..., 0]
 
 
 @dataclass(frozen=True, eq=False)

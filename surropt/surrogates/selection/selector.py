@@ -18,7 +18,7 @@ import numpy as np
 from surropt.core.arrays import Array, Indices
 from surropt.surrogates.input_maps import LogInputs
 from surropt.surrogates.selection.candidates import FEW_VARIABLES, Fit, Fitter
-from surropt.surrogates.selection.forms import Form
+from surropt.surrogates.selection.forms import FIRM, Form, Priors
 from surropt.surrogates.selection.models import Group, OutputModels
 from surropt.surrogates.selection.transforms import PLAIN, Target, Transformed
 
@@ -45,10 +45,16 @@ class _Entry:
 
 
 def select(
-    x: Array, targets: Sequence[Target], categories: Indices, zeros: Array | None, memory: dict[str, Any]
+    x: Array,
+    targets: Sequence[Target],
+    categories: Indices,
+    zeros: Array | None,
+    memory: dict[str, Any],
+    priors: Priors = FIRM,
 ) -> OutputModels:
     """Models of all targets at the points `x`, shape (n, d). `memory` holds JSON values, and is updated."""
-    contest = _Contest(Fitter(x, Transformed(targets), categories, LogInputs.where_positive(x, zeros)), targets)
+    fitter = Fitter(x, Transformed(targets), categories, LogInputs.where_positive(x, zeros))
+    contest = _Contest(fitter, targets, priors)
     count = _challengers(len(x)) * (1 if memory.get("turn") else 2)
     return contest.models(_advance(contest, count, memory))
 
@@ -78,9 +84,9 @@ def _advance(contest: _Contest, count: int, memory: dict[str, Any]) -> list[Fit]
 
 
 class _Contest:
-    def __init__(self, fitter: Fitter, targets: Sequence[Target]) -> None:
+    def __init__(self, fitter: Fitter, targets: Sequence[Target], priors: Priors = FIRM) -> None:
         x, categories = fitter.x, fitter.categories
-        self._fitter, self._targets = fitter, targets
+        self._fitter, self._targets, self._priors = fitter, targets, priors
         self._x, self._categories, self._table, self._logs = x, categories, fitter.table, fitter.logs
         self._tuned = np.array([target.tuned for target in targets])
         self._firsts = np.searchsorted(self._table.owners, np.arange(len(targets)))
@@ -111,7 +117,7 @@ class _Contest:
 
     def fit(self, entry: _Entry) -> Fit:
         steps = 3 * _STEPS if entry.form.shape == "sparse" else _STEPS  # its lengths have far to go
-        prior = entry.form.prior(len(self._categories))
+        prior = entry.form.prior(len(self._categories), self._priors)
         return self._fitter.fit(entry.form, entry.columns, [entry.start], prior, steps, _TOLERANCE)
 
     def trimmed(self, pool: list[Fit]) -> list[Fit]:

@@ -1,0 +1,87 @@
+"""Estimates in words: the summary of a study with statistics, and what `surropt tolerance` finds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from surropt.cli.layout import columns
+from surropt.core.numbers import USUAL_DIGITS, format_value
+from surropt.study.statistical.answer import with_interval
+
+_NOTE = "These are estimates by a model of the runs. The solver has not run {} as written."
+_FRONT_VARIABLES = 8
+_DRIVERS_SHOWN = 3
+_SOBOL_ROWS = 12
+
+
+def describe_estimates(status: dict[str, Any], variables: tuple[str, ...]) -> list[str]:
+    """The paragraphs that stand where another study shows its best run."""
+    if not (record := status["best"] or status["least_violating"]):
+        return [_front(status, variables)] if status["front"] else ["No estimate yet."]
+    estimates = status["estimates"][record["id"]]
+    hidden = {"id", "feasible", "status", *estimates, *(f"{name}_std" for name in estimates)}
+    exact = [[name, format_value(value, _digits(status, name))] for name, value in record.items() if name not in hidden]
+    rows = [[name, *with_interval(estimate)] for name, estimate in estimates.items()]
+    table = columns([["", "estimate", "95% interval"], *rows], left=1)
+    if not status["objectives"]:
+        held = f"At the nominal design:\n{columns(exact, left=1)}\n" if exact else ""
+        broken = "" if record["feasible"] else "\nBy these estimates a constraint is broken."
+        return [f"{held}Estimates, by a model of the runs:\n{table}{broken}", *_sobol(status["sobol"] or {})]
+    title = "Recommended nominal design" if status["best"] else "No design meets every limit. The nearest"
+    return [f"{title} ({record['id']}):\n{columns(exact, left=1)}", f"{table}\n{_NOTE.format('this design')}"]
+
+
+def describe_tolerance(found: dict[str, Any]) -> str:
+    subject = f"run {found['id']}" if isinstance(found["id"], int) else f"design {found['id']}"
+    low, high = found["yield_interval"]
+    rows = [
+        [one["constraint"], _percent(one["broken"]), " to ".join(map(_percent, one["broken_interval"])), _drivers(one)]
+        for one in sorted(found["constraints"], key=lambda one: -one["broken"])
+    ]
+    parts = [
+        f"Yield of {subject}: {_percent(found['yield'])} of builds meet every constraint "
+        f"(95% interval {_percent(low)} to {_percent(high)})",
+        columns([["constraint", "broken in", "95% interval", "driven by"], *rows], left=4),
+        f"These are estimates by a model of {found['runs_in_model']} runs near the design. "
+        f"{found['runs']} runs were made for it, apart from the budget.",
+    ]
+    return "\n\n".join([*parts, *(f"Warning: {sentence}" for sentence in found["warnings"])])
+
+
+def _digits(status: dict[str, Any], name: str) -> int:
+    return int(status["digits"].get(name, USUAL_DIGITS))
+
+
+def _front(status: dict[str, Any], variables: tuple[str, ...]) -> str:
+    shown = [name for name in variables if name not in status["objectives"]][:_FRONT_VARIABLES]
+    rows = []
+    for record in status["front"]:
+        estimates, row = status["estimates"][record["id"]], [record["id"]]
+        for name in status["objectives"]:
+            row += with_interval(estimates.get(name) or {"value": record[name], "interval": [record[name]] * 2})
+        rows.append([*row, *(record[name] for name in shown)])
+    header = ["id", *(title for name in status["objectives"] for title in (name, "95% interval")), *shown]
+    return f"Pareto front: {len(rows)} nominal designs\n{columns([header, *rows])}\n{_NOTE.format('these designs')}"
+
+
+def _sobol(indices: dict[str, dict[str, Any]]) -> list[str]:
+    def cells(estimate: dict[str, Any]) -> list[str]:
+        return [f"{estimate['value']:.2f}", "{:.2f} to {:.2f}".format(*estimate["interval"])]
+
+    paragraphs = []
+    for subject, inputs in indices.items():
+        ranked = sorted(inputs.items(), key=lambda item: -item[1]["total"]["value"])[:_SOBOL_ROWS]
+        rows = [[name, *cells(own["first"]), *cells(own["total"])] for name, own in ranked]
+        header = ["", "first-order", "95% interval", "total", "95% interval"]
+        paragraphs.append(f"Sobol indices of {subject}:\n{columns([header, *rows], left=1)}")
+    return paragraphs
+
+
+def _percent(share: float) -> str:
+    """A share near an end keeps the digits that tell it from that end."""
+    distance = min(share, 1 - share)
+    return f"{share:.2%}" if 0 < distance < 0.01 else f"{share:.1%}"
+
+
+def _drivers(constraint: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {share:.0%}" for name, share in list(constraint["drivers"].items())[:_DRIVERS_SHOWN])

@@ -1,0 +1,55 @@
+"""What a study with statistics may and may not ask for."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from surropt.config.stages import Stage
+from surropt.config.yaml_file import Document
+from surropt.convergence.max_cost import MaxCost
+from surropt.convergence.max_evaluations import MaxEvaluations
+from surropt.convergence.max_time import MaxTime
+from surropt.core.errors import Location
+from surropt.core.problem import Problem
+from surropt.core.variables import Categorical, Design, Real, Value, Variable
+
+
+def held_still(problem: Problem, design: Design | None) -> Problem:
+    """With every variable pinned at its value in `design`, or else at the middle of its range."""
+    space = problem.space
+    design = design or space.decode(np.full((1, space.dimension), 0.5))[0]
+    variables = tuple(_pinned(v, design[v.name], v.name in problem.randomness.scatter) for v in space.variables)
+    return dataclasses.replace(problem, space=dataclasses.replace(space, variables=variables))
+
+
+def _pinned(variable: Variable, value: Value, scatters: bool) -> Variable:
+    if scatters or isinstance(variable, Real):
+        return Real(variable.name, float(value), float(value), unit=variable.unit)
+    return Categorical(variable.name, (value,), variable.unit)
+
+
+def check_statistical(
+    document: Document, problem: Problem, stages: Mapping[str, Stage], stoppers: list[tuple[Location, Any]]
+) -> None:
+    data = document.data
+    if problem.nominal is None:
+        for key in ("variables", "objectives") if data.get("uncertain") and not document.complaints else ():
+            if key not in data:
+                example = "such as 'mean_stress: expected(stress)'"
+                document.complain((), f"the key '{key}' is missing. To only estimate, derive a statistic {example}")
+        return
+    if problem.nominal.objectives and not data.get("variables"):
+        document.complain(("objectives",), "there are no variables to optimise; remove 'objectives' to only estimate")
+    if problem.fidelities:
+        document.complain(("evaluation", "fidelities"), "a study with statistics can have only one fidelity")
+    for key, stage in stages.items():
+        if stage.name != "auto" or getattr(stage.settings, "outputs", None):
+            document.complain((key,), f"a study with statistics has its own {key}; remove this key")
+    for location, stopper in stoppers:
+        if stopper is not None and not isinstance(stopper, MaxEvaluations | MaxTime | MaxCost):
+            reason = "this rule follows the results of single runs, which a study with statistics does not rank"
+            document.complain(location, f"{reason}; use max_evaluations or max_time")

@@ -1,0 +1,1 @@
+"""Studies with statistics, and the tolerance of a design: what connects `surropt.uncertainty` to the journal."""

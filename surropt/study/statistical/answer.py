@@ -1,0 +1,97 @@
+"""The answer of a study with statistics: recommended nominal designs, with estimates. None of it is a solver result."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import json
+import math
+from collections.abc import Iterator
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from surropt.config.spec import Spec
+from surropt.core.atomic import replace_text
+from surropt.core.numbers import USUAL_DIGITS, format_value
+from surropt.core.problem import Problem
+from surropt.core.threads import one_blas_thread
+from surropt.evaluation.files import digest
+from surropt.store.csv_writer import Rows
+from surropt.study.cases import as_json
+from surropt.study.ledger import Ledger
+
+ESTIMATE = "estimate"  # in the column `status`
+_NO_ANSWER: dict[str, Any] = {"designs": [], "sobol": None, "distributions": [], "warnings": []}
+
+
+def answer(spec: Spec, ledger: Ledger) -> dict[str, Any]:
+    """JSON values: see `estimation.estimate`. They take seconds to find, so they are kept beside the journal."""
+    assert ledger.problem.nominal is not None
+    if not ledger.history.finished:
+        return _NO_ANSWER
+    key, kept = _key(ledger), ledger.folder.estimates
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        if (saved := json.loads(kept.read_text(encoding="utf-8")))["key"] == key:
+            return dict(saved["answer"])
+    from surropt.study.statistical.estimation import estimate  # scipy is slow to load
+
+    memory, rng = copy.deepcopy(ledger.history.memory), np.random.default_rng(spec.seed)
+    with one_blas_thread(), np.errstate(all="ignore"):
+        found = _NO_ANSWER | estimate(ledger, ledger.problem.nominal, memory, rng)
+    with contextlib.suppress(OSError):  # a reader may not be allowed to write here
+        replace_text(kept, json.dumps({"key": key, "answer": found}))
+    return found
+
+
+def as_table(nominal: Problem, found: dict[str, Any], feasible: bool = True) -> Rows:
+    """The recommended designs, or with `feasible` false the one that comes nearest."""
+    records = [dict(_cells(design)) for design in found["designs"]]
+    columns = list(records[0]) if records else ["id", *nominal.space.names, "feasible", "status"]
+    wanted = [record for record in records if record["feasible"] == feasible or (feasible and not nominal.objectives)]
+    return Rows(columns, [list(record.values()) for record in wanted])
+
+
+def status_of(spec: Spec, ledger: Ledger, nominal: Problem) -> dict[str, Any]:
+    """The keys of `status --json` that differ from those of a study that ranks its runs."""
+    found = answer(spec, ledger)
+    front, nearest = as_table(nominal, found).records(), as_table(nominal, found, feasible=False).records()
+    return {
+        "objectives": {o.name: "maximize" if o.maximize else "minimize" for o in nominal.objectives},
+        "best": front[0] if front and len(nominal.objectives) <= 1 else None,
+        "front": front,
+        "least_violating": nearest[0] if nearest and not front else None,
+        "baseline": None,
+        "estimates": {design["id"]: design["estimates"] for design in found["designs"]},
+        "sobol": found["sobol"],
+    }
+
+
+def with_interval(estimate: dict[str, Any]) -> list[str | None]:
+    """An estimate and its interval in words, with no more digits than the interval justifies."""
+    value, (low, high) = estimate["value"], estimate["interval"]
+    if value is None or low is None or high is None:
+        return [None, None]
+    size, width = max(abs(low), abs(high)), high - low
+    digits = min(max(math.ceil(math.log10(size / width)) + 1, 3), USUAL_DIGITS) if width else USUAL_DIGITS
+    shown = [format_value(float(f"{number:.{digits}g}")) for number in (value, low, high)]
+    return [shown[0], f"{shown[1]} to {shown[2]}" if width else "exact"]
+
+
+def _cells(design: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    yield "id", design["id"]
+    yield from design["exact"].items()
+    for name, estimate in design["estimates"].items():
+        yield name, estimate["value"]
+        yield f"{name}_std", estimate["std"]
+    yield "feasible", design["feasible"]
+    yield "status", ESTIMATE
+
+
+def _key(ledger: Ledger) -> str:
+    """It changes with everything that the answer depends on."""
+    history, constants = ledger.history, ledger.problem.space.constants
+    runs = [(run.id, run.status, run.design, run.outputs) for run in history.finished]
+    study = history.settings and history.settings["study"]
+    return digest(json.dumps([metadata.version("surropt"), study, constants, runs, history.memory], default=as_json))

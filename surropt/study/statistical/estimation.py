@@ -1,0 +1,130 @@
+"""Fits the model to a study's runs, and words what it recommends as JSON values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.expressions import Expression
+from surropt.core.problem import Problem
+from surropt.core.statistics import Statistic
+from surropt.core.vectors import element_names, elements
+from surropt.study.element_columns import as_cells, by_case, is_long
+from surropt.study.ledger import Ledger
+from surropt.study.statistical.observations import needed_outputs, observations
+from surropt.study.statistical.planning import FEWEST_RUNS, MEMORY, all_tie
+from surropt.uncertainty.frame import frame
+from surropt.uncertainty.histograms import histograms
+from surropt.uncertainty.intervals import DRAWS, Estimate
+from surropt.uncertainty.locality import Models
+from surropt.uncertainty.propagation import Propagation
+from surropt.uncertainty.recommendation import Recommendation, recommend
+from surropt.uncertainty.search import remembered_designs
+from surropt.uncertainty.sobol import sobol_indices
+
+_ROUNDS = 6  # of the model selector: about one trial of every form
+_SOBOL_DRAWS = 80
+_MOST_SOBOL_ELEMENTS = 20  # of one vector
+_NOTABLE_CRASHES = 0.02  # the share of builds among failed runs from which the user is told
+
+
+def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    """designs: each has an `id`, its `exact` values, its `estimates`, and whether it is `feasible`.
+
+    sobol: for a study that only estimates, the indices of what its statistics are taken of.
+    distributions: histograms at the design, or at the middle one of a front.
+    """
+    seen, memory = observations(ledger, problem, frame(problem)), memory.get(MEMORY, {})
+    if reason := _why_no_model(problem, seen.designs):
+        return {"warnings": [f"nothing can be estimated yet, because {reason}"]}
+    models, centre = Models(problem, seen, memory, _ROUNDS), np.full(problem.space.dimension, 0.5)
+    if problem.objectives:
+        found = recommend(models, remembered_designs(problem, memory), rng)
+    else:
+        found = [Recommendation.at(models.whole(), centre, rng)]
+    designs = [_described(problem, one, f"E{number}") for number, one in enumerate(found, 1)]
+    middle = found[len(found) // 2]
+    warnings = list(_warnings(problem, found, designs))
+    if all_tie(seen):
+        warnings.append("every run gave the same outputs, so the intervals say nothing of values that no run has shown")
+    return {
+        "designs": designs,
+        "sobol": None if problem.objectives else _sobol(models.whole(), centre, rng),
+        "distributions": histograms(middle.propagation, middle.design, rng),
+        "warnings": warnings,
+    }
+
+
+def as_json(estimate: Estimate) -> dict[str, Any]:
+    value, std, low, high = (number if math.isfinite(number) else None for number in vars(estimate).values())
+    return {"value": value, "std": std, "interval": [low, high]}
+
+
+def _why_no_model(problem: Problem, designs: Any) -> str | None:
+    if len(designs) < FEWEST_RUNS:
+        return f"there are {len(designs)} successful runs, and a model needs {FEWEST_RUNS}"
+    if still := [name for name in problem.randomness.names if len({design[name] for design in designs}) < 2]:
+        return f"no run has varied {', '.join(still)}. Raise max_evaluations and run the study"
+    return None
+
+
+def _described(problem: Problem, found: Recommendation, label: str) -> dict[str, Any]:
+    space, values = problem.space, found.outcomes.values
+    design = space.decode(found.design[None])[0]
+    inputs = space.values(design)
+    exact = design | {title: cell for name in space.derived for title, cell in as_cells(name, inputs[name]).items()}
+    # A statistic that has no name of its own goes under its formula.
+    unnamed = problem.statistics.keys() - {formula.part(formula.tree).text for formula in problem.derived.values()}
+    names = [name for name in problem.derived if problem.objectives or name in problem.statistical]
+    names = [*(needed_outputs(problem) if problem.objectives else ()), *names]
+    names += [key for key in problem.statistics if key in unnamed]
+    estimates = {title: as_json(Estimate.of(row)) for name in names for title, row in _elements(name, values[name])}
+    return {"id": label, "exact": exact, "estimates": estimates, "feasible": found.is_feasible}
+
+
+def _elements(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    """The outcomes of each element that has a column in exports."""
+    for title, entry in by_case(name, value).items():
+        if not is_long(entry) and (table := elements(entry)).dtype.kind in "fiub":
+            table = np.broadcast_to(table.astype(float), (1 + DRAWS, table.shape[-1]))
+            yield from zip(element_names(title, entry), table.T, strict=True)
+
+
+def _sobol(propagation: Propagation, design: Array, rng: np.random.Generator) -> dict[str, Any]:
+    """By value, and then by random input. An event is traced back to the outputs that it compares."""
+    problem, subjects = propagation.problem, {}
+    for statistic in problem.statistics.values():
+        results = [name for name in statistic.argument.names if name in (*problem.outputs, *problem.derived)]
+        for formula in map(Expression.from_name, results) if statistic.kind == "probability" else [statistic.argument]:
+            subjects[formula.text] = Statistic(formula.text, "expected", formula)
+    values = propagation.values(propagation.builds(design[None]))
+    titles = {key: element_names(key, subject.sampled(values)) for key, subject in subjects.items()}
+    chosen = [subject for key, subject in subjects.items() if len(titles[key]) <= _MOST_SOBOL_ELEMENTS]
+    found: dict[str, Any] = {}
+    for subject, table in zip(chosen, sobol_indices(propagation, design, chosen, _SOBOL_DRAWS, rng), strict=True):
+        for element, title in enumerate(titles[subject.key]):
+            found[title] = {
+                name: {
+                    kind: as_json(Estimate.of(table[:, order, element, j]))
+                    for order, kind in enumerate(("first", "total"))
+                }
+                for j, name in enumerate(problem.randomness.names)
+            }
+    return found
+
+
+def _warnings(problem: Problem, found: list[Recommendation], designs: list[dict[str, Any]]) -> Iterator[str]:
+    if (share := max(one.outcomes.crash_share for one in found)) > _NOTABLE_CRASHES:
+        yield (
+            f"{share:.0%} of the builds lie where runs have failed. The estimates take the "
+            "model's word there, and do not count a failed run as a broken limit"
+        )
+    if undefined := {name for one in designs for name, own in one["estimates"].items() if own["value"] is None}:
+        yield f"{', '.join(sorted(undefined))} cannot be estimated, because a formula has no value for many builds"
+    for one, design in zip(found, designs, strict=True):
+        if one.is_feasible and (chance := (one.rows.excess[1:] > 0).any(axis=1).mean()) > 0.4:
+            yield f"design {design['id']} may break a limit, with a chance of {chance:.0%}; more runs would settle it"

@@ -1,0 +1,217 @@
+"""`surropt tolerance`: what the scatter does to one design. It makes a few runs near it, apart from the budget."""
+
+from __future__ import annotations
+
+import json
+import logging
+from typing import Any
+
+import numpy as np
+
+from surropt.config.spec import Spec
+from surropt.config.statistical import held_still
+from surropt.core.as_built import as_built
+from surropt.core.errors import InputError, StudyError
+from surropt.core.problem import Problem
+from surropt.core.threads import one_blas_thread
+from surropt.core.variables import Design
+from surropt.evaluation.files import digest
+from surropt.sampling.lhs import LatinHypercube
+from surropt.store.records import TOLERANCE, Run
+from surropt.study.driver import Driver, Serve
+from surropt.study.estimates import Estimates
+from surropt.study.interrupts import Stop
+from surropt.study.ledger import Ledger
+from surropt.study.runner import Runner
+from surropt.study.statistical.answer import answer
+from surropt.study.statistical.estimation import as_json
+from surropt.study.statistical.observations import inputs_of, observations
+from surropt.study.statistical.planning import FEWEST_RUNS
+from surropt.study.writer import Writer
+from surropt.uncertainty import search, yields
+from surropt.uncertainty.frame import frame
+from surropt.uncertainty.model import Observations, SolverModel
+from surropt.uncertainty.propagation import Propagation
+
+log = logging.getLogger("surropt")
+_NEAR, _MOST_NEAR = 1.5, 80  # the study's own runs that help: how far from the design in its frame, and how many
+_APART = 0.03  # in the frame; a search ends with runs so close together that they would make a model too sure
+_CHECKS = 3  # runs beyond the first design, before the model's word is taken
+_NARROW = 0.02  # the width of the yield's interval at which no further run is needed
+_ROUNDS = 4  # of the model selector, which starts afresh for each step
+
+
+class Tolerance:
+    """One design, and the runs that have been made for it."""
+
+    def __init__(self, spec: Spec, ledger: Ledger, wanted: int | str | None) -> None:
+        self._spec, self._ledger = spec, ledger
+        whole = ledger.problem.nominal or ledger.problem
+        if not whole.randomness:
+            raise InputError(
+                f"{spec.path}: nothing is random. Give a variable `scatter: {{normal: 2%}}`, or list `uncertain` values"
+            )
+        self.id, self.design = _chosen_design(spec, ledger, whole, wanted)
+        at_top = whole.at(spec.level().name)
+        self._frame = frame(at_top, self.design)
+        self._problem = yields.yield_problem(held_still(at_top, self.design), at_top.space.constraints)
+        if not self._problem.statistics:
+            raise InputError(f"{spec.path} has no constraint that a build could break, so there is no yield")
+        self.key = digest(json.dumps([self.design, repr(whole.randomness)]))
+
+    @property
+    def own_runs(self) -> list[Run]:
+        return [run for run in self._ledger.history.runs.values() if run.around == self.key]
+
+    def next_design(self, most: int) -> Design | None:
+        """None if `most` runs have been made, or if the yield is known well enough."""
+        made, first = len(self.own_runs), self._first_design(most)
+        if made >= most:
+            return None
+        if made < len(first):
+            return first[made]
+        seen, rng = self._observations(), np.random.default_rng([self._spec.seed, made])
+        if len(seen.designs) >= FEWEST_RUNS:
+            with one_blas_thread(), np.errstate(all="ignore"):
+                propagation = self._propagation(seen)
+                is_checked = sum(run.status == "ok" for run in self.own_runs) >= len(first) + _CHECKS
+                if is_checked and np.ptp(yields.yield_interval(propagation, rng)) <= _NARROW:
+                    return None
+                if design := yields.next_run_for_yield(propagation, self._frame.encode(seen.pending), rng):
+                    return self._as_run(design)
+        return self._as_run(search.first_runs(self._problem, rng.random((1, self._first_dimension)))[0])
+
+    def findings(self) -> dict[str, Any]:
+        """What `surropt tolerance --json` prints."""
+        seen, random = self._observations(), self._problem.randomness.names
+        still = [name for name in random if len({design[name] for design in seen.designs}) < 2]
+        if still or len(seen.designs) < FEWEST_RUNS:
+            lack = f"none of them has varied {', '.join(still)}" if still else f"a model needs {FEWEST_RUNS}"
+            raise InputError(
+                f"{len(seen.designs)} successful run(s) lie near the design, and {lack}. "
+                "Allow more with --runs, or `tell` results of your own"
+            )
+        with one_blas_thread(), np.errstate(all="ignore"):
+            found = yields.yield_of(self._propagation(seen), np.random.default_rng(self._spec.seed))
+        failed = sum(run.status in ("failed", "timeout") for run in self.own_runs)
+        return {
+            "id": self.id,
+            "design": self.design,
+            "yield": found.whole.value,
+            "yield_interval": [found.whole.low, found.whole.high],
+            "constraints": [
+                {
+                    "constraint": one.text,
+                    "broken": one.broken.value,
+                    "broken_interval": as_json(one.broken)["interval"],
+                    "drivers": one.drivers,
+                }
+                for one in found.requirements
+            ],
+            "distributions": found.histograms,
+            "runs": len(self.own_runs),
+            "failed_runs": failed,
+            "runs_in_model": len(seen.designs),
+            "warnings": self._warnings(found, len(seen.designs)),
+        }
+
+    def _warnings(self, found: yields.Yield, runs: int) -> list[str]:
+        warnings = []
+        if found.crash_share > 0.005:
+            warnings.append(
+                f"{found.crash_share:.0%} of the builds lie where runs have failed. "
+                "The lower end of the yield's interval counts them as broken"
+            )
+        if runs <= (count := len(self._problem.randomness.names)):
+            warnings.append(f"{runs} runs cannot show the effects of {count} random inputs; allow more with --runs")
+        return warnings
+
+    @property
+    def _first_dimension(self) -> int:
+        return search.first_space(self._problem).dimension
+
+    def _first_design(self, most: int) -> list[Design]:
+        """Enough to show every slope. With many random inputs, a quarter of the runs is kept for the limits."""
+        count = len(self._problem.randomness.names)
+        size = min(max(count + 2, 5), max(most - most // 4, min(most, count + 1)))
+        points = LatinHypercube().sample(
+            search.first_space(self._problem), max(size, 2), np.random.default_rng(self._spec.seed)
+        )
+        return [self._as_run(design) for design in search.first_runs(self._problem, points, reach=2.5)]
+
+    def _as_run(self, design: Design) -> Design:
+        """Rounded by the placeholders' formats, as the solver will see it."""
+        design = as_built(self._problem).space.hold(design)
+        for name, formats in self._spec.inspection.formats.items():
+            for form in formats if name in self._problem.randomness.marginals else ():
+                design[name] = float(format(design[name], form))
+        return design
+
+    def _propagation(self, seen: Observations) -> Propagation:
+        model = SolverModel.fit(self._frame, seen, self._problem.space.constants, {}, _ROUNDS)
+        return Propagation(self._problem, model)
+
+    def _observations(self) -> Observations:
+        """The design's own runs, and the nearest of the study's other ones."""
+        ledger, own = self._ledger, self.own_runs
+        others = [r for r in ledger.history.finished if r.around != self.key and ledger.level(r) == ledger.problem.top]
+        centre = self._frame.encode([self._problem.randomness.means | self.design])
+        x = self._frame.encode(inputs_of(self._problem, others))
+        offsets = np.where(self._frame.levels > 0, np.where(x == centre, 0, np.inf), np.abs(x - centre))
+        distances, kept = np.nan_to_num(offsets, nan=np.inf).max(axis=1), list[int]()
+        for row in np.argsort(distances, kind="stable")[: int((distances <= _NEAR).sum())].tolist():
+            if len(kept) < _MOST_NEAR and np.abs(x[kept] - x[row]).max(axis=1).min(initial=np.inf) > _APART:
+                kept.append(row)
+        return observations(ledger, self._problem, self._frame, [*(others[row] for row in kept), *own])
+
+
+class ToleranceDriver(Driver):
+    """Makes a tolerance's runs. It leaves the study's own runs, its budget and its state as they are."""
+
+    def __init__(self, spec: Spec, ledger: Writer, workers: int, serve: Serve, tolerance: Tolerance, most: int) -> None:
+        super().__init__(spec, ledger, workers, serve, on_sigterm=spec.level().settings.on_sigterm or "cancel")
+        self._tolerance, self._most, self._is_done = tolerance, most, False
+
+    def _open(self) -> None:
+        """A finished study stays finished."""
+
+    def _next_run(self, free: int) -> Run | None:
+        if free <= 0:
+            return None
+        if unfinished := [run for run in self._tolerance.own_runs if run.jobs_to_start() and run.status != "excluded"]:
+            return unfinished[0]
+        if self._is_done or (design := self._tolerance.next_design(self._most)) is None:
+            self._is_done = True
+            return None
+        history, fidelity = self._ledger.history, self._spec.level().name
+        created = {"event": "created", "id": history.next_id, "design": design, "origin": TOLERANCE, "asked": False}
+        self._ledger.record(created | {"around": self._tolerance.key} | ({"fidelity": fidelity} if fidelity else {}))
+        return history.runs[history.next_id - 1]
+
+    def _conclude(self, runner: Runner, stop: Stop) -> None:
+        if runner.obstacle:
+            raise StudyError(runner.obstacle)
+        if stop:
+            raise KeyboardInterrupt
+
+
+def _chosen_design(spec: Spec, ledger: Ledger, nominal: Problem, wanted: int | str | None) -> tuple[Any, Design]:
+    """The id of a run or of a recommended design, and its nominal values."""
+    names, runs = nominal.space.names, ledger.history.runs
+    if str(wanted).isdecimal():
+        if (run := runs.get(int(str(wanted)))) is None:
+            raise InputError(f"{spec.path} has no run {wanted}; 'surropt export --all' lists its {len(runs)}")
+        return run.id, {name: run.design[name] for name in names}
+    if ledger.problem.nominal is None:
+        choices = {str(run.id): (run.id, run.design) for run in Estimates(spec, ledger).front()}
+    else:
+        found = [one for one in answer(spec, ledger)["designs"] if one["feasible"] or wanted or not nominal.objectives]
+        choices = {one["id"]: (one["id"], one["exact"]) for one in found}
+    if wanted is None and len(choices) == 1:
+        wanted = next(iter(choices))
+    if str(wanted) not in choices:
+        if not choices:
+            raise InputError(f"{spec.path} has no feasible design yet. Run it, or choose a run with --id")
+        raise InputError(f"{spec.path}: choose a design with --id. The best are {', '.join(choices)}")
+    chosen, design = choices[str(wanted)]
+    return chosen, {name: design[name] for name in names}

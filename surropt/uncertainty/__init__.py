@@ -1,0 +1,1 @@
+"""Statistics over scatter and uncertain values, taken on one model of the solver. See docs/tolerances.md."""

@@ -1,0 +1,85 @@
+"""How each value that matters is distributed over the builds of one design, beside its limits."""
+
+from __future__ import annotations
+
+import ast
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.expressions import Expression
+from surropt.core.problem import Problem
+from surropt.core.statistics import statistics_in
+from surropt.core.vectors import element_names, elements
+from surropt.uncertainty.propagation import Propagation
+from surropt.uncertainty.sampling import Mixture
+
+_SAMPLES, _BINS = 8192, 48
+_TAIL = 0.0005  # the share of the builds that may lie beyond each end of the bins
+_MOST = 24  # histograms
+_Subject = tuple[Expression, float, float]  # a value, with its lower and upper limit
+
+
+def histograms(propagation: Propagation, design: Array, rng: np.random.Generator) -> list[dict[str, Any]]:
+    """JSON values. Of a vector, the element that comes nearest to a limit, or else that varies most."""
+    count = max(_SAMPLES // max(1, propagation.model.width // 50), 256)
+    scores = Mixture.plain(propagation.random_count).sample(count, rng).scores
+    values, nominal = (propagation.values(propagation.builds(design[None], own)) for own in (scores, None))
+    found: dict[str, dict[str, Any]] = {}
+    for formula, lower, upper in _subjects(propagation.problem, nominal):
+        if (table := elements(formula(values))).ndim < 2 or table.dtype.kind not in "fi":
+            continue
+        low, high = np.nanquantile(table, [_TAIL, 1 - _TAIL], axis=0)
+        nearness = np.fmax(lower - low, high - upper) if np.isfinite([lower, upper]).any() else high - low
+        j = int(np.nan_to_num(nearness, nan=-np.inf).argmax())
+        if not low[j] < high[j]:
+            continue
+        name = element_names(formula.text, formula(values))[j]
+        counts, edges = np.histogram(table[:, j], _BINS, (low[j], high[j]))
+        entry = {
+            "name": name,
+            "edges": edges.tolist(),
+            "shares": (counts / len(table)).tolist(),
+            "nominal": float(np.nan_to_num(elements(formula(nominal))[..., j].flat[0])),
+            "mean": float(np.nanmean(table[:, j])),
+            "deviation": float(np.nanstd(table[:, j])),
+            "limits": [],
+        }
+        entry = found.setdefault(name, entry)
+        entry["limits"] = sorted({*entry["limits"], *(limit for limit in (lower, upper) if np.isfinite(limit))})
+    return list(found.values())[:_MOST]
+
+
+def _subjects(problem: Problem, nominal: dict[str, Any]) -> Iterator[_Subject]:
+    """What constraints bound, and what statistics are taken of."""
+    for constraint in problem.constraints:
+        quantity = constraint.quantity
+        while isinstance(quantity.tree, ast.Name) and quantity.tree.id in problem.statistical:
+            quantity = problem.derived[quantity.tree.id]
+        statistic = statistics_in([quantity]).get(quantity.part(quantity.tree).text)
+        if statistic and statistic.kind in ("quantile", "expected"):
+            yield statistic.argument, constraint.lower, constraint.upper
+        elif not quantity.has_statistic and problem.statistical.isdisjoint(quantity.names):
+            yield quantity.part(quantity.tree), constraint.lower, constraint.upper
+    formulas = [*problem.derived.values(), *(constraint.quantity for constraint in problem.constraints)]
+    for statistic in statistics_in(formulas).values():
+        if statistic.kind == "probability":
+            yield from _compared(statistic.argument, problem)
+        else:
+            yield statistic.argument, -np.inf, np.inf
+
+
+def _compared(event: Expression, problem: Problem) -> Iterator[_Subject]:
+    """Each comparison of an event. Against a fixed number it shows the value, and otherwise the difference."""
+    fixed = {name: value for name, value in problem.space.constants.items() if name not in problem.space.uncertain}
+    for node in (node for node in ast.walk(event.tree) if isinstance(node, ast.Compare)):
+        terms = [event.part(term) for term in (node.left, *node.comparators)]
+        for left, right in itertools.pairwise(terms):
+            value, limit = (right, left) if fixed.keys() >= set(left.names) else (left, right)
+            if fixed.keys() >= set(limit.names) and isinstance(number := limit(fixed), int | float):
+                yield value, -np.inf, float(number)
+            elif not isinstance(getattr(limit.tree, "value", None), str):
+                yield event.part(ast.BinOp(left.tree, ast.Sub(), right.tree)), -np.inf, 0.0

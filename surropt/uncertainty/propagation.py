@@ -1,0 +1,133 @@
+"""Takes nominal designs and samples of the random inputs through the model and the study's formulas.
+
+Shapes: p nominal designs as points of the problem's space, n samples, r random inputs, k elements of a value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array, Indices
+from surropt.core.problem import Problem
+from surropt.core.space import Space
+from surropt.core.statistics import Spreads, Statistic
+from surropt.core.variables import Real
+from surropt.core.vectors import elements
+from surropt.surrogates.vector_outputs import VectorOutput
+from surropt.uncertainty.model import SolverModel
+from surropt.uncertainty.sampling import Mixture, towards
+
+_AIMING_SAMPLES = 512  # at each level of the cross-entropy method
+_CENTRAL = 0.05  # a quantile at least this far from both ends needs no importance sampling
+_LEAST_ON_LOG_SCALE = 1e-3  # of the frame's lower end: a normal scatter's far tail may pass zero
+
+
+@dataclass(frozen=True, eq=False)
+class Builds:
+    """`inputs` has a column for each variable and uncertain value. `x` is the same in the model's frame."""
+
+    inputs: dict[str, Any]
+    x: Array
+
+    def design(self, row: int) -> dict[str, Any]:
+        return {name: column[row : row + 1].tolist()[0] for name, column in self.inputs.items()}
+
+
+def built(problem: Problem, frame: Space, designs: Array, rows: Indices, scores: Array | None) -> Builds:
+    """Build i is of the design `designs[rows[i]]`, with the standard normal `scores[i]`. Without scores, nominal."""
+    randomness = problem.randomness
+    nominal, active = problem.space.held_columns(designs)
+    inputs = {name: column[rows] for name, column in nominal.items()}
+    inputs |= {name: np.full(len(rows), mean) for name, mean in randomness.means.items()}
+    for name, draw in randomness.draws(scores).items() if scores is not None else ():
+        if name in randomness.uncertain:
+            inputs[name] = draw
+            continue
+        errors = draw * active[name][rows] if name in active else draw  # an inactive part is not built
+        inputs[name] = randomness.scatter[name].added_to(inputs[name].astype(float), errors)
+    x = np.empty((len(rows), frame.dimension))
+    for j, axis in enumerate(frame.variables):
+        if axis.name not in randomness.marginals:
+            x[:, j] = axis.to_unit(nominal[axis.name])[rows]
+        elif isinstance(axis, Real) and axis.log:
+            x[:, j] = axis.to_unit(np.maximum(inputs[axis.name].astype(float), _LEAST_ON_LOG_SCALE * axis.low))
+        else:
+            x[:, j] = axis.to_unit(inputs[axis.name])
+    return Builds(inputs, x)
+
+
+@dataclass(frozen=True, eq=False)
+class Propagation:
+    """`problem` is the nominal one."""
+
+    problem: Problem
+    model: SolverModel
+    spreads: Spreads = field(default_factory=dict)
+
+    @property
+    def random_count(self) -> int:
+        return len(self.problem.randomness.names)
+
+    def builds(self, designs: Array, scores: Array | None = None) -> Builds:
+        """Every design with every sample, design by design. Without `scores`, each design as it is drawn."""
+        count = 1 if scores is None else len(scores)
+        tiled = None if scores is None else np.tile(scores, (len(designs), 1))
+        return built(self.problem, self.model.frame, designs, np.repeat(np.arange(len(designs)), count), tiled)
+
+    def values(
+        self, builds: Builds, columns: Array | None = None, statistics: Mapping[str, Any] = {}
+    ) -> dict[str, Any]:
+        """Every named value of each build. `columns` stand in for the model's mean."""
+        outputs = self.model.outputs(self.model.mean(builds.x) if columns is None else columns)
+        return self.problem.values({**self.problem.space.with_derived(builds.inputs), **statistics}, outputs)
+
+    def sampled(self, statistic: Statistic, values: Mapping[str, Any], designs: int, samples: int) -> Array:
+        """Shape (p, k, n): what the statistic is taken of, from the `values` of `builds`."""
+        table = elements(statistic.sampled(values, self.spreads)).astype(float)
+        table = np.broadcast_to(table, (designs * samples, table.shape[-1]))
+        return table.reshape(designs, samples, -1).swapaxes(1, 2)
+
+    def shaped(self, statistic: Statistic, table: Array) -> Any:
+        """From shape (p, k) to the number, vector or load cases that the statistic's argument is."""
+        return VectorOutput(statistic.key, table, statistic.sampled(self._any_values)).as_value(table)
+
+    def aim(self, statistic: Statistic, design: Array, rng: np.random.Generator) -> Mixture | None:
+        """A distribution that samples the statistic's tail at this design. None if plain samples serve."""
+        tail_share = min(statistic.share, 1 - statistic.share) if statistic.kind == "quantile" else 0.0
+        if statistic.kind in ("expected", "deviation") or tail_share >= _CENTRAL or not statistic.aimed:
+            return None
+
+        def table(scores: Array) -> Array:
+            return self.sampled(statistic, self.values(self.builds(design[None], scores)), 1, len(scores))[0]
+
+        usual = np.nan_to_num(table(Mixture.plain(self.random_count).sample(_AIMING_SAMPLES // 4, rng).scores))
+        middles, spreads = np.median(usual, axis=1, keepdims=True), usual.std(axis=1, keepdims=True) + 1e-150
+        if statistic.kind == "quantile":
+            edges, sides = middles, np.sign(0.5 - statistic.share)
+        else:  # the rarer side is the one to sample, be it the event or its opposite
+            edges, sides = np.zeros_like(middles), np.where(middles < 0, -1.0, 1.0)
+
+        def margin(scores: Array) -> Array:
+            """The least of the elements' margins, so that each gets samples by its own chance."""
+            return (sides * (table(scores) - edges) / spreads).min(axis=0)
+
+        return towards(margin, self.random_count, _AIMING_SAMPLES, rng, tail_share)
+
+    def aims(self, design: Array, rng: np.random.Generator) -> list[tuple[Mixture, list[Statistic]]]:
+        """Each distribution to sample from, with the statistics that it serves."""
+        plain, aimed = [], []
+        for statistic in self.problem.statistics.values():
+            if mixture := self.aim(statistic, design, rng):
+                aimed.append((mixture, [statistic]))
+            else:
+                plain.append(statistic)
+        return [(Mixture.plain(self.random_count), plain), *aimed] if plain else aimed
+
+    @cached_property
+    def _any_values(self) -> dict[str, Any]:
+        return self.values(self.builds(np.full((1, self.problem.space.dimension), 0.5)))

@@ -1,0 +1,196 @@
+"""The search of a study with statistics. Each step finds a nominal design by the model, and runs one build of it.
+
+Steps take turns. One descends on a model of the runs near the best design. The other takes the best design by one
+random draw of the model of all runs, which is Thompson sampling. With several objectives, each step has its own
+random weights.
+"""
+
+from __future__ import annotations
+
+import ast
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.expressions import STATISTICS, Expression
+from surropt.core.pareto import is_nondominated
+from surropt.core.problem import Problem
+from surropt.core.space import Space
+from surropt.core.variables import Design, Real
+from surropt.core.vectors import elements
+from surropt.uncertainty.choice import Relevance, by_relative_error, next_run, weighted
+from surropt.uncertainty.design import POOL_SLACK, Goal, Landscape, improved, random_designs, ranked, single_goal
+from surropt.uncertainty.frame import frame
+from surropt.uncertainty.locality import Models
+from surropt.uncertainty.measures import measure
+from surropt.uncertainty.model import Observations
+from surropt.uncertainty.propagation import Propagation, built
+
+_SAMPLES, _POOL_SAMPLES = 256, 64  # for each statistic, in a descent and when many designs are only compared
+_POOL = 96  # designs
+_ITERATIONS = 12  # of a descent; the next step goes on from where it ends
+_EXPLORING = 0.7  # the share of the budget in which every second step follows a random draw
+# Of a draw's errors. A model of few runs is too sure, so a wilder draw follows if one only confirms the best design.
+_INFLATIONS, _ELSEWHERE = (1.5, 4.0), 0.1
+_DRAW_ANCHORS = 80
+LAST_REACH = 0.03  # in the unit cube
+_REMEMBERED = 24  # designs
+_LEAST_WOBBLE, _MOST_WOBBLE = 0.005, 0.05  # in the unit cube
+_ONLY_REPORTED = 0.1  # the weight of a statistic that no objective or constraint uses
+_AUGMENTATION = 0.02  # of a Chebyshev goal, as in Knowles's ParEGO; it rules out weakly dominated designs
+
+
+def first_space(problem: Problem) -> Space:
+    """The variables, and one more for each random input. A first design fills this space."""
+    scores = tuple(Real(f"score of {name}", 0.0, 1.0) for name in problem.randomness.names)
+    return dataclasses.replace(problem.space, variables=(*problem.space.variables, *scores))
+
+
+def first_runs(problem: Problem, points: Array, reach: float | None = None) -> list[Design]:
+    """From points of `first_space`. Random inputs `reach` so many deviations: far, unless there are many."""
+    designs, unit = np.hsplit(points, [problem.space.dimension])
+    reach = reach or 2.0 + 1.5 * min(1.0, 2 / unit.shape[1])
+    free = [variable.name for variable in problem.space.variables if variable.levels == 0]
+    reaches = np.where(np.isin(problem.randomness.names, free), 1.0, reach)  # the designs already spread these
+    builds = built(problem, frame(problem), designs, np.arange(len(points)), reaches * (2 * unit - 1))
+    return [builds.design(row) for row in range(len(points))]
+
+
+def propose(
+    problem: Problem, seen: Observations, count: int, spent: float, memory: dict[str, Any], rng: np.random.Generator
+) -> list[Design]:
+    """Up to `count` builds to run. `spent` is the share of the budget that is gone. `memory` is updated."""
+    models, runs = Models(problem, seen, memory), []
+    for _ in range(count):
+        if problem.objectives:
+            run = _towards_optimum(models, spent, memory, rng)
+        else:
+            centre = np.full(problem.space.dimension, 0.5)
+            run = next_run(models.whole(), centre, 0.0, by_relative_error, models.known, rng)
+        if run:
+            runs.append(run)
+            models.expect(run)
+    return runs
+
+
+def remembered_designs(problem: Problem, memory: dict[str, Any]) -> Array:
+    """The best designs of the latest steps, newest first. Before any step, the middle of the box."""
+    saved = [design for design in memory.get("designs", ()) if design.keys() == set(problem.space.names)]
+    designs = problem.space.encode(saved)
+    designs = designs[np.isfinite(designs).all(axis=1)]
+    return problem.space.snap(designs if len(designs) else np.full((1, problem.space.dimension), 0.5))
+
+
+def chebyshev_goal(objectives: Array, weights: Array) -> Goal:
+    """Each objective is scaled to the front among `objectives`, shape (p, o)."""
+    front = objectives[is_nondominated(objectives)]
+    ideal = front.min(axis=0)
+    spans = np.where(np.ptp(front, axis=0) > 0, np.ptp(front, axis=0), np.ptp(objectives, axis=0) + 1e-300)
+
+    def goal(found: Array) -> Array:
+        scaled = (found - ideal) / spans
+        return weights * scaled + _AUGMENTATION * scaled.mean(axis=1, keepdims=True)
+
+    return goal
+
+
+def _towards_optimum(models: Models, spent: float, memory: dict[str, Any], rng: np.random.Generator) -> Design | None:
+    problem, recent = models.problem, remembered_designs(models.problem, memory)
+    memory["step"] = memory.get("step", 0) + 1
+    is_front, is_early = len(problem.objectives) > 1, spent < _EXPLORING
+    if is_early and memory["step"] % 2 == 0:
+        propagation, wobble = models.whole(), _LEAST_WOBBLE
+        design = _drawn_optimum(propagation, recent, rng)
+    else:
+        start = recent[0]
+        goal: Goal = single_goal
+        if is_early or is_front:
+            start, goal = _most_promising(models.whole(), random_designs(problem, recent, _POOL, rng), rng)
+        propagation, reach = models.near(start)
+        # Steps shorten as the budget runs out, so that the last runs test the design that will be recommended.
+        left = 1.0 if is_front else (1 - spent) ** 2
+        reach = min(reach, max(left, LAST_REACH))
+        design = improved(Landscape(propagation, start, _SAMPLES, rng), start, goal, reach, _ITERATIONS)
+        moves = np.sqrt(((recent[:3] - design) ** 2).mean(axis=1))
+        wobble = float(np.clip(0.5 * (moves.min() if is_front else moves.mean()), _LEAST_WOBBLE, _MOST_WOBBLE))
+        memory["designs"] = problem.space.decode(np.vstack([design, recent])[:_REMEMBERED])
+    relevance = _relevance(propagation, design, rng)
+    return next_run(propagation, design, wobble, relevance, models.known, rng, _nominal_outputs(problem))
+
+
+def _most_promising(propagation: Propagation, pool: Array, rng: np.random.Generator) -> tuple[Array, Goal]:
+    """The best design of the pool, and the goal by which it is. The samples are aimed at the pool's first design."""
+    rows, count = Landscape(propagation, pool[0], _POOL_SAMPLES, rng).rows(pool), len(propagation.problem.objectives)
+    goal: Goal = single_goal
+    if count > 1:
+        feasible = (rows.excess <= 0).all(axis=1)
+        weights = rng.dirichlet(np.full(count, 0.7))  # below 1, so that the front's ends get their share
+        goal = chebyshev_goal(rows.objectives[feasible] if feasible.sum() > 1 else rows.objectives, weights)
+    return pool[ranked(rows, goal, slack=POOL_SLACK)[0]], goal
+
+
+def _drawn_optimum(propagation: Propagation, recent: Array, rng: np.random.Generator) -> Array:
+    pool = random_designs(propagation.problem, recent, _POOL, rng)
+    for inflation in _INFLATIONS:
+        drawn = _random_function(propagation, pool, inflation, rng)
+        start, goal = _most_promising(drawn, pool, rng)
+        if np.abs(start - recent[0]).max() > _ELSEWHERE:
+            break
+    return improved(Landscape(drawn, start, _SAMPLES // 2, rng), start, goal, 1.0, _ITERATIONS // 2)
+
+
+def _random_function(propagation: Propagation, pool: Array, inflation: float, rng: np.random.Generator) -> Propagation:
+    rows = rng.integers(len(pool), size=_DRAW_ANCHORS)
+    scores = rng.standard_normal((_DRAW_ANCHORS, propagation.random_count))
+    anchors = built(propagation.problem, propagation.model.frame, pool, rows, scores).x
+    return Propagation(propagation.problem, propagation.model.one_draw(anchors, inflation, rng))
+
+
+def _relevance(propagation: Propagation, design: Array, rng: np.random.Generator) -> Relevance:
+    """A statistic matters if an objective uses it, or as far as a change in it could tip a constraint.
+
+    The change that is tried is a factor of ten for a probability, and otherwise the spread over the builds.
+    """
+    problem, tables, changes = propagation.problem, {}, {}
+    for mixture, served in propagation.aims(design, rng):
+        samples = mixture.sample(_SAMPLES, rng)
+        values = propagation.values(propagation.builds(design[None], samples.scores))
+        for statistic in served:
+            sampled = propagation.sampled(statistic, values, 1, len(samples.scores))
+            tables[statistic.key] = table = measure(statistic, sampled, samples)
+            changes[statistic.key] = 9 * table if statistic.kind == "probability" else np.nanstd(sampled, axis=-1)
+
+    weights = {}
+    for key in tables:
+        count = tables[key].shape[1]
+        trials = {other: np.repeat(table, 1 + count, axis=0) for other, table in tables.items()}
+        trials[key] = trials[key] + np.vstack([np.zeros(count), np.diag(changes[key][0] + 1e-12)])  # one element a row
+        shaped = {other: propagation.shaped(problem.statistics[other], table) for other, table in trials.items()}
+        values = propagation.values(propagation.builds(np.tile(design, (1 + count, 1))), statistics=shaped)
+        weights[key] = np.full(count, _ONLY_REPORTED)
+        for objective in problem.objectives:
+            outcome = np.broadcast_to(values[objective.name], 1 + count)
+            weights[key] = np.maximum(weights[key], outcome[1:] != outcome[0])
+        for constraint in problem.constraints:
+            excess = np.atleast_2d(constraint.excess(elements(constraint.quantity(values))))
+            shifts = np.abs(excess[1:] - excess[0])
+            nearness = np.nan_to_num(shifts / (shifts + np.maximum(-excess[0], 0) + 1e-300)).max(axis=1)
+            weights[key] = np.maximum(weights[key], nearness) if len(nearness) else weights[key]
+    return weighted(weights)
+
+
+def _nominal_outputs(problem: Problem) -> frozenset[str]:
+    """The outputs that an objective or a constraint uses outside any statistic."""
+    found: set[str] = set()
+    nodes: list[ast.AST] = [Expression.from_name(objective.name).tree for objective in problem.objectives]
+    nodes += [constraint.quantity.tree for constraint in problem.constraints]
+    while nodes:
+        node = nodes.pop()
+        if isinstance(node, ast.Name) and node.id not in found:
+            found.add(node.id)
+            nodes += [problem.derived[node.id].tree] if node.id in problem.derived else []
+        elif not (isinstance(node, ast.Call) and getattr(node.func, "id", "") in STATISTICS):
+            nodes += ast.iter_child_nodes(node)
+    return frozenset(found.intersection(problem.outputs))

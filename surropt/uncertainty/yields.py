@@ -1,0 +1,148 @@
+"""The yield of one design: the share of its builds that meet every requirement, and what drives the rest."""
+
+from __future__ import annotations
+
+import ast
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.constraints import Constraint
+from surropt.core.problem import Problem
+from surropt.core.statistics import Spreads, Statistic, statistics_in
+from surropt.core.variables import Design
+from surropt.core.vectors import elements
+from surropt.uncertainty.choice import next_run
+from surropt.uncertainty.histograms import histograms
+from surropt.uncertainty.intervals import Estimate, outcomes_at
+from surropt.uncertainty.propagation import Propagation
+from surropt.uncertainty.sobol import sobol_indices
+
+_ANY = "any requirement is broken"  # the key of that probability
+_DRIVERS_FROM = 0.01  # a smaller share of the variance drives nothing
+
+
+@dataclass(frozen=True)
+class _Broken(Statistic):
+    """The probability that a build breaks one of `limits`, or that one of `events` happens. Vectors count as a whole.
+
+    Its samples are plain ones, since a yield is told in points and not in decades.
+    """
+
+    limits: tuple[Constraint, ...] = ()
+    events: tuple[Statistic, ...] = ()
+
+    def sampled(self, values: Mapping[str, Any], spreads: Spreads | None = None) -> Any:
+        tiny = np.finfo(float).tiny  # a value on the limit meets it
+        margins = [tiny - limit.excess(elements(limit.quantity(values))).max(axis=-1) for limit in self.limits]
+        margins += [elements(event.sampled(values, spreads)).min(axis=-1) for event in self.events]
+        return np.minimum.reduce(np.broadcast_arrays(*margins))
+
+
+@dataclass(frozen=True)
+class _YieldProblem(Problem):
+    """Its statistics are the chances of breaking each requirement, and any of them."""
+
+    broken: tuple[_Broken, ...] = ()
+
+    @property
+    def statistics(self) -> dict[str, Statistic]:
+        return {statistic.key: statistic for statistic in self.broken}
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """`drivers` has each random input's share of the variance of the margin, the largest first."""
+
+    text: str
+    broken: Estimate
+    drivers: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Yield:
+    whole: Estimate
+    requirements: list[Requirement]
+    histograms: list[dict[str, Any]]
+    crash_share: float
+
+
+def yield_problem(problem: Problem, input_constraints: Sequence[Constraint]) -> Problem:
+    """A requirement is a constraint that one build can break, or the event whose probability a constraint bounds.
+
+    A limit on a quantile is taken as one on the value itself. Limits on means and deviations ask nothing of a build.
+    """
+    random = set(problem.randomness.names)
+    limits = [c for c in input_constraints if not problem.space.inputs_behind(c.quantity).isdisjoint(random)]
+    events: list[tuple[str, Statistic]] = []
+    for constraint in problem.constraints:
+        quantity = constraint.quantity
+        while isinstance(quantity.tree, ast.Name) and quantity.tree.id in problem.statistical:
+            quantity = problem.derived[quantity.tree.id]
+        if not quantity.has_statistic and problem.statistical.isdisjoint(quantity.names):
+            limits.append(constraint)
+        elif (statistic := statistics_in([quantity]).get(quantity.part(quantity.tree).text)) is None:
+            continue
+        elif statistic.kind == "quantile":
+            limits.append(dataclasses.replace(constraint, quantity=statistic.argument))
+        elif statistic.kind == "probability":
+            tree = statistic.argument.tree
+            failure = tree if np.isfinite(constraint.upper) else ast.UnaryOp(ast.Not(), tree)
+            events.append((constraint.text, dataclasses.replace(statistic, argument=quantity.part(failure))))
+
+    def broken(key: str, limits: Sequence[Constraint], events: Sequence[Statistic]) -> _Broken:
+        argument = limits[0].quantity if limits else events[0].argument
+        return _Broken(key, "probability", argument, aimed=False, limits=tuple(limits), events=tuple(events))
+
+    each = [
+        broken(text, [c for c in limits if c.text == text], [event for own, event in events if own == text])
+        for text in dict.fromkeys([*(c.text for c in limits), *(text for text, _ in events)])
+    ]
+    whole = [broken(_ANY, limits, [event for _, event in events])] if each else []
+    fields: dict[str, Any] = {field.name: getattr(problem, field.name) for field in dataclasses.fields(Problem)}
+    fields |= {"objectives": (), "space": dataclasses.replace(problem.space, constraints=())}
+    fields["constraints"] = (*problem.constraints, *limits)
+    return _YieldProblem(**fields, broken=(*each, *whole))
+
+
+def yield_interval(propagation: Propagation, rng: np.random.Generator) -> Array:
+    estimate = Estimate.of(1 - outcomes_at(propagation, _design(propagation), rng).values[_ANY])
+    return np.array([estimate.low, estimate.high])
+
+
+def next_run_for_yield(propagation: Propagation, running: Array, rng: np.random.Generator) -> Design | None:
+    """Each requirement matters by the points of yield that it leaves in doubt."""
+    model = propagation.model
+    believed = Propagation(propagation.problem, model.expecting(np.vstack([model.failed, running])))
+
+    def relevance(statistic: Statistic, errors: Array, values: Array) -> Array:
+        chances = (values < 0).mean(axis=1)
+        return errors * (np.minimum(chances, 1 - chances) + 0.002) * (statistic.key != _ANY)
+
+    return next_run(believed, _design(propagation), 0.0, relevance, np.vstack([model.x, model.failed, running]), rng)
+
+
+def yield_of(propagation: Propagation, rng: np.random.Generator) -> Yield:
+    problem, design = propagation.problem, _design(propagation)
+    outcomes = outcomes_at(propagation, design, rng)
+    whole = Estimate.of(1 - outcomes.values[_ANY])
+    whole = dataclasses.replace(whole, low=max(whole.low - outcomes.crash_share, 0.0))
+    each = [statistic for key, statistic in problem.statistics.items() if key != _ANY]
+    requirements = []
+    for statistic, indices in zip(each, sobol_indices(propagation, design, each, 0, rng), strict=True):
+        shares = indices[0, :, 0].mean(axis=0)  # of both orders, so that correlated inputs are neither lost nor doubled
+        shares = shares / (shares.sum() or 1.0)
+        drivers = {
+            problem.randomness.names[j]: float(shares[j]) for j in np.argsort(-shares) if shares[j] >= _DRIVERS_FROM
+        }
+        requirements.append(Requirement(statistic.key, Estimate.of(outcomes.values[statistic.key]), drivers))
+    return Yield(whole, requirements, histograms(propagation, design, rng), outcomes.crash_share)
+
+
+def _design(propagation: Propagation) -> Array:
+    """Every variable is pinned."""
+    return np.full(propagation.problem.space.dimension, 0.5)
