@@ -34,7 +34,9 @@
     const results = study.rows.filter((row) => row[at("status")] === "ok" && (!study.top || row[at("fidelity")] === study.top));
     const leading = results.filter((row) => front.has(row[0]));
     const others = results.filter((row) => !front.has(row[0]));
-    const feasible = results.filter((row) => row[at("feasible")]);
+    // In a study with statistics a run is one build, which is neither feasible nor infeasible.
+    const isFeasible = (row) => !study.judged || row[at("feasible")];
+    const feasible = results.filter(isFeasible);
     const range = (rows, name) => rows.reduce(([low, high], row) => [Math.min(low, row[at(name)]), Math.max(high, row[at(name)])], [Infinity, -Infinity]);
     const width = (rows, name) => range(rows, name).reduce((low, high) => high - low);
     // Infeasible runs are often wild, and would squash the front into a corner. The legend brings them back.
@@ -54,10 +56,10 @@
       const size = results.length > 500 ? 4 : 7;
       const data = [
         {
-          ...trace(others.filter((row) => !row[at("feasible")]), "infeasible", { color: ORANGE, symbol: "x-thin-open", size }),
+          ...trace(others.filter((row) => !isFeasible(row)), "infeasible", { color: ORANGE, symbol: "x-thin-open", size }),
           visible: wild ? "legendonly" : true,
         },
-        trace(others.filter((row) => row[at("feasible")]), "feasible", { color: GREY, size }),
+        trace(others.filter(isFeasible), study.judged ? "feasible" : "run", { color: GREY, size }),
         trace(leading, several ? "front" : "best", { color: BLUE, size: size + 2 }),
         trace(leading.filter((row) => several && row[0] === study.chosen), "knee", { color: "#000", symbol: "star", size: 12 }),
         trace(results.filter((row) => picked.has(row[0])), "picked", { color: VERMILION, symbol: "circle-open", size: 17, line: { width: 2 } }),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from importlib import metadata, resources
 from typing import Any
 
@@ -14,8 +15,9 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, format_duration, format_value
+from surropt.core.problem import Problem
 from surropt.core.threads import one_blas_thread
-from surropt.report import answer, charts, model_charts, run_charts, vector_charts
+from surropt.report import answer, charts, distribution_charts, model_charts, run_charts, vector_charts
 from surropt.report.models import appraise
 from surropt.store.lock import holder
 from surropt.study import results
@@ -32,10 +34,12 @@ def render(workspace: Workspace) -> str:
     spec, ledger = workspace.spec, workspace.read()
     problem, names = ledger.problem, charts.titles(ledger.problem)
     status = results.status(spec, ledger, holder(workspace.folder.lock))
-    design = answer.chosen(status, problem)
+    design = None if problem.nominal else answer.chosen(status, problem)
     with one_blas_thread():
         signs = {objective.name: objective.sign for objective in problem.objectives}
-        appraisals = appraise(search_state(spec, ledger), signs) if problem is spec.problem else []
+        appraisals = (
+            appraise(search_state(spec, ledger), signs) if problem is spec.problem and problem.objectives else []
+        )
         through = problem.space.encode([design])[0] if design else None
         models = [
             {
@@ -60,6 +64,8 @@ def render(workspace: Workspace) -> str:
         problem=problem,
         names=names,
         design=design,
+        estimates=distribution_charts.estimates(spec, ledger, status) if problem.nominal else None,
+        tolerance=distribution_charts.tolerance(spec, ledger, design["id"]) if design and problem.randomness else None,
         digits=_digits(status, status["front"][:1] + [status["baseline"]] * bool(status["baseline"])),
         headlines=answer.headlines(design, status["baseline"], problem) if design and status["front"] else [],
         models=models,
@@ -88,12 +94,17 @@ def _explorer(
         "columns": list(table.columns),
         "titles": charts.titles(problem),
         "variables": problem.space.names,
-        "objectives": [objective.name for objective in problem.objectives],
+        "objectives": [objective.name for objective in problem.objectives] or _first_output(problem, table.columns),
         "logarithmic": [variable.name for variable in problem.space.variables if getattr(variable, "log", False)],
         "top": problem.fidelities[-1].name if problem.fidelities else None,
-        "front": [record["id"] for record in status["front"]],
+        "front": [] if problem.nominal else [record["id"] for record in status["front"]],
+        "judged": problem.nominal is None,
         "chosen": design["id"] if design and status["front"] else None,
     }
+
+
+def _first_output(problem: Problem, columns: Sequence[str]) -> list[str]:
+    return list(columns[1 + problem.space.dimension : columns.index("feasible")][:1]) or ["id"]
 
 
 def _digits(status: dict[str, Any], records: list[dict[str, Any]]) -> defaultdict[str, int]:

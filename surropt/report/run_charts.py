@@ -23,7 +23,7 @@ _CHECKPOINTS = 60
 def progress(ledger: Ledger, reference: dict[str, float] | None, names: dict[str, str]) -> Figure | None:
     """The best value so far or, given a reference point, the hypervolume."""
     state, problem = ledger.progress(), ledger.problem
-    if not len(rows := np.flatnonzero(state.feasible)):
+    if not problem.objectives or not len(rows := np.flatnonzero(state.feasible)):
         return None
     costs = [problem.cost(run.fidelity) if problem.fidelities else 1 for run in ledger.history.finished]
     spent, x = np.cumsum(costs), axis("cost" if problem.fidelities else "runs finished", rangemode="tozero")
