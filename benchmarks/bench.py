@@ -3,4 +3,4 @@
 from publish import main
 
 if __name__ == "__main__":
-    main(__doc__, "defaults", ("calls", "wider", "abilities", "parallel", "vectors", "thinking"))
+    main(__doc__, "defaults", ("calls", "wider", "abilities", "parallel", "vectors", "tolerances", "thinking"))

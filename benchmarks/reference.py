@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from publish import DOCS, table
 
 from surropt.config import sections
+from surropt.config.randomness import ScatterSection, UncertainSection
 from surropt.config.reference import describe_options, summary
 from surropt.config.schema import Schema, method_schemas, options_schema
 from surropt.core import expressions, registry
@@ -34,18 +35,23 @@ Arithmetic, comparisons and most functions work on a vector element by element. 
 the last, and `area[1:]` is all but the first. `cd['cruise']` is the value in one load case. `force(5)` is the curve
 `force` at the abscissa 5, on the straight line between its two nearest points. See [arrays](arrays.md).
 
+`expected`, `deviation`, `quantile` and `probability` are [statistics over the scatter](tolerances.md).
+
 A name that you declare wins over `pi`, and backticks quote any name. Numbers that differ only by round-off compare as
 equal. [Variables and constraints](variables.md) has examples.
 """
 _PARTS = {
     "Top level": (sections.StudySection, None),
     "Variables": (sections.VariableSection, None),
+    "Scatter": (ScatterSection, None),
+    "Uncertain values": (UncertainSection, None),
     "Objectives": (sections.ObjectiveSection, None),
     "Constraints": (sections.ConstraintSection, None),
     "Sampling": (sections.SamplingSection, registry.SAMPLER),
     "Evaluation": (sections.EvaluationSection, registry.EVALUATOR),
     "Output rules": (OutputRule, None),
     "Log rules": (LogRule, None),
+    "Load cases": (sections.CaseSection, None),
     "Fidelities": (sections.FidelitySection, None),
     "Executors": (None, registry.EXECUTOR),
     "Surrogates": (sections.SurrogateSection, registry.SURROGATE),
