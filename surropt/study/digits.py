@@ -11,8 +11,8 @@ from typing import Any
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, digits_for_range, format_value
 from surropt.core.problem import Problem
 from surropt.core.variables import Real, Variable
-from surropt.core.vectors import is_compound
 from surropt.store.records import TOLERANCE, Run
+from surropt.study.element_columns import as_cells
 from surropt.study.ledger import Ledger
 
 _OUTPUTS_IN_A_LINE = 4
@@ -46,7 +46,10 @@ def describe_objectives(ledger: Ledger, run: Run) -> str:
     values, digits = ledger.assess(run).values, study_digits(ledger)
     names = [objective.name for objective in ledger.problem.objectives]
     if not names or run.origin == TOLERANCE:
-        names = [name for name in ledger.problem.outputs if not is_compound(values[name])][:_OUTPUTS_IN_A_LINE]
+        values = {
+            title: cell for name in ledger.problem.outputs for title, cell in as_cells(name, values[name]).items()
+        }
+        names = list(values)[:_OUTPUTS_IN_A_LINE]
     return " ".join(f"{name}={format_value(values[name], digits.get(name, USUAL_DIGITS))}" for name in names)
 
 

@@ -150,7 +150,8 @@ def test_statistics_are_added_to_a_finished_study_with_load_cases(tmp_path):
     assert float(best["x"]) == pytest.approx(2 + 0.1 * stats.norm.isf(0.01), rel=5e-3)
     assert float(best["probability(stress > 1)[heavy]"]) <= 0.01
     assert [row["load"] for row in project.rows()[:5]] == ["2.0"] * 5
-    assert json.loads(project("tolerance", "--json", "--runs", 0).stdout)["yield"] == pytest.approx(0.99, abs=0.003)
+    assert json.loads(project("tolerance", "--json", "--runs", 3).stdout)["yield"] == pytest.approx(0.99, abs=0.003)
+    assert read_csv(project("export").stdout) == [best]
 
 
 def test_a_resumed_study_makes_the_same_runs(tmp_path):

@@ -19,6 +19,8 @@ from surropt.core.problem import Problem
 from surropt.core.threads import one_blas_thread
 from surropt.evaluation.files import digest
 from surropt.store.csv_writer import Rows
+from surropt.store.history import History
+from surropt.store.records import TOLERANCE, Run
 from surropt.study.cases import as_json
 from surropt.study.ledger import Ledger
 
@@ -43,6 +45,12 @@ def answer(spec: Spec, ledger: Ledger) -> dict[str, Any]:
     with contextlib.suppress(OSError):  # a reader may not be allowed to write here
         replace_text(kept, json.dumps({"key": key, "answer": found}))
     return found
+
+
+def runs_behind_answer(history: History) -> list[Run]:
+    """Tolerance runs count only once the search has gone on. The design that they examine must not move."""
+    last = max((run.id for run in history.runs.values() if run.origin != TOLERANCE), default=0)
+    return [run for run in (*history.finished, *history.waiting.values()) if run.id <= last]
 
 
 def as_table(nominal: Problem, found: dict[str, Any], feasible: bool = True) -> Rows:
@@ -92,6 +100,6 @@ def _cells(design: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 def _key(ledger: Ledger) -> str:
     """It changes with everything that the answer depends on."""
     history, constants = ledger.history, ledger.problem.space.constants
-    runs = [(run.id, run.status, run.design, run.outputs) for run in history.finished]
+    runs = [(run.id, run.status, run.design, run.outputs) for run in runs_behind_answer(history)]
     study = history.settings and history.settings["study"]
     return digest(json.dumps([metadata.version("surropt"), study, constants, runs, history.memory], default=as_json))

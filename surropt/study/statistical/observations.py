@@ -12,6 +12,7 @@ from surropt.core.vectors import elements, is_compound
 from surropt.infill.screening import stand_ins
 from surropt.store.records import FAILURES, Run
 from surropt.study.ledger import Ledger
+from surropt.study.statistical.answer import runs_behind_answer
 from surropt.uncertainty.model import Observations
 
 
@@ -24,8 +25,7 @@ def needed_outputs(problem: Problem) -> list[str]:
 
 def observations(ledger: Ledger, problem: Problem, frame: Space, runs: list[Run] | None = None) -> Observations:
     """Of all runs, or of these. A run that gave a stand-in such as 1e30 counts as failed."""
-    history, outputs = ledger.history, needed_outputs(problem)
-    runs = [*history.finished, *history.waiting.values()] if runs is None else runs
+    outputs, runs = needed_outputs(problem), runs_behind_answer(ledger.history) if runs is None else runs
     good = [run for run in runs if run.status == "ok" and all(name in run.outputs for name in outputs)]
     x = frame.encode(inputs_of(problem, good))
     placed = np.flatnonzero(np.isfinite(x).all(axis=1))
