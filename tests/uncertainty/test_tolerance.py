@@ -57,7 +57,7 @@ def test_uncertain_values_reach_the_solver_and_the_limits(tmp_path):
     project("run")
     assert tolerance(project)["yield"] == pytest.approx(stats.norm.cdf(2**0.5), abs=0.01)
     assert all(float(row["stress"]) == 2 * float(row["load"]) for row in project.rows())
-    project.edit(budget=2, constraints=["stress <= strength", "f >= 0"])("run")  # no draw is taken for an edit
+    project.edit(budget=2, derived={"twice": "load + load"})("run")  # no run's own draw is taken for an edit
     assert project.status()["warnings"] == [] and project.status()["evaluations"] == 2
 
 
