@@ -157,4 +157,17 @@ def _write_pieces(pieces: Iterator[Rows], file: TextIO) -> int:
     return count
 
 
-COMMANDS = (fit, predict)
+@click.command("compile")
+@click.argument("model", metavar="MODEL.json", type=FILE)
+@click.option("-o", "--output", "target", type=FILE, required=True, help="The file to write: NAME.py or NAME.c.")
+def compile_model(model: Path, target: Path) -> None:
+    """Write a saved model as one Python or C file that does not need surropt."""
+    from surropt.fitting.model_file import read_models
+    from surropt.fitting.predictor import Predictor
+
+    check_target(target, model)
+    Predictor(*read_models(model, allow_code=False, plugins=False)).compile(target)
+    say(f"Wrote {target}")
+
+
+COMMANDS = (fit, predict, compile_model)

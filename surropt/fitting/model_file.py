@@ -62,8 +62,8 @@ def write_models(path: Path, space: Space, fits: Mapping[str, Fit]) -> None:
     replace_text(path, json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
 
 
-def read_models(path: Path, allow_code: bool | None = None) -> tuple[Space, dict[str, Fit]]:
-    """`allow_code` is as in `Predictor.load`."""
+def read_models(path: Path, allow_code: bool | None = None, *, plugins: bool = True) -> tuple[Space, dict[str, Fit]]:
+    """`allow_code` is as in `Predictor.load`. Without `plugins`, a plugin's model is refused before it is loaded."""
     try:
         document = json.loads(decode(read_bytes(path), path))
     except json.JSONDecodeError as error:
@@ -75,6 +75,9 @@ def read_models(path: Path, allow_code: bool | None = None) -> tuple[Space, dict
             newer = f"model format version {document['version']} is from a newer surropt"
             raise InputError(f"{path}: {newer}, and this one reads up to {VERSION}; upgrade to open it")
         space = Space(tuple(map(_variable, document["inputs"])))
+        for name, entry in document["outputs"].items():
+            if not plugins and not codec.decode(entry["model"]):
+                raise InputError(f"{path}: the model of {name!r} is a plugin's, and only built-in ones compile")
         ask_once = functools.cache(lambda reference: require_consent(path, reference, allow_code))
         with registry.guarded(ask_once), one_blas_thread():
             fits = {name: _fit(entry, space, path) for name, entry in document["outputs"].items()}

@@ -36,6 +36,12 @@ class Predictor:
         """Writes versioned JSON, which predicts the same when it is loaded."""
         write_models(Path(path), self._space, self._fits)
 
+    def compile(self, path: str | os.PathLike[str]) -> None:
+        """Writes the means as one file that does not need surropt: Python if `path` ends in .py, or C for .c."""
+        from surropt.compiling.compiler import compile_models
+
+        compile_models(Path(path), self._space, self._fits)
+
     @property
     def scores(self) -> dict[str, dict[str, Any]]:
         """Per output: leave-one-out `rmse`, `nrmse`, `max_error`, `q2` and `within_three_sigma`; a `verdict`.
