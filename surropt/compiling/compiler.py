@@ -25,7 +25,9 @@ from surropt.surrogates.codec import ForeignModel
 log = logging.getLogger("surropt")
 _AGREEMENT = 1e-8  # of the output's range: a greater difference gets a warning
 _WORST = 1e-3  # a greater one is refused, since it would show in a result
-_PROBES = 64  # rows of the data, and as many points between them: the round-off is much the same everywhere
+_PROBES = 64  # rows of the data, and as many points between them
+_MARGIN = 3  # the worst round-off anywhere is about so many times the worst at the probes
+_LEAST_RANGE = 1e-6  # of the output's size, since a constant output has no range
 
 
 class Fitted(Protocol):
@@ -66,8 +68,8 @@ def _check(name: str, formula: Formula, fit: Fitted) -> None:
     x = np.vstack([rows, np.where(fit.data.categories > 0, rows, (rows + np.roll(rows, 1, axis=0)) / 2)])
     expected = fit.model.predict(x)[0]
     size = np.ptp(np.append(fit.data.y, expected))
-    size = max(size, _AGREEMENT * np.abs(expected).max()) or 1.0  # a constant output has no range
-    gap = float(np.abs(evaluate(formula, x) - expected).max() / size)
+    size = max(size, _LEAST_RANGE * np.abs(expected).max()) or 1.0
+    gap = _MARGIN * float(np.abs(evaluate(formula, x) - expected).max() / size)
     if gap <= _AGREEMENT:
         return
     message = (

@@ -71,7 +71,8 @@ def _posterior(model: KrigingModel | Linked, x: Point, share: float, others: Arr
     That is all that a level of co-kriging needs of the one below. It is linear in the kernel, so the matrices
     fold into weights, and a prediction takes no solve.
     """
-    coefficients, weights = share * model.solution.coefficients, share * model.solution.weights
+    coefficients = share * model.solution.coefficients
+    weights: Array = share * model.solution.weights
     if len(others):
         if isinstance(model, Linked):
             inherited = model.below.against(model.x + model.shift)(others + model.shift)[2]

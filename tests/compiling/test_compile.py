@@ -241,7 +241,7 @@ def test_round_off_above_the_promise_gets_a_warning(tmp_path, caplog):
     space = Space((Real("a", 0, 1), Real("b", 0, 1)))
     data = sample(space, 60)
     data = dataclasses.replace(data, y=data.y + 0.01 * np.random.default_rng(0).normal(size=60))
-    model = KrigingModel(data.x, data.y, Radial("gaussian", (0, 0)), np.zeros(2), 1e-13, Trend(), 1.0)
+    model = KrigingModel(data.x, data.y, Radial("gaussian", (0, 0)), np.zeros(2), 1e-12, Trend(), 1.0)
     Predictor(space, as_fits(data, {"y": Kriging().fit(data)})).compile(tmp_path / "model.c")
     assert not caplog.text
     Predictor(space, as_fits(data, {"y": model})).compile(tmp_path / "model.c")
