@@ -14,6 +14,7 @@ from surropt.core.space import Space
 from surropt.core.vectors import Vector
 from surropt.study.cases import log_tails, solver_of
 from surropt.study.digits import digits_by_name
+from surropt.study.standings import why_infeasible
 from surropt.study.trial import Trial, setup_warnings
 
 _LINES_SHOWN = 40
@@ -85,7 +86,9 @@ def describe_design(spec: Spec, assessment: Assessment) -> str:
     if derived := [*spec.problem.space.derived, *spec.problem.derived]:
         shown = [(name, describe_value(assessment.values[name], digits[name])) for name in derived]
         parts.append(f"Derived:\n{columns(shown, left=1)}")
-    verdict = "" if spec.problem.nominal else f" Its design is {'' if assessment.feasible else 'not '}feasible."
+    reason = why_infeasible(spec.problem, assessment)
+    verdict = f" Its design is not feasible. It {reason}." if reason else " Its design is feasible."
+    verdict = "" if spec.problem.nominal else verdict
     return "\n" + "\n\n".join([*parts, f"The trial run succeeded.{verdict}"])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import shlex
 import sys
@@ -24,6 +25,7 @@ _on_sigterm = click.option(
     type=click.Choice(["cancel", "detach"]),
     help="Whether SIGTERM ends the runs under way or leaves them running, in place of the file's.",
 )
+_final_json = click.option("--json", "as_json", is_flag=True, help="Print the final status to stdout, as JSON.")
 
 
 @click.command()
@@ -73,30 +75,35 @@ def check(path: Path, with_run: bool) -> None:
 @_workers
 @_on_sigterm
 @click.option("--fresh", is_flag=True, help="Move earlier results aside and start again. Nothing is deleted.")
-def run(path: Path, workers: int | None, on_sigterm: str | None, fresh: bool) -> None:
+@_final_json
+def run(path: Path, workers: int | None, on_sigterm: str | None, fresh: bool, as_json: bool) -> None:
     """Start a study, or go on with it."""
-    _drive(path, workers, on_sigterm, fresh=fresh)
+    _drive(path, workers, on_sigterm, as_json, fresh=fresh)
 
 
 @click.command()
 @study_argument
 @_workers
 @_on_sigterm
-def resume(path: Path, workers: int | None, on_sigterm: str | None) -> None:
+@_final_json
+def resume(path: Path, workers: int | None, on_sigterm: str | None, as_json: bool) -> None:
     """Go on with a study that has been started."""
     require_started(path)
-    _drive(path, workers, on_sigterm, fresh=False)
+    _drive(path, workers, on_sigterm, as_json, fresh=False)
 
 
-def _drive(path: Path, workers: int | None, on_sigterm: str | None, fresh: bool) -> None:
+def _drive(path: Path, workers: int | None, on_sigterm: str | None, as_json: bool, fresh: bool) -> None:
     from surropt.cli.progress import watching
     from surropt.cli.summary import summarise
     from surropt.study.workspace import Workspace
 
     workspace = Workspace(path)
-    with watching(workspace.spec) as watcher:
+    # What a plugin prints must not get into the JSON.
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout), watching(workspace.spec) as watcher:
         state = workspace.run(workers, fresh, watcher, on_sigterm)
     say("\n" + summarise(state, workspace.spec))
+    if as_json:
+        click.echo(json.dumps(state, indent=2))
     if state["state"] != "finished":
         sys.exit(130)
 

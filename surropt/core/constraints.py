@@ -26,6 +26,7 @@ class Constraint:
     quantity: Expression
     lower: float = -math.inf
     upper: float = math.inf
+    logical: bool = False  # a yes-or-no rule, with no distance from holding
 
     def excess(self, quantity: Any) -> Array:
         """How far outside the interval a value lies: at most 0 where it holds, NaN where unknown."""
@@ -42,7 +43,7 @@ class Constraint:
 
     def element(self, index: int) -> Constraint:
         """The constraint on one element of a vector quantity."""
-        return Constraint(self.text, _Element(self.quantity, index), self.lower, self.upper)
+        return Constraint(self.text, _Element(self.quantity, index), self.lower, self.upper, self.logical)
 
 
 class _Element(Expression):
@@ -95,7 +96,7 @@ def parse_constraints(
     whole = Expression(text, known={*known, *constants}, formulas=formulas)
     tree = whole.tree
     if _is_logical(tree, {*words, *(name for name, value in constants.items() if is_word(value))}):
-        return [Constraint(text, whole.part(tree), lower=0.5)]
+        return [Constraint(text, whole.part(tree), lower=0.5, logical=True)]
     if not isinstance(tree, ast.Compare):
         raise ExpressionError(f"'{text}' compares nothing; write it like '{text} <= 0'")
     terms = [whole.part(term) for term in (tree.left, *tree.comparators)]

@@ -23,6 +23,7 @@ from surropt.study.doubts import doubts
 from surropt.study.element_columns import as_cells, element_columns
 from surropt.study.estimates import Estimates
 from surropt.study.ledger import Ledger
+from surropt.study.margins import active_on_front, constraint_margins, stated_problem
 from surropt.study.statistical.answer import answer, as_table, status_of
 from surropt.study.suspect_values import suspect_values
 from surropt.surrogates.validation import root_mean_square
@@ -95,6 +96,8 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         **_front_measures(ledger, front),
         "baseline": table(ledger, baseline[-1:], estimates).records()[0] if baseline else None,
         "least_violating": table(ledger, [nearest], estimates).records()[0] if nearest else None,
+        "problem": stated_problem(ledger.problem),
+        **_margins(ledger, front, nearest),
         "verification": verification(ledger),
         "on_bounds": _on_bounds(ledger, front),
         "warnings": warnings(spec, ledger, front),
@@ -146,6 +149,14 @@ def verification(ledger: Ledger) -> dict[str, dict[str, Any]]:
                 ],
             }
     return found
+
+
+def _margins(ledger: Ledger, front: list[Run], nearest: Run | None) -> dict[str, Any]:
+    """A front has no one design whose margins could be given."""
+    if front and len(ledger.problem.objectives) > 1:
+        return {"constraints": [], "active_on_front": active_on_front(ledger, front)}
+    run = None if ledger.problem.nominal else front[0] if front else nearest
+    return {"constraints": constraint_margins(ledger, run) if run else [], "active_on_front": []}
 
 
 def _blocked(ledger: Ledger) -> list[dict[str, Any]]:

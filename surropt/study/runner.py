@@ -24,6 +24,7 @@ from surropt.study.inputs import InputRecorder
 from surropt.study.pools import Pools
 from surropt.study.pruning import Pruner
 from surropt.study.reasons import MACHINE_TROUBLE, with_telling_line
+from surropt.study.standings import why_infeasible
 from surropt.study.writer import Writer
 
 log = logging.getLogger("surropt")
@@ -256,7 +257,9 @@ class Runner:
         if run.status != "ok":
             run_log.warning("run %d %s%s: %s", run.id, run.status, took, run.reason)
             return
-        feasibility = "" if self._ledger.assessments()[-1].feasible or run.origin == TOLERANCE else " (infeasible)"
+        problem, assessment = self._ledger.problem.at(run.fidelity), self._ledger.assessments()[-1]
+        reason = "" if run.origin == TOLERANCE else why_infeasible(problem, assessment)
+        feasibility = f" (infeasible): {reason}" if reason else ""
         run_log.info("run %d ok%s: %s%s", run.id, took, describe_objectives(self._ledger, run), feasibility)
 
 

@@ -26,26 +26,31 @@ class Jacobian:
     """slopes: shape (residuals, variables).
 
     error: shape (variables, variables). The squared error of `slopes @ step` is about `step @ error @ step`.
+    shares: shape (residuals,). Each one's share of that error.
     """
 
     slopes: Array
     error: Array
+    shares: Array
 
 
-def jacobian(steps: Array, changes: Array) -> Jacobian:
+def jacobian(steps: Array, changes: Array, own_lengths: bool = True) -> Jacobian:
     """steps: shape (runs, variables), in the unit cube. changes: shape (runs, residuals). Both from the best run.
 
+    Without `own_lengths` the variables share one length, which is much quicker to tune.
     Raises LinAlgError if the steps do not span the variables.
     """
     size = np.abs(changes).max() or 1.0
     reduced = np.linalg.qr(changes.T / size).R.T  # the same lengths and angles, in at most `runs` columns
-    cost, weights, error = _estimate(_tuned(steps, reduced), steps, reduced)
+    settings = _tuned(steps, reduced, own_lengths)
+    cost, weights, error, _ = _estimate(settings, steps, reduced)
     if not np.isfinite(cost):
         raise np.linalg.LinAlgError("the runs give no slopes")
-    return Jacobian((weights @ changes).T, error * size**2)
+    misfits = _estimate(settings, steps, changes / size)[3]
+    return Jacobian((weights @ changes).T, error * size**2, misfits / (misfits.sum() or 1.0))
 
 
-def _tuned(steps: Array, changes: Array) -> Array:
+def _tuned(steps: Array, changes: Array, own_lengths: bool) -> Array:
     """The likeliest settings, by a coordinate search: importing SciPy would take longer than all of this."""
     count = steps.shape[1]
 
@@ -54,7 +59,7 @@ def _tuned(steps: Array, changes: Array) -> Array:
 
     settings = min((np.array([*np.zeros(count), -6.0, noise]) for noise in _NOISE_LEVELS), key=cost)
     all_lengths = np.array([*np.ones(count), 0, 0])
-    moves = [all_lengths, *np.diag([*np.ones(count), 3, 3])]
+    moves = [all_lengths, *np.diag([*np.ones(count), 3, 3])[0 if own_lengths else count :]]
     least = cost(settings)
     for stride in _STRIDES:
         for move in moves:
@@ -66,9 +71,10 @@ def _tuned(steps: Array, changes: Array) -> Array:
     return settings
 
 
-def _estimate(settings: Array, steps: Array, changes: Array) -> tuple[float, Array, Array]:
+def _estimate(settings: Array, steps: Array, changes: Array) -> tuple[float, Array, Array, Array]:
     """The negative log of the restricted likelihood, the weights that turn changes into slopes, and their error.
 
+    The last result is the squared misfit of each column of `changes`.
     settings: the logs of each variable's length, of the roughness and of the noise.
     """
     runs, count = steps.shape
@@ -83,9 +89,10 @@ def _estimate(settings: Array, steps: Array, changes: Array) -> tuple[float, Arr
     whitening = np.linalg.inv(factor) / sizes
     basis, triangle = np.linalg.qr(whitening @ steps)
     whitened = whitening @ changes
-    variance = np.sum((whitened - basis @ (basis.T @ whitened)) ** 2) / (runs - count) + np.finfo(float).tiny
+    misfits = np.sum((whitened - basis @ (basis.T @ whitened)) ** 2, axis=0)
+    variance = misfits.sum() / (runs - count) + np.finfo(float).tiny
     inverse = np.linalg.inv(triangle)
     log_determinants = np.log(np.diag(factor) * sizes).sum() + np.log(np.abs(np.diag(triangle))).sum()
     prior = 0.5 * count * np.var(log_lengths) / _LENGTH_DOUBT**2
     cost = 0.5 * (runs - count) * np.log(variance) + log_determinants + prior
-    return float(cost), inverse @ basis.T @ whitening, variance * inverse @ inverse.T
+    return float(cost), inverse @ basis.T @ whitening, variance * inverse @ inverse.T, misfits

@@ -23,8 +23,10 @@ from surropt.store.history import History
 from surropt.store.records import TOLERANCE, Run
 from surropt.study.cases import as_json
 from surropt.study.ledger import Ledger
+from surropt.study.margins import count_active
 
 ESTIMATE = "estimate"  # in the column `status`
+_LAYOUT = 2  # of the kept answer: one with other keys is found again
 _NO_ANSWER: dict[str, Any] = {"designs": [], "sobol": None, "distributions": [], "warnings": []}
 
 
@@ -65,7 +67,12 @@ def status_of(spec: Spec, ledger: Ledger, nominal: Problem) -> dict[str, Any]:
     """The keys of `status --json` that differ from those of a study that ranks its runs."""
     found = answer(spec, ledger)
     front, nearest = as_table(nominal, found).records(), as_table(nominal, found, feasible=False).records()
+    margins = {design["id"]: design["constraints"] for design in found["designs"]}
+    is_front = bool(front) and len(nominal.objectives) > 1
+    active = [{one["constraint"] for one in margins[design["id"]] if one["active"]} for design in front]
     return {
+        "constraints": margins[(front or nearest)[0]["id"]] if margins and not is_front else [],
+        "active_on_front": count_active(nominal, active) if is_front else [],
         "objectives": {o.name: "maximize" if o.maximize else "minimize" for o in nominal.objectives},
         "best": front[0] if front and len(nominal.objectives) <= 1 else None,
         "front": front,
@@ -102,4 +109,5 @@ def _key(ledger: Ledger) -> str:
     history, constants = ledger.history, ledger.problem.space.constants
     runs = [(run.id, run.status, run.design, run.outputs) for run in runs_behind_answer(history)]
     study = history.settings and history.settings["study"]
-    return digest(json.dumps([metadata.version("surropt"), study, constants, runs, history.memory], default=as_json))
+    version = [metadata.version("surropt"), _LAYOUT]
+    return digest(json.dumps([version, study, constants, runs, history.memory], default=as_json))

@@ -15,6 +15,7 @@ from surropt.core.statistics import Statistic
 from surropt.core.vectors import element_names, elements
 from surropt.study.element_columns import as_cells, by_case, is_long
 from surropt.study.ledger import Ledger
+from surropt.study.margins import estimated_margins
 from surropt.study.statistical.observations import needed_outputs, observations
 from surropt.study.statistical.planning import FEWEST_RUNS, MEMORY, all_tie
 from surropt.uncertainty.frame import frame
@@ -33,7 +34,7 @@ _NOTABLE_CRASHES = 0.02  # the share of builds among failed runs from which the 
 
 
 def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
-    """designs: each has an `id`, its `exact` values, its `estimates`, and whether it is `feasible`.
+    """designs: each has an `id`, its `exact` values, its `estimates`, its `constraints`, and whether it is `feasible`.
 
     sobol: for a study that only estimates, the indices of what its statistics are taken of.
     distributions: histograms at the design, or at the middle one of a front.
@@ -47,6 +48,9 @@ def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.r
     else:
         found = [Recommendation.at(models.whole(), centre, rng)]
     designs = [_described(problem, one, f"E{number}") for number, one in enumerate(found, 1)]
+    for one, design in zip(found, designs, strict=True):
+        inputs = problem.space.values(problem.space.decode(one.design[None])[0])
+        design["constraints"] = estimated_margins(ledger, inputs, one.outcomes.values)
     middle = found[len(found) // 2]
     warnings = list(_warnings(problem, found, designs))
     if all_tie(seen):
