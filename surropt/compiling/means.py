@@ -77,7 +77,7 @@ def _posterior(model: KrigingModel | Linked, x: Point, share: float, others: Arr
         if isinstance(model, Linked):
             inherited = model.below.against(model.x + model.shift)(others + model.shift)[2]
             prior = model.factor**2 * inherited + model.variance * model.kernel.between(model.theta, others, model.x)
-            basis = np.ones((len(others), 1))
+            basis: Array = np.ones((len(others), 1))
         else:
             prior, basis = model.kernel.between(model.theta, others, model.x), model.trend.basis(others)
             loads = model.variance * loads
