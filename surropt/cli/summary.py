@@ -10,6 +10,7 @@ from typing import Any
 from surropt.cli.estimates import describe_estimates
 from surropt.cli.fitted_values import fitted_values
 from surropt.cli.layout import columns, side_by_side, span
+from surropt.cli.margins import describe_constraints, describe_problem
 from surropt.config.spec import Spec
 from surropt.core.numbers import USUAL_DIGITS, format_duration, format_ids, format_value
 
@@ -41,6 +42,7 @@ def summarise(status: Status, spec: Spec) -> str:
         parts.append(
             columns([["fidelity", "runs", "cost"], *rows, ["all", status["evaluations"], status["cost"]]], left=1)
         )
+    parts.append(describe_problem(status))
     if status["estimates"] is not None:
         parts += describe_estimates(status, spec.problem.nominal.space.names if spec.problem.nominal else ())
     elif status["best"]:
@@ -48,7 +50,8 @@ def summarise(status: Status, spec: Spec) -> str:
             f"Best design (run {status['best']['id']}):\n{_design(status['best'], status['baseline'], status, spec)}"
         )
     else:
-        parts.append(_front(status, spec) if status["front"] else nothing_feasible(status, spec))
+        parts.append(_front(status, spec) if status["front"] else _least_violating(status, spec))
+    parts += describe_constraints(status)
     parts += fitted_values(status, _labels(spec))
     if status["noise"]:
         parts.append(_noise(status))
@@ -69,6 +72,10 @@ def summarise(status: Status, spec: Spec) -> str:
 
 
 def nothing_feasible(status: Status, spec: Spec) -> str:
+    return "\n\n".join([_least_violating(status, spec), *describe_constraints(status)])
+
+
+def _least_violating(status: Status, spec: Spec) -> str:
     if status["estimates"] is not None:
         return "\n\n".join(describe_estimates(status, ()))
     if not (nearest := status["least_violating"]):

@@ -1,0 +1,90 @@
+"""Margins and multipliers, against closed forms."""
+
+import json
+
+import numpy as np
+import pytest
+from product import Project, awk
+from scipy.optimize import nnls
+
+from surropt.study.multipliers import non_negative_least_squares
+
+
+def sampled(folder, centre, constraints, formulas, **sections):
+    """A study whose runs are the centre and 11 designs round it, with no search."""
+    rng = np.random.default_rng(0)
+    around = np.clip(centre + 0.1 * rng.uniform(-1, 1, (11, 2)), 0.001, 0.999)
+    (folder / "designs.csv").write_text("x,y\n" + "".join(f"{x},{y}\n" for x, y in [centre, *around]))
+    sampling = {"designs": "designs.csv", "points": 0}
+    project = Project(folder, awk(**formulas), 12, constraints=constraints, sampling=sampling, **sections)
+    result = project("run", "--json")
+    status = json.loads(result.stdout)
+    assert status == project.status()
+    return status, result.stderr
+
+
+BOWL = {"f": "x^2 + y^2", "g": "x + y"}
+
+
+@pytest.mark.parametrize("constraint", ["g >= 1", "1 <= g <= 1.5", {"expression": "g == 1.001", "tolerance": 0.001}])
+def test_the_gain_is_the_slope_of_the_optimum(tmp_path, constraint):
+    """The least x² + y² with x + y >= b is b²/2, whose slope at 1 is 1."""
+    status, text = sampled(tmp_path, (0.5, 0.5), ["x <= 0.9", constraint], BOWL)
+    slack, active = status["constraints"]
+    assert (slack["value"], slack["upper"], slack["margin"]) == (0.5, 0.9, pytest.approx(0.4))
+    assert (slack["active"], slack["gain"]) == (False, None)
+    assert active["active"] and active["gain"] == pytest.approx(1, rel=0.01)
+    assert "Constraints: 1 active, 1 with room" in text and "x  0 to 1" in text
+
+
+def test_a_bound_takes_its_share_of_a_maximised_objective(tmp_path):
+    """With x at its bound 1, the most 5x + 3y with x + 2y <= b is 5 + 1.5 (b - 1)."""
+    formulas = {"f": "5 * x + 3 * y", "g": "x + 2 * y"}
+    status, _ = sampled(tmp_path, (1, 0.5), ["g <= 2"], formulas, objectives={"f": "maximize"})
+    assert status["constraints"][0]["gain"] == pytest.approx(1.5, rel=0.01)
+
+
+def test_the_active_elements_of_a_vector_add_up(tmp_path):
+    """With both at least b, the optimum is 2b², whose slope at 0.5 is 2."""
+    status, _ = sampled(
+        tmp_path, (0.5, 0.5), ["g - a * x - b * y >= 0.5"], BOWL, constants={"a": [0, -1, 1], "b": [1, -1, 0]}
+    )
+    assert status["constraints"][0]["gain"] == pytest.approx(2, rel=0.01)
+
+
+def test_no_gain_is_given_away_from_the_optimum(tmp_path):
+    status, text = sampled(tmp_path, (0.8, 0.2), ["g >= 1", "x >= 0.8 or g > 5"], BOWL)
+    assert status["best"]["id"] == 1
+    line, rule = status["constraints"]
+    assert line["active"] and line["gain"] is None and "has not converged" in text
+    assert (rule["holds"], rule["active"], rule["margin"]) == (True, False, None)
+
+
+def test_no_gain_is_given_for_two_limits_that_are_one(tmp_path):
+    status, _ = sampled(tmp_path, (0.5, 0.5), ["g >= 1", "2 * g >= 2"], BOWL)
+    assert all("same direction" in one["gain_withheld"] for one in status["constraints"])
+
+
+def test_an_infeasible_run_names_the_constraint_and_its_worst_element(tmp_path):
+    status, text = sampled(tmp_path, (0.5, 0.5), ["g < 9", "g + a < 0"], BOWL, constants={"a": [0, 1]})
+    assert "(infeasible): breaks g + a < 0 with (g + a)[1] = 2\n" in text
+    assert "BROKEN  g + a < 0, at [1]" in text
+    broken = status["constraints"][1]
+    assert broken["upper"] == 0 and broken["margin"] == pytest.approx(-1 - status["least_violating"]["g"])
+    assert "It breaks g < 0 with g = " in Project(tmp_path / "trial", constraints=["g < 0"])("check", "--run").output
+
+
+def test_a_front_counts_the_designs_in_which_each_constraint_is_active(tmp_path):
+    objectives = {"f": "minimize", "g": "maximize"}
+    status, text = sampled(tmp_path, (0.5, 0.5), ["g >= 1", "g <= 5"], BOWL, objectives=objectives)
+    assert [one["designs"] for one in status["active_on_front"]] == [1, 0]
+    assert f"g >= 1  active in 1 of {len(status['front'])} designs" in text
+
+
+def test_non_negative_least_squares_agrees_with_scipy():
+    rng = np.random.default_rng(1)
+    for shape in [(8, 5), (5, 8), (20, 20)] * 10:
+        matrix, target = rng.normal(size=shape), rng.normal(size=shape[0])
+        x = non_negative_least_squares(matrix, target)
+        assert x.min() >= 0
+        assert np.linalg.norm(matrix @ x - target) == pytest.approx(nnls(matrix, target)[1], abs=1e-8)
