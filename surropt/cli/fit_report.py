@@ -8,9 +8,11 @@ from collections.abc import Sequence
 
 from surropt.cli.layout import columns
 from surropt.core import registry
+from surropt.core.abilities import offers
 from surropt.core.errors import StudyError, shorten
 from surropt.fitting.fit import Task, describe_subset
 from surropt.fitting.model_file import Fit
+from surropt.surrogates.base import Describes
 
 log = logging.getLogger("surropt")
 _TITLES = ("RMSE", "NRMSE", "max error", "Q²", "within 3σ")
@@ -27,7 +29,7 @@ def describe_fit(name: str, fit: Fit, inputs: Sequence[str]) -> str:
     test_rows = fit.scores["test_rows"]
     heading = f"Tested on {test_rows} rows that were set aside" if test_rows else "Leave-one-out"
     parts.append(f"{heading}:\n{columns(scores, left=2)}")
-    if hasattr(fit.model, "describe"):
+    if offers(fit.model, Describes):
         chosen = fit.model.describe(inputs).items()
         if fit.scores["scatter"] is not None:
             chosen = [("noise of the means" if key == "noise" else key, text) for key, text in chosen]

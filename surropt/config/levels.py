@@ -12,9 +12,10 @@ from surropt.config.stages import read_stage
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core import registry
+from surropt.core.abilities import offers, outputs_promised
 from surropt.core.errors import Complaint, Location
 from surropt.core.problem import Fidelity, Problem
-from surropt.evaluation.base import Evaluator, Inspection
+from surropt.evaluation.base import Evaluator, Inspection, Inspects
 
 if TYPE_CHECKING:
     from surropt.execution.base import Executor
@@ -81,6 +82,27 @@ def read_levels(document: Document, problem: Problem) -> tuple[Level, ...]:
         for complaint in scratch.complaints if layers else ():
             _pass_on(document, complaint, layers, case)
     return tuple(levels)
+
+
+def promised_outputs(document: Document) -> list[str]:
+    """The outputs that plugins promise. With several solvers, those that all of them promise."""
+    data = document.data
+    base = data.get("evaluation")
+    base = base if isinstance(base, dict) else {"method": base}
+    fidelities: list[int | None] = [k for k, raw in enumerate(entries(data)) if isinstance(raw, dict)]
+    cases: list[int | None] = list(range(len(load_cases.case_entries(data))))
+    solvers = [_merged(base, _layers(data, *pair)) for pair in itertools.product(fidelities or [None], cases or [None])]
+    if not all(registry.is_plugin(registry.EVALUATOR, raw.get("method")) for raw in solvers):
+        return []  # built-in evaluators take their outputs from the study file
+    promises = []
+    for raw in solvers:
+        # `read_levels` complains of what is wrong with the section.
+        stage = read_stage(Document(document.path), registry.EVALUATOR, raw, (), sections.EvaluationSection)
+        promises.append(outputs_promised(stage.method))
+        for name in (name for name in promises[-1] if not (isinstance(name, str) and name.strip())):
+            document.complain(("evaluation",), f"the evaluator {stage.name} promises the output {name!r}, not a name")
+            return []
+    return [name for name in promises[0] if all(name in other for other in promises)]
 
 
 def evaluation_as_written(data: dict[str, Any], fidelity: str | None, case: str = "") -> dict[str, Any]:
@@ -152,7 +174,7 @@ def _level(document: Document, raw: Any, problem: Problem, name: str | None) -> 
     wanted = raw.get("executor") if isinstance(raw, dict) else None
     executor = read_stage(document, registry.EXECUTOR, wanted, ("evaluation", "executor"))
     inspection = Inspection()
-    if problem.space.variables and hasattr(evaluation.method, "inspect"):
+    if problem.space.variables and offers(evaluation.method, Inspects):
         inspection = evaluation.method.inspect(problem)
     for complaint in inspection.complaints:
         document.complain(("evaluation", *complaint.location), complaint.message)

@@ -15,6 +15,7 @@ import numpy as np
 from surropt.config import load_cases, sections
 from surropt.config.constants import read_constants
 from surropt.config.levels import entries as fidelity_entries
+from surropt.config.levels import promised_outputs
 from surropt.config.randomness import read_randomness, read_uncertain
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
@@ -47,6 +48,7 @@ class ProblemBuilder:
         data = document.data
         common = (data.get("evaluation"), *fidelity_entries(data))
         self._declared_for_all = [name for part in common for name in load_cases.listed_outputs(part)]
+        self._declared_for_all += [name for name in promised_outputs(document) if name not in self._declared_for_all]
         of_cases = [name for part in load_cases.case_entries(data) for name in load_cases.listed_outputs(part)]
         self._declared = [*self._declared_for_all, *of_cases]
         self._cases: tuple[LoadCase, ...] = ()

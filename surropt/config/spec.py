@@ -17,15 +17,18 @@ from surropt.config.stages import Stage, read_stage, read_stoppers
 from surropt.config.statistical import check_statistical, held_still
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document, read_yaml
+from surropt.convergence.base import ChecksProblem
 from surropt.convergence.max_cost import MaxCost
 from surropt.convergence.max_evaluations import MaxEvaluations
 from surropt.core import limits, registry
+from surropt.core.abilities import offers
 from surropt.core.as_built import as_built
 from surropt.core.errors import InputError, Location, did_you_mean
 from surropt.core.problem import Problem
 from surropt.core.region import allowed_points, every_point
 from surropt.core.variables import Design, Real
 from surropt.evaluation.base import Inspection
+from surropt.sampling.base import HasSize
 
 if TYPE_CHECKING:
     from surropt.convergence.base import Stopper
@@ -196,7 +199,7 @@ def _check_steps_survive(document: Document, variable: Real) -> None:
 
 
 def _check_design_size(document: Document, sampling: Stage, problem: Problem) -> None:
-    if not hasattr(sampling.method, "size"):
+    if not offers(sampling.method, HasSize):
         return
     try:
         size = sampling.method.size(problem.space)
@@ -226,7 +229,7 @@ def _check_region(document: Document, problem: Problem, baseline: Design | None)
 def _check_methods(document: Document, problem: Problem, methods: list[tuple[Location, Any]]) -> None:
     for location, method in methods:
         try:
-            if hasattr(method, "check"):
+            if offers(method, ChecksProblem):
                 method.check(problem)
         except ValueError as error:
             document.complain(location, str(error))

@@ -9,10 +9,13 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from surropt.config.guard import guarded
 from surropt.config.validation import complain_of, unknown_key, validate
 from surropt.config.yaml_file import Document
 from surropt.core import registry
-from surropt.core.errors import InputError, Location
+from surropt.core.blame import described
+from surropt.core.errors import InputError, Location, SurroptError
+from surropt.surrogates.base import Surrogate
 
 DEFAULT_METHODS = {
     registry.SAMPLER: "lhs",
@@ -48,7 +51,7 @@ def read_stage(
     return Stage(name, _instance(document, kind, name, options, location, ["method", *shared_keys]), settings)
 
 
-def surrogate_from(choice: Any, folder: Path) -> Any:
+def surrogate_from(choice: Any, folder: Path) -> Surrogate:
     """A surrogate given outside a study file, in the same form."""
     document = Document(folder / "surrogate")
     stage = read_stage(document, registry.SURROGATE, choice, ())
@@ -84,7 +87,19 @@ def _instance(
     except InputError as error:
         document.complain((*location, "method"), str(error))
         return None
-    model = registry.options_of(method)
+    culprit = f"the {kind.name} {name}"
+    try:
+        instance = _created(document, method, options, location, shared)
+    except SurroptError:
+        raise
+    except (Exception, SystemExit) as error:
+        document.complain(location, f"{culprit} cannot be set up: {described(error)}")
+        return None
+    return None if instance is None else guarded(instance, culprit)
+
+
+def _created(document: Document, method: type, options: Any, location: Location, shared: list[str]) -> Any:
+    folder, model = document.path.absolute().parent, registry.options_of(method)
     if not isinstance(options, dict):  # a bare value sets the first option
         options = dict.fromkeys(list(model.model_fields)[:1], options)
     try:

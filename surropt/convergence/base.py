@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -34,10 +34,20 @@ class Progress:
 
 
 class Stopper(Protocol):
-    """A rule that ends the study. It may have `check(problem)`, raising `ValueError` if it cannot apply.
-
-    With `verifies = True`, at least every fourth searched run is made at the model's optimum.
-    """
+    """A rule that ends the study. It may also be `ChecksProblem` and `Verifies`."""
 
     def reason(self, progress: Progress) -> str | None:
         """Why the study should end now, or None."""
+
+
+class ChecksProblem(Protocol):
+    """A stopper or an infill that does not suit every study."""
+
+    def check(self, problem: Problem) -> None:
+        """Called when the study is loaded. Raises `ValueError` to refuse it."""
+
+
+class Verifies(Protocol):
+    """A stopper with `verifies = True`: at least every fourth searched run is then made at the model's optimum."""
+
+    verifies: ClassVar[bool]

@@ -25,6 +25,10 @@ class StudyError(SurroptError):
     """The study cannot go on until something outside it is mended."""
 
 
+class PluginError(StudyError):
+    """A plugin raised an exception, or returned something that its Protocol does not allow."""
+
+
 @dataclass(frozen=True)
 class Complaint:
     """One thing wrong with a study file. `location` is the path of keys to the entry at fault."""

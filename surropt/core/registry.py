@@ -18,6 +18,7 @@ from typing import Any
 
 from pydantic import BaseModel, create_model
 
+from surropt.core.blame import described
 from surropt.core.errors import InputError, did_you_mean
 from surropt.core.options import Method
 
@@ -49,6 +50,12 @@ def installed(kind: Kind) -> dict[str, EntryPoint]:
     return {point.name: point for point in sorted(entry_points(group=kind.group), key=lambda point: point.name)}
 
 
+def is_plugin(kind: Kind, name: object) -> bool:
+    """Whether the name refers to a method that is not built in."""
+    point = installed(kind).get(name) if isinstance(name, str) else None
+    return not point.value.startswith("surropt.") if point else isinstance(name, str) and ":" in name
+
+
 @contextlib.contextmanager
 def guarded(guard: Callable[[str], None]) -> Iterator[None]:
     """Within the block, `guard` is given each reference to code that is not installed, before that code is loaded."""
@@ -70,8 +77,8 @@ def find(kind: Kind, name: str, folder: Path) -> type:
         found = known[name].load() if name in known else _load(name, folder)
     except InputError:
         raise
-    except Exception as error:
-        raise InputError(f"the {kind.name} '{name}' cannot be loaded: {type(error).__name__}: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the {kind.name} '{name}' cannot be loaded: {described(error)}") from error
     if not isinstance(found, type) or not all(callable(getattr(found, f, None)) for f in kind.functions):
         raise InputError(f"'{name}' is no {kind.name}: it must be a class with {'() and '.join(kind.functions)}()")
     return found

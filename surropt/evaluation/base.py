@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -78,11 +78,7 @@ class Inspection:
 class Evaluator(Protocol):
     """Connects a solver. Its command runs in another process, so a crash or a hang cannot harm the study.
 
-    It may also have `inspect(problem) -> Inspection`, `explain(case) -> list[Reading]`, and an attribute
-    `outputs`, whose keys are outputs to record even if no objective or constraint names them.
-
-    An optional `received(case) -> Mapping[str, Value] | None` gives the inputs that surely reach the solver, by
-    name or by formula (`2 * load`), or None if it cannot tell. It is called for every run, so it reads no files.
+    It may also be `Inspects`, `Explains`, `TracksInputs` and `PromisesOutputs`.
     """
 
     def prepare(self, case: Case) -> Command:
@@ -90,3 +86,37 @@ class Evaluator(Protocol):
 
     def collect(self, case: Case) -> Mapping[str, float | Vector]:
         """Reads `case.outputs` after the command succeeded, or raises `RunFailure`. May be called again later."""
+
+
+class Inspects(Protocol):
+    """An evaluator that can find mistakes before any run."""
+
+    def inspect(self, problem: Problem) -> Inspection:
+        """Called when the study is loaded."""
+
+
+class Explains(Protocol):
+    """An evaluator that can show `check --run` where it found each output."""
+
+    def explain(self, case: Case) -> list[Reading]:
+        """Called after the trial's command, even if that failed."""
+
+
+class TracksInputs(Protocol):
+    """An evaluator that knows which inputs reach the solver, so that edits to them can be judged."""
+
+    def received(self, case: Case) -> Mapping[str, Value] | None:
+        """Those that surely do, by name or by formula (`2 * load`), or None if it cannot tell.
+
+        It is called for every run, so it reads no files.
+        """
+
+
+class PromisesOutputs(Protocol):
+    """An evaluator whose `outputs` are recorded even if no objective or constraint names them.
+
+    They are a list of names, or the keys of a mapping. They join `Case.outputs`, so a run that lacks one has failed.
+    """
+
+    @property
+    def outputs(self) -> Collection[str]: ...

@@ -49,7 +49,7 @@ class Exit:
 class Pool(Protocol):
     """The jobs that one driver watches. Each submitted or attached job is reported by `wait` exactly once.
 
-    One that submits some jobs later may have `late_handles()`, giving their new handles by token for the journal.
+    It may also be `SubmitsLate`.
     A handle's key `blocked` says why its job cannot start until somebody acts; `status` shows it.
     """
 
@@ -71,3 +71,10 @@ class Pool(Protocol):
 
 class Executor(Protocol):
     def open(self) -> Pool: ...
+
+
+class SubmitsLate(Protocol):
+    """A pool that submits some jobs after `submit` has returned."""
+
+    def late_handles(self) -> dict[str, Handle]:
+        """The handles that are new since the last call, by token, for the journal."""

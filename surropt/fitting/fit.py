@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from surropt.config.spec import Spec
 from surropt.config.stages import surrogate_from
+from surropt.core.abilities import offers
 from surropt.core.errors import InputError
 from surropt.core.threads import one_blas_thread
 from surropt.fitting.dataset import LEAST_ROWS, Dataset, from_study, from_table
@@ -19,7 +20,7 @@ from surropt.fitting.large_tables import FitTogether, Sample, fit_within, most_r
 from surropt.fitting.model_file import Fit, extent
 from surropt.fitting.predictor import Predictor
 from surropt.study.workspace import Workspace
-from surropt.surrogates.base import Model, Surrogate, TrainingData
+from surropt.surrogates.base import FitsJointly, Model, Surrogate, TrainingData
 from surropt.surrogates.validation import validate
 from surropt.tables import as_table
 
@@ -84,8 +85,8 @@ class Task:
         scores["misfit"] = sample.misfit(validation)
         return Fit(choice, sample.fitted, model, scores, *extent(data))
 
-    def _fitted(self, name: str, choice: Any, surrogate: Any) -> tuple[Sample, Model]:
-        if not hasattr(surrogate, "fit_jointly"):
+    def _fitted(self, name: str, choice: Any, surrogate: Surrogate) -> tuple[Sample, Model]:
+        if not offers(surrogate, FitsJointly):
             return self._fit_within_limit([name], surrogate, lambda outputs: [surrogate.fit(outputs[0])])[0]
 
         def fit_jointly(outputs: Sequence[TrainingData]) -> list[Model]:

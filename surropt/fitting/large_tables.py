@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from surropt.core.abilities import noise_in, offers
 from surropt.core.arrays import Array, Indices
-from surropt.surrogates.base import Model, Surrogate, TrainingData
+from surropt.surrogates.base import HasMean, LimitsRows, Model, Surrogate, TrainingData
 from surropt.surrogates.engine.kernels import embed
 from surropt.surrogates.kriging import Kriging
 from surropt.surrogates.validation import Validation, predict_in_pieces, root_mean_square
@@ -45,7 +46,7 @@ class Sample:
     def tested(self, model: Model) -> Validation:
         assert self.test is not None
         mean, doubt = predict_in_pieces(model, self.test.x)
-        noise = max(getattr(model, "noise", 0.0), self.scatter or 0.0)
+        noise = max(noise_in(model), self.scatter or 0.0)
         return Validation(self.test.y, mean, np.hypot(doubt, noise))
 
     def misfit(self, tested: Validation) -> float:
@@ -72,10 +73,9 @@ class Sample:
 
 def most_rows(surrogate: Surrogate, outputs: Sequence[TrainingData]) -> int:
     """How many rows of each output and fidelity the surrogate takes, when it fits `outputs` together."""
-    declared = getattr(surrogate, "most_rows", None)
-    if not callable(declared):
+    if not offers(surrogate, LimitsRows):
         return UNDECLARED_ROWS
-    return max(_LEAST_SUBSET, min(declared(data) for data in outputs) // len(outputs))
+    return max(_LEAST_SUBSET, min(surrogate.most_rows(data) for data in outputs) // len(outputs))
 
 
 def fit_within(most: int, fit: FitTogether, outputs: Sequence[TrainingData]) -> list[tuple[Sample, Model]]:
@@ -138,7 +138,7 @@ def _test_error(sample: Sample, model: Model) -> float:
     """The RMSE as a share of the output's deviation."""
     assert sample.test is not None
     x, y = sample.test.x, sample.test.y
-    mean = model.mean(x) if callable(getattr(model, "mean", None)) else predict_in_pieces(model, x)[0]  # type: ignore[attr-defined]
+    mean = model.mean(x) if offers(model, HasMean) else predict_in_pieces(model, x)[0]
     return root_mean_square(mean - y) / (root_mean_square(y - y.mean()) or math.inf)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -139,30 +139,62 @@ class SearchState:
                 row[:] = response.formula(np.tile(x, (row.size // len(x), 1)), flat).reshape(shape)
         return np.moveaxis(table, 0, -1)
 
-    def fit(self, response: Response) -> Model:
-        """The study's surrogate for a response, fitted to the runs that have it."""
-        return response.surrogate.fit(self.training(response))
+    def fit(self, response: Response, cheaper: Sequence[Array] = ()) -> Model:
+        """The response's surrogate, fitted to the runs that have it. See `training` for responses of your own."""
+        return response.surrogate.fit(self.training(response, cheaper))
 
-    def training(self, response: Response) -> TrainingData:
-        """A response's data at every fidelity, with the memory of its earlier fits."""
-        group, place = next(
-            (group, place)
-            for group in ("objectives", "constraints", "outputs")
-            for place, member in enumerate(getattr(self, group))
-            if member is response
-        )
-        rows = np.isfinite(response.values)
+    def training(self, response: Response, cheaper: Sequence[Array] = ()) -> TrainingData:
+        """A response's data at every fidelity, with the memory of its earlier fits.
+
+        One made by `dataclasses.replace` never shares the original's memory: it has its own if it has a new name, and
+        otherwise none. If its values are new, `cheaper` gives them for each state in `self.cheaper`; without that,
+        the top fidelity is modelled alone.
+        """
+        group, place = self._origin(response)
+        original = None if place is None else getattr(self, group)[place]
+        values = np.asarray(response.values, float)
+        if values.shape != (len(self.x),):
+            raise ValueError(
+                f"{response.name} needs one value for each run, shape ({len(self.x)},), not {values.shape}"
+            )
+        rows, seed = np.isfinite(values), int(self.rng.integers(2**31))
+        if response is original:
+            memory = self.memory.setdefault(f"{group[:-1]} models", {}).setdefault(response.name, {})
+        elif original and original.name == response.name:
+            memory = {}
+        else:
+            memory = self.memory.setdefault("other models", {}).setdefault(response.name, {})
+        below: list[Response] = []
+        if len(cheaper):
+            if len(cheaper) != len(self.cheaper):
+                raise ValueError(f"`cheaper` needs values for {len(self.cheaper)} fidelities, not for {len(cheaper)}")
+            below = [replace(response, values=each) for each in cheaper]
+        elif original and (response is original or np.array_equal(values, original.values, equal_nan=True)):
+            below = [getattr(level, group)[place] for level in self.cheaper]
+            below = below if response is original else [replace(response, values=each.values) for each in below]
         return TrainingData(
             self.x[rows],
-            response.values[rows],
+            values[rows],
             self.space.categories,
             "objective" if group == "objectives" else "constraint",
-            int(self.rng.integers(2**31)),
-            self.memory.setdefault(f"{group[:-1]} models", {}).setdefault(response.name, {}),
+            seed,
+            memory,
             self.space.zeros,
-            tuple(level.training(getattr(level, group)[place]) for level in self.cheaper),
+            tuple(level.training(each) for level, each in zip(self.cheaper, below, strict=False)),
             tuple(limit for limit in (response.lower, response.upper) if math.isfinite(limit)),
         )
+
+    def _origin(self, response: Response) -> tuple[str, int | None]:
+        """The group and place of the response, or of the one that it was made from. A wholly new one has no place."""
+        groups = ("objectives", "constraints", "outputs")
+        members = [(group, place, member) for group in groups for place, member in enumerate(getattr(self, group))]
+        found = (
+            [entry for entry in members if entry[2] is response]
+            or [entry for entry in members if response.formula and entry[2].formula is response.formula]
+            or [entry for entry in members if entry[2].name == response.name]
+        )
+        limited = math.isfinite(response.lower) or math.isfinite(response.upper)
+        return found[0][:2] if found else ("constraints" if limited else "objectives", None)
 
 
 def _points_shape(value: Any) -> tuple[int, ...]:
@@ -188,6 +220,8 @@ class Proposal:
 
 
 class Infill(Protocol):
+    """Chooses the runs after the first design. It may also be `ChecksProblem`."""
+
     def propose(self, state: SearchState) -> Array | list[Proposal]:
         """One or more points to run next, as an array of shape (k, dimension) or as proposals.
 

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from surropt.core.abilities import noise_in, offers
 from surropt.core.arrays import Array
 from surropt.infill.base import Response
-from surropt.surrogates.base import Model
+from surropt.surrogates.base import Conditions, Expects, GuidesFidelity, HasMean, Model
 from surropt.surrogates.warps import Warp, WarpedModel
 
 Lie = Callable[[Array], float]
@@ -19,10 +20,7 @@ Lie = Callable[[Array], float]
 
 @dataclass(frozen=True)
 class Belief:
-    """A Gaussian model of a transformed response. `values` are the runs' own, transformed.
-
-    `model` may offer `noise`, and `condition(x, y)` to take in an observation without a new fit.
-    """
+    """A Gaussian model of a transformed response. `values` are the runs' own, transformed."""
 
     name: str
     model: Model
@@ -40,7 +38,7 @@ class Belief:
         return cls(response.name, model, warp, values, float(lower), float(upper), spread_of(values))
 
     def mean(self, x: Array) -> Array:
-        return self.model.mean(x) if hasattr(self.model, "mean") else self.model.predict(x)[0]
+        return self.model.mean(x) if offers(self.model, HasMean) else self.model.predict(x)[0]
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         mean, std = self.model.predict(x)
@@ -53,7 +51,7 @@ class Belief:
 
     @property
     def noise(self) -> float:
-        return float(getattr(self.model, "noise", 0.0))
+        return noise_in(self.model)
 
     @property
     def noisy(self) -> bool:
@@ -69,15 +67,15 @@ class Belief:
         """As if the designs `x` had come out as predicted, or as `lie` makes up from the values so far."""
         if not len(x):
             return self
-        if lie is None and hasattr(self.model, "expecting"):
+        if lie is None and offers(self.model, Expects):
             return dataclasses.replace(self, model=self.model.expecting(x))
         values = self.model.predict(x)[0] if lie is None else np.full(len(x), lie(self.values))
-        if hasattr(self.model, "condition"):
+        if offers(self.model, Conditions):
             return dataclasses.replace(self, model=self.model.condition(x, values))
         return dataclasses.replace(self, model=_SureNear(self.model, x, values - self.model.predict(x)[0], self.noise))
 
     def expecting_cheaper(self, level: int, x: Array) -> Belief:
-        if not len(x) or not hasattr(self.model, "expecting_cheaper"):
+        if not len(x) or not offers(self.model, GuidesFidelity):
             return self
         return dataclasses.replace(self, model=self.model.expecting_cheaper(level, x))
 

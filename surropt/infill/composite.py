@@ -7,12 +7,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.infill.beliefs import Belief
+from surropt.surrogates.base import JointPredictor
 from surropt.surrogates.warps import Warp
 
 _REACH = math.sqrt(3)  # probes this many deviations out match a normal variable's fourth moment
@@ -35,6 +35,9 @@ class Independent:
     def expecting(self, x: Array) -> Independent:
         return Independent([belief.expecting(x) for belief in self.beliefs])
 
+    def output(self, index: int) -> Belief:
+        return self.beliefs[index]
+
 
 @dataclass(frozen=True)
 class Composite:
@@ -47,7 +50,7 @@ class Composite:
     undefined: the mean and deviation to give where the formula has no value.
     """
 
-    joint: Any
+    joint: JointPredictor
     warps: Mapping[str, Warp]
     formula: Callable[[Array, Mapping[str, Array]], Array]
     runs: Array

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from scipy.spatial.distance import cdist
 
+from surropt.core.abilities import offers
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
 from surropt.infill.acquisition import Outlook
 from surropt.infill.base import Proposal, SearchState
 from surropt.infill.beliefs import Belief
+from surropt.surrogates.base import GuidesFidelity
 
 _LEAST_SHARE = 0.2
 _ALLOWANCE = 1.0  # what cheap runs may cost between two at the top, in top-level runs
@@ -21,7 +23,7 @@ def at_best_level(outlook: Outlook, x: Array) -> Proposal:
     best, merit = Proposal(x), 1 / state.cost
     beliefs = [*outlook.objectives, *(belief for belief in outlook.constraints if _in_doubt(belief, x))]
     for belief in beliefs if runs < 2 * state.space.dimension + 4 + len(state.pending) else ():
-        for level, place in getattr(belief.model, "counterparts", lambda x: ())(x[None]):
+        for level, place in belief.model.counterparts(x[None]) if offers(belief.model, GuidesFidelity) else ():
             cheap, place = state.cheaper[level], state.space.snap(place)
             if spent + cheap.cost <= _ALLOWANCE * state.cost and _may_run(cheap, place):
                 after = belief.expecting_cheaper(level, place).predict(x[None])[1][0]

@@ -5,16 +5,16 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from surropt.core.abilities import offers
 from surropt.core.arrays import Array
 from surropt.infill.base import Response, SearchState
 from surropt.infill.beliefs import Belief, spread_of
 from surropt.infill.composite import Composite, Independent
 from surropt.surrogates.auto import AutoSurrogate
-from surropt.surrogates.base import TrainingData
+from surropt.surrogates.base import FitsJointly, JointPredictor, TrainingData
 from surropt.surrogates.warps import Warp
 
 _MOST_PARTS = 8  # each has its own fit here, and adds two probes of the formula to every prediction
@@ -27,7 +27,7 @@ class Modeller:
         self._state, self._for_prediction = state, for_prediction
         self._outputs = {output.name: output for output in state.outputs if np.isfinite(output.values).sum() >= 2}
         self._singles: dict[str, Belief] = {}
-        self._joints: dict[int, Any] = {}
+        self._joints: dict[int, JointPredictor] = {}
 
     def belief(self, response: Response) -> Belief:
         formula, parts = response.formula, response.parts
@@ -35,7 +35,7 @@ class Modeller:
             return Belief.of(response, _Exact(formula, 1e-6 * spread_of(response.values)))
         if formula and all(part in self._outputs for part in parts):
             sharing = [name for name, output in self._outputs.items() if output.surrogate is response.surrogate]
-            if hasattr(response.surrogate, "fit_jointly") and set(parts) <= set(sharing):
+            if offers(response.surrogate, FitsJointly) and set(parts) <= set(sharing):
                 return self._composed(
                     response, self._joint(response.surrogate, sharing), dict.fromkeys(sharing, Warp())
                 )
@@ -55,12 +55,12 @@ class Modeller:
     def _direct(self, response: Response) -> Belief:
         return Belief.of(response, response.surrogate.fit(self._training(response)))
 
-    def _joint(self, surrogate: Any, names: list[str]) -> Any:
+    def _joint(self, surrogate: FitsJointly, names: list[str]) -> JointPredictor:
         if id(surrogate) not in self._joints:
             self._joints[id(surrogate)] = surrogate.fit_jointly([self._training(self._outputs[name]) for name in names])
         return self._joints[id(surrogate)]
 
-    def _composed(self, response: Response, joint: Any, warps: Mapping[str, Warp]) -> Belief:
+    def _composed(self, response: Response, joint: JointPredictor, warps: Mapping[str, Warp]) -> Belief:
         assert response.formula is not None
         known, spread = response.values[np.isfinite(response.values)], spread_of(response.values)
         bad = known.max() + spread if response.lower == -np.inf else min(known.min(), response.lower) - spread

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial.distance import cdist, pdist
 
+from surropt.core.abilities import offers
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
 from surropt.infill.acquisition import Outlook
@@ -16,6 +17,7 @@ from surropt.infill.ei import SingleObjectiveInfill, most_promising
 from surropt.infill.evolution import evolve
 from surropt.infill.fidelity import at_best_level, record_spending
 from surropt.infill.verification import model_optimum
+from surropt.surrogates.base import ComparesLevels
 
 
 class Mpmo(SingleObjectiveInfill):
@@ -92,7 +94,7 @@ def _trade_off(outlook: Outlook, x: Array) -> Array:
 
 def _overlaps(outlook: Outlook, x: Array) -> Array | None:
     model = outlook.objectives[0].model
-    return model.overlaps(x) if outlook.state.cheaper and hasattr(model, "overlaps") else None
+    return model.overlaps(x) if outlook.state.cheaper and offers(model, ComparesLevels) else None
 
 
 def _at_level(outlook: Outlook, x: Array) -> Proposal:

@@ -10,10 +10,12 @@ import dataclasses
 import numpy as np
 from scipy.spatial import KDTree
 
+from surropt.core.abilities import offers
 from surropt.core.arrays import Array
 from surropt.infill.base import Response, SearchState
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.maximise import Maximiser
+from surropt.surrogates.base import StatesNoise
 from surropt.surrogates.subset import informative_rows
 
 _NUDGES = (5e-6, 2e-4, 2e-3)  # in the unit cube; the larger ones get past a format's rounding
@@ -27,8 +29,8 @@ _MODEL_POINTS = 120
 
 def noise_of(state: SearchState, objective: Response) -> float:
     """The standard deviation that the user stated or the search found, in the objective's own units; else 0."""
-    stated = getattr(objective.surrogate, "noise", None)
-    return stated if isinstance(stated, float) else state.memory.get("noise", {}).get(objective.name, 0.0)
+    stated = objective.surrogate.stated_noise() if offers(objective.surrogate, StatesNoise) else None
+    return stated if stated is not None else state.memory.get("noise", {}).get(objective.name, 0.0)
 
 
 def check_noise(state: SearchState) -> Array | None:

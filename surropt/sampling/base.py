@@ -11,11 +11,14 @@ from surropt.core.space import Space
 
 
 class Sampler(Protocol):
-    """Lays out the first design.
-
-    One whose structure fixes the number of points, such as a factorial, also has `size(space) -> int`.
-    It raises `ValueError` there if it does not suit the space.
-    """
+    """Lays out the first design. It may also be `HasSize`."""
 
     def sample(self, space: Space, count: int, rng: np.random.Generator) -> Array:
         """Points in the unit cube, shape (count, dimension). The caller snaps them and enforces input constraints."""
+
+
+class HasSize(Protocol):
+    """A sampler whose structure fixes the number of points, such as a factorial."""
+
+    def size(self, space: Space) -> int:
+        """The number of points. Raises `ValueError` if the sampler does not suit the space."""

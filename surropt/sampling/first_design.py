@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from surropt.core.abilities import offers
 from surropt.core.arrays import Array
 from surropt.core.errors import StudyError
 from surropt.core.region import SAME_POINT, distinct, is_fresh, spread_points
 from surropt.core.space import Space
-from surropt.sampling.base import Sampler
+from surropt.sampling.base import HasSize, Sampler
 
 
 def first_design(sampler: Sampler, space: Space, count: int, known: Array, rng: np.random.Generator) -> Array:
@@ -17,7 +18,7 @@ def first_design(sampler: Sampler, space: Space, count: int, known: Array, rng: 
     A sampler with `size` only loses points. For any other, replacements follow at the end, so there are
     `count` points unless no more can be found.
     """
-    structured = hasattr(sampler, "size")
+    structured = offers(sampler, HasSize)
     if count <= 0 and not structured:
         return np.empty((0, space.dimension))
     known = np.reshape(known, (-1, space.dimension))
@@ -30,12 +31,12 @@ def first_design(sampler: Sampler, space: Space, count: int, known: Array, rng: 
 
 def _checked_sample(sampler: Sampler, space: Space, count: int, rng: np.random.Generator) -> Array:
     returned = sampler.sample(space, count, rng)
-    culprit = f"the sampler {type(sampler).__name__} returned"
+    culprit = f"the sampler {sampler.__class__.__name__} returned"
     try:
         x = np.asarray(returned, float)
     except (TypeError, ValueError):
         raise StudyError(f"{culprit} something other than an array of numbers") from None
-    shape = (sampler.size(space) if hasattr(sampler, "size") else count, space.dimension)
+    shape = (sampler.size(space) if offers(sampler, HasSize) else count, space.dimension)
     if x.shape != shape:
         raise StudyError(f"{culprit} an array of shape {x.shape}, not {shape}: a row per point, a column per variable")
     if not np.isfinite(x).all():

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from surropt.config.spec import Spec
-from surropt.core.errors import StudyError
+from surropt.core.errors import PluginError, StudyError
 from surropt.core.region import is_used_up
 from surropt.store.folder import FolderMoved
 from surropt.store.records import FAILURES, TOLERANCE, Evaluation, Run
@@ -79,7 +79,13 @@ class Driver:
         runner.attach()
         if runner.active:
             log.info("Picking up %d run(s) that were under way", len(runner.active))
-        stop = self._loop(runner, outages)
+        try:
+            stop = self._loop(runner, outages)
+        except PluginError as error:
+            with contextlib.suppress(PluginError):
+                runner.collect(0)  # not every executor can report an ended job to the next driver
+            self._ledger.record({"event": "stopped", "reason": str(error).split("\n")[0], "complete": False})
+            raise
         outages.conclude()
         self._conclude(runner, stop)
 

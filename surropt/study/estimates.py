@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.core.abilities import offers
 from surropt.core.arrays import Array, Indices
 from surropt.core.outliers import far_outliers
 from surropt.core.repeats import Repeats
@@ -15,6 +16,7 @@ from surropt.core.threads import one_blas_thread
 from surropt.store.history import Run
 from surropt.study.ledger import Ledger
 from surropt.study.search_state import search_state
+from surropt.surrogates.base import StatesNoise
 
 _FEWEST_DESIGNS = 5  # for a model
 _LEAST_NOISE_SEEN = 0.3  # a model that finds less than this share of the repeats' noise has missed it
@@ -103,5 +105,6 @@ class Estimates:
         return *Kriging(noise=repeat_noise).fit(data).predict(x), repeat_noise
 
     def _is_noisy(self, name: str) -> bool:
-        stated = getattr(self._spec.surrogates.get(name, self._spec.surrogate), "noise", 0)
-        return name in self._ledger.history.memory.get("noisy", ()) or (isinstance(stated, float) and stated > 0)
+        surrogate = self._spec.surrogates.get(name, self._spec.surrogate)
+        stated = offers(surrogate, StatesNoise) and surrogate.stated_noise()
+        return name in self._ledger.history.memory.get("noisy", ()) or bool(stated)

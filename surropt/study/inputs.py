@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.core.abilities import offers
 from surropt.core.expressions import Expression
 from surropt.evaluation import files
-from surropt.evaluation.base import Case
+from surropt.evaluation.base import Case, TracksInputs
 from surropt.evaluation.placeholders import is_a_parameter
 from surropt.store.journal import Event
 from surropt.store.records import Run, Setup
@@ -43,7 +44,7 @@ def _names_passed_on(spec: Spec, fidelity: str | None, load_case: str) -> frozen
     level, space = spec.level(fidelity, load_case), spec.problem.space
     centre = space.decode(np.full((1, space.dimension), 0.5))[0]
     case = cases.make_case(spec, Run(0, centre, "trial", fidelity=fidelity), Path(), load_case=load_case)
-    received = level.evaluator.received(case) if hasattr(level.evaluator, "received") else None
+    received = level.evaluator.received(case) if offers(level.evaluator, TracksInputs) else None
     if received is None:
         return level.inspection.mentioned
     formulas = [Expression(text, known=case.values) for text in received if text not in case.values]

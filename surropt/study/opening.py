@@ -7,10 +7,12 @@ import logging
 import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.core.abilities import offers
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
 from surropt.infill.auto import AutoInfill
 from surropt.infill.default.first_design import near_start, size_near_start
+from surropt.sampling.base import HasSize
 from surropt.sampling.first_design import first_design
 from surropt.store.history import Plan
 from surropt.study.budget import runs_left
@@ -56,7 +58,7 @@ def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
             done = sum(run.origin == "initial" and ledger.level(run) == level for run in ledger.history.runs.values())
             count = stated - done + top * len(points)  # the user's own come on top of a stated size
         own = list(chosen) if top else []
-        if hasattr(spec.sampler, "size"):
+        if offers(spec.sampler, HasSize):
             count = spec.sampler.size(space) + len(points)
         points = points[: max(count, len(own))]
         new = first_design(

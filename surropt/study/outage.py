@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 from surropt.config.levels import Level
 from surropt.config.spec import Spec
+from surropt.core.abilities import offers
+from surropt.sampling.base import HasSize
 from surropt.store.history import History
 from surropt.store.records import FAILURES, FINISHED, Control, Evaluation, Run
 from surropt.study.cases import log_tails
@@ -74,7 +76,7 @@ def _diagnose_level(level: Level, spec: Spec, history: History, at_end: bool) ->
         return None
     own = [job for run in (*history.finished, *history.waiting.values()) if (job := _finished_job(run, level))]
     # Neighbours in a grid crash together, so there a streak means nothing.
-    structured = hasattr(spec.sampler, "size")
+    structured = offers(spec.sampler, HasSize)
     telling = sum(job.run.origin == "infill" or not structured for job in streak)
     too_many = telling >= level.settings.max_failures_in_a_row
     if not any(job.outcome == "ok" for job in own):
@@ -149,7 +151,7 @@ def _never_worked(streak: list[Evaluation], level: Level, spec: Spec, history: H
         return False
     other_level_works = any(run.status == "ok" and run.fidelity != level.name for run in history.finished)
     if other_level_works or all(map(_points_at_set_up, streak)):
-        own_size = spec.sampling.points is not None or hasattr(spec.sampler, "size")
+        own_size = spec.sampling.points is not None or offers(spec.sampler, HasSize)
         return len(streak) >= _TRIES_IF_SET_UP or (own_size and not imported)
     if any(_DESIGN_TROUBLE.search(job.why) for job in streak):
         return False  # only `max_failures_in_a_row` ends the search for a design that works

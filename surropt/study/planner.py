@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.core.abilities import wants_verification
 from surropt.core.errors import StudyError
 from surropt.core.region import is_fresh, spread_points
 from surropt.core.threads import one_blas_thread
@@ -110,7 +111,7 @@ class Planner:
             return list(map(Proposal, widest_gap(state)))
         try:
             proposed = self._verification(state) or self._spec.infill.propose(state)
-        except (np.linalg.LinAlgError, ArithmeticError) as error:
+        except (np.linalg.LinAlgError, ArithmeticError) as error:  # a plugin's own arrive as PluginError
             if not self._warned:
                 log.warning("no model could be fitted (%s); filling gaps in the design until one can", error)
             self._warned = True
@@ -118,14 +119,11 @@ class Planner:
         if isinstance(proposed, list) and all(isinstance(item, Proposal) for item in proposed):
             return proposed
         points = np.atleast_2d(np.asarray(proposed, float))
-        if points.size and (points.ndim != 2 or points.shape[1] != self._space.dimension):
-            name = self._spec.methods["infill"]
-            raise StudyError(f"the infill {name} returned shape {points.shape}, not (k, {self._space.dimension})")
         return list(map(Proposal, points)) if points.size else []
 
     def _verification(self, state: SearchState) -> list[Proposal]:
         """A run at the model's optimum, if a convergence rule needs one and the infill has made none lately."""
-        if not any(getattr(stopper, "verifies", False) for stopper in self._spec.stoppers):
+        if not any(map(wants_verification, self._spec.stoppers)):
             return []
         latest = itertools.islice(reversed(self._ledger.history.runs.values()), _RUNS_BETWEEN_VERIFICATIONS)
         if any(run.optimum or run.origin != "infill" for run in latest):

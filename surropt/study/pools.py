@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from surropt.config.spec import Spec
-from surropt.execution.base import Executor, Exit, Handle, Pool
+from surropt.core.abilities import offers
+from surropt.execution.base import Executor, Exit, Handle, Pool, SubmitsLate
 from surropt.store.records import Evaluation
 
 
@@ -27,7 +28,8 @@ class Pools:
         return exits
 
     def late_handles(self) -> dict[str, Handle]:
-        return {k: v for _, pool in self._open for k, v in getattr(pool, "late_handles", dict)().items()}
+        late = (pool.late_handles() for _, pool in self._open if offers(pool, SubmitsLate))
+        return {token: handle for handles in late for token, handle in handles.items()}
 
     def cancel(self) -> list[Exit]:
         return [ending for _, pool in self._open for ending in pool.cancel()]

@@ -13,6 +13,7 @@ import numpy as np
 
 from surropt.config.spec import Spec
 from surropt.core import limits
+from surropt.core.abilities import outputs_promised
 from surropt.core.errors import InputError, did_you_mean
 from surropt.core.problem import Problem
 from surropt.core.vectors import PerCase, Vector
@@ -32,8 +33,7 @@ class Unusable(Exception):
 
 
 def output_rules(spec: Spec) -> dict[str, OutputRule]:
-    declared = (getattr(solver.evaluator, "outputs", None) for solver in spec.solvers)
-    rules = (rule for outputs in declared if isinstance(outputs, Mapping) for rule in outputs.items())
+    rules = (rule for solver in spec.solvers for rule in outputs_promised(solver.evaluator).items())
     return {name: rule for name, rule in rules if isinstance(rule, OutputRule)}
 
 

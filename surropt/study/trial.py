@@ -11,12 +11,13 @@ import numpy as np
 
 from surropt.config.levels import Level
 from surropt.config.spec import Spec
+from surropt.core.abilities import offers
 from surropt.core.problem import Assessment
 from surropt.core.region import allowed_points
 from surropt.core.space import Space
 from surropt.core.variables import Design
 from surropt.core.vectors import VectorError
-from surropt.evaluation.base import Case, Reading, RunFailure
+from surropt.evaluation.base import Case, Explains, Reading, RunFailure
 from surropt.execution.base import Command, Exit, Job
 from surropt.store.folder import StudyFolder
 from surropt.store.records import Evaluation, Run
@@ -62,7 +63,7 @@ def run_trial(spec: Spec, fidelity: str | None, load_case: str = "") -> Trial:
     try:
         trial.command = cases.prepare(spec, trial.case)
         trial.ending = _execute(level, trial.case, trial.command)
-        if hasattr(level.evaluator, "explain"):
+        if offers(level.evaluator, Explains):
             trial.readings = level.evaluator.explain(trial.case)
         if trial.ending.kind != "done":
             raise RunFailure(trial.ending.reason)

@@ -42,6 +42,9 @@ class KrigingMethod(Method):
     noise: Noise = 0.0
     search: Search = "pattern"
 
+    def stated_noise(self) -> float | None:
+        return None if self.noise == "auto" else self.noise
+
     def most_rows(self, data: TrainingData) -> int:
         return self.affordable_rows(data, "gaussian")
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surropt.core.abilities import noise_in, offers
 from surropt.core.arrays import Array
-from surropt.surrogates.base import Model, Surrogate, TrainingData
+from surropt.surrogates.base import LeavesOneOut, Model, Surrogate, TrainingData
 
 _FOLDS = 5
 _POINTS_AT_ONCE = 1_000
@@ -79,7 +80,7 @@ def validate(surrogate: Surrogate, data: TrainingData, model: Model) -> Validati
     """Leave-one-out. It holds the fitted parameters, which flatters a model that has fitted them to chance,
     so few points or a middling result are checked by fitting again."""
     count = len(data.y)
-    if not hasattr(model, "leave_one_out") or len((own := model.leave_one_out())[0]) != count:
+    if not offers(model, LeavesOneOut) or len((own := model.leave_one_out())[0]) != count:
         return _cross_validate(surrogate, data, min(count, _REFITS) if count <= 1000 else 2)
     validation = Validation(data.y, *own)
     if count >= _FOLDS and (count < 20 or (0.1 <= validation.q2 < 0.8 and count <= 200)):
@@ -108,5 +109,5 @@ def _cross_validate(surrogate: Surrogate, data: TrainingData, folds: int) -> Val
         out = membership == fold
         model = surrogate.fit(dataclasses.replace(data, x=data.x[~out], y=data.y[~out], memory={}))
         predicted[out], doubt = predict_in_pieces(model, data.x[out])
-        std[out] = np.hypot(doubt, getattr(model, "noise", 0.0))
+        std[out] = np.hypot(doubt, noise_in(model))
     return Validation(data.y, predicted, std)

@@ -85,6 +85,9 @@ class VariableFidelityKriging(Method):
     )
     noise: Noise = "auto"
 
+    def stated_noise(self) -> float | None:
+        return None if self.noise == "auto" else self.noise
+
     def most_rows(self, data: TrainingData) -> int:
         # The last of its fits holds the rows of every level.
         return Kriging().most_rows(data) // (1 + len(data.cheaper))

@@ -7,6 +7,7 @@ import dataclasses
 
 import numpy as np
 
+from surropt.core.abilities import offers
 from surropt.core.arrays import Array
 from surropt.infill.acquisition import Outlook, survival_score
 from surropt.infill.base import Proposal, SearchState
@@ -15,6 +16,7 @@ from surropt.infill.default.optimum import OptimumSearch
 from surropt.infill.default.posterior import BeliefBlock, Posterior
 from surropt.infill.fidelity import at_best_level, record_spending
 from surropt.infill.maximise import Maximiser
+from surropt.surrogates.base import GuidesFidelity
 
 _EXPLORE_EVERY = 2  # runs; exploring is cheap on a level that resembles the top one
 _DEAR_EXPLORATION_EVERY = 4  # top-level runs, of which one may follow up what the cheaper levels have shown
@@ -47,7 +49,8 @@ class LevelSearch:
     def _exploration(self, posterior: Posterior) -> Proposal | None:
         """A global step out of turn, if a cheaper level guides the model. It seldom pays the top level's price."""
         state = self._state
-        guided = getattr(self._outlook.objectives[0].model, "sources", ())
+        model = self._outlook.objectives[0].model
+        guided = offers(model, GuidesFidelity) and model.sources
         if not guided or state.used % _EXPLORE_EVERY or not state.feasible.any():
             return None
         values = np.where(state.feasible, state.objectives[0].values, np.inf)
