@@ -30,7 +30,7 @@ def describe_fit(name: str, fit: Fit, inputs: Sequence[str]) -> str:
     heading = f"Tested on {test_rows} rows that were set aside" if test_rows else "Leave-one-out"
     parts.append(f"{heading}:\n{columns(scores, left=2)}")
     if offers(fit.model, Describes):
-        chosen = fit.model.describe(inputs).items()
+        chosen = list(fit.model.describe(inputs).items())
         if fit.scores["scatter"] is not None:
             chosen = [("noise of the means" if key == "noise" else key, text) for key, text in chosen]
         rows = [("" if k else key, line) for key, text in chosen for k, line in enumerate(text.split("\n"))]

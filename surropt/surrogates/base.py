@@ -65,7 +65,7 @@ class StatesNoise(Protocol):
         """The standard deviation in the output's units, or None if it was not stated."""
 
 
-class FitsJointly(Protocol):
+class FitsJointly(Surrogate, Protocol):
     """A surrogate that models several outputs together."""
 
     def fit_jointly(self, outputs: Sequence[TrainingData]) -> JointPredictor: ...
