@@ -58,7 +58,7 @@ def mean(model: object, x: Point) -> Formula:
             return _hybrid(hybrid, x)
         case Marginal() as marginal:
             return _marginal(marginal, x)
-    raise ForeignModel(type(model).__name__)
+    raise ForeignModel(model.__class__.__name__)
 
 
 def _weighted(terms: Iterable[Formula], weights: Array) -> Formula:
