@@ -6,16 +6,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from surropt.api.minimize import Result, minimize
+    from surropt.api.study import Study
     from surropt.core.errors import InputError, StudyError, SurroptError
     from surropt.fitting.fit import fit
     from surropt.fitting.predictor import Predictor
-    from surropt.study.study import Study
 
-__all__ = ["InputError", "Predictor", "Study", "StudyError", "SurroptError", "fit"]
+__all__ = ["InputError", "Predictor", "Result", "Study", "StudyError", "SurroptError", "fit", "minimize"]
 
 # Loaded on first use, so that `surropt --help` does not wait for numpy.
 _HOMES = {
-    "Study": "study.study",
+    "Study": "api.study",
+    **dict.fromkeys(("minimize", "Result"), "api.minimize"),
     "fit": "fitting.fit",
     "Predictor": "fitting.predictor",
     **dict.fromkeys(("InputError", "StudyError", "SurroptError"), "core.errors"),

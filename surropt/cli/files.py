@@ -20,16 +20,6 @@ study_argument = click.argument("path", metavar="STUDY", type=FILE)
 output_option = click.option("-o", "--output", "target", type=FILE, help="Write to this file, not to stdout.")
 
 
-def check_target(target: Path | None, *sources: Path) -> None:
-    """Refuses to write over a command's own input, or where there is no folder."""
-    if target is None:
-        return
-    if not target.parent.is_dir():
-        raise InputError(f"{target}: the folder {target.parent} does not exist")
-    if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
-        raise InputError(f"{target}: this would overwrite an input; choose another name")
-
-
 def write_table(table: Rows, target: Path | None) -> None:
     from surropt.store.csv_writer import write_csv
 

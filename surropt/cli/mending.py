@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import shlex
-import time
 from pathlib import Path
 
 import click
 
-from surropt.cli.files import FILE, check_target, output_option, require_started, study_argument, write_table
+from surropt.cli.files import FILE, output_option, require_started, study_argument, write_table
 from surropt.cli.messages import say
 from surropt.cli.table_options import column_option, sheet_option
+from surropt.core.atomic import check_target
 
 _ids = click.argument("ids", metavar="ID...", nargs=-1, type=int, required=True)
-_PATIENCE = 60.0  # seconds that `stop --now` waits for the driver to go
 
 
 @click.command()
@@ -22,15 +21,10 @@ _PATIENCE = 60.0  # seconds that `stop --now` waits for the driver to go
 def stop(path: Path, now: bool) -> None:
     """Stop a live study once its running work has finished."""
     from surropt.store.folder import StudyFolder
-    from surropt.store.lock import holder
+    from surropt.store.stopping import ask_to_stop
 
     require_started(path)
-    folder = StudyFolder.beside(path)
-    if driver := holder(folder.lock):
-        folder.request_stop(now)
-        deadline = time.monotonic() + _PATIENCE
-        while now and holder(folder.lock) == driver and time.monotonic() < deadline:
-            time.sleep(0.05)
+    if driver := ask_to_stop(StudyFolder.beside(path), now):
         say(f"Asked {driver} to stop" + ("." if now else " once its running work has finished."))
         return
     from surropt.study.workspace import Workspace

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
-from surropt.cli.files import FILE, check_target, output_option
+from surropt.cli.files import FILE, output_option
 from surropt.cli.messages import say
 from surropt.cli.table_options import column_option, sheet_option
-from surropt.core.atomic import replacing
+from surropt.core.atomic import check_target, replacing
 
 if TYPE_CHECKING:
     from surropt.store.csv_writer import Rows

@@ -24,14 +24,12 @@ def salvage(path: Path) -> None:
     Recovers every readable result from the journal and the run folders, keeps the original,
     and names what it could not place. A sound journal is left as it is.
     """
-    from surropt.config.spec import load_spec
     from surropt.store.folder import StudyFolder
-    from surropt.study.salvage import command
+    from surropt.study.workspace import Workspace
 
-    folder = StudyFolder.beside(path)
-    if not folder.path.is_dir():
+    if not StudyFolder.beside(path).path.is_dir():
         require_started(path)
-    salvaged = command.salvage(load_spec(path), folder)
+    salvaged = Workspace(path).salvage()
     if salvaged is None:
         say("The journal is sound, and the run folders have nothing to add. Nothing was changed.")
         return

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import click
 
-from surropt.cli.files import FILE, check_target, output_option, require_started, study_argument, write_table
+from surropt.cli.files import FILE, output_option, require_started, study_argument, write_table
 from surropt.cli.messages import say
 from surropt.core import limits
-from surropt.core.atomic import replace_text
+from surropt.core.atomic import check_target, replace_text
 from surropt.core.errors import InputError
 
 _workers = click.option(
@@ -49,25 +49,21 @@ def init(folder: Path) -> None:
 def check(path: Path, with_run: bool) -> None:
     """Validate a study file."""
     from surropt.cli.checking import describe_design, describe_spec, describe_trial
-    from surropt.study.trial import judge_trials, run_trial
+    from surropt.study.trial import try_design
     from surropt.study.workspace import Workspace
 
     workspace = Workspace(path)
     workspace.rehearse()
     click.echo(describe_spec(workspace.spec))
     spec = workspace.spec
-    for level in spec.levels if with_run else ():
-        trials = []
-        for solver in (solver for solver in spec.solvers if solver.name == level.name):
-            trials.append(run_trial(spec, solver.name, solver.case))
-            click.echo(describe_trial(spec, trials[-1]))
-        if any(trial.failure for trial in trials):
+    for tried in try_design(spec) if with_run else ():
+        for trial in tried.trials:
+            click.echo(describe_trial(spec, trial))
+        if tried.fault:
+            click.echo(f"\nThe trial run failed: {tried.fault}")
+        if tried.failure or tried.assessment is None:
             sys.exit(1)
-        assessment, fault = judge_trials(spec, trials)
-        if fault:
-            click.echo(f"\nThe trial run failed: {fault}")
-            sys.exit(1)
-        click.echo(describe_design(spec, assessment))
+        click.echo(describe_design(spec, tried.assessment))
 
 
 @click.command()
@@ -153,9 +149,7 @@ def export(
     """Write the Pareto front, every run, or the model's front as CSV."""
     from surropt.cli.progress import counting
     from surropt.cli.summary import nothing_feasible
-    from surropt.study import results
-    from surropt.study.curve_tables import curve_table, with_curve_files
-    from surropt.study.estimates import Estimates
+    from surropt.study.exporting import Extras
     from surropt.study.workspace import Workspace
 
     if pareto + everything + predicted > 1:
@@ -167,30 +161,20 @@ def export(
     workspace = Workspace(path)
     require_started(path)
     check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.files)
-    ledger = workspace.read()
-    estimates = Estimates(workspace.spec, ledger)
-    for sentence in results.warnings(workspace.spec, ledger, estimates.front(), with_estimates=not everything):
+    which = "predicted" if predicted else "all" if everything else "pareto"
+    with counting("model points", points) as advance:
+        found = workspace.export(
+            which, Extras(curve, curve_files, target.parent if target else Path(), points, advance)
+        )
+    for sentence in found.warnings:
         say(f"warning: {sentence}")
+    write_table(found.table, target)
     if predicted:
-        from surropt.study.predicted import predicted_front
-
-        with counting("model points", points) as advance:
-            table = predicted_front(workspace.spec, ledger, points, advance)
-        write_table(table, target)
         caution = "These are predictions, not results. 'infill: pareto_set' runs some of them and reports the errors."
-        say(caution if table.rows else "The models find no feasible design.")
-        return
-    if ledger.problem.nominal and not everything and (curve is not None or curve_files is not None):
-        raise InputError("only runs have curves, and the designs of a study with statistics are estimates; add --all")
-    table = results.export(workspace.spec, ledger, everything, estimates)
-    if curve is not None:
-        table = curve_table(workspace.spec, ledger, table, curve)
-    elif curve_files is not None:
-        table = with_curve_files(workspace.spec, ledger, table, curve_files, target.parent if target else Path())
-    write_table(table, target)
-    if not table.rows and not everything:
-        say(nothing_feasible(results.status(workspace.spec, ledger, None), workspace.spec))
-    elif ledger.problem.nominal and not everything:
+        say(caution if found.table.rows else "The models find no feasible design.")
+    elif not found.table.rows and not everything:
+        say(nothing_feasible(workspace.status(), workspace.spec))
+    elif found.estimated:
         say("These are estimates by a model, not results. 'export --all' lists what the solver ran.")
 
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from surropt.config import load_cases, sections
-from surropt.config.stages import read_stage
+from surropt.config.callables import callable_stages
+from surropt.config.stages import Stage, read_stage
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core import registry
@@ -75,7 +76,7 @@ def read_levels(document: Document, problem: Problem) -> tuple[Level, ...]:
         fidelities or [(None, None)], cases or [(None, "")]
     ):
         layers = _layers(document.data, at_fidelity, at_case)
-        scratch = Document(document.path) if layers else document
+        scratch = Document(document.path, document.data, functions=document.functions) if layers else document
         levels.append(
             _level(scratch, _merged(document.data["evaluation"], layers), problem.at(fidelity, case), fidelity)
         )
@@ -169,10 +170,15 @@ def _overridden(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _level(document: Document, raw: Any, problem: Problem, name: str | None) -> Level:
+def _named_stages(document: Document, raw: Any) -> tuple[Stage, Stage]:
     evaluation = read_stage(document, registry.EVALUATOR, raw, ("evaluation",), sections.EvaluationSection)
     wanted = raw.get("executor") if isinstance(raw, dict) else None
     executor = read_stage(document, registry.EXECUTOR, wanted, ("evaluation", "executor"))
+    return evaluation, executor
+
+
+def _level(document: Document, raw: Any, problem: Problem, name: str | None) -> Level:
+    evaluation, executor = callable_stages(document, raw) or _named_stages(document, raw)
     inspection = Inspection()
     if problem.space.variables and offers(evaluation.method, Inspects):
         inspection = evaluation.method.inspect(problem)

@@ -42,9 +42,11 @@ class Spec:
     """`data` is the file's content as written, and `methods` the name of each stage's method.
 
     solvers: a set-up for each fidelity and load case.
+    stored_as: the path beside which results are kept. It is `path` for a study file.
     """
 
     path: Path
+    stored_as: Path
     data: dict[str, Any]
     name: str
     seed: int
@@ -85,7 +87,12 @@ class Spec:
 
 def load_spec(path: Path) -> Spec:
     """Raises one `InputError` that lists all of the file's mistakes."""
-    document = read_yaml(path)
+    return spec_of(read_yaml(path))
+
+
+def spec_of(document: Document, folder: Path | None = None) -> Spec:
+    """`folder` holds the results of a study that has no file."""
+    path = document.path
     if not isinstance(data := document.data, dict):
         raise InputError(f"{path}:1: expected the sections variables, evaluation and objectives; see 'surropt init'")
     problem, baseline = _problem_and_baseline(document)
@@ -120,8 +127,9 @@ def load_spec(path: Path) -> Spec:
     default_budget = MaxEvaluations(count=20 + 10 * problem.space.dimension)
     return Spec(
         path=path,
+        stored_as=folder / "study.yaml" if folder else path,
         data=data,
-        name=top.name or path.stem,
+        name=top.name or (folder.name if folder else path.stem),
         seed=top.seed,
         problem=problem,
         baseline=baseline,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,13 +30,18 @@ _PLUGIN = re.compile(r"[\w.]+:[A-Z]\w*|.*\.py:\w+")
 
 @dataclass
 class Document:
-    """A file's data, and the complaints about it so far. `slips` are entries such as `workers:4`."""
+    """A file's data, and the complaints about it so far. `slips` are entries such as `workers:4`.
+
+    A study that is no file may have `functions`, each under the label that stands for it in `data`.
+    """
 
     path: Path
     data: Any = None
     lines: dict[Location, int] = field(default_factory=dict)
     complaints: list[Complaint] = field(default_factory=list)
     slips: dict[Location, tuple[int, str]] = field(default_factory=dict)
+    functions: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    is_file: bool = True
 
     def complain(self, location: Location, message: str) -> None:
         self.complaints.append(Complaint(location, message))
@@ -44,7 +50,10 @@ class Document:
         """Raises one error that lists every complaint by line, if there are any."""
         found = sorted(map(self._row, self.complaints), key=lambda row: row[0])
         if found:
-            rows = (f"{self.path}:{line}: {keys + ': ' if keys else ''}{message}" for line, keys, message in found)
+            rows = (
+                f"{self.path}:{line}: " * self.is_file + f"{keys}: " * bool(keys) + message
+                for line, keys, message in found
+            )
             raise InputError("\n".join(dict.fromkeys(rows)))
 
     def _row(self, complaint: Complaint) -> tuple[int, str, str]:

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
+from surropt.core.errors import InputError
+
 _MOST_LINKS = 40  # as Linux follows
 _NAME_CHARACTERS = 40  # of the target's name in the draft's, which must fit in 255 bytes too
 
@@ -88,3 +90,13 @@ def _copy_permissions(source: Path, descriptor: int) -> None:
             os.fchown(descriptor, owner, group)
     with contextlib.suppress(OSError):
         os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+
+
+def check_target(target: Path | None, *sources: Path) -> None:
+    """Refuses to write over a command's own input, or where there is no folder."""
+    if target is None:
+        return
+    if not target.parent.is_dir():
+        raise InputError(f"{target}: the folder {target.parent} does not exist")
+    if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
+        raise InputError(f"{target}: this would overwrite an input; choose another name")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shlex
 import sys
 from collections.abc import Mapping
@@ -34,6 +35,11 @@ class PythonEvaluator(DeckEvaluator):
     function: str = Field(
         description="`model.py:run` or `package.module:run`. It takes values by name, and returns the outputs."
     )
+    python: str | None = Field(
+        None,
+        min_length=1,
+        description="Another Python to call it with, such as `venv/bin/python`. It needs neither surropt nor NumPy.",
+    )
     outputs: dict[str, OptionalRule] = Field(
         {}, description="Rules for what the function returns, such as `force: {along: stroke}` for a curve."
     )
@@ -49,6 +55,17 @@ class PythonEvaluator(DeckEvaluator):
         if source.endswith(".py") and not (study_folder(info) / Path(source).expanduser()).is_file():
             raise ValueError(f"'{source}' does not exist (paths are relative to {study_folder(info)})")
         return function
+
+    @field_validator("python")
+    @classmethod
+    def _find_python(cls, python: str | None, info: ValidationInfo) -> str | None:
+        """A bare name is left to the PATH. A link is not followed, since that would leave its environment."""
+        if python is None or "/" not in python:
+            return python
+        path = study_folder(info).absolute() / Path(python).expanduser()
+        if not path.is_file() or not os.access(path, os.X_OK):
+            raise ValueError(f"'{python}' is not a program (paths are relative to {study_folder(info)})")
+        return str(path)
 
     def inspect(self, problem: Problem) -> Inspection:
         path, space = self._source_file(), problem.space
@@ -70,8 +87,7 @@ class PythonEvaluator(DeckEvaluator):
         source, _, name = self.function.rpartition(":")
         source = str(self._source_file()) if source.endswith(".py") else source
         only_output = case.outputs[0] if len(case.outputs) == 1 else ""
-        # -P keeps the runner's neighbours from hiding the user's modules.
-        words = [sys.executable, "-P", runner.__file__, str(self._study_folder), source, name, only_output]
+        words = [self.python or sys.executable, runner.__file__, str(self._study_folder), source, name, only_output]
         return Command((f"exec {shlex.join(words)}",), env)
 
     def received(self, case: Case) -> Mapping[str, Value] | None:
@@ -79,12 +95,12 @@ class PythonEvaluator(DeckEvaluator):
         return self.received_by_deck(case) | arguments
 
     def collect(self, case: Case) -> Mapping[str, float | Vector]:
-        if failure := _failure(case):
+        if failure := reported_failure(case):
             raise RunFailure(failure)
         return collect_outputs(case, self.outputs, self.checked_files(case), self._warned_outputs)
 
     def explain(self, case: Case) -> list[Reading]:
-        if failure := _failure(case):
+        if failure := reported_failure(case):
             return [Reading(name, None, failure) for name in case.outputs]
         return explain_outputs(case, self.outputs, self.run_files(case))
 
@@ -101,7 +117,7 @@ class PythonEvaluator(DeckEvaluator):
         source, folder = self.function.rpartition(":")[0], self._study_folder
         if source.endswith(".py"):
             return folder / Path(source).expanduser()
-        places, origin = [str(folder), *sys.path], None
+        places, origin = [str(folder), *(() if self.python else sys.path)], None
         for part in source.split("."):
             if (spec := PathFinder.find_spec(part, places)) is None:
                 return None
@@ -114,6 +130,6 @@ def _is_dotted_name(text: str) -> bool:
     return all(part.isidentifier() for part in text.split("."))
 
 
-def _failure(case: Case) -> str:
+def reported_failure(case: Case) -> str:
     path = case.folder / runner.FAILURE
     return shorten(path.read_text(encoding="utf-8"), 300) if path.is_file() else ""

@@ -1,7 +1,10 @@
 """Calls the user's Python function in a run folder. It imports nothing of surropt, so that it starts quickly.
 
 Arguments: the folder to import from, a file or module, the function's name, and the output's name if there is one.
+It may be run by another Python, so it keeps to what 3.8 has and does without NumPy.
 """
+
+from __future__ import annotations
 
 import importlib
 import importlib.util
@@ -15,7 +18,7 @@ FAILURE = ".surropt/failure.txt"
 _UNSTARTABLE = 127
 
 
-class _Unusable(Exception):
+class Unusable(Exception):
     """The function cannot be called, whatever the design."""
 
 
@@ -36,11 +39,11 @@ def _load(folder: str, source: str, name: str) -> Callable[..., Any]:
     for part in name.split("."):
         found = getattr(found, part)
     if not callable(found):
-        raise _Unusable(f"'{name}' is not a function")
+        raise Unusable(f"'{name}' is not a function")
     return found
 
 
-def _arguments(function: Callable[..., Any], values: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+def arguments(function: Callable[..., Any], values: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
     import inspect
 
     parameters = list(inspect.signature(function).parameters.values())
@@ -48,28 +51,30 @@ def _arguments(function: Callable[..., Any], values: dict[str, Any]) -> tuple[li
     if len(parameters) == len(named) == 1 and named[0].name not in values:
         return ([], {named[0].name: values}) if named[0].kind == named[0].KEYWORD_ONLY else ([values], {})
     if unknown := [p.name for p in named if p.name not in values and p.default is p.empty]:
-        raise _Unusable(f"it asks for {', '.join(unknown)}, but the study has only {', '.join(values)}")
+        raise Unusable(f"it asks for {', '.join(unknown)}, but the study has only {', '.join(values)}")
     by_position = {p.name: values.get(p.name, p.default) for p in named if p.kind == p.POSITIONAL_ONLY}
     wanted = values if any(p.kind == p.VAR_KEYWORD for p in parameters) else [p.name for p in named]
     return list(by_position.values()), {n: values[n] for n in wanted if n in values and n not in by_position}
 
 
-def _as_array(value: Any) -> Any:
+def as_array(value: Any) -> Any:
     if not isinstance(value, list):
         return value
-    import numpy as np
-
+    try:
+        import numpy as np
+    except ImportError:
+        return value
     return np.array(value)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A value as JSON can hold it. Whether it is a usable number is judged when it is read."""
     if hasattr(value, "items"):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
     if value is None or isinstance(value, str):
         return value
     try:
@@ -78,22 +83,27 @@ def _plain(value: Any) -> Any:
         return repr(value)[:100]
 
 
-def _outputs(returned: Any, only_output: str) -> Mapping[str, Any]:
-    plain = _plain(returned._asdict() if hasattr(returned, "_asdict") else returned)
-    if isinstance(plain, dict):
-        return plain
-    if only_output and plain is not None:
-        return {only_output: plain}
+def outputs_of(returned: Any, only_output: str) -> Mapping[str, Any]:
+    value = plain(returned._asdict() if hasattr(returned, "_asdict") else returned)
+    if isinstance(value, dict):
+        return value
+    if only_output and value is not None:
+        return {only_output: value}
     wanted = "a number or a mapping" if only_output else "a mapping from output names to numbers"
     raise TypeError(f"the function returned {repr(returned)[:60]}, but must return {wanted}")
+
+
+def one_line(error: BaseException) -> str:
+    text = " ".join(str(error).split())
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__
 
 
 def _report(error: Exception) -> str:
     import traceback
 
-    if not isinstance(error, _Unusable):
-        traceback.print_exception(error)
-        return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+    if not isinstance(error, Unusable):
+        traceback.print_exc()
+        return one_line(error)
     return str(error)
 
 
@@ -103,12 +113,12 @@ def main(folder: str, source: str, name: str, only_output: str) -> int:
     values = json.loads(Path("parameters.json").read_bytes())
     try:
         function = _load(folder, source, name)
-        by_position, by_name = _arguments(function, {name: _as_array(value) for name, value in values.items()})
+        by_position, by_name = arguments(function, {name: as_array(value) for name, value in values.items()})
     except Exception as error:
         print(f"{Path(source).name}:{name} cannot be used: {_report(error)}", file=sys.stderr)
         return _UNSTARTABLE
     try:
-        outputs = _outputs(function(*by_position, **by_name), only_output)
+        outputs = outputs_of(function(*by_position, **by_name), only_output)
     except Exception as error:
         (run_folder / FAILURE).write_text(_report(error), encoding="utf-8", errors="replace")
     else:
@@ -117,4 +127,6 @@ def main(folder: str, source: str, name: str, only_output: str) -> int:
 
 
 if __name__ == "__main__":
+    # This file's neighbours must not hide the user's modules.
+    sys.path[:] = [place for place in sys.path if Path(place).resolve() != Path(__file__).resolve().parent]
     sys.exit(main(*sys.argv[1:]))

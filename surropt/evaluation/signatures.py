@@ -36,7 +36,7 @@ class Signature:
         return cls(names, arguments.kwarg is not None, arguments.vararg is not None)
 
     def taken(self, offered: Collection[str]) -> list[str]:
-        """Which of the study's names the function gets. This follows `runner._arguments`."""
+        """Which of the study's names the function gets. This follows `runner.arguments`."""
         takes_one_dict = len(self.names) == 1 and not self.takes_more_by_position and self.names[0] not in offered
         if self.takes_any_name or takes_one_dict:
             return list(offered)

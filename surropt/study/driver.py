@@ -141,7 +141,10 @@ class Driver:
                     len(runner.active),
                     "again" if stop else "twice",
                 )
-            runner.collect(0 if job else _PULSE)
+            try:
+                runner.collect(0 if job else _PULSE)
+            except KeyboardInterrupt:  # from a function that runs in this process
+                self._interrupts.cancel("Ctrl-C")
 
     def _next_job(self, free: int) -> Evaluation | None:
         """Of the next design's load cases, the one that has failed most often: its failure spares the others."""

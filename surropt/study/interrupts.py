@@ -54,6 +54,9 @@ class Interrupts:
             self._raise_to(Stop.DRAIN, "stop")
         return self._level
 
+    def cancel(self, source: str) -> None:
+        self._raise_to(Stop.CANCEL, source)
+
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
         self._folder.forget_stop()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import secrets
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -52,8 +53,31 @@ def _where(spec: Spec, solvers: list[Level]) -> str:
     return where + (f"in case {', '.join(load_cases)}, " if len(load_cases) < len(spec.problem.cases) else "")
 
 
+@dataclass(frozen=True)
+class TriedDesign:
+    """One fidelity's trials, one for each load case. `fault` is why they fail together although each succeeded."""
+
+    trials: list[Trial]
+    assessment: Assessment | None = None
+    fault: str | None = None
+
+    @property
+    def failure(self) -> str | None:
+        return next((trial.failure for trial in self.trials if trial.failure), self.fault)
+
+
+def try_design(spec: Spec) -> Iterator[TriedDesign]:
+    """From the cheapest fidelity upwards, until one fails."""
+    for level in spec.levels:
+        trials = [run_trial(spec, solver.name, solver.case) for solver in spec.solvers if solver.name == level.name]
+        tried = TriedDesign(trials)
+        yield (tried := tried if tried.failure else TriedDesign(trials, *judge_trials(spec, trials)))
+        if tried.failure:
+            return
+
+
 def run_trial(spec: Spec, fidelity: str | None, load_case: str = "") -> Trial:
-    folder, level = StudyFolder.beside(spec.path).trial, spec.level(fidelity, load_case)
+    folder, level = StudyFolder.beside(spec.stored_as).trial, spec.level(fidelity, load_case)
     folder = folder.with_name(f"{folder.name}-{spec.problem.level(fidelity) + 1}") if fidelity else folder
     folder = folder.with_name(f"{folder.name}-{load_case}") if load_case else folder
     shutil.rmtree(folder, ignore_errors=True)

@@ -8,16 +8,16 @@ import operator
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from surropt.config.spec import load_spec, problem_of
+from surropt.config.spec import Spec, load_spec, problem_of
 from surropt.core import limits
 from surropt.core.errors import InputError, SurroptError
 from surropt.evaluation.manual import HOW_TO_RUN
 from surropt.store.csv_writer import Rows
 from surropt.store.folder import StudyFolder
 from surropt.store.lock import StudyBusy, holder, locked, note_driving
-from surropt.study import relay, results, telling
+from surropt.study import exporting, relay, results, telling
 from surropt.study.driver import Driver, Watcher, stop_reason
 from surropt.study.edits import IncompatibleEdit, reconcile
 from surropt.study.imports import import_data
@@ -30,13 +30,16 @@ from surropt.study.runner import Runner
 from surropt.study.trial import setup_warnings
 from surropt.study.writer import Writer
 
+if TYPE_CHECKING:
+    from surropt.study.salvage.command import Salvaged
+
 log = logging.getLogger("surropt")
 
 
 class Workspace:
-    def __init__(self, path: Path) -> None:
-        self.spec = load_spec(path)
-        self.folder = StudyFolder.beside(path)
+    def __init__(self, study: Path | Spec) -> None:
+        self.spec = study if isinstance(study, Spec) else load_spec(study)
+        self.folder = StudyFolder.beside(self.spec.stored_as)
 
     def read(self) -> Ledger:
         """The results so far, without the lock."""
@@ -51,6 +54,17 @@ class Workspace:
 
     def status(self) -> dict[str, Any]:
         return results.status(self.spec, self.read(), holder(self.folder.lock))
+
+    def export(self, which: str, extras: exporting.Extras | None = None) -> exporting.Export:
+        return exporting.export(self.spec, self.read(), which, extras or exporting.Extras())
+
+    def salvage(self) -> Salvaged | None:
+        """None if the journal is sound."""
+        from surropt.study.salvage import command
+
+        if not self.folder.path.is_dir():
+            raise InputError(f"{self.spec.path} has not been run yet")
+        return command.salvage(self.spec, self.folder)
 
     def rehearse(self) -> None:
         """Checks and says all that a start would, without writing anything."""
@@ -142,6 +156,8 @@ class Workspace:
 
     @contextlib.contextmanager
     def _write(self) -> Iterator[Writer]:
+        if self.spec.stored_as != self.spec.path:  # no study file shows that its folder exists
+            self.folder.path.parent.mkdir(parents=True, exist_ok=True)
         with Writer.holding(self.folder, self.spec.problem) as ledger:
             self._catch_up(ledger)
             yield ledger

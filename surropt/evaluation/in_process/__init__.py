@@ -1,0 +1,1 @@
+"""Calling a Python callable in the process that drives the study."""
