@@ -71,6 +71,12 @@ def exit_file(job: Job) -> Path:
     return job.folder / PRIVATE / f"{job.token}.exit"
 
 
+def note_done(job: Job) -> None:
+    """Leaves the exit file of a job that ended well without a script."""
+    exit_file(job).parent.mkdir(exist_ok=True)
+    exit_file(job).write_text("step 1 of 1: ok 0\n")
+
+
 def read_exit(job: Job, started: float | None = None) -> Exit | None:
     """How the script ended, or None if it has not said so in full. `started` is by the file system's clock."""
     try:

@@ -32,7 +32,7 @@ class Extras:
     curve_files: Path | None = None
     table_folder: Path = Path()
     points: int | None = None
-    advance: Callable[[int], None] = lambda count: None
+    advance: Callable[[int], None] | None = None
 
 
 def export(spec: Spec, ledger: Ledger, which: str, extras: Extras) -> Export:

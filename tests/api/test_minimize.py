@@ -18,6 +18,7 @@ def sample(function, variables=X, count=4, **more):
     return minimize(function, variables, max_evaluations=count, sampling={"points": count}, **more)
 
 
+@pytest.mark.slow
 def test_a_constrained_optimum_is_found_in_silence_and_nothing_is_left(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))

@@ -17,6 +17,7 @@ def spec(count=3, **evaluation):
     }
 
 
+@pytest.mark.slow
 def test_a_mapping_is_journalled_salvaged_and_reported(tmp_path):
     study = Study.from_dict(spec(), tmp_path / "work")
     assert study.check(run=True)["trials"][0]["outputs"] == {"f": 3}

@@ -73,7 +73,7 @@ class CallableEvaluator:
             return None
 
     def call(self, case: Case) -> dict[str, str]:
-        """The text of each file that the run leaves. The one that `collect` looks for comes last."""
+        """The text of each file that the run leaves."""
         given = json.loads((case.folder / "parameters.json").read_bytes())
         try:
             by_position, by_name = self._arguments({name: self._restored(name, given[name]) for name in given})

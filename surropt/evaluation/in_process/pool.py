@@ -12,9 +12,8 @@ from dataclasses import dataclass
 
 from surropt.core.atomic import replace_text
 from surropt.evaluation.base import Case
-from surropt.evaluation.rules import RESULTS
-from surropt.evaluation.runner import FAILURE
 from surropt.execution.base import Command, Exit, Handle, Job
+from surropt.execution.script import note_done, read_exit
 
 Caller = Callable[[Case], dict[str, str]]  # gives the text of each file to write in the run folder
 
@@ -54,8 +53,7 @@ class InProcessPool:
         return {}
 
     def attach(self, job: Job, handle: Handle | None) -> None:
-        returned = any((job.folder / name).is_file() for name in (RESULTS, FAILURE))
-        self._exits.append(Exit(job.token, "done") if returned else Exit(job.token, "lost", "its process ended"))
+        self._exits.append(read_exit(job) or Exit(job.token, "lost", "its process ended"))
 
     def wait(self, seconds: float) -> list[Exit]:
         if self._due:
@@ -90,10 +88,11 @@ class InProcessPool:
     def _finish(self, token: str, outcome: dict[str, str] | BaseException, seconds: float) -> None:
         if isinstance(outcome, BaseException):
             raise outcome
-        folder = self._jobs.pop(token).folder
+        job = self._jobs.pop(token)
         for name, text in outcome.items():
-            (folder / name).parent.mkdir(exist_ok=True)
-            replace_text(folder / name, text.encode(errors="replace").decode())
+            (job.folder / name).parent.mkdir(exist_ok=True)
+            replace_text(job.folder / name, text.encode(errors="replace").decode())
+        note_done(job)
         self._exits.append(Exit(token, "done", seconds=seconds))
 
 
