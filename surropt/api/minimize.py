@@ -80,7 +80,9 @@ def minimize(
     with _quiet(), contextlib.ExitStack() as stack:
         place = stack.enter_context(tempfile.TemporaryDirectory(prefix="surropt-")) if folder is None else folder
         workspace = Workspace(spec_of(read_mapping(study, Path.cwd()), Path(place).absolute()))
-        status = _run(workspace) | ({"folder": None} if folder is None else {})
+        status = _run(workspace)
+        if folder is None:
+            status["folder"] = None
         front, runs = (workspace.export(which).table.frame() for which in ("pareto", "all"))
     unused = setup_warnings(workspace.spec)
     result = Result(status["best"], status["state"] == "finished", [*unused, *status["warnings"]], front, runs, status)
