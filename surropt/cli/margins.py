@@ -51,7 +51,7 @@ def describe_constraints(status: dict[str, Any]) -> list[str]:
     counts = {"broken": broken, "active": active, "with room": len(entries) - broken - active}
     title = "Constraints" if status["estimates"] is None else "Constraints, by these estimates"
     with_gains = any(one["gain"] is not None for one in shown)
-    rows = [["", "", "value", "limit", "margin", "gain"], *map(_row, shown)]
+    rows: list[list[str | None]] = [["", "", "value", "limit", "margin", "gain"], *map(_row, shown)]
     lines = [
         f"{title}: {', '.join(f'{count} {state}' for state, count in counts.items() if count)}",
         columns([row if with_gains else row[:-1] for row in rows], left=2),

@@ -19,6 +19,7 @@ from surropt.study.multipliers import gains
 from surropt.study.standings import Standing, input_standings, standing, standings
 
 _ACTIVE = 0.01  # of a quantity's scale: a search by models stops about this far inside a limit
+_ACTIVE_RISK = 0.1  # of the risk that a limit on a probability allows: sampling resolves no less
 _FIRST_RUNS = 20  # these spread over the box, so they show each quantity's spread
 _DEVIATIONS = 2.0  # an estimate within so many of its limit may be on it
 
@@ -78,8 +79,9 @@ def estimated_margins(ledger: Ledger, inputs: Mapping[str, Any], outcomes: Mappi
         own = standing(constraint, outcomes)
         std = float(np.atleast_2d(elements(constraint.quantity(outcomes)).astype(float))[:, own.worst].std())
         limit = abs(own.limit(own.side(own.worst)) or 0.0)
-        scale = min(limit, 1 - limit) if limit < 1 else limit  # a probability of 0.99 has 0.01 of room
-        near = own.is_equality or bool(own.margins[own.worst] <= _DEVIATIONS * std + _ACTIVE * scale)
+        formula = problem.derived.get(constraint.quantity.text, constraint.quantity)
+        room = _ACTIVE_RISK * min(limit, 1 - limit) if formula.text.startswith("probability") else _ACTIVE * limit
+        near = own.is_equality or bool(own.margins[own.worst] <= _DEVIATIONS * std + room)
         records.append(own.record(near and own.holds and not constraint.logical))
     return records
 

@@ -88,3 +88,18 @@ def test_non_negative_least_squares_agrees_with_scipy():
         x = non_negative_least_squares(matrix, target)
         assert x.min() >= 0
         assert np.linalg.norm(matrix @ x - target) == pytest.approx(nnls(matrix, target)[1], abs=1e-8)
+
+
+@pytest.mark.slow
+def test_a_limit_on_a_probability_is_active_by_its_estimate(tmp_path):
+    project = Project(
+        tmp_path,
+        'echo "stress = {{load / (pi * diameter**2 / 4)}}"',
+        variables={"diameter": {"bounds": [5, 20], "scatter": {"normal": 0.1}}},
+        uncertain={"load": {"normal": [20000, 1000]}},
+        objectives={"diameter": "minimize"},
+        constraints=["probability(stress <= 250) >= 0.99", "expected(stress) <= 400"],
+    )
+    chance, mean = json.loads(project("run", "--json").stdout)["constraints"]
+    assert chance["active"] and chance["value"] == pytest.approx(0.99, abs=0.002)
+    assert not mean["active"] and mean["margin"] == pytest.approx(400 - 222, abs=2)
