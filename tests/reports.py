@@ -49,8 +49,12 @@ def page_of(project):
     return (project.folder / "study.report.html").read_text()
 
 
+def section_of(page, section):
+    return re.search(rf'<section id="{section}">(.*?)</section>', page, re.DOTALL)[1]
+
+
 def figures(page, section):
-    part = re.search(rf'<section id="{section}">(.*?)</section>', page, re.DOTALL)[1]
+    part = section_of(page, section)
     return [json.loads(text) for text in re.findall(r'<script type="application/json">(.*?)</script>', part)]
 
 

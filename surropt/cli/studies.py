@@ -200,17 +200,25 @@ def tolerance(path: Path, design: str | None, runs: int, workers: int | None, as
 @click.command()
 @study_argument
 @click.option("-o", "--output", "target", type=FILE, help="Where to write it. By default STUDY.report.html.")
-def report(path: Path, target: Path | None) -> None:
+@click.option("--watch", is_flag=True, help="Keep the page fresh until the run ends. It reloads itself in the browser.")
+def report(path: Path, target: Path | None, watch: bool) -> None:
     """Write the study as one HTML page that works offline. Works beside a live run."""
     from surropt.report.page import render
+    from surropt.report.watch import keep_fresh
     from surropt.study.workspace import Workspace
 
     workspace, target = Workspace(path), target or path.with_suffix(".report.html")
     check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.files)
+    if watch and (str(target) == "-" or (target.exists() and not target.is_file())):
+        raise InputError(f"--watch rewrites a file, so it cannot write to {target}; name a file with -o")
     if str(target) == "-":
         click.echo(render(workspace))
         return
-    replace_text(target, render(workspace))
+    if watch:
+        say(f"Keeping {target} fresh until the run ends. Open it in a browser; Ctrl-C stops watching.")
+        keep_fresh(workspace, target)
+    else:
+        replace_text(target, render(workspace))
     say(f"Wrote {target}")
 
 

@@ -21,7 +21,7 @@ from surropt.fitting.model_file import Fit, extent
 from surropt.fitting.predictor import Predictor
 from surropt.study.workspace import Workspace
 from surropt.surrogates.base import FitsJointly, Model, Surrogate, TrainingData
-from surropt.surrogates.validation import validate
+from surropt.surrogates.validation import Validation, validate
 from surropt.tables import as_table
 
 if TYPE_CHECKING:
@@ -71,6 +71,10 @@ class Task:
         return cls(dataset, dict.fromkeys(dataset.outputs, surrogate or "auto"), Path())
 
     def fit(self, name: str, choice: Any = None) -> Fit:
+        return self.validated(name, choice)[0]
+
+    def validated(self, name: str, choice: Any = None) -> tuple[Fit, Validation]:
+        """The fit, and the predictions behind its scores."""
         choice = choice or self.choices[name]
         surrogate, data = surrogate_from(choice, self.folder), self.dataset.training(name)
         try:
@@ -83,7 +87,7 @@ class Task:
         scores |= {"rows": _row_count(data), "fitted_rows": _row_count(sample.fitted), "scatter": sample.scatter}
         scores["test_rows"] = len(sample.test.y) if sample.test else 0
         scores["misfit"] = sample.misfit(validation)
-        return Fit(choice, sample.fitted, model, scores, *extent(data))
+        return Fit(choice, sample.fitted, model, scores, *extent(data)), validation
 
     def _fitted(self, name: str, choice: Any, surrogate: Surrogate) -> tuple[Sample, Model]:
         if not offers(surrogate, FitsJointly):

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.problem import Problem
+from surropt.core.problem import Objective, Problem
+from surropt.study.ledger import Ledger
 
 Record = dict[str, Any]
+_ARBITRARY_ZERO = re.compile(r"\bdB|decibel|° ?[CF]\b|\bdeg ?[CF]\b", re.IGNORECASE)
 
 
 def knee(y: Array) -> int:
@@ -26,18 +29,27 @@ def chosen(status: Record, problem: Problem) -> Record | None:
     return front[knee(np.array([[o.sign * _value(record, o.name) for o in problem.objectives] for record in front]))]
 
 
-def headlines(design: Record, baseline: Record | None, problem: Problem) -> list[Record]:
+def headlines(design: Record, baseline: Record | None, ledger: Ledger) -> list[Record]:
     """For each objective: its value, and the change from the baseline in words."""
     lines = []
-    for objective in problem.objectives:
+    for objective, values in zip(ledger.problem.objectives, ledger.progress().objectives.T, strict=True):
         value, change = _value(design, objective.name), ""
         if baseline and (before := _value(baseline, objective.name)) is not None:
-            size = f"{abs(value / before - 1):.1%}" if before and value * before >= 0 else f"{abs(value - before):.4g}"
+            if before and _has_ratios(objective, np.append(objective.sign * values, [value, before])):
+                size = f"{abs(value / before - 1):.1%}"
+            else:
+                size = f"{abs(value - before):.4g} {objective.unit}".strip()
             verdict = "better" if objective.sign * (value - before) < 0 else "worse"
             change = f"{size} {verdict} than the baseline" if value != before else "the same as the baseline"
         std = design.get(f"{objective.name}_std") if f"{objective.name}_estimate" in design else None
         lines.append({"objective": objective, "value": value, "doubt": std and 1.96 * std, "change": change})
     return lines
+
+
+def _has_ratios(objective: Objective, values: Array) -> bool:
+    """Whether a percentage means anything. It does not where the zero is arbitrary, or the values pass through it."""
+    changes_sign = (values < 0).any() and (values > 0).any()
+    return not (changes_sign or _ARBITRARY_ZERO.search(objective.unit) or objective.name.lower().endswith("_db"))
 
 
 def _value(record: Record, name: str) -> Any:

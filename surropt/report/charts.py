@@ -5,6 +5,8 @@ from __future__ import annotations
 import html
 from typing import Any
 
+import numpy as np
+
 from surropt.core.problem import Problem
 from surropt.core.variables import Variable
 
@@ -19,6 +21,8 @@ BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY = (
     "#CC79A7",
     "#A3AAB2",
 )
+BLACK = "#000"
+_LOG_SPAN = 100  # positive values that differ by more than this factor may get a log axis
 
 
 def plain(text: object) -> str:
@@ -43,6 +47,14 @@ def variable_axis(variable: Variable, names: dict[str, str]) -> dict[str, Any]:
     return axis(names.get(variable.name, variable.name), type=kind)
 
 
+def scale_of(values: Any) -> str:
+    """The type of an axis. A log axis suits positive values that a linear one would crowd at its low end."""
+    known = np.asarray(values, float)
+    known = known[np.isfinite(known)]
+    is_wide = len(known) and known.min() > 0 and known.max() > _LOG_SPAN * known.min()
+    return "log" if is_wide and np.median(known) < 0.25 * known.max() else "linear"
+
+
 def shown(values: Any) -> list[Any]:
     return [plain(value) if isinstance(value, str) else value for value in values]
 
@@ -54,6 +66,11 @@ def figure(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], *
 def dots(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", **more: Any) -> dict[str, Any]:
     marker = {"color": colour, "symbol": symbol, "size": 7 if len(x) < 500 else 4}
     return {"x": x, "y": y, "name": name, "mode": "markers", "marker": marker, **more}
+
+
+def baseline_mark(x: Any, y: Any) -> dict[str, Any]:
+    marker = {"color": BLACK, "symbol": "square-open", "size": 12, "line": {"width": 2}}
+    return dots([x], [y], "baseline", BLACK) | {"marker": marker}
 
 
 def line(

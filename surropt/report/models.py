@@ -4,65 +4,84 @@ from __future__ import annotations
 
 import dataclasses
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.outliers import huge
 from surropt.core.space import Space
 from surropt.infill.base import Response, SearchState
 from surropt.infill.beliefs import Belief
-from surropt.surrogates.base import TrainingData
+from surropt.report.fits import StudyFits
+from surropt.surrogates.pass_or_fail import PassOrFail
 from surropt.surrogates.subset import part_of
 from surropt.surrogates.validation import Validation, validate
 
 log = logging.getLogger("surropt")
 _FEWEST_RUNS, _MOST_RUNS, _MOST_MODELS = 5, 250, 10
+_MOST_CAREFUL_RUNS = 1_000  # summed over the models; beyond it those of `surropt fit` would take too long
 _LEAST_Q2, _MOST_DOUBT = 0.8, 0.2
+_STAND_IN_CONSTRAINTS = 3  # so many are featured when nothing else has a model
 
 
 @dataclass(frozen=True)
 class Appraisal:
     """One response's model. `sign` turns its values into the user's.
 
-    featured: an objective or, if none needs a model, one of the first constraints.
+    role: why a constraint is featured, such as "active constraint"; else empty.
+    is_as_fit: whether it is the model that `surropt fit` makes.
+    featured: an objective, a constraint with a role or, if there is neither, one of the first constraints.
     indices: shape (2, variables), first-order and total Sobol indices; None if `withheld` says why not.
     """
 
     belief: Belief
     sign: float
-    featured: bool
     validation: Validation
-    indices: Array | None
-    withheld: str
+    is_as_fit: bool
+    role: str = ""
+    featured: bool = False
+    indices: Array | None = None
+    withheld: str = ""
 
     @property
     def name(self) -> str:
         return self.belief.name
 
     @property
-    def median_error(self) -> float:
-        return float(np.median(np.abs(self.validation.predicted - self.validation.actual)))
+    def is_poor(self) -> bool:
+        return self.validation.honest_q2 < _LEAST_Q2
+
+    def bands(self, x: Array) -> Array:
+        """The prediction, and the low and high ends of its 95% interval, in the user's units: shape (3, len(x))."""
+        mean, std = self.belief.predict(x)
+        return self.sign * self.belief.warp.backward(mean + np.outer([0, -1.96, 1.96], self.sign * std))
 
 
-def appraise(state: SearchState, signs: dict[str, float]) -> list[Appraisal]:
-    """The objectives, then the constraints. One that follows from the inputs alone has no model."""
+def appraise(
+    state: SearchState, fits: StudyFits, signs: Mapping[str, float], roles: Mapping[str, str]
+) -> list[Appraisal]:
+    """The objectives, the constraints that have a role, then the others. A formula of the inputs has no model."""
     objectives = [response for response in state.objectives if response.parts]
-    constraints = {response.name: response for response in state.constraints if response.name not in signs}
-    responses, appraisals = [*objectives, *constraints.values()][:_MOST_MODELS], []
-    featured = responses[: len(objectives) or 3]
-    careful = len(state.x) * len(featured) <= _MOST_RUNS and state.space.dimension <= 12
+    constraints = {r.name: r for r in state.constraints if r.name not in signs and r.parts}
+    responses = [*objectives, *sorted(constraints.values(), key=lambda r: r.name not in roles)][:_MOST_MODELS]
+    featured = len(objectives) + len(constraints.keys() & roles.keys()) or _STAND_IN_CONSTRAINTS
+    is_small = fits.rows <= _MOST_RUNS and fits.rows * len(responses) <= _MOST_CAREFUL_RUNS
+    appraisals = []
     for place, response in enumerate(responses):
-        if np.isfinite(response.values).sum() >= _FEWEST_RUNS:
-            data = part_of(state.training(response), _MOST_RUNS)
-            data = dataclasses.replace(data, purpose="prediction") if careful and place < len(featured) else data
-            try:
-                appraisals.append(
-                    _appraisal(state, response, data, signs.get(response.name, 1.0), place < len(featured))
-                )
-            except (np.linalg.LinAlgError, ArithmeticError) as error:
-                log.warning("no model of %s could be fitted: %s", response.name, error)
+        if np.isfinite(response.values).sum() < _FEWEST_RUNS:
+            continue
+        try:
+            if is_small and _suits_fit(response, fits):
+                appraisal = _as_fit(response, fits)
+            else:
+                appraisal = _as_searched(response, state, signs.get(response.name, 1.0))
+            if place < featured:
+                appraisal = _featured(appraisal, state, roles.get(response.name, ""))
+            appraisals.append(appraisal)
+        except (np.linalg.LinAlgError, ArithmeticError) as error:
+            log.warning("no model of %s could be fitted: %s", response.name, error)
     return appraisals
 
 
@@ -78,20 +97,34 @@ def sobol_indices(function: Callable[[Array], Array], space: Space, rng: np.rand
     return np.clip(np.reshape([found.first_order, found.total_order], (2, -1)), 0, 1)
 
 
-def _appraisal(state: SearchState, response: Response, data: TrainingData, sign: float, featured: bool) -> Appraisal:
+def _suits_fit(response: Response, fits: StudyFits) -> bool:
+    """Only the search's models cope with a pass-or-fail output, or with a stand-in such as 1e30."""
+    return not isinstance(response.surrogate, PassOrFail) and not huge(fits.values(response.name)).any()
+
+
+def _as_fit(response: Response, fits: StudyFits) -> Appraisal:
+    fit, validation = fits.validated(response.name)
+    belief = Belief.of(dataclasses.replace(response, values=fit.data.y), fit.model)
+    return Appraisal(belief, 1.0, validation, is_as_fit=True)
+
+
+def _as_searched(response: Response, state: SearchState, sign: float) -> Appraisal:
+    data = part_of(state.training(response), _MOST_RUNS)
     model = response.surrogate.fit(data)
-    belief, validation = Belief.of(response, model), validate(response.surrogate, data, model)
-    indices = None
+    return Appraisal(Belief.of(response, model), sign, validate(response.surrogate, data, model), is_as_fit=False)
+
+
+def _featured(appraisal: Appraisal, state: SearchState, role: str) -> Appraisal:
+    """With its Sobol indices, or the reason why there are none."""
+    belief, indices, withheld = appraisal.belief, None, ""
     # Runs crowd round the optimum, so good cross-validation alone does not vouch for the whole box.
     mean, std = belief.predict_plain(state.space.snap(state.rng.random((500, state.space.dimension))))
     if not (spread := np.ptp(mean)):
         withheld = "it does not vary"
-    elif validation.honest_q2 < _LEAST_Q2:
-        withheld = f"its model is too poor (Q² below {_LEAST_Q2})"
+    elif appraisal.is_poor:
+        withheld = "its model is too poor"
     elif np.mean((std / spread) ** 2) > _MOST_DOUBT * np.var(mean / spread):
         withheld = "its model is too unsure away from the runs"
     else:
-        withheld = ""
-        if featured:
-            indices = sobol_indices(lambda x: belief.warp.backward(belief.mean(x)) / spread, state.space, state.rng)
-    return Appraisal(belief, sign, featured, validation, indices, withheld)
+        indices = sobol_indices(lambda x: belief.warp.backward(belief.mean(x)) / spread, state.space, state.rng)
+    return dataclasses.replace(appraisal, role=role, featured=True, indices=indices, withheld=withheld)

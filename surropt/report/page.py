@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections import defaultdict
-from collections.abc import Sequence
 from importlib import metadata, resources
 from typing import Any
 
@@ -14,10 +14,21 @@ import numpy as np
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from surropt.config.spec import Spec
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, format_duration, format_value
-from surropt.core.problem import Problem
 from surropt.core.threads import one_blas_thread
-from surropt.report import answer, charts, distribution_charts, model_charts, run_charts, vector_charts
+from surropt.report import (
+    answer,
+    charts,
+    distribution_charts,
+    model_charts,
+    run_charts,
+    slice_charts,
+    statement,
+    vector_charts,
+)
+from surropt.report.explorer import explorer
+from surropt.report.fits import StudyFits
 from surropt.report.models import appraise
 from surropt.store.lock import holder
 from surropt.study import results
@@ -27,84 +38,89 @@ from surropt.study.search_state import search_state
 from surropt.study.workspace import Workspace
 
 _MOST_ROWS_APART = 200  # in a longer table some values are close by chance, and nobody compares them by eye
+_SCRIPTS = ("text", "draw", "runs", "scatter", "parallel", "table", "explorer", "reload", "start")
+_RELOADING_BODY = re.compile(r'<body data-reload="\d+">')
 
 
 @np.errstate(all="ignore")  # an output may be as large as the largest float; what overflows is not drawn
-def render(workspace: Workspace) -> str:
+def render(workspace: Workspace, reload_seconds: int = 0) -> str:
+    """With `reload_seconds` the page reloads itself so often."""
     spec, ledger = workspace.spec, workspace.read()
     problem, names = ledger.problem, charts.titles(ledger.problem)
     status = results.status(spec, ledger, holder(workspace.folder.lock))
     design = None if problem.nominal else answer.chosen(status, problem)
-    with one_blas_thread():
-        signs = {objective.name: objective.sign for objective in problem.objectives}
-        appraisals = (
-            appraise(search_state(spec, ledger), signs) if problem is spec.problem and problem.objectives else []
-        )
-        through = problem.space.encode([design])[0] if design else None
-        models = [
-            {
-                "appraisal": appraisal,
-                "errors": model_charts.errors(appraisal, names.get(appraisal.name, appraisal.name)),
-                "shares": appraisal.indices is not None and model_charts.shares(appraisal, problem.space),
-                "slices": model_charts.slices(appraisal, problem.space, through, names)
-                if appraisal.featured and through is not None
-                else [],
-            }
-            for appraisal in appraisals
-        ]
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"value": format_value, "duration": format_duration, "script": _as_script}
-    environment.filters["with_deviation"] = with_deviation
     run = ledger.history.runs[design["id"]] if design else None
+    margins = statement.margins(ledger, status, design)
+    records = results.export(spec, ledger, everything=True).records()
+    table_digits = _digits(status, records if len(records) <= _MOST_ROWS_APART else [])
+    with one_blas_thread():
+        models, slices = _models(spec, ledger, design, statement.roles(problem, margins))
     files = resources.files(__package__)
-    return environment.from_string((files / "page.html").read_text("utf-8")).render(
+    return _template().render(
         status=status,
         problem=problem,
         names=names,
         design=design,
+        variables=statement.variables(status),
+        margins=margins,
         estimates=distribution_charts.estimates(spec, ledger, status) if problem.nominal else None,
         tolerance=distribution_charts.tolerance(spec, ledger, design["id"]) if design and problem.randomness else None,
         digits=_digits(status, status["front"][:1] + [status["baseline"]] * bool(status["baseline"])),
-        headlines=answer.headlines(design, status["baseline"], problem) if design and status["front"] else [],
+        headlines=answer.headlines(design, status["baseline"], ledger) if design and status["front"] else [],
         models=models,
+        featured=[model for model in models if model["appraisal"].featured],
+        slices=slices,
         comparisons=vector_charts.comparisons(ledger, run) if run and status["parameter_std"] else [],
         vectors=vector_charts.results(ledger, run) if run else [],
         progress=run_charts.progress(ledger, status["reference_point"], names),
         reasons=run_charts.failure_reasons(ledger),
         failure_map=run_charts.failure_map(ledger, names),
         timeline=run_charts.timeline(ledger),
-        runs=_explorer(workspace, ledger, status, design),
+        runs=explorer(ledger, records, status, design, table_digits),
         version=metadata.version("surropt"),
+        reload_seconds=reload_seconds,
         style=Markup((files / "page.css").read_text("utf-8")),
-        scripts=[Markup(text) for text in (get_plotlyjs(), (files / "page.js").read_text("utf-8"))],
+        plotly=Markup(get_plotlyjs()),
+        script=Markup("\n".join((files / "scripts" / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)),
     )
 
 
-def _explorer(
-    workspace: Workspace, ledger: Ledger, status: dict[str, Any], design: dict[str, Any] | None
-) -> dict[str, Any]:
-    problem, table = ledger.problem, results.export(workspace.spec, ledger, everything=True)
-    records = table.records()
-    digits = _digits(status, records if len(records) <= _MOST_ROWS_APART else [])
-    return {
-        "rows": [list(record.values()) for record in records],
-        "digits": [digits[name] for name in table.columns],
-        "columns": list(table.columns),
-        "titles": charts.titles(problem),
-        "variables": problem.space.names,
-        "objectives": [objective.name for objective in problem.objectives] or _first_output(problem, table.columns),
-        "logarithmic": [variable.name for variable in problem.space.variables if getattr(variable, "log", False)],
-        "top": problem.fidelities[-1].name if problem.fidelities else None,
-        "front": [] if problem.nominal else [record["id"] for record in status["front"]],
-        "judged": problem.nominal is None,
-        "chosen": design["id"] if design and status["front"] else None,
-    }
+def without_reloading(page: str) -> str:
+    return _RELOADING_BODY.sub("<body>", page, count=1)
 
 
-def _first_output(problem: Problem, columns: Sequence[str]) -> list[str]:
-    return list(columns[1 + problem.space.dimension : columns.index("feasible")][:1]) or ["id"]
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"value": format_value, "duration": format_duration, "script": _as_script}
+    environment.filters["with_deviation"] = with_deviation
+    return environment.get_template("page.html")
+
+
+def _models(
+    spec: Spec, ledger: Ledger, design: dict[str, Any] | None, roles: dict[str, str]
+) -> tuple[list[dict[str, Any]], list[tuple[str, list[charts.Figure]]]]:
+    """Each model with its figures, and the slices through the design."""
+    problem, names = ledger.problem, charts.titles(ledger.problem)
+    if problem is not spec.problem or not problem.objectives:
+        return [], []
+    signs = {objective.name: objective.sign for objective in problem.objectives}
+    state, through = search_state(spec, ledger), problem.space.encode([design])[0] if design else None
+    appraisals, models = appraise(state, StudyFits(spec, ledger), signs, roles), []
+    for appraisal in appraisals:
+        title, shares, changes = names.get(appraisal.name, appraisal.name), None, None
+        if appraisal.indices is not None:
+            shares = model_charts.shares(appraisal, problem.space)
+        elif appraisal.featured and through is not None:
+            changes = model_charts.local_changes(appraisal, problem.space, through, title)
+        errors = model_charts.errors(appraisal, title)
+        models.append({"appraisal": appraisal, "errors": errors, "shares": shares, "changes": changes})
+    return models, [] if through is None else slice_charts.slices(state, appraisals, signs, through, names)
 
 
 def _digits(status: dict[str, Any], records: list[dict[str, Any]]) -> defaultdict[str, int]:

@@ -11,9 +11,24 @@ from typing import Any
 import moocore
 import numpy as np
 
+from surropt.core.arrays import Array
 from surropt.core.pareto import is_nondominated
 from surropt.report import charts
-from surropt.report.charts import BLUE, GREY, VERMILION, Figure, axis, dots, figure, line, plain, shown, variable_axis
+from surropt.report.charts import (
+    BLUE,
+    GREY,
+    VERMILION,
+    Figure,
+    axis,
+    baseline_mark,
+    dots,
+    figure,
+    line,
+    plain,
+    scale_of,
+    shown,
+    variable_axis,
+)
 from surropt.store.history import FAILURES, Run
 from surropt.study.ledger import Ledger
 
@@ -22,31 +37,46 @@ _CHECKPOINTS = 60
 
 def progress(ledger: Ledger, reference: dict[str, float] | None, names: dict[str, str]) -> Figure | None:
     """The best value so far or, given a reference point, the hypervolume."""
-    state, problem = ledger.progress(), ledger.problem
-    if not problem.objectives or not len(rows := np.flatnonzero(state.feasible)):
+    problem, runs = ledger.problem, ledger.history.finished
+    if not problem.objectives or not ledger.progress().feasible.any():
         return None
-    costs = [problem.cost(run.fidelity) if problem.fidelities else 1 for run in ledger.history.finished]
-    spent, x = np.cumsum(costs), axis("cost" if problem.fidelities else "runs finished", rangemode="tozero")
-    if reference is None:
-        objective, y = problem.objectives[0], state.objectives[:, 0]
-        best = objective.sign * np.minimum.accumulate(y[rows])
-        others, y = np.flatnonzero(np.isfinite(y) & ~state.feasible), objective.sign * y
-        traces = [dots(spent[others], y[others], "infeasible", charts.ORANGE, "x-thin-open")] * bool(len(others))
-        traces.append(dots(spent[rows], y[rows], "feasible", GREY))
-        traces.append(
-            line(np.append(spent[rows], spent[-1]), np.append(best, best[-1]), BLUE, "best so far", {"shape": "hv"})
-        )
-        wide = np.nanmin(y) > 0 and np.nanmax(y) > 100 * np.nanmin(y)
-        return figure(traces, x, axis(names.get(objective.name, objective.name), type="log" if wide else "linear"))
-    corner = np.array([o.sign * reference[o.name] for o in problem.objectives])
+    spent = np.cumsum([problem.cost(run.fidelity) if problem.fidelities else 1 for run in runs])
+    traces, y = _best_so_far(ledger, spent, names) if reference is None else _hypervolumes(ledger, spent, reference)
+    if failed := [place for place, run in enumerate(runs) if run.status in FAILURES]:
+        # They have no value, so they stand along the lower edge, on a hidden axis of their own.
+        labels = [f"run {runs[place].id}" for place in failed]
+        marks = dots(spent[failed], [0] * len(failed), "failed", VERMILION, "x", text=labels)
+        traces.insert(0, marks | {"yaxis": "y2", "hoverinfo": "text", "cliponaxis": False})
+    x = axis("cost" if problem.fidelities else "runs finished", rangemode="tozero")
+    return figure(traces, x, y, yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True})
+
+
+def _best_so_far(ledger: Ledger, spent: Array, names: dict[str, str]) -> tuple[list[Figure], dict[str, Any]]:
+    state, objective = ledger.progress(), ledger.problem.objectives[0]
+    values, feasible = objective.sign * state.objectives[:, 0], state.feasible
+    best = objective.sign * np.minimum.accumulate(state.objectives[feasible, 0])
+    traces = []
+    if (infeasible := np.isfinite(values) & ~feasible).any():
+        traces.append(dots(spent[infeasible], values[infeasible], "infeasible", charts.ORANGE, "circle-open"))
+    traces.append(dots(spent[feasible], values[feasible], "feasible", GREY))
+    baselines = np.array([run.origin == "baseline" for run in ledger.history.finished]) & np.isfinite(values)
+    traces += [baseline_mark(spent[row], values[row]) for row in np.flatnonzero(baselines)[-1:]]
+    steps = np.append(spent[feasible], spent[-1]), np.append(best, best[-1])
+    traces.append(line(*steps, BLUE, "best so far", {"shape": "hv"}))
+    return traces, axis(names.get(objective.name, objective.name), type=scale_of(values))
+
+
+def _hypervolumes(ledger: Ledger, spent: Array, reference: dict[str, float]) -> tuple[list[Figure], dict[str, Any]]:
+    state = ledger.progress()
+    rows = np.flatnonzero(state.feasible)
+    corner = np.array([o.sign * reference[o.name] for o in ledger.problem.objectives])
     y = state.objectives[rows]
     scaled = (y - corner) / np.maximum(np.abs(corner - y.min(axis=0)), 1e-300)
     ends = np.unique(np.linspace(1, len(rows), _CHECKPOINTS).round().astype(int))
     volumes = np.array([_volume(scaled[:end]) for end in ends])
-    trace = line(spent[rows[ends - 1]], volumes / (volumes[-1] or 1.0), BLUE, style={"shape": "hv"}) | {
-        "mode": "lines+markers"
-    }
-    return figure([trace], x, axis("hypervolume, as a share of the last", tickformat=".0%", rangemode="tozero"))
+    shares = volumes / (volumes[-1] or 1.0)
+    trace = line(spent[rows[ends - 1]], shares, BLUE, "hypervolume", {"shape": "hv"}, mode="lines+markers")
+    return [trace], axis("hypervolume, as a share of the last", tickformat=".0%", rangemode="tozero")
 
 
 def failure_reasons(ledger: Ledger) -> list[dict[str, Any]]:
@@ -77,6 +107,9 @@ def failure_map(ledger: Ledger, names: dict[str, str]) -> Figure | None:
         trace([run for run in runs if run.status == "ok"], "worked", GREY, "circle"),
         trace([run for run in runs if run.status in FAILURES], "failed", VERMILION, "x"),
     ]
+    for run in [run for run in runs if run.origin == "baseline"][-1:]:
+        place = trace([run], "", GREY, "")
+        traces.append(baseline_mark(place["x"][0], place["y"][0]))
     return figure(traces, variable_axis(first, names), axis("run") if first is second else variable_axis(second, names))
 
 

@@ -25,6 +25,7 @@ from surropt.report.charts import (
     figure,
     line,
     plain,
+    scale_of,
 )
 from surropt.store.history import Run
 from surropt.study.calibration.residuals import Term, terms_of
@@ -32,7 +33,6 @@ from surropt.study.ledger import Ledger
 
 _MOST_FIGURES = 12
 _MOST_TICKS = 12
-_LOG_SPAN = 300  # positive values that differ by more than this factor may get a log axis
 
 
 def comparisons(ledger: Ledger, run: Run) -> list[tuple[str, list[Figure]]]:
@@ -77,7 +77,7 @@ def _compared(term: Term, residual: Vector, sides: list[Any]) -> list[Figure]:
         x, across = _abscissae(measured)
         order = np.argsort(x, kind="stable")  # measurements may be listed in any order
         traces = [dots(x, measured.data, "measured", ORANGE), line(x[order], simulated.data[order], BLUE, "simulated")]
-        figures.insert(0, figure(traces, across, axis(shorten(term.sides[0].text), type=_scale(measured.data))))
+        figures.insert(0, figure(traces, across, axis(shorten(term.sides[0].text), type=scale_of(measured.data))))
     return figures
 
 
@@ -91,7 +91,8 @@ def _whole(name: str, value: Vector | PerCase) -> Figure:
         x, across = _abscissae(curve)
         mode = "lines" if curve.along is not None else "lines+markers"
         traces.append(line(x, curve.data, colour, plain(case), mode=mode))
-    return figure(traces, across, axis(name), height=260)
+    scale = scale_of(np.concatenate([curve.data for curve in curves.values()]))
+    return figure(traces, across, axis(name, type=scale), height=260)
 
 
 def _bars(values: Mapping[str, Any], name: str) -> Figure:
@@ -102,10 +103,4 @@ def _bars(values: Mapping[str, Any], name: str) -> Figure:
 def _abscissae(vector: Vector) -> tuple[Array, dict[str, Any]]:
     if vector.along is None:
         return np.arange(len(vector), dtype=float), axis("element", dtick=1 + len(vector) // _MOST_TICKS)
-    return vector.along, axis("abscissa", type=_scale(vector.along))
-
-
-def _scale(values: Array) -> str:
-    """A log axis suits values that a linear one would crowd at its low end."""
-    is_wide = values.min() > 0 and values.max() > _LOG_SPAN * values.min()
-    return "log" if is_wide and np.median(values) < 0.1 * values.max() else "linear"
+    return vector.along, axis("abscissa", type=scale_of(vector.along))

@@ -69,11 +69,19 @@ class Validation:
         return self.q2 if self.refitted_q2 is None else min(self.q2, self.refitted_q2)
 
     @property
+    def is_flattered(self) -> bool:
+        """Whether fitting again lowered the verdict below what `q2` alone would get."""
+        return _verdict(self.honest_q2) != _verdict(self.q2)
+
+    @property
     def verdict(self) -> str:
         if not np.ptp(self.actual):
             return "the output is constant, so the model is no better than the mean"
-        verdict = next((text for least, text in _VERDICTS if self.honest_q2 >= least), _VERDICTS[-1][1])
-        return verdict + (". Its intervals are too narrow" if self.within_three_sigma < 0.9 else "")
+        return _verdict(self.honest_q2) + (". Its intervals are too narrow" if self.within_three_sigma < 0.9 else "")
+
+
+def _verdict(q2: float) -> str:
+    return next((text for least, text in _VERDICTS if q2 >= least), _VERDICTS[-1][1])
 
 
 def validate(surrogate: Surrogate, data: TrainingData, model: Model) -> Validation:

@@ -10,6 +10,10 @@ from playwright.sync_api import sync_playwright
 from reports import MARKUP, SHAPES, filled
 from solvers import need
 
+from surropt.core.atomic import replace_text
+from surropt.report.page import render
+from surropt.study.workspace import Workspace
+
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
@@ -71,3 +75,17 @@ def test_the_plot_the_lines_and_the_table_follow_each_other(visit, tmp_path):
     point.click(force=True)
     page.wait_for_selector("#runs .picked.front")
     assert page.evaluate("parallel.data.at(-1).customdata[0]") == int(page.inner_text("#runs .picked td"))
+
+
+def test_a_watched_page_reloads_and_keeps_the_readers_place(browser, tmp_path):
+    workspace, target = Workspace(filled(tmp_path, 12).path), tmp_path / "live.html"
+    replace_text(target, render(workspace, reload_seconds=3))
+    last, page = render(workspace), browser.new_page(offline=True)
+    page.goto(target.as_uri())
+    page.wait_for_selector("body[data-ready][data-reload]")
+    page.select_option("#across", "x1")
+    page.evaluate("scrollTo(0, 1500)")
+    replace_text(target, last)
+    page.wait_for_selector("body[data-ready]:not([data-reload])")
+    assert page.evaluate("[scrollY, across.value]") == [1500, "x1"]
+    page.close()

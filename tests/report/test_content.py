@@ -17,10 +17,12 @@ def test_the_sensitivities_of_ishigamis_function_are_the_known_ones(tmp_path):
     assert total == pytest.approx({"x0": 0.5576, "x1": 0.4424, "x2": 0.2437}, abs=0.02)
 
 
-def test_the_sensitivities_of_a_poor_model_are_withheld(tmp_path):
+def test_a_poor_model_has_only_local_sensitivities_with_a_caution(tmp_path):
     rng = np.random.default_rng(0)
     page = page_of(filled(tmp_path, 40, 3, function=lambda point: rng.normal()))
-    assert "Withheld for <b>f0</b>" in page and not figures(page, "sensitivity")
+    assert "withheld for <b>f0</b>" in page and "Local sensitivities round run" in page and "is weak" in page
+    (figure,) = figures(page, "sensitivity")
+    assert figure["layout"]["xaxis"]["title"]["text"] == "local change of f0"
 
 
 def test_the_knee_is_at_the_bend_whatever_the_units():
@@ -38,5 +40,6 @@ def test_it_opens_with_the_gain_over_the_baseline_and_works_beside_a_live_run(tm
     (tmp_path / "go").touch()
     assert driver.wait(60) == 0
     assert "<b>Running</b>" in page and f"Best design: run {best['id']}" in page
+    assert figures(page, "progress")[0]["data"][-2]["y"] == [pytest.approx(0.36)]  # the baseline's mark
     assert f"{1 - best['f'] / 0.36:.1%} better than the baseline" in page
     assert figures(page, "progress")[0]["data"][-1]["y"][-1] == best["f"]
