@@ -113,6 +113,8 @@ def _active_elements(own: Standing, spread: float) -> list[int]:
 def _spread(ledger: Ledger, constraint: Constraint) -> float:
     """Twice the interquartile range of the first runs, which is the range of evenly spread values. Else infinite."""
     judged = zip(ledger.history.finished, ledger.assessments(), strict=True)
-    first = itertools.islice((assessment.values for run, assessment in judged if run.status == "ok"), _FIRST_RUNS)
-    seen = sorted(value for values in first if math.isfinite(value := constraint.worst(values)))
+    first = itertools.islice((assessment for run, assessment in judged if run.status == "ok"), _FIRST_RUNS)
+    place = next((k for k, known in enumerate(ledger.problem.constraints) if known is constraint), None)
+    values = (constraint.worst(one.values) if place is None else one.quantities[place] for one in first)
+    seen = sorted(filter(math.isfinite, values))
     return (2 * (seen[-1 - len(seen) // 4] - seen[len(seen) // 4]) if seen else 0.0) or math.inf

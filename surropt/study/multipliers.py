@@ -76,10 +76,17 @@ def _neighbours(ledger: Ledger, run: Run, active: Active, columns: list[int]) ->
     order = [*nearest, *further[:: 1 + len(further) // (_FURTHER_RUNS + len(columns))]]
     signs = np.array([1.0, *(1.0 if own.side(k) == "upper" else -1.0 for own, near in active for k in near)])
     here = np.hstack([ledger.assess(run).objectives, *(own.values[near] for own, near in active)])
+    # A run's assessment already holds each plain quantity, and evaluating formulas again is slow.
+    places = {id(constraint): place for place, constraint in enumerate(ledger.problem.constraints)}
+    known = [places.get(id(own.constraint)) if len(own.values) == 1 else None for own, _ in active]
     rows, changes = [], []
     for row in order:
         assessment = usable[row][1]
-        pairs = [(standing(own.constraint, assessment.values).values, near) for own, near in active]
+        quantities = np.array(assessment.quantities)[:, None]
+        pairs = [
+            (standing(own.constraint, assessment.values).values if place is None else quantities[place], near)
+            for (own, near), place in zip(active, known, strict=True)
+        ]
         if all(len(values) > near[-1] for values, near in pairs):
             there = np.hstack([assessment.objectives, *(values[near] for values, near in pairs)])
             if np.isfinite(there - here).all():
