@@ -89,6 +89,8 @@ def sobol_indices(function: Callable[[Array], Array], space: Space, rng: np.rand
     """First-order and total indices, with each variable uniform on its own scale."""
     from scipy import stats
 
+    if space.dimension == 1:  # it explains everything, and some versions of SciPy fail on it
+        return np.ones((2, 1))
     count = 4096 if space.dimension <= 8 else 1024 if space.dimension <= 40 else 256
     uniforms = [stats.uniform()] * space.dimension
     found = stats.sobol_indices(
