@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from typing import Any
 
 from surropt.core.constraints import Constraint
@@ -13,6 +14,8 @@ from surropt.store.history import FAILURES
 from surropt.study.ledger import Ledger
 from surropt.study.standings import why_infeasible
 
+_ELEMENT = re.compile(r"^\((.*)\)\[\d+\]$")  # as `Constraint.element` names one
+
 
 def explorer(
     ledger: Ledger, records: list[Record], status: Record, design: Record | None, digits: Mapping[str, int]
@@ -21,14 +24,14 @@ def explorer(
     problem = ledger.problem
     if not records:
         return {"rows": []}
-    constraints = () if problem.nominal else (*problem.space.constraints, *problem.constraints)
+    constraints = [] if problem.nominal else _named_constraints(problem)
     assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
     exported = list(records[0])
     results = exported[: exported.index("feasible")]
-    plotted = list(dict.fromkeys([*results, *(constraint.quantity.text for constraint in constraints)]))
+    plotted = list(dict.fromkeys([*results, *(name for name, _ in constraints)]))
     columns = [*plotted, *exported[len(results) :]]
     if constraints:
-        records = [_judged(record, ledger, assessed.get(record["id"]), constraints) for record in records]
+        records = [_judged(record, ledger, assessed.get(record["id"])) for record in records]
     worked = [record for record in records if record["status"] == "ok"]
     wide = [name for name in plotted[1 + problem.space.dimension :] if _is_wide(worked, name)]
     return {
@@ -39,7 +42,7 @@ def explorer(
         "plotted": plotted,
         "variables": problem.space.names,
         "objectives": [objective.name for objective in problem.objectives] or _first_output(problem, results),
-        "constraints": [{"name": c.quantity.text, "lower": c.lower, "upper": c.upper} for c in constraints],
+        "constraints": [{"name": name, "lower": c.lower, "upper": c.upper} for name, c in constraints],
         "logarithmic": [*(v.name for v in problem.space.variables if getattr(v, "log", False)), *wide],
         "failures": sorted(FAILURES),
         "top": problem.fidelities[-1].name if problem.fidelities else None,
@@ -50,13 +53,22 @@ def explorer(
     }
 
 
-def _judged(record: Record, ledger: Ledger, assessment: Assessment | None, constraints: Sequence[Constraint]) -> Record:
+def _named_constraints(problem: Problem) -> list[tuple[str, Constraint]]:
+    """Each with the name of its column. The elements of a constraint on arrays share one."""
+    constraints = (*problem.space.constraints, *problem.constraints)
+    return [(_ELEMENT.sub(r"\1", constraint.quantity.text), constraint) for constraint in constraints]
+
+
+def _judged(record: Record, ledger: Ledger, assessment: Assessment | None) -> Record:
     if assessment is None or record["status"] != "ok":
         return record
     problem = ledger.problem.at(record.get("fidelity"))
+    worst: dict[str, float] = {}
     quantities = [*(rule.worst(assessment.values) for rule in problem.space.constraints), *assessment.quantities]
-    record = {c.quantity.text: value for c, value in zip(constraints, quantities, strict=True)} | record
-    return record | {"reason": record["reason"] or why_infeasible(problem, assessment)}
+    for (name, constraint), value in zip(_named_constraints(problem), quantities, strict=True):
+        if name not in worst or constraint.excess(value) > constraint.excess(worst[name]):
+            worst[name] = value
+    return worst | record | {"reason": record["reason"] or why_infeasible(problem, assessment)}
 
 
 def _is_wide(records: list[Record], name: str) -> bool:

@@ -92,7 +92,7 @@ def _figures(
     y = _vertical_axis(names.get(name, name), np.concatenate([[own], nearest_limit, *(curves[k][0] for k in kept)]))
     figures = []
     for k in kept:
-        cut, x = cuts[k], charts.variable_axis(cuts[k].variable, names)
+        cut, x = cuts[k], charts.variable_axis(cuts[k].variable, names) | {"tickfont": {"size": 10}}
         is_choice = x["type"] == "category"
         traces = _choices(cut, curves[k]) if is_choice else _curve(cut, curves[k])
         place = shown(cut.variable.from_unit(through[[cut.column]]).tolist())

@@ -2,7 +2,7 @@
 
 const MOST_LINES = 400; // of one group; more would only hide each other
 const MANY_SCALES = 16; // with more, the labels are smaller
-const LONGEST_TITLE = 24; // characters; a formula can be much longer
+const LONGEST_TITLE = 20; // characters; a formula can be much longer
 
 // One upright scale. `place` maps a value to a height from 0 to 1, and `ticks` are the values to label.
 function scaleOf(runs, lined, name) {
@@ -52,6 +52,13 @@ function limitMarks(runs, scales) {
   };
 }
 
+// Three significant digits, or as many as tell the ends of a scale apart.
+function tickDigits(ticks) {
+  let digits = 3;
+  while (digits < 15 && new Set(ticks.map((value) => brief(value, digits))).size < ticks.length) digits += 1;
+  return digits;
+}
+
 function tickLabels(runs, scales) {
   const isCrowded = scales.length > MANY_SCALES;
   const label = (scale, x, value) => {
@@ -60,7 +67,7 @@ function tickLabels(runs, scales) {
       x,
       y: scale.place(value),
       yshift: typeof value === "string" ? 0 : outwards,
-      text: plain(brief(value, runs.digits(scale.name) - (isCrowded ? 4 : 3))),
+      text: plain(brief(value, tickDigits(scale.ticks))),
       font: { size: isCrowded ? 8 : 11 },
       bgcolor: "rgba(255,255,255,0.8)",
       showarrow: false,
@@ -96,6 +103,7 @@ function drawParallel(runs) {
       ticktext: names.map((name) => scaleTitle(runs, name)),
       range: [-0.3, scales.length - 0.7],
       gridcolor: "#525d69",
+      ticklabeloverflow: "allow",
     },
     yaxis: { visible: false, range: [-0.1, 1.1], fixedrange: true },
     annotations: tickLabels(runs, scales),

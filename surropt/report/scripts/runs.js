@@ -64,7 +64,8 @@ class Runs {
   // The finite limits on a column.
   limits(name) {
     const constraints = this.study.constraints.filter((constraint) => constraint.name === name);
-    return constraints.flatMap(({ lower, upper }) => [lower, upper]).filter((limit) => limit !== null);
+    const limits = new Set(constraints.flatMap(({ lower, upper }) => [lower, upper]));
+    return [...limits].filter((limit) => limit !== null);
   }
 }
 
