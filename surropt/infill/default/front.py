@@ -15,7 +15,7 @@ from surropt.infill.acquisition import survival_score
 from surropt.infill.base import SearchState
 from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.front_gain import Front, in_own_units, reference_beyond
-from surropt.infill.default.front_steps import global_step, local_step
+from surropt.infill.default.front_steps import follow_up_step, global_step, local_step
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.maximise import Box, Maximiser
 from surropt.surrogates.subset import informative_rows
@@ -73,7 +73,7 @@ class FrontSearch:
         posterior = self._posterior.expecting(self._running)
         if not self._feasible.any():
             point = self._towards_feasible(posterior, maximiser)
-        else:
+        elif (point := follow_up_step(posterior, self._survival, maximiser)) is None:
             front, kind = self._front(posterior), self._sharing.next_kind()
             point = local_step(front, self._survival, maximiser, refined=not crowded) if kind == "local" else None
             if point is None:

@@ -7,16 +7,20 @@ import dataclasses
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.ties import is_plateau, tied_with
 from surropt.infill.acquisition import Term
 from surropt.infill.default.acquisition import log_viability
 from surropt.infill.default.front_gain import Front
+from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.subproblem import Attitude, Subproblem
 from surropt.infill.maximise import Box, Maximiser
+from surropt.infill.normal import log_improvement
 
 # A local step takes the predictions as this many deviations worse, and keeps this share of their doubt.
 _CAUTION, _DOUBT_KEPT = 0.5, 0.4
 _MARGIN = 1.0  # predicted deviations, by which each constraint is kept
 _RADIUS = 0.2  # of a local step, in the unit cube
+_FOLLOW_UPS_PER_VARIABLE = 3  # runs off a plateau, from which a model knows the way by itself
 _CHILDREN = 300  # enough for a few in each gap of a front
 _MOVED_PER_CHILD = 1.5  # variables, on average
 _TO_A_BOUND = 0.5  # the share of moved variables that go to a bound, along which engineering fronts often run
@@ -46,6 +50,27 @@ def local_step(front: Front, survival: Term | None, maximiser: Maximiser, refine
     solution = _GainSubproblem(front, survival).solve(start, Box.around(space, start, _RADIUS), space.levels == 0)
     points = np.vstack([maximiser.usable(solution[None]), start])
     return points[score(points).argmax()]
+
+
+def follow_up_step(posterior: Posterior, survival: Term | None, maximiser: Maximiser) -> Array | None:
+    """A design near the best of the few runs that have left an objective's plateau. None if there is no such case.
+
+    A model sees those runs as narrow spikes, which add little hypervolume, and would not look round them.
+    """
+    state = posterior.state
+    for j, objective in enumerate(state.objectives):
+        values, worst = objective.values, float(np.nanmax(objective.values))
+        better = np.isfinite(values) & ~tied_with(values, worst)
+        if is_plateau(values, worst) and 0 < better.sum() < _FOLLOW_UPS_PER_VARIABLE * state.space.dimension:
+            best = np.clip(state.x[np.nanargmin(values)], 0, 1)
+            level = posterior.warps[j].forward(np.array([np.nanmin(values)]))[0]
+
+            def score(x: Array, j: int = j, level: float = level) -> Array:
+                mean, std = posterior.predict(x)
+                return log_improvement(level, mean[:, j], std[:, j]) + log_viability(posterior, survival, x, mean, std)
+
+            return next(iter(maximiser.best(score, best[None], Box.around(state.space, best, _RADIUS / 2))[0]), None)
+    return None
 
 
 def offspring(front: Front, radius: float) -> Array:
