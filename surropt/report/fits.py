@@ -25,7 +25,7 @@ class StudyFits:
         worked = [(run, assessment) for run, assessment in pairs if run.status == "ok"]
         x = problem.space.encode([assessment.values for _, assessment in worked])
         placed = np.isfinite(x).all(axis=1)
-        worked = [pair for pair, is_placed in zip(worked, placed, strict=True) if is_placed]
+        worked = [worked[row] for row in np.flatnonzero(placed)]
         texts = [constraint.quantity.text for constraint in problem.constraints]
         self._spec, self._x, self.rows = spec, x[placed], len(worked)
         self._levels = np.array([ledger.level(run) for run, _ in worked], int)

@@ -71,9 +71,9 @@ def _cut(state: SearchState, appraisals: list[Appraisal], through: Array, column
     x = x[np.unique(x[:, column], return_index=True)[1]]
     predicted = {appraisal.name: appraisal.bands(x)[0] for appraisal in appraisals}
     broken: list[list[str]] = [[] for _ in x]
-    for constraint, excess in zip(space.constraints, space.excess(x).T, strict=True):
+    for rule, excess in zip(space.constraints, space.excess(x).T, strict=True):
         for row in np.flatnonzero(excess > 0):
-            broken[row].append(constraint.text)
+            broken[row].append(rule.text)
     for constraint in state.constraints:
         if (values := predicted.get(constraint.name)) is not None:
             for row in np.flatnonzero((values < constraint.lower) | (values > constraint.upper)):

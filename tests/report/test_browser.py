@@ -87,5 +87,6 @@ def test_a_watched_page_reloads_and_keeps_the_readers_place(browser, tmp_path):
     page.evaluate("scrollTo(0, 1500)")
     replace_text(target, last)
     page.wait_for_selector("body[data-ready]:not([data-reload])")
-    assert page.evaluate("[scrollY, across.value]") == [1500, "x1"]
+    # The last page lacks the line that says that it reloads.
+    assert page.evaluate("[scrollY, across.value]") == [pytest.approx(1500, abs=30), "x1"]
     page.close()
