@@ -21,16 +21,17 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.has-surropt  ## Write docs/reference.md
-	$(BIN)/python benchmarks/reference.py
+	$(BIN)/python -m benchmarks reference
 
 bench: $(VENV)/.has-bench  ## Measure the default search into docs/benchmarks.md
-	$(BIN)/python benchmarks/bench.py
+	$(BIN)/python -m benchmarks search
+	$(BIN)/python -m benchmarks tolerances
 
 case-studies: $(VENV)/.has-bench  ## Run the case studies into their READMEs
-	$(BIN)/python benchmarks/run_cases.py
+	$(BIN)/python -m benchmarks cases
 
 reproduce: $(VENV)/.has-bench  ## Recompute the papers' figures into docs/papers.md
-	$(BIN)/python benchmarks/reproduce.py
+	$(BIN)/python -m benchmarks papers
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "surropt needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from publish import DOCS, table
-
+from benchmarks.harness.publish import DOCS, table
 from surropt.config import sections
 from surropt.config.randomness import ScatterSection, UncertainSection
 from surropt.config.reference import describe_options, summary
 from surropt.config.schema import Schema, method_schemas, options_schema
-from surropt.core import expressions, registry
-from surropt.evaluation.log_rules import LogRule
-from surropt.evaluation.rules import OutputRule
+from surropt.core.formulas import expressions
+from surropt.core.methods import registry
+from surropt.evaluation.reading.log_rules import LogRule
+from surropt.evaluation.reading.rules import OutputRule
 
 _INTRODUCTION = f"""\
 # Study-file reference

@@ -1,14 +1,14 @@
 """Everything that a third party's method needs. docs/plugins.md explains each stage."""
 
 from surropt.convergence.base import ChecksProblem, Progress, Stopper, Verifies
-from surropt.core.abilities import offers
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.errors import Complaint, PluginError
-from surropt.core.options import Duration, Method, StudyPath
+from surropt.core.formulas.vectors import Vector
+from surropt.core.methods.abilities import offers
+from surropt.core.methods.options import Duration, Method, StudyPath
 from surropt.core.problem import Problem
 from surropt.core.space import Space
 from surropt.core.variables import Design, Value
-from surropt.core.vectors import Vector
 from surropt.evaluation.base import (
     Case,
     Evaluator,

@@ -6,7 +6,7 @@ import re
 import numpy as np
 from product import Project
 
-from surropt.study.edits import reconcile
+from surropt.study.editing.edits import reconcile
 from surropt.study.workspace import Workspace
 from surropt.study.writer import Writer
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import scores
-import search
-import suites
-from overrides import override
+
+from benchmarks.harness.overrides import override
+from benchmarks.search import compare as search
+from benchmarks.search import scores, suites
 
 
 def test_calls_ratio_counts_calls_to_the_worse_final_gap():
@@ -54,7 +54,7 @@ def test_an_override_reaches_modules_that_imported_the_constant(tmp_path, monkey
 
 
 def test_a_fit_that_reaches_the_certified_parameters_is_solved():
-    from calibration import CERTIFIED
+    from benchmarks.problems.calibration import CERTIFIED
 
     for name, parameters in CERTIFIED.items():
         problem = suites.load("calibration")[name]

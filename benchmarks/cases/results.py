@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from publish import CASES, table
-from simulated import in_parallel
 
 import surropt
-from surropt.core.pareto import hypervolume, reference_point
+from benchmarks.harness.publish import CASES, table
+from benchmarks.harness.simulated import in_parallel
+from surropt.core.results.pareto import hypervolume, reference_point
 from surropt.report.charts import BLUE, GREY, ORANGE, VERMILION
 from surropt.study.calibration.notation import with_deviation
 

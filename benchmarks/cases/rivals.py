@@ -8,16 +8,16 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from publish import CASES, table
-from simulated import in_parallel, simulate
 
+from benchmarks.harness.publish import CASES, table
+from benchmarks.harness.simulated import in_parallel, simulate
 from surropt.config.spec import Spec, load_spec
-from surropt.core.pareto import hypervolume
+from surropt.core.results.pareto import hypervolume
 from surropt.core.variables import Real
 from surropt.evaluation.base import RunFailure
 from surropt.execution.base import Job
 from surropt.store.history import Run
-from surropt.study import cases
+from surropt.study.running import cases
 
 _SEARCHES = ("surropt", "Optuna", "random search")
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 
-from problems import camel, rosenbrock
-from publish import table
-
-from papers.common import beside, fitted, grid, hypercubes, mean_rmse, values
+from benchmarks.harness.publish import table
+from benchmarks.papers.common import beside, fitted, grid, hypercubes, mean_rmse, values
+from benchmarks.problems.analytic import camel, rosenbrock
 
 _CAMEL = [(-3, 3), (-2, 2)]
 _PLAIN = {"method": "kriging", "likelihood": "plain", "noise": 0, "search": "pattern"}

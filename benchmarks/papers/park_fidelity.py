@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from problems import branin, hartmann3
-from publish import table
-from simulated import in_parallel
 
-from papers.park_problems import (
+from benchmarks.harness.publish import table
+from benchmarks.harness.simulated import in_parallel
+from benchmarks.papers.park_problems import (
     CAMEL_BOX,
     CAMEL_LEAST,
     CAMEL_LEVELS,
@@ -16,6 +15,7 @@ from papers.park_problems import (
     run_levels,
     study_of,
 )
+from benchmarks.problems.analytic import branin, hartmann3
 
 # Bounds, levels, first designs, the value to reach, the most to spend, and the published costs.
 _PARK = {

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from publish import table
-from simulated import in_parallel, simulate
 
-from papers.park_problems import SINGLE, best_value, point_of, study_of
-from surropt.infill.acquisition import Outlook
+from benchmarks.harness.publish import table
+from benchmarks.harness.simulated import in_parallel, simulate
+from benchmarks.papers.park_problems import SINGLE, best_value, point_of, study_of
+from surropt.infill.criteria.acquisition import Outlook
 from surropt.infill.verification import model_optimum
-from surropt.study.search_state import search_state
+from surropt.study.planning.search_state import search_state
 
 _BUDGET = 120
 _METHODS = {  # and the published means on camel and peaks

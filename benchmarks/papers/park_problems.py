@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from problems import camel, peaks
-from simulated import Outcome, simulate
 
+from benchmarks.harness.simulated import Outcome, simulate
+from benchmarks.problems.analytic import camel, peaks
 from surropt.study.ledger import Ledger
 
 CAMEL_BOX, CAMEL_LEAST = [(-2, 2), (-1, 1)], -1.031628453489877

@@ -6,11 +6,11 @@ import time
 from pathlib import Path
 
 import numpy as np
-from publish import table
-from simulated import in_parallel, simulate
 
-from papers.common import fitted, grid, hypercubes, values
-from papers.park_problems import best_value, point_of, sellar, study_of, weakly_coupled
+from benchmarks.harness.publish import table
+from benchmarks.harness.simulated import in_parallel, simulate
+from benchmarks.papers.common import fitted, grid, hypercubes, values
+from benchmarks.papers.park_problems import best_value, point_of, sellar, study_of, weakly_coupled
 from surropt.config.stages import surrogate_from
 from surropt.surrogates.base import TrainingData
 

@@ -6,13 +6,13 @@ import resource
 import time
 
 import numpy as np
-from publish import table
-from simulated import in_parallel, simulate
 
-from surropt.core.pareto import hypervolume, reference_point
-from surropt.infill.acquisition import Outlook
-from surropt.infill.model_front import model_front, predicted
-from surropt.study.search_state import search_state
+from benchmarks.harness.publish import table
+from benchmarks.harness.simulated import in_parallel, simulate
+from surropt.core.results.pareto import hypervolume, reference_point
+from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.models.model_front import model_front, predicted
+from surropt.study.planning.search_state import search_state
 
 
 def _row(surrogate: str, points: int) -> list:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from problems import branin, camel, dixon_price, rosenbrock
-from publish import table
 from scipy.stats import qmc
 
-from papers.common import beside, mean_rmse, values
+from benchmarks.harness.publish import table
+from benchmarks.papers.common import beside, mean_rmse, values
+from benchmarks.problems.analytic import branin, camel, dixon_price, rosenbrock
 from surropt.core.space import Space
 from surropt.core.variables import Real
 from surropt.sampling.lcvt import LatinCentroidalVoronoi

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from problems import branin, hartmann3, hartmann6
-from publish import table
 
-from papers.common import beside, grid, hypercubes, mean_rmse
+from benchmarks.harness.publish import table
+from benchmarks.papers.common import beside, grid, hypercubes, mean_rmse
+from benchmarks.problems.analytic import branin, hartmann3, hartmann6
 
 
 def _forrester(x):

@@ -18,7 +18,7 @@ from surropt.config.mapping import read_mapping
 from surropt.config.spec import spec_of
 from surropt.core.errors import InputError, StudyError
 from surropt.evaluation.in_process.evaluator import SOURCE, CallableEvaluator
-from surropt.study.trial import setup_warnings
+from surropt.study.running.trial import setup_warnings
 from surropt.study.workspace import Workspace
 
 if TYPE_CHECKING:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from surropt.config.mapping import read_mapping
 from surropt.config.spec import Spec, load_spec, spec_of
-from surropt.core.atomic import check_target, replace_text
 from surropt.core.errors import InputError, StudyError
+from surropt.core.system.atomic import check_target, replace_text
 from surropt.store.stopping import ask_to_stop
-from surropt.study.exporting import Extras
-from surropt.study.trial import setup_warnings, try_design
+from surropt.study.reporting.exporting import Extras
+from surropt.study.running.trial import setup_warnings, try_design
 from surropt.study.workspace import Workspace
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ def plugins() -> None:
     """List the installed methods and their options."""
     from surropt.config.reference import describe_options, summary
     from surropt.config.schema import method_schemas
-    from surropt.core import registry
+    from surropt.core.methods import registry
 
     width = shutil.get_terminal_size((120, 24)).columns
     for kind in registry.KINDS:

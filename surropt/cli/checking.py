@@ -8,14 +8,14 @@ from pathlib import Path
 from surropt.cli.layout import columns, describe_value
 from surropt.config.spec import Spec
 from surropt.core.errors import shorten
+from surropt.core.formulas.vectors import Vector
 from surropt.core.numbers import USUAL_DIGITS, format_duration
 from surropt.core.problem import Assessment
 from surropt.core.space import Space
-from surropt.core.vectors import Vector
-from surropt.study.cases import log_tails, solver_of
-from surropt.study.digits import digits_by_name
-from surropt.study.standings import why_infeasible
-from surropt.study.trial import Trial, setup_warnings
+from surropt.study.reporting.digits import digits_by_name
+from surropt.study.reporting.standings import why_infeasible
+from surropt.study.running.cases import log_tails, solver_of
+from surropt.study.running.trial import Trial, setup_warnings
 
 _LINES_SHOWN = 40
 

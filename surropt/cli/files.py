@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import click
 
 from surropt.cli.messages import say
-from surropt.core.atomic import replacing
 from surropt.core.errors import InputError
+from surropt.core.system.atomic import replacing
 
 if TYPE_CHECKING:
     from surropt.store.csv_writer import Rows

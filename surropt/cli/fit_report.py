@@ -7,9 +7,9 @@ import time
 from collections.abc import Sequence
 
 from surropt.cli.layout import columns
-from surropt.core import registry
-from surropt.core.abilities import offers
 from surropt.core.errors import StudyError, shorten
+from surropt.core.methods import registry
+from surropt.core.methods.abilities import offers
 from surropt.fitting.fit import Task, describe_subset
 from surropt.fitting.model_file import Fit
 from surropt.surrogates.base import Describes

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from surropt.core.errors import shorten
+from surropt.core.formulas.vectors import PerCase, Vector
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, format_value
-from surropt.core.vectors import PerCase, Vector
 
 _ELEMENTS_IN_A_LINE = 6
 

@@ -10,7 +10,7 @@ import click
 from surropt.cli.files import FILE, output_option, require_started, study_argument, write_table
 from surropt.cli.messages import say
 from surropt.cli.table_options import column_option, sheet_option
-from surropt.core.atomic import check_target
+from surropt.core.system.atomic import check_target
 
 _ids = click.argument("ids", metavar="ID...", nargs=-1, type=int, required=True)
 
@@ -61,7 +61,7 @@ def tell(path: Path, table: Path, sheet: str | None, columns: dict[str, str]) ->
     It needs a column for each variable and output. A row without any output is a failed run;
     telling it again with values replaces that. Works beside a live run.
     """
-    from surropt.study.telling import describe
+    from surropt.study.exchange.telling import describe
     from surropt.study.workspace import Workspace
 
     say(f"{table}: {describe(Workspace(path).tell(table, sheet, columns))}")
@@ -72,7 +72,7 @@ def tell(path: Path, table: Path, sheet: str | None, columns: dict[str, str]) ->
 @_ids
 def retry(path: Path, ids: tuple[int, ...]) -> None:
     """Have runs made again, by the live run or the next one."""
-    from surropt.study.requests import is_manual
+    from surropt.study.exchange.requests import is_manual
     from surropt.study.workspace import Workspace
 
     require_started(path)

@@ -17,7 +17,7 @@ import click
 from surropt.cli.files import FILE, output_option
 from surropt.cli.messages import say
 from surropt.cli.table_options import column_option, sheet_option
-from surropt.core.atomic import check_target, replacing
+from surropt.core.system.atomic import check_target, replacing
 
 if TYPE_CHECKING:
     from surropt.store.csv_writer import Rows

@@ -14,9 +14,9 @@ from surropt.cli.messages import say
 from surropt.config.spec import Spec
 from surropt.convergence.max_time import MaxTime
 from surropt.core.numbers import USUAL_DIGITS, format_duration, format_value
-from surropt.study.digits import study_digits
-from surropt.study.driver import Watcher
 from surropt.study.ledger import Ledger
+from surropt.study.reporting.digits import study_digits
+from surropt.study.running.driver import Watcher
 
 
 @contextlib.contextmanager

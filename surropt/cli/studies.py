@@ -14,8 +14,8 @@ import click
 from surropt.cli.files import FILE, output_option, require_started, study_argument, write_table
 from surropt.cli.messages import say
 from surropt.core import limits
-from surropt.core.atomic import check_target, replace_text
 from surropt.core.errors import InputError
+from surropt.core.system.atomic import check_target, replace_text
 
 _workers = click.option(
     "--workers", type=click.IntRange(1, limits.WORKERS), metavar="N", help="Runs at once, in place of the file's."
@@ -49,7 +49,7 @@ def init(folder: Path) -> None:
 def check(path: Path, with_run: bool) -> None:
     """Validate a study file."""
     from surropt.cli.checking import describe_design, describe_spec, describe_trial
-    from surropt.study.trial import try_design
+    from surropt.study.running.trial import try_design
     from surropt.study.workspace import Workspace
 
     workspace = Workspace(path)
@@ -149,7 +149,7 @@ def export(
     """Write the Pareto front, every run, or the model's front as CSV."""
     from surropt.cli.progress import counting
     from surropt.cli.summary import nothing_feasible
-    from surropt.study.exporting import Extras
+    from surropt.study.reporting.exporting import Extras
     from surropt.study.workspace import Workspace
 
     if pareto + everything + predicted > 1:

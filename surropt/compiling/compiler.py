@@ -15,10 +15,10 @@ from surropt.compiling.program import Program
 from surropt.compiling.to_c import c_source
 from surropt.compiling.to_python import python_source
 from surropt.core.arrays import Array
-from surropt.core.atomic import replace_text
 from surropt.core.errors import InputError
 from surropt.core.space import Space
-from surropt.core.threads import one_blas_thread
+from surropt.core.system.atomic import replace_text
+from surropt.core.system.threads import one_blas_thread
 from surropt.surrogates.base import Model, TrainingData
 from surropt.surrogates.codec import ForeignModel
 

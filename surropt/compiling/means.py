@@ -22,7 +22,6 @@ from surropt.compiling.formula import (
 )
 from surropt.compiling.kernels import covariance, embedded, indicators, mapped, monomials
 from surropt.core.arrays import Array
-from surropt.surrogates.ahf import HybridModel
 from surropt.surrogates.codec import ForeignModel
 from surropt.surrogates.engine.algebra import Solution, solve_lower
 from surropt.surrogates.engine.kernels import embed
@@ -33,8 +32,9 @@ from surropt.surrogates.levels import Chain
 from surropt.surrogates.multi.model import Marginal
 from surropt.surrogates.multi.structures import Reduced
 from surropt.surrogates.polynomial import PolynomialModel
+from surropt.surrogates.published.ahf import HybridModel
+from surropt.surrogates.published.vf_kriging import VariableFidelityModel
 from surropt.surrogates.rbf import RbfModel
-from surropt.surrogates.vf_kriging import VariableFidelityModel
 from surropt.surrogates.warps import Warp, WarpedModel
 
 

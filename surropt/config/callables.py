@@ -8,7 +8,7 @@ from surropt.config import sections
 from surropt.config.stages import Stage
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
-from surropt.core.options import listed
+from surropt.core.methods.options import listed
 from surropt.evaluation.deck import DeckEvaluator
 from surropt.evaluation.in_process.evaluator import CallableEvaluator, CallableOptions
 from surropt.evaluation.in_process.pool import InProcessExecutor

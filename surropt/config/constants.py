@@ -14,8 +14,8 @@ from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core import limits
 from surropt.core.errors import InputError, Location
+from surropt.core.formulas.vectors import Vector
 from surropt.core.spelling import as_number, is_word
-from surropt.core.vectors import Vector
 
 
 def read_constants(document: Document, raw: Any, within: Location) -> dict[str, Any]:

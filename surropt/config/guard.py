@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from surropt.config.returns import CHECKS, WrongReturn
-from surropt.core.abilities import is_built_in
-from surropt.core.blame import described, source_of
 from surropt.core.errors import PluginError, SurroptError, shorten
+from surropt.core.methods.abilities import is_built_in
+from surropt.core.methods.blame import described, source_of
 from surropt.evaluation.base import RunFailure
 
 # The exceptions by which a Protocol lets a function answer.

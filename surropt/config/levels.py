@@ -12,9 +12,9 @@ from surropt.config.callables import callable_stages
 from surropt.config.stages import Stage, read_stage
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
-from surropt.core import registry
-from surropt.core.abilities import offers, outputs_promised
 from surropt.core.errors import Complaint, Location
+from surropt.core.methods import registry
+from surropt.core.methods.abilities import offers, outputs_promised
 from surropt.core.problem import Fidelity, Problem
 from surropt.evaluation.base import Evaluator, Inspection, Inspects
 

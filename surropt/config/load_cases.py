@@ -13,10 +13,10 @@ from surropt.config.constants import read_constants
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core.errors import Location, did_you_mean
-from surropt.core.expressions import Expression
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.vectors import PerCase, VectorError
 from surropt.core.load_cases import CASE, LoadCase, cases_named
 from surropt.core.problem import Problem, not_one_number
-from surropt.core.vectors import PerCase, VectorError
 
 PLACE = ("evaluation", "cases")
 OWN_KEYS = tuple(sections.CaseSection.model_fields)

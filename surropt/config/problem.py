@@ -20,19 +20,19 @@ from surropt.config.randomness import read_randomness, read_uncertain
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core import limits
-from surropt.core.conditions import Condition
-from surropt.core.constraints import Constraint, parse_constraints
 from surropt.core.distributions import Distribution, Scatter
 from surropt.core.errors import Location, did_you_mean
-from surropt.core.expressions import Expression, ExpressionError
+from surropt.core.formulas.conditions import Condition
+from surropt.core.formulas.constraints import Constraint, parse_constraints
+from surropt.core.formulas.expressions import Expression, ExpressionError
+from surropt.core.formulas.statistics import statistics_in
+from surropt.core.formulas.vectors import elements, is_compound
 from surropt.core.load_cases import CASE, LoadCase, over_cases
-from surropt.core.options import listed
+from surropt.core.methods.options import listed
 from surropt.core.problem import Objective, Problem, Validity, not_one_number
 from surropt.core.space import Space
 from surropt.core.spelling import as_number, is_word
-from surropt.core.statistics import statistics_in
 from surropt.core.variables import Categorical, Design, Ordered, Real, Value, Variable, canonical
-from surropt.core.vectors import elements, is_compound
 
 RESERVED = {
     **dict.fromkeys(("id", "feasible", "status", "reason", "origin", "seconds", "fidelity"), "an export column"),

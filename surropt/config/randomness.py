@@ -12,7 +12,7 @@ from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
 from surropt.core.distributions import Distribution, Randomness, Scatter
 from surropt.core.errors import did_you_mean
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 
 
 def _two_numbers(value: Any) -> Any:

@@ -11,8 +11,8 @@ from pydantic.json_schema import GenerateJsonSchema
 from surropt.config import sections
 from surropt.config.randomness import UncertainSection
 from surropt.config.stages import DEFAULT_METHODS
-from surropt.core import registry
 from surropt.core.errors import InputError
+from surropt.core.methods import registry
 
 Schema = dict[str, Any]
 _SCALAR: Schema = {"type": ["number", "string", "boolean"]}

@@ -22,11 +22,11 @@ from pydantic import (
 
 from surropt.config.randomness import ScatterSection
 from surropt.core import limits
-from surropt.core.options import Duration, Method, StudyPath, listed
+from surropt.core.methods.options import Duration, Method, StudyPath, listed
 from surropt.core.spelling import ZERO_PADDED, Code, as_number, is_word
 from surropt.core.variables import Categorical, Integer, Ordered, Real, Value, Variable, last_on_grid
 from surropt.evaluation.deck import one_or_more
-from surropt.evaluation.logs import Regex
+from surropt.evaluation.reading.logs import Regex
 
 _MOST_STEPS = 1e14  # with more, a float could not tell every step from the next
 

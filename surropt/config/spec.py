@@ -20,10 +20,11 @@ from surropt.config.yaml_file import Document, read_yaml
 from surropt.convergence.base import ChecksProblem
 from surropt.convergence.max_cost import MaxCost
 from surropt.convergence.max_evaluations import MaxEvaluations
-from surropt.core import limits, registry
-from surropt.core.abilities import offers
+from surropt.core import limits
 from surropt.core.as_built import as_built
 from surropt.core.errors import InputError, Location, did_you_mean
+from surropt.core.methods import registry
+from surropt.core.methods.abilities import offers
 from surropt.core.problem import Problem
 from surropt.core.region import allowed_points, every_point
 from surropt.core.variables import Design, Real

@@ -12,9 +12,9 @@ from pydantic import BaseModel, ValidationError
 from surropt.config.guard import guarded
 from surropt.config.validation import complain_of, unknown_key, validate
 from surropt.config.yaml_file import Document
-from surropt.core import registry
-from surropt.core.blame import described
 from surropt.core.errors import InputError, Location, SurroptError
+from surropt.core.methods import registry
+from surropt.core.methods.blame import described
 from surropt.surrogates.base import Surrogate
 
 DEFAULT_METHODS = {

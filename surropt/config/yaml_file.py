@@ -13,7 +13,7 @@ import yaml
 from surropt.config.codes import keep_spelling
 from surropt.core import limits
 from surropt.core.errors import Complaint, InputError, Location, shorten
-from surropt.core.text import decode, read_bytes
+from surropt.core.system.text import decode, read_bytes
 
 _WORDS: dict[str, Any] = {
     **dict.fromkeys(("", "~", "null", "Null", "NULL")),

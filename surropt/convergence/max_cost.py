@@ -5,7 +5,7 @@ from __future__ import annotations
 from pydantic import Field
 
 from surropt.convergence.base import Progress
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 
 
 class MaxCost(Method):

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pydantic import Field
 
 from surropt.convergence.base import Progress
+from surropt.core.methods.options import Duration, Method
 from surropt.core.numbers import format_duration
-from surropt.core.options import Duration, Method
 
 
 class MaxTime(Method):

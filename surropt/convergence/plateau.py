@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.convergence.base import Progress
-from surropt.core.ties import is_flat, is_plateau, tied_with
+from surropt.core.results.ties import is_flat, is_plateau, tied_with
 
 _MOST_TIES = 200  # a study without a budget must end some time
 

@@ -8,8 +8,8 @@ from pydantic import Field
 from surropt.convergence.base import Progress
 from surropt.convergence.plateau import giving_up, on_plateau
 from surropt.core.arrays import Array, Mask
-from surropt.core.options import Method
-from surropt.core.pareto import hypervolume, is_nondominated
+from surropt.core.methods.options import Method
+from surropt.core.results.pareto import hypervolume, is_nondominated
 
 _FEWEST_FOR_SPREAD = 5
 

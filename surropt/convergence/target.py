@@ -10,8 +10,8 @@ from pydantic import Field, StrictFloat, ValidationError, ValidatorFunctionWrapH
 
 from surropt.convergence.base import Progress
 from surropt.core.errors import did_you_mean
+from surropt.core.methods.options import Method
 from surropt.core.numbers import format_value
-from surropt.core.options import Method
 from surropt.core.problem import Problem
 
 

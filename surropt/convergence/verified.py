@@ -10,7 +10,7 @@ from pydantic import Field
 from surropt.convergence.base import Progress
 from surropt.convergence.plateau import giving_up, is_first_level, on_plateau
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.core.problem import Problem
 
 

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array, Mask
-from surropt.core.constraints import Constraint
-from surropt.core.expressions import Expression, ExpressionError
+from surropt.core.formulas.constraints import Constraint
+from surropt.core.formulas.expressions import Expression, ExpressionError
+from surropt.core.formulas.vectors import is_compound
 from surropt.core.problem import Assessment, Problem
 from surropt.core.variables import Design
-from surropt.core.vectors import is_compound
 
 _FEWEST_RUNS = 50  # for fewer, making the columns takes longer than it saves
 # These may give an integer or a truth value for one run, where a column would hold a float.

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from surropt.core.expressions import Expression, ExpressionError
+from surropt.core.formulas.expressions import Expression, ExpressionError
+from surropt.core.formulas.vectors import PerCase
 from surropt.core.space import Space
 from surropt.core.variables import Design, Value
-from surropt.core.vectors import PerCase
 
 CASE = "case"  # the constant that holds each case's name
 

@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from surropt.core.constraints import Constraint
 from surropt.core.distributions import Randomness
-from surropt.core.expressions import Expression
+from surropt.core.formulas.constraints import Constraint
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.statistics import Statistic, statistics_in
+from surropt.core.formulas.vectors import PerCase, VectorError, elements, is_compound
 from surropt.core.load_cases import CaseSpace, LoadCase, cases_named, over_cases
 from surropt.core.numbers import format_value
 from surropt.core.space import Space
-from surropt.core.statistics import Statistic, statistics_in
 from surropt.core.variables import Value
-from surropt.core.vectors import PerCase, VectorError, elements, is_compound
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
-from surropt.core.conditions import Condition
-from surropt.core.constraints import Constraint
-from surropt.core.expressions import Expression
+from surropt.core.formulas.conditions import Condition
+from surropt.core.formulas.constraints import Constraint
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.vectors import stacked
 from surropt.core.spelling import Code, Spelled, as_number
 from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable
-from surropt.core.vectors import stacked
 
 _MOST_LISTED = 200_000  # designs; listing more would take seconds
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Protocol
 
 from surropt.core.errors import Complaint
+from surropt.core.formulas.vectors import Vector
 from surropt.core.problem import Problem
 from surropt.core.variables import Design, Value
-from surropt.core.vectors import Vector
 from surropt.execution.base import Command
 
 

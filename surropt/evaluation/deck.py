@@ -11,17 +11,17 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from surropt.core.errors import Complaint, Location
-from surropt.core.options import Method, StudyPath, listed, study_folder
+from surropt.core.methods.options import Method, StudyPath, listed, study_folder
 from surropt.core.problem import Problem
 from surropt.core.variables import Value
-from surropt.evaluation import files as disk
 from surropt.evaluation.base import Case, Inspection, RunFailure
-from surropt.evaluation.inspection import inspect_texts
-from surropt.evaluation.log_rules import LogEntry, LogRule, check_logs
-from surropt.evaluation.placeholders import Text, resolved
-from surropt.evaluation.provenance import RunFiles, note_brought
-from surropt.evaluation.rules import RESULTS
-from surropt.evaluation.scripts import mentions_parameters, scripts_in
+from surropt.evaluation.inputs import files as disk
+from surropt.evaluation.inputs.inspection import inspect_texts
+from surropt.evaluation.inputs.placeholders import Text, resolved
+from surropt.evaluation.inputs.scripts import mentions_parameters, scripts_in
+from surropt.evaluation.reading.log_rules import LogEntry, LogRule, check_logs
+from surropt.evaluation.reading.provenance import RunFiles, note_brought
+from surropt.evaluation.reading.rules import RESULTS
 from surropt.evaluation.suspicions import unfilled_placeholders
 from surropt.execution.processes import MARK
 from surropt.execution.script import PRIVATE, STDERR, STDOUT

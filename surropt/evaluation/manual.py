@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from surropt.core.errors import InputError
-from surropt.core.options import Method, listed
+from surropt.core.methods.options import Method, listed
 from surropt.evaluation.base import Case
-from surropt.evaluation.rules import OptionalRule
+from surropt.evaluation.reading.rules import OptionalRule
 from surropt.execution.base import Command
 
 HOW_TO_RUN = (

@@ -13,17 +13,17 @@ from pathlib import Path
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from surropt.core.errors import shorten
-from surropt.core.options import study_folder
+from surropt.core.formulas.vectors import Vector
+from surropt.core.methods.options import study_folder
 from surropt.core.problem import Problem
 from surropt.core.variables import Value
-from surropt.core.vectors import Vector
 from surropt.evaluation import runner
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.deck import DeckEvaluator
-from surropt.evaluation.files import digest, fingerprint
-from surropt.evaluation.outputs import collect_outputs, explain_outputs
-from surropt.evaluation.placeholders import values_of
-from surropt.evaluation.rules import OptionalRule
+from surropt.evaluation.inputs.files import digest, fingerprint
+from surropt.evaluation.inputs.placeholders import values_of
+from surropt.evaluation.reading.outputs import collect_outputs, explain_outputs
+from surropt.evaluation.reading.rules import OptionalRule
 from surropt.evaluation.signatures import Signature
 from surropt.evaluation.suspicions import unused_variables
 from surropt.execution.base import Command

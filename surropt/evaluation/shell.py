@@ -9,16 +9,16 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from surropt.core.errors import Location
+from surropt.core.formulas.vectors import Vector
 from surropt.core.problem import Problem
 from surropt.core.variables import Value
-from surropt.core.vectors import Vector
 from surropt.evaluation.base import Case, Inspection, Reading
 from surropt.evaluation.deck import DeckEvaluator, ShellText, one_or_more
-from surropt.evaluation.files import digest
-from surropt.evaluation.outputs import collect_outputs, explain_outputs
-from surropt.evaluation.placeholders import Text, values_of
-from surropt.evaluation.quoting import splice
-from surropt.evaluation.rules import OptionalRule
+from surropt.evaluation.inputs.files import digest
+from surropt.evaluation.inputs.placeholders import Text, values_of
+from surropt.evaluation.inputs.quoting import splice
+from surropt.evaluation.reading.outputs import collect_outputs, explain_outputs
+from surropt.evaluation.reading.rules import OptionalRule
 from surropt.evaluation.suspicions import unused_variables
 from surropt.execution.base import Command
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from surropt.core.expressions import ExpressionError
+from surropt.core.formulas.expressions import ExpressionError
 from surropt.core.problem import Problem
-from surropt.evaluation.files import text_start, tidy, walk
-from surropt.evaluation.formats import FormatError
-from surropt.evaluation.placeholders import Text
+from surropt.evaluation.inputs.files import text_start, tidy, walk
+from surropt.evaluation.inputs.formats import FormatError
+from surropt.evaluation.inputs.placeholders import Text
 
 
 def unused_variables(problem: Problem, passed_on: Collection[str], route: str) -> Iterator[str]:

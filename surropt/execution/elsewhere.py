@@ -6,8 +6,8 @@ import contextlib
 import os
 from pathlib import Path
 
-from surropt.core import heartbeat
 from surropt.core.numbers import format_duration
+from surropt.core.system import heartbeat
 from surropt.execution.base import Exit, Job
 from surropt.execution.processes import GRACE
 from surropt.execution.script import PRIVATE, read_exit

@@ -17,8 +17,8 @@ from dataclasses import dataclass, replace
 import psutil
 from pydantic import Field
 
+from surropt.core.methods.options import Method
 from surropt.core.numbers import format_duration
-from surropt.core.options import Method
 from surropt.execution.base import Command, Exit, Handle, Job
 from surropt.execution.elsewhere import JobElsewhere
 from surropt.execution.processes import Census, Ending, Tree, is_alive

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from surropt.core.atomic import replace_text
+from surropt.core.system.atomic import replace_text
 from surropt.execution.base import Job
 from surropt.execution.script import PRIVATE
 from surropt.execution.wrapper import Start

@@ -19,8 +19,8 @@ from surropt.core.errors import InputError, did_you_mean, shorten
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Real, Variable
 from surropt.fitting.input_columns import default_inputs, say_left_out
-from surropt.study.element_columns import as_cells, element_columns
 from surropt.study.ledger import Ledger
+from surropt.study.reporting.element_columns import as_cells, element_columns
 from surropt.surrogates.base import TrainingData
 from surropt.tables import Column, Numbers, Table, label, read_column, refuse, successful
 

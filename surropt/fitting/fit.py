@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from surropt.config.spec import Spec
 from surropt.config.stages import surrogate_from
-from surropt.core.abilities import offers
 from surropt.core.errors import InputError
-from surropt.core.threads import one_blas_thread
+from surropt.core.methods.abilities import offers
+from surropt.core.system.threads import one_blas_thread
 from surropt.fitting.dataset import LEAST_ROWS, Dataset, from_study, from_table
 from surropt.fitting.large_tables import FitTogether, Sample, fit_within, most_rows
 from surropt.fitting.model_file import Fit, extent

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from surropt.core.abilities import noise_in, offers
 from surropt.core.arrays import Array, Indices
+from surropt.core.methods.abilities import noise_in, offers
 from surropt.surrogates.base import HasMean, LimitsRows, Model, Surrogate, TrainingData
 from surropt.surrogates.engine.kernels import embed
 from surropt.surrogates.kriging import Kriging

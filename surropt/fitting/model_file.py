@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from surropt.config.stages import surrogate_from
-from surropt.core import registry
 from surropt.core.arrays import Array
-from surropt.core.atomic import replace_text
 from surropt.core.errors import InputError
+from surropt.core.methods import registry
 from surropt.core.space import Space
-from surropt.core.text import decode, read_bytes
-from surropt.core.threads import one_blas_thread
+from surropt.core.system.atomic import replace_text
+from surropt.core.system.text import decode, read_bytes
+from surropt.core.system.threads import one_blas_thread
 from surropt.core.variables import Categorical, Integer, Ordered, Real, Variable
 from surropt.fitting.consent import require_consent
 from surropt.surrogates import codec

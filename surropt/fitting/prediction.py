@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surropt.core.space import Space
-from surropt.core.threads import one_blas_thread
+from surropt.core.system.threads import one_blas_thread
 from surropt.core.variables import Real
 from surropt.fitting.model_file import Fit
 from surropt.store.csv_writer import Rows

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from surropt.core.arrays import Array, Mask
-from surropt.core.expressions import Expression
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.vectors import PerCase, Vector, elements, is_compound
 from surropt.core.problem import Problem
 from surropt.core.space import Space
-from surropt.core.vectors import PerCase, Vector, elements, is_compound
 from surropt.surrogates.base import Model, Surrogate, TrainingData
 
 if TYPE_CHECKING:

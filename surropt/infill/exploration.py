@@ -8,7 +8,7 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.region import allowed_points, is_fresh
-from surropt.core.ties import is_flat, is_plateau
+from surropt.core.results.ties import is_flat, is_plateau
 from surropt.infill.base import Response, SearchState
 
 _CANDIDATES = 2000

@@ -9,7 +9,7 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
-from surropt.core.repeats import Repeats
+from surropt.core.results.repeats import Repeats
 from surropt.infill.base import SearchState
 
 _SUSPICIOUS = 1e-2  # a model's noise over the response's spread
@@ -48,7 +48,7 @@ def _contender(state: SearchState, x: Array, repeats: Repeats) -> Array | None:
 
 
 def _looks_noisy(state: SearchState) -> bool:
-    from surropt.infill.modelling import Modeller  # scipy is slow to load
+    from surropt.infill.models.modelling import Modeller  # scipy is slow to load
 
     # On a copy, so that looking does not change what the infill proposes.
     state = dataclasses.replace(state, memory=copy.deepcopy(state.memory), rng=copy.deepcopy(state.rng))

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.infill.acquisition import Outlook, total
 from surropt.infill.base import Proposal
-from surropt.infill.boundary import boundary_points
-from surropt.infill.maximise import Box, Maximiser
+from surropt.infill.criteria.acquisition import Outlook, total
+from surropt.infill.criteria.boundary import boundary_points
+from surropt.infill.criteria.maximise import Box, Maximiser
 
 
 def with_forecast(outlook: Outlook, x: Array, optimum: bool = False) -> Proposal:

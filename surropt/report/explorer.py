@@ -6,13 +6,13 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from surropt.core.constraints import Constraint
+from surropt.core.formulas.constraints import Constraint
 from surropt.core.problem import Assessment, Problem
 from surropt.report import charts
 from surropt.report.answer import Record
 from surropt.store.history import FAILURES
 from surropt.study.ledger import Ledger
-from surropt.study.standings import why_infeasible
+from surropt.study.reporting.standings import why_infeasible
 
 _ELEMENT = re.compile(r"^\((.*)\)\[\d+\]$")  # as `Constraint.element` names one
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from surropt.config.spec import Spec
 from surropt.core.arrays import Array
-from surropt.core.vectors import is_compound
+from surropt.core.formulas.vectors import is_compound
 from surropt.fitting.dataset import Dataset
 from surropt.fitting.fit import Task
 from surropt.fitting.model_file import Fit

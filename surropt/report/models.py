@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.outliers import huge
+from surropt.core.results.outliers import huge
 from surropt.core.space import Space
 from surropt.infill.base import Response, SearchState
-from surropt.infill.beliefs import Belief
+from surropt.infill.models.beliefs import Belief
 from surropt.report.fits import StudyFits
 from surropt.surrogates.pass_or_fail import PassOrFail
 from surropt.surrogates.subset import part_of

@@ -16,7 +16,7 @@ from plotly.offline import get_plotlyjs
 
 from surropt.config.spec import Spec
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, format_duration, format_value
-from surropt.core.threads import one_blas_thread
+from surropt.core.system.threads import one_blas_thread
 from surropt.report import (
     answer,
     charts,
@@ -31,10 +31,10 @@ from surropt.report.explorer import explorer
 from surropt.report.fits import StudyFits
 from surropt.report.models import appraise
 from surropt.store.lock import holder
-from surropt.study import results
 from surropt.study.calibration.notation import with_deviation
 from surropt.study.ledger import Ledger
-from surropt.study.search_state import search_state
+from surropt.study.planning.search_state import search_state
+from surropt.study.reporting import results
 from surropt.study.workspace import Workspace
 
 _MOST_ROWS_APART = 200  # in a longer table some values are close by chance, and nobody compares them by eye

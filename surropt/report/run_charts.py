@@ -12,7 +12,7 @@ import moocore
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.pareto import is_nondominated
+from surropt.core.results.pareto import is_nondominated
 from surropt.report import charts
 from surropt.report.charts import (
     BLUE,

@@ -6,7 +6,7 @@ from surropt.core.numbers import digits_apart, format_value
 from surropt.core.problem import Problem
 from surropt.report.answer import Record
 from surropt.study.ledger import Ledger
-from surropt.study.margins import constraint_margins
+from surropt.study.reporting.margins import constraint_margins
 
 _ALL_DIGITS = 15  # a bound or a limit is shown as it was written
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.errors import shorten
-from surropt.core.vectors import PerCase, Vector, elementwise, is_compound
+from surropt.core.formulas.vectors import PerCase, Vector, elementwise, is_compound
 from surropt.report.charts import (
     BLUE,
     GREEN,

@@ -6,7 +6,7 @@ import contextlib
 import time
 from pathlib import Path
 
-from surropt.core.atomic import replace_text
+from surropt.core.system.atomic import replace_text
 from surropt.report.page import render, without_reloading
 from surropt.store.lock import holder
 from surropt.study.workspace import Workspace

@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field
 from surropt.core import limits
 from surropt.core.arrays import Array
 from surropt.core.errors import did_you_mean
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.core.space import Space
 from surropt.core.variables import Integer, Real, Variable
 from surropt.sampling import doe

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from surropt.core.abilities import offers
 from surropt.core.arrays import Array
 from surropt.core.errors import StudyError
+from surropt.core.methods.abilities import offers
 from surropt.core.region import SAME_POINT, distinct, is_fresh, spread_points
 from surropt.core.space import Space
 from surropt.sampling.base import HasSize, Sampler

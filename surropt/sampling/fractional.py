@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.core.space import Space
 from surropt.sampling import doe
 from surropt.sampling.generators import base_factors, check_generators, find_generators

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.spatial import KDTree
 
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.core.space import Space
 from surropt.sampling.latin import farthest_first, latin_points
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.core.space import Space
 from surropt.sampling.latin import farthest_first, latin_points, pairs_are_affordable, squared_distances
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.core.space import Space
 
 

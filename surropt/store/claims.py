@@ -13,7 +13,7 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 
-from surropt.core import heartbeat
+from surropt.core.system import heartbeat
 
 _RELEASED = "released"
 _WIDTH = 12  # of the second line, which is overwritten in place

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from surropt.core.vectors import is_compound
+from surropt.core.formulas.vectors import is_compound
 from surropt.store.journal import Event
 from surropt.store.records import (
     FAILURES,

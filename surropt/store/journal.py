@@ -13,8 +13,8 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from surropt.core.atomic import replacing, sync
 from surropt.core.errors import InputError, StudyError
+from surropt.core.system.atomic import replacing, sync
 from surropt.store.vector_files import VectorFiles
 
 VERSION = 2

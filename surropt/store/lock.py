@@ -18,8 +18,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from surropt.core import heartbeat
 from surropt.core.errors import StudyError
+from surropt.core.system import heartbeat
 from surropt.store.claims import Claim, OwnClaim, latest_claim
 from surropt.store.folder import StudyFolder
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from surropt.core.formulas.vectors import PerCase
 from surropt.core.variables import Design
-from surropt.core.vectors import PerCase
 from surropt.store.journal import Event
 
 STATUSES = ("ok", "failed", "timeout", "interrupted", "running", "excluded")

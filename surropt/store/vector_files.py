@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.atomic import sync
-from surropt.core.vectors import PerCase, Vector
+from surropt.core.formulas.vectors import PerCase, Vector
+from surropt.core.system.atomic import sync
 
 _LONGEST_INLINE = 50  # elements: about a kilobyte of text
 

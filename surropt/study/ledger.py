@@ -12,9 +12,9 @@ import numpy as np
 from surropt.convergence.base import Progress
 from surropt.core.arrays import Array
 from surropt.core.batch import assess_all
-from surropt.core.pareto import is_nondominated
+from surropt.core.formulas.vectors import VectorError, is_compound
 from surropt.core.problem import Assessment, Problem
-from surropt.core.vectors import VectorError, is_compound
+from surropt.core.results.pareto import is_nondominated
 from surropt.store import journal
 from surropt.store.folder import StudyFolder
 from surropt.store.history import History, Run

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from surropt.core.vectors import PerCase, Vector
+from surropt.core.formulas.vectors import PerCase, Vector
 from surropt.store.records import Run
 
 Lengths = dict[tuple[str | None, str], int]  # by fidelity and output

@@ -17,17 +17,18 @@ from surropt.evaluation.manual import HOW_TO_RUN
 from surropt.store.csv_writer import Rows
 from surropt.store.folder import StudyFolder
 from surropt.store.lock import StudyBusy, holder, locked, note_driving
-from surropt.study import exporting, relay, results, telling
-from surropt.study.driver import Driver, Watcher, stop_reason
-from surropt.study.edits import IncompatibleEdit, reconcile
-from surropt.study.imports import import_data
-from surropt.study.interrupts import sigterm_advice
+from surropt.study.editing.edits import IncompatibleEdit, reconcile
+from surropt.study.exchange import relay, telling
+from surropt.study.exchange.imports import import_data
+from surropt.study.exchange.requests import Request, carry_out, designs_of, is_manual, packed
 from surropt.study.ledger import Ledger
-from surropt.study.moves import PoolsAfterMove
-from surropt.study.opening import queue_given_designs
-from surropt.study.requests import Request, carry_out, designs_of, is_manual, packed
-from surropt.study.runner import Runner
-from surropt.study.trial import setup_warnings
+from surropt.study.planning.opening import queue_given_designs
+from surropt.study.reporting import exporting, results
+from surropt.study.running.driver import Driver, Watcher, stop_reason
+from surropt.study.running.interrupts import sigterm_advice
+from surropt.study.running.moves import PoolsAfterMove
+from surropt.study.running.runner import Runner
+from surropt.study.running.trial import setup_warnings
 from surropt.study.writer import Writer
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.surrogates.base import Model, TrainingData
 
 _MOST_ROWS = 2_000  # each member keeps a square matrix, and 3,000 rows took over 1 GB

@@ -1,17 +1,14 @@
-"""Built-in models as JSON values. Their class and field names are therefore part of the saved-model format."""
+"""Built-in models as JSON values. `tags` lists the classes that can be saved."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
-import importlib
 import math
-import pkgutil
 from typing import Any
 
 import numpy as np
 
-_PACKAGE = "surropt.surrogates"
+from surropt.surrogates.tags import CLASSES, RENAMED_FIELDS, TAGS
 
 
 class ForeignModel(TypeError):
@@ -29,14 +26,15 @@ def encode(value: Any) -> Any:
         return {"float": str(value)}
     if value is None or isinstance(value, int | float | str):
         return value
-    if dataclasses.is_dataclass(value) and type(value).__module__.startswith(f"{_PACKAGE}."):
-        fields = {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value) if field.init}
-        return {"class": type(value).__name__, "fields": fields}
+    if tag := TAGS.get(type(value)):
+        saved_as = RENAMED_FIELDS.get(tag, {})
+        names = [field.name for field in dataclasses.fields(value) if field.init]
+        return {"class": tag, "fields": {saved_as.get(name, name): encode(getattr(value, name)) for name in names}}
     raise ForeignModel(type(value).__name__)
 
 
 def decode(value: Any) -> Any:
-    """Builds only this package's dataclasses, so a model file cannot run code."""
+    """Builds only the tagged classes, so a model file cannot run code."""
     if isinstance(value, list):
         return tuple(decode(item) for item in value)
     if not isinstance(value, dict):
@@ -47,15 +45,6 @@ def decode(value: Any) -> Any:
         )
     if "float" in value:
         return float(value["float"])
-    return _classes()[value["class"]](**{name: decode(field) for name, field in value["fields"].items()})
-
-
-@functools.cache
-def _classes() -> dict[str, type]:
-    classes: dict[str, type] = {}
-    for found in pkgutil.walk_packages(importlib.import_module(_PACKAGE).__path__, f"{_PACKAGE}."):
-        for name, item in vars(importlib.import_module(found.name)).items():
-            if isinstance(item, type) and dataclasses.is_dataclass(item) and item.__module__ == found.name:
-                assert name.startswith("_") or name not in classes, f"two model classes are called {name}"
-                classes[name] = item
-    return classes
+    tag = value["class"]
+    in_code = {saved: name for name, saved in RENAMED_FIELDS.get(tag, {}).items()}
+    return CLASSES[tag](**{in_code.get(saved, saved): decode(field) for saved, field in value["fields"].items()})

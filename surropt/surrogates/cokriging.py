@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.surrogates.base import Model, TrainingData
 from surropt.surrogates.levels import fit_levels
 from surropt.surrogates.selection.single import KEPT_POINTS

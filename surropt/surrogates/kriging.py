@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.engine.direct_search import genetic_start, pattern_search
 from surropt.surrogates.engine.estimation import Penalty, estimate, length_prior, usual_starts
@@ -29,7 +29,7 @@ Search = Annotated[
     Field(description="How the likelihood is maximised: by its gradient, or by pattern search from a genetic start."),
 ]
 _DEGREES = {"ordinary": 0, "linear": 1, "quadratic": 2}
-# The size of a fit, from timings by benchmarks/large_tables.py.
+# The size of a fit, from timings by python -m benchmarks large-tables.
 _GRADIENT_ROWS, _USUAL_INPUTS = 1_200, 8  # one gradient search with a radial kernel takes up to ten seconds
 _PATTERN_WORK, _PRODUCT_WORK = 4, 4  # how many times slower these are
 _ROWS_PER_WORK = 0.4  # the time grows as the rows to the power 2.5

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.engine.kernels import indicators
 from surropt.surrogates.engine.trend import Trend, polynomial_trend

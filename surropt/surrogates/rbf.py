@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.engine.kernels import embed
 from surropt.surrogates.engine.likelihood import standardise

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surropt.core.abilities import noise_in, offers
 from surropt.core.arrays import Array
+from surropt.core.methods.abilities import noise_in, offers
 from surropt.surrogates.base import LeavesOneOut, Model, Surrogate, TrainingData
 
 _FOLDS = 5

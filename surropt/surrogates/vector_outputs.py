@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
-from surropt.core.vectors import PerCase, Vector, VectorError, is_compound
+from surropt.core.formulas.vectors import PerCase, Vector, VectorError, is_compound
 from surropt.surrogates.selection.transforms import Target
 from surropt.surrogates.warps import Warp
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from surropt.core.errors import InputError
-from surropt.core.text import decode, read_bytes, stream_lines
+from surropt.core.system.text import decode, read_bytes, stream_lines
 from surropt.tables import workbook
 from surropt.tables.body import Body
 from surropt.tables.header import HEADER_WITHIN, Header, Wanted, candidates, named_table

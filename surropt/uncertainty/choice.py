@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from surropt.core.arrays import Array
+from surropt.core.formulas.statistics import Statistic
 from surropt.core.region import is_fresh
-from surropt.core.statistics import Statistic
 from surropt.core.variables import Design
 from surropt.surrogates.selection.models import Group
 from surropt.uncertainty.measures import log_influence

@@ -15,12 +15,12 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from surropt.core.arrays import Array, Indices
-from surropt.core.constraints import Constraint
-from surropt.core.expressions import Expression, statistic_key
+from surropt.core.formulas.constraints import Constraint
+from surropt.core.formulas.expressions import Expression, statistic_key
+from surropt.core.formulas.statistics import Statistic
+from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
 from surropt.core.region import allowed_points, pull_inside
-from surropt.core.statistics import Statistic
-from surropt.core.vectors import elements
 from surropt.uncertainty.measures import log_odds, measure
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sampling import Mixture, Samples

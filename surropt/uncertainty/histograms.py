@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.expressions import Expression
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.statistics import statistics_in
+from surropt.core.formulas.vectors import element_names, elements
 from surropt.core.problem import Problem
-from surropt.core.statistics import statistics_in
-from surropt.core.vectors import element_names, elements
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sampling import Mixture
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import logit
 
 from surropt.core.arrays import Array
-from surropt.core.statistics import Statistic
+from surropt.core.formulas.statistics import Statistic
 from surropt.uncertainty.measures import measure
 from surropt.uncertainty.model import SolverModel
 from surropt.uncertainty.propagation import Builds, Propagation

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, log_ndtr, logsumexp
 
 from surropt.core.arrays import Array
-from surropt.core.statistics import Statistic
+from surropt.core.formulas.statistics import Statistic
 from surropt.uncertainty.sampling import Samples
 
 _MOST_UNDEFINED = 0.01  # the share of builds in which a formula may have no value, as in the far tails of a model

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
+from surropt.core.formulas.vectors import elements, is_compound
 from surropt.core.space import Space
 from surropt.core.variables import Design
-from surropt.core.vectors import elements, is_compound
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.pass_or_fail import PassChance, PassOrFail
 from surropt.surrogates.selection.forms import FIRM

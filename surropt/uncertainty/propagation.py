@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array, Indices
+from surropt.core.formulas.statistics import Spreads, Statistic
+from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
 from surropt.core.space import Space
-from surropt.core.statistics import Spreads, Statistic
 from surropt.core.variables import Real
-from surropt.core.vectors import elements
 from surropt.surrogates.vector_outputs import VectorOutput
 from surropt.uncertainty.model import SolverModel
 from surropt.uncertainty.sampling import Mixture, towards

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.pareto import is_nondominated
+from surropt.core.results.pareto import is_nondominated
 from surropt.uncertainty.design import (
     POOL_SLACK,
     Goal,

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.expressions import STATISTICS, Expression
-from surropt.core.pareto import is_nondominated
+from surropt.core.formulas.expressions import STATISTICS, Expression
+from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
+from surropt.core.results.pareto import is_nondominated
 from surropt.core.space import Space
 from surropt.core.variables import Design, Real
-from surropt.core.vectors import elements
 from surropt.uncertainty.choice import Relevance, by_relative_error, next_run, weighted
 from surropt.uncertainty.design import POOL_SLACK, Goal, Landscape, improved, random_designs, ranked, single_goal
 from surropt.uncertainty.frame import frame

@@ -15,7 +15,7 @@ from scipy.linalg import solve_triangular
 
 from surropt.core.arrays import Array
 from surropt.core.distributions import Randomness
-from surropt.core.statistics import Statistic
+from surropt.core.formulas.statistics import Statistic
 from surropt.uncertainty.intervals import plausible_columns
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sampling import Mixture

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.constraints import Constraint
+from surropt.core.formulas.constraints import Constraint
+from surropt.core.formulas.statistics import Spreads, Statistic, statistics_in
+from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
-from surropt.core.statistics import Spreads, Statistic, statistics_in
 from surropt.core.variables import Design
-from surropt.core.vectors import elements
 from surropt.uncertainty.choice import next_run
 from surropt.uncertainty.histograms import histograms
 from surropt.uncertainty.intervals import Estimate, outcomes_at

@@ -11,7 +11,7 @@ import pytest
 
 from surropt.config.problem import ProblemBuilder
 from surropt.config.yaml_file import parse_yaml
-from surropt.core.expressions import Expression
+from surropt.core.formulas.expressions import Expression
 from surropt.core.region import allowed_points, distinct, every_point, is_used_up
 from surropt.tables import DesignReader, read_table
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 from product import PROGRAM, Project
 
-from surropt.core.atomic import replace_text, replacing
+from surropt.core.system.atomic import replace_text, replacing
 
 
 def test_a_kill_while_writing_leaves_the_old_file(tmp_path):

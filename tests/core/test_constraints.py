@@ -3,8 +3,8 @@ import math
 
 import pytest
 
-from surropt.core.constraints import parse_constraints
-from surropt.core.expressions import ExpressionError
+from surropt.core.formulas.constraints import parse_constraints
+from surropt.core.formulas.expressions import ExpressionError
 
 CONSTANTS = {"top": 2, "favourite": "ti"}
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from surropt.core import limits
-from surropt.core.expressions import Expression, ExpressionError
+from surropt.core.formulas.expressions import Expression, ExpressionError
 
 PYTHON = vars(math) | {"abs": abs, "min": min, "max": max, "round": round, "int": int}
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from surropt.core.outliers import far_below, far_outliers, repeated
+from surropt.core.results.outliers import far_below, far_outliers, repeated
 
 ORDINARY = [0.41, 0.73, 0.52, 0.66, 0.45, 0.58]
 pytestmark = pytest.mark.filterwarnings("error")

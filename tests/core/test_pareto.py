@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from surropt.core.pareto import hypervolume, is_nondominated, reference_point
+from surropt.core.results.pareto import hypervolume, is_nondominated, reference_point
 
 
 @pytest.mark.parametrize("objectives", [1, 2, 3, 4, 6])

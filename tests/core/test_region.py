@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from surropt.core.constraints import parse_constraints
+from surropt.core.formulas.constraints import parse_constraints
 from surropt.core.region import allowed_points, distinct, every_point, is_fresh, pull_inside, spread_points
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Integer, Real

@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from surropt.core.errors import InputError
-from surropt.core.registry import SAMPLER, STOPPER, create, find, installed, options_of
+from surropt.core.methods.registry import SAMPLER, STOPPER, create, find, installed, options_of
 from surropt.sampling.lhs import LatinHypercube
 
 PLUGIN = '''

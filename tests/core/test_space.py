@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from surropt.core.constraints import parse_constraints
-from surropt.core.expressions import Expression
+from surropt.core.formulas.constraints import parse_constraints
+from surropt.core.formulas.expressions import Expression
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Integer, Ordered, Real
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from surropt.config.spec import problem_of
-from surropt.core.expressions import Expression
-from surropt.core.vectors import PerCase, Vector, VectorError, element_names, elements
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.vectors import PerCase, Vector, VectorError, element_names, elements
 
 T = np.array([3.0, 0.5, 0.5, 2.0])
 VALUES = {

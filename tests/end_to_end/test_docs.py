@@ -11,8 +11,9 @@ import sys
 from pathlib import Path
 
 import pytest
-import reference
 from product import ROOT, surropt
+
+from benchmarks import reference
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("case_studies/**/README.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```$", re.MULTILINE | re.DOTALL)

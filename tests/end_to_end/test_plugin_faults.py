@@ -10,8 +10,8 @@ from product import ROOT, Project, awk
 
 from surropt import plugin
 from surropt.config.spec import load_spec
-from surropt.core.abilities import noise_in
-from surropt.study.search_state import search_state
+from surropt.core.methods.abilities import noise_in
+from surropt.study.planning.search_state import search_state
 from surropt.study.workspace import Workspace
 
 GOOD = """

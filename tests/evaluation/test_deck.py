@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from surropt.evaluation import files
 from surropt.evaluation.base import RunFailure
+from surropt.evaluation.inputs import files
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16"])

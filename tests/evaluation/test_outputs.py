@@ -3,8 +3,8 @@ import tracemalloc
 
 import pytest
 
-from surropt.evaluation import logs, objects
 from surropt.evaluation.base import RunFailure
+from surropt.evaluation.reading import logs, objects
 
 VECTORS = "# Time\t(v_x v_y)\tmax(p)\n1\t(1.5 2.5)\t7\n2\t(3.5 -4.5)\t8\n"
 SU2 = '"Inner_Iter",    "rms[Rho]"    ,       "CD"       \n   0,  -1.5,   0.5\n   1,  -2.5,   0.25\n'

@@ -5,8 +5,8 @@ import pytest
 
 from surropt.core.variables import Categorical, Integer, Ordered, Real
 from surropt.evaluation.base import RunFailure
-from surropt.evaluation.formats import Format
-from surropt.evaluation.placeholders import Text
+from surropt.evaluation.inputs.formats import Format
+from surropt.evaluation.inputs.placeholders import Text
 
 VALUES = {"x": 0.1 + 0.2, "n": 4, "m": "steel", "v(out)": 1.5, "a b": 2, "a:b": 3, "big": 123456789.0}
 

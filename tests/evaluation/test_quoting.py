@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from surropt.evaluation.base import RunFailure
-from surropt.evaluation.placeholders import Text
-from surropt.evaluation.quoting import splice
+from surropt.evaluation.inputs.placeholders import Text
+from surropt.evaluation.inputs.quoting import splice
 
 PIECES = [*" \t\n'\"$`\\*?;&|<>()#~={}!aé1-", "$(touch hit)", "`touch hit`", "$HOME", "\nEOF\n", "{{v}}"]
 PLACES = [

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
-from surropt.evaluation import logs
 from surropt.evaluation.base import EvidenceLost, RunFailure
+from surropt.evaluation.reading import logs
 from tests.product import Project
 
 OUT = {"f": {"file": "case/out"}}

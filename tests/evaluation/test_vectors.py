@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from surropt.core import limits
-from surropt.core.vectors import Vector
+from surropt.core.formulas.vectors import Vector
 from surropt.evaluation.base import RunFailure
 
 TABLE = "t,f\n0,1.5\n2,2.5\n5,4\n"

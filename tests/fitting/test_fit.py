@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 
@@ -8,7 +9,8 @@ from product import ROOT, Project, read_csv, surropt
 from sklearn.metrics import r2_score
 
 import surropt as api
-from surropt.core import registry
+from surropt.core.methods import registry
+from surropt.surrogates import codec, tags
 
 
 def truth(table):
@@ -120,3 +122,18 @@ def test_a_model_of_every_released_format_predicts_as_it_did(model):
     expected = pd.read_csv(model.with_suffix(".csv"))
     predicted = api.Predictor.load(model).predict(expected[["a", "b", "kind"]])
     pd.testing.assert_frame_equal(predicted, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_a_saved_model_opens_after_its_class_and_a_field_are_renamed(monkeypatch):
+    @dataclasses.dataclass
+    class Transform:
+        kind: str
+        shift: float
+        width: float
+
+    saved = {"class": "Warp", "fields": {"kind": "log", "origin": 2.0, "width": 3.0}}
+    monkeypatch.setitem(tags.CLASSES, "Warp", Transform)
+    monkeypatch.setitem(tags.TAGS, Transform, "Warp")
+    monkeypatch.setitem(tags.RENAMED_FIELDS, "Warp", {"shift": "origin"})
+    assert codec.decode(saved) == Transform("log", 2.0, 3.0)
+    assert codec.encode(Transform("log", 2.0, 3.0)) == saved

@@ -5,7 +5,7 @@ from product import surropt
 
 import surropt as api
 from surropt.config.stages import surrogate_from
-from surropt.core import registry
+from surropt.core.methods import registry
 from surropt.fitting.large_tables import UNDECLARED_ROWS, most_rows, spread_rows
 from surropt.surrogates.base import TrainingData
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from surropt.infill.hypervolume import exact_gain, sampled_gain, undominated_boxes
-from surropt.infill.normal import log_improvement, log_within
+from surropt.infill.criteria.hypervolume import exact_gain, sampled_gain, undominated_boxes
+from surropt.infill.criteria.normal import log_improvement, log_within
 
 
 def one(value):

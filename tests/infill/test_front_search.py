@@ -6,11 +6,11 @@ import moocore
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from simulated import simulate
 
+from benchmarks.harness.simulated import simulate
+from surropt.infill.criteria.hypervolume import exact_gain
 from surropt.infill.default.front import FrontSharing
 from surropt.infill.default.front_gain import Front, reference_beyond
-from surropt.infill.hypervolume import exact_gain
 from surropt.surrogates.warps import Warp
 
 

@@ -4,16 +4,16 @@ import dataclasses
 
 import numpy as np
 import pytest
-from simulated import simulate
 
+from benchmarks.harness.simulated import simulate
+from surropt.infill.criteria.maximise import Maximiser
 from surropt.infill.default.descent import Descent
 from surropt.infill.default.global_step import global_step
 from surropt.infill.default.local_step import geometry_step
 from surropt.infill.default.optimum import OptimumSearch
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.sharing import Sharing
-from surropt.infill.maximise import Maximiser
-from surropt.study.search_state import search_state
+from surropt.study.planning.search_state import search_state
 
 
 def searched(function, dimension, budget, constraints=0, bounds=(0, 1), enough=-np.inf, **sections):

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from product import BOWL, Project, awk, points, read_csv
 from scipy.spatial.distance import pdist
-from simulated import simulate
 
-from surropt.core.pareto import is_nondominated
-from surropt.infill import model_front
-from surropt.infill.acquisition import Outlook
-from surropt.infill.composite import Composite
-from surropt.infill.mpmo import balanced
-from surropt.study.search_state import search_state
+from benchmarks.harness.simulated import simulate
+from surropt.core.results.pareto import is_nondominated
+from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.models import model_front
+from surropt.infill.models.composite import Composite
+from surropt.infill.published.mpmo import balanced
+from surropt.study.planning.search_state import search_state
 from surropt.surrogates.warps import Warp
 
 INFILLS = [

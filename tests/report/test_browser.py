@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 from reports import MARKUP, SHAPES, filled
 from solvers import need
 
-from surropt.core.atomic import replace_text
+from surropt.core.system.atomic import replace_text
 from surropt.report.page import render
 from surropt.study.workspace import Workspace
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from surropt.core.constraints import parse_constraints
 from surropt.core.errors import StudyError
+from surropt.core.formulas.constraints import parse_constraints
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Integer, Real
 from surropt.sampling.factorial import Factorial

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from product import BOWL, GATE, Project, wait_until
 
-from surropt.core import atomic, heartbeat
+from surropt.core.system import atomic, heartbeat
 from surropt.execution.processes import is_alive
 from surropt.store.claims import OwnClaim, latest_claim
 from surropt.store.lock import StudyBusy, locked

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from surropt.core.vectors import Vector
-from surropt.study.edits import reconcile
+from surropt.core.formulas.vectors import Vector
+from surropt.study.editing.edits import reconcile
 from surropt.study.workspace import Workspace
 from surropt.study.writer import Writer
 

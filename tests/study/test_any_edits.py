@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from surropt import InputError, Study, StudyError
-from surropt.study.doubts import doubts
+from surropt.study.editing.doubts import doubts
 from surropt.study.workspace import Workspace
 
 # `t` and `load` arrive as arguments, and `gain` through parameters.json.

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from product import Project, read_csv
 from scipy.spatial.distance import cdist, pdist
-from simulated import simulate
 
-from surropt.study import results
-from surropt.study.second_opinion import widened
+from benchmarks.harness.simulated import simulate
+from surropt.study.reporting import results
+from surropt.study.reporting.second_opinion import widened
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.subset import informative_rows
 

@@ -1,13 +1,13 @@
 """Deviations of fitted parameters, against SciPy's curve_fit and NIST's certified values."""
 
-import calibration
 import numpy as np
 import pytest
 from fits import closing_in, with_runs
 from scipy.optimize import curve_fit
-from simulated import simulate
 
-from surropt.core.vectors import Vector
+from benchmarks.harness.simulated import simulate
+from benchmarks.problems import calibration
+from surropt.core.formulas.vectors import Vector
 from surropt.study.calibration.fit import fit_at
 from surropt.study.calibration.notation import with_deviation
 

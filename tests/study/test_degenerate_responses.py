@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from product import Project, awk, read_csv
 from scipy.spatial.distance import cdist, pdist
-from simulated import simulate
 
-from surropt.study import results
-from surropt.study.estimates import Estimates
-from surropt.study.search_state import search_state
+from benchmarks.harness.simulated import simulate
+from surropt.study.planning.search_state import search_state
+from surropt.study.reporting import results
+from surropt.study.reporting.estimates import Estimates
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 LARGEST = sys.float_info.max

@@ -8,7 +8,7 @@ from product import Project, awk
 
 from surropt.core.numbers import digits_apart, digits_for_range, format_value
 from surropt.core.spelling import spelled
-from surropt.study.digits import describe_objectives
+from surropt.study.reporting.digits import describe_objectives
 from surropt.study.workspace import Workspace
 
 CLOCK = {"x": {"bounds": [9192629000, 9192634000]}, "y": {"bounds": [0, 1]}}

@@ -10,7 +10,7 @@ from product import BOWL, Project, points, read_csv, wait_until
 from surropt import InputError, Study
 from surropt.store.inbox import Inbox
 from surropt.store.lock import locked
-from surropt.study.requests import Request, carry_out
+from surropt.study.exchange.requests import Request, carry_out
 from surropt.study.workspace import Workspace
 from surropt.study.writer import Writer
 

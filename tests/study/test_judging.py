@@ -5,7 +5,7 @@ import shutil
 import pytest
 from product import BOWL, ROOT, Project, read_csv, surropt
 
-from surropt.core import heartbeat
+from surropt.core.system import heartbeat
 
 UNIT = {"bounds": [0, 1]}
 DIVERGES = f"if [ {{{{run_id}}}} = 2 ]; then echo ERROR; echo f = -9; echo g = 7; else echo converged; {BOWL}; fi"

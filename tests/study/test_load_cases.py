@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from product import Project
 
-from surropt.core.vectors import PerCase, Vector
+from surropt.core.formulas.vectors import PerCase, Vector
 from surropt.study.workspace import Workspace
 
 LOG = "echo {{run_id}} {{case}} >> {{study_dir}}/jobs"

@@ -7,7 +7,7 @@ import pytest
 from product import Project, awk
 from scipy.optimize import nnls
 
-from surropt.study.multipliers import non_negative_least_squares
+from surropt.study.reporting.multipliers import non_negative_least_squares
 
 
 def sampled(folder, centre, constraints, formulas, **sections):

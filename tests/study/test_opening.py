@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from simulated import simulate
+
+from benchmarks.harness.simulated import simulate
 
 NAMES = [f"x{i}" for i in range(8)]
 BOX = {name: {"bounds": [0, 1]} for name in NAMES}

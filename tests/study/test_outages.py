@@ -3,7 +3,7 @@
 import pytest
 from product import BOWL, Project, awk, points
 
-from surropt.study.reasons import with_telling_line
+from surropt.study.running.reasons import with_telling_line
 
 LICENCE = "echo 'FlexNet Licensing error -15: cannot connect to license server' >&2; exit 1"
 

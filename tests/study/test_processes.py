@@ -8,8 +8,9 @@ import subprocess
 
 import psutil
 import pytest
-from kills import torment, warm_up
 from product import BOWL, PROGRAM, Project, points, wait_until
+
+from benchmarks.operation.kills import torment, warm_up
 
 # Each run notes its process id, and then waits until the test opens the gate.
 GATED = f"echo $$ >> {{{{study_dir}}}}/pids; until [ -e ../../../open ]; do sleep 0.02; done; {BOWL}"

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from product import Project, read_csv
-from simulated import simulate
 
-from surropt.core.vectors import PerCase, Vector
+from benchmarks.harness.simulated import simulate
+from surropt.core.formulas.vectors import PerCase, Vector
 from surropt.surrogates.vector_outputs import VectorOutput
 
 TIMES = np.linspace(0, 3, 40)

@@ -8,7 +8,7 @@ import pytest
 from product import Project, awk
 
 from surropt.config.stages import surrogate_from
-from surropt.core import registry
+from surropt.core.methods import registry
 from surropt.surrogates import codec
 from surropt.testing import SurrogateContract
 

@@ -17,7 +17,7 @@ from surropt.surrogates.engine.linked import Linked, LinkLikelihood
 from surropt.surrogates.engine.model import KrigingModel
 from surropt.surrogates.engine.trend import Trend
 from surropt.surrogates.kriging import Kriging
-from surropt.surrogates.vf_kriging import VariableFidelityKriging, overlap
+from surropt.surrogates.published.vf_kriging import VariableFidelityKriging, overlap
 
 rng = np.random.default_rng(0)
 LOW, TOP, NEW = rng.random((40, 2)), rng.random((8, 2)), rng.random((200, 2))

@@ -11,14 +11,14 @@ from scipy.optimize import approx_fprime
 from sklearn.linear_model import LinearRegression
 from sklearn.preprocessing import PolynomialFeatures
 
-from surropt.surrogates.ahf import AdaptiveHybrid
 from surropt.surrogates.base import TrainingData
-from surropt.surrogates.dynamic_kriging import DynamicKriging, is_flat, penalty_of
 from surropt.surrogates.engine.trend import Trend
-from surropt.surrogates.otkg import OptimisedTrendKriging
 from surropt.surrogates.polynomial import Polynomial
+from surropt.surrogates.published.ahf import AdaptiveHybrid
+from surropt.surrogates.published.dynamic_kriging import DynamicKriging, is_flat, penalty_of
+from surropt.surrogates.published.otkg import OptimisedTrendKriging
+from surropt.surrogates.published.trend_kriging import TrendKriging, even_points
 from surropt.surrogates.rbf import ExtendedRbf, RadialBasis, Rbf
-from surropt.surrogates.trend_kriging import TrendKriging, even_points
 
 rng = np.random.default_rng(0)
 X, NEW = rng.random((24, 2)), rng.random((30, 2))

@@ -6,8 +6,8 @@ from product import Project
 from scipy import stats
 
 from surropt.core.distributions import Distribution, Randomness
-from surropt.core.expressions import Expression
-from surropt.core.statistics import Statistic
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.statistics import Statistic
 from surropt.uncertainty.measures import measure
 from surropt.uncertainty.sampling import Mixture, towards
 

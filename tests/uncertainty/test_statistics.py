@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from product import Project, awk, read_csv
 from scipy import stats
-from simulated import simulate
-from uncertain_problems import PROBLEMS
 
-from surropt.core.vectors import Vector
-from surropt.study import results
+from benchmarks.harness.simulated import simulate
+from benchmarks.problems.uncertain import PROBLEMS
+from surropt.core.formulas.vectors import Vector
+from surropt.study.reporting import results
 
 SCATTERED = {"x": {"bounds": [0, 1], "scatter": {"normal": 0.05}}, "y": {"bounds": [0, 1]}}
 THREE = {name: {"normal": [0, 1]} for name in "abc"}

@@ -12,18 +12,18 @@ from pydantic import PrivateAttr
 
 from surropt.core.errors import Complaint, InputError, did_you_mean
 from surropt.core.problem import Problem
-from surropt.core.text import decode
+from surropt.core.system.text import decode
 from surropt.core.variables import Categorical, Ordered, Real, Value
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, name_files, set_aside, shell_step
 from surropt.evaluation.dakota.options import DakotaOptions
 from surropt.evaluation.dakota.parameters import REAL_FORMAT, parameters_text, state_variables
 from surropt.evaluation.dakota.results import Entry, assign, is_json, parse_entries, parse_json
-from surropt.evaluation.files import digest, tidy
-from surropt.evaluation.logs import printable
-from surropt.evaluation.placeholders import Text, is_a_parameter, values_of
-from surropt.evaluation.provenance import note_brought
-from surropt.evaluation.quoting import splice
+from surropt.evaluation.inputs.files import digest, tidy
+from surropt.evaluation.inputs.placeholders import Text, is_a_parameter, values_of
+from surropt.evaluation.inputs.quoting import splice
+from surropt.evaluation.reading.logs import printable
+from surropt.evaluation.reading.provenance import note_brought
 from surropt.execution.base import Command
 from surropt.execution.script import PRIVATE
 

@@ -11,8 +11,8 @@ import signal
 from collections.abc import Collection
 from pathlib import Path
 
-from surropt.evaluation.files import tidy
-from surropt.evaluation.scripts import is_script
+from surropt.evaluation.inputs.files import tidy
+from surropt.evaluation.inputs.scripts import is_script
 from surropt.execution.script import PRIVATE
 
 log = logging.getLogger("surropt")

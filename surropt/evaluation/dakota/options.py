@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from surropt.core.options import listed, study_folder
+from surropt.core.methods.options import listed, study_folder
 from surropt.evaluation.dakota.parameters import FileFormat
 from surropt.evaluation.deck import DeckEvaluator, ShellText, one_or_more
-from surropt.evaluation.files import tidy
+from surropt.evaluation.inputs.files import tidy
 from surropt.execution.script import PRIVATE, STDERR, STDOUT
 
 

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Literal
 
+from surropt.core.formulas.vectors import element_names, elements, is_compound
 from surropt.core.space import Space
 from surropt.core.variables import Integer, Real, Value, Variable
-from surropt.core.vectors import element_names, elements, is_compound
-from surropt.evaluation.placeholders import is_a_parameter
+from surropt.evaluation.inputs.placeholders import is_a_parameter
 
 REAL_FORMAT = ".15e"
 FileFormat = Literal["standard", "aprepro", "json"]

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 from surropt.core.numbers import parse_number
 from surropt.evaluation.base import Reading, RunFailure
-from surropt.evaluation.fields import is_numberlike
-from surropt.evaluation.logs import printable
+from surropt.evaluation.reading.fields import is_numberlike
+from surropt.evaluation.reading.logs import printable
 
 _DERIVATIVES = re.compile(r"(?<![^\s\]])\[++[^\[\]]*+\]+")  # a label such as u[1] is none
 

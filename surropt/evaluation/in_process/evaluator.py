@@ -11,18 +11,18 @@ from typing import Any
 from pydantic import Field
 
 from surropt.core.errors import Complaint
-from surropt.core.options import Method
+from surropt.core.formulas.vectors import Vector
+from surropt.core.methods.options import Method
 from surropt.core.problem import Problem
 from surropt.core.variables import Value
-from surropt.core.vectors import Vector
 from surropt.evaluation import runner
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.in_process.fingerprint import fingerprint
 from surropt.evaluation.in_process.pool import Call
-from surropt.evaluation.outputs import collect_outputs, explain_outputs
-from surropt.evaluation.provenance import RunFiles
 from surropt.evaluation.python import reported_failure
-from surropt.evaluation.rules import RESULTS, OptionalRule, OutputRule
+from surropt.evaluation.reading.outputs import collect_outputs, explain_outputs
+from surropt.evaluation.reading.provenance import RunFiles
+from surropt.evaluation.reading.rules import RESULTS, OptionalRule, OutputRule
 from surropt.evaluation.suspicions import unused_variables
 from surropt.execution.script import STDERR
 

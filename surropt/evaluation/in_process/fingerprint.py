@@ -10,7 +10,7 @@ import numbers
 from types import CodeType
 from typing import Any
 
-from surropt.evaluation.files import digest
+from surropt.evaluation.inputs.files import digest
 
 
 def fingerprint(function: Any) -> str:

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from surropt.core.atomic import replace_text
+from surropt.core.system.atomic import replace_text
 from surropt.evaluation.base import Case
 from surropt.execution.base import Command, Exit, Handle, Job
 from surropt.execution.script import note_done, read_exit

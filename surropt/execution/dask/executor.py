@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 from pydantic import Field, model_validator
 
 from surropt.core.errors import StudyError
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.execution.dask.jobqueue import JobQueue
 
 if TYPE_CHECKING:

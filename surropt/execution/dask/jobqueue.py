@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from surropt.core.options import Duration, Method
+from surropt.core.methods.options import Duration, Method
 
 _CLASSES = {
     "slurm": "SLURM",

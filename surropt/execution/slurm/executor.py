@@ -11,8 +11,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
 
 from surropt.core.errors import StudyError
+from surropt.core.methods.options import Duration, Method, listed
 from surropt.core.numbers import parse_duration
-from surropt.core.options import Duration, Method, listed
 from surropt.execution.slurm.pool import SlurmPool
 from surropt.execution.slurm.request import Request
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from surropt.core.arrays import Array
-from surropt.infill.acquisition import Term
+from surropt.infill.criteria.acquisition import Term
+from surropt.infill.criteria.normal import log_improvement, log_within_each
 from surropt.infill.default.posterior import Posterior
-from surropt.infill.normal import log_improvement, log_within_each
 
 _CRASH_AVERSION = 3.0  # a crash teaches the models nothing, so it costs more than its probability
 

@@ -9,8 +9,8 @@ import numpy as np
 from surropt.core.arrays import Array, Indices
 from surropt.core.region import is_fresh
 from surropt.infill.base import SearchState
+from surropt.infill.criteria.maximise import Box
 from surropt.infill.default.posterior import Posterior
-from surropt.infill.maximise import Box
 from surropt.surrogates.input_maps import LogInputs
 
 # Radii are half-widths in the unit cube.

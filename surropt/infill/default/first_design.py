@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.formulas.vectors import Vector
 from surropt.core.region import is_fresh, pull_inside
 from surropt.core.space import Space
-from surropt.core.vectors import Vector
 
 _REACH = 0.18  # in each variable: far enough to see past ripples, and near enough for the slopes to hold
 _REACH_OF_A_FIT = 0.08  # a measured curve is fitted by the slopes of its residuals, which must be accurate

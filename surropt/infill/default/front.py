@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from surropt.core.arrays import Array, Indices
-from surropt.core.pareto import hypervolume, is_nondominated
 from surropt.core.region import is_fresh
-from surropt.infill.acquisition import survival_score
+from surropt.core.results.pareto import hypervolume, is_nondominated
 from surropt.infill.base import SearchState
+from surropt.infill.criteria.acquisition import survival_score
+from surropt.infill.criteria.maximise import Box, Maximiser
 from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.front_gain import Front, in_own_units, reference_beyond
 from surropt.infill.default.front_steps import follow_up_step, global_step, local_step
 from surropt.infill.default.posterior import Posterior
-from surropt.infill.maximise import Box, Maximiser
 from surropt.surrogates.subset import informative_rows
 
 _MODEL_POINTS = 200  # runs in the models; their cost grows as the cube

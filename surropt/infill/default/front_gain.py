@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.pareto import is_nondominated, reference_point
+from surropt.core.results.pareto import is_nondominated, reference_point
+from surropt.infill.criteria.hypervolume import Gain, exact_gain, sampled_gain
 from surropt.infill.default.posterior import Posterior
-from surropt.infill.hypervolume import Gain, exact_gain, sampled_gain
 
 _LARGEST_EXACT_FRONT = {2: 2000, 3: 150}  # by the number of objectives
 _TIED = 1e-9  # of the front's extent: values this close are the same

@@ -7,14 +7,14 @@ import dataclasses
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.ties import is_plateau, tied_with
-from surropt.infill.acquisition import Term
+from surropt.core.results.ties import is_plateau, tied_with
+from surropt.infill.criteria.acquisition import Term
+from surropt.infill.criteria.maximise import Box, Maximiser
+from surropt.infill.criteria.normal import log_improvement
 from surropt.infill.default.acquisition import log_viability
 from surropt.infill.default.front_gain import Front
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.subproblem import Attitude, Subproblem
-from surropt.infill.maximise import Box, Maximiser
-from surropt.infill.normal import log_improvement
 
 # A local step takes the predictions as this many deviations worse, and keeps this share of their doubt.
 _CAUTION, _DOUBT_KEPT = 0.5, 0.4

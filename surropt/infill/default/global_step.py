@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.infill.acquisition import Term
+from surropt.infill.criteria.acquisition import Term
+from surropt.infill.criteria.maximise import Box, Maximiser
 from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.posterior import Posterior
-from surropt.infill.maximise import Box, Maximiser
 
 _FEW_VARIABLES = 5  # up to here every step may move all variables; with twice as many, one step in four
 _JUMPS = 300

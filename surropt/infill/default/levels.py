@@ -7,15 +7,15 @@ import dataclasses
 
 import numpy as np
 
-from surropt.core.abilities import offers
 from surropt.core.arrays import Array
-from surropt.infill.acquisition import Outlook, survival_score
+from surropt.core.methods.abilities import offers
 from surropt.infill.base import Proposal, SearchState
+from surropt.infill.criteria.acquisition import Outlook, survival_score
+from surropt.infill.criteria.fidelity import at_best_level, record_spending
+from surropt.infill.criteria.maximise import Maximiser
 from surropt.infill.default.global_step import global_step
 from surropt.infill.default.optimum import OptimumSearch
 from surropt.infill.default.posterior import BeliefBlock, Posterior
-from surropt.infill.fidelity import at_best_level, record_spending
-from surropt.infill.maximise import Maximiser
 from surropt.surrogates.base import GuidesFidelity
 
 _EXPLORE_EVERY = 2  # runs; exploring is cheap on a level that resembles the top one

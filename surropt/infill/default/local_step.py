@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.infill.acquisition import Term
 from surropt.infill.base import SearchState
+from surropt.infill.criteria.acquisition import Term
+from surropt.infill.criteria.maximise import Box, Maximiser
 from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.descent import Descent
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.retreat import retreats
 from surropt.infill.default.subproblem import Attitude, Subproblem
-from surropt.infill.maximise import Box, Maximiser
 
 # Optimism, in predicted standard deviations. A miss shows that the model lacks something, so the next step also
 # looks where it is unsure. A descent ends only when even a very hopeful step promises nothing.

@@ -9,13 +9,13 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
-from surropt.infill.acquisition import survival_score
 from surropt.infill.base import SearchState
+from surropt.infill.criteria.acquisition import survival_score
+from surropt.infill.criteria.maximise import Box, Maximiser
 from surropt.infill.default.acquisition import expected_improvement, log_viability
+from surropt.infill.default.noise import noise_of
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.subproblem import Attitude, Subproblem
-from surropt.infill.maximise import Box, Maximiser
-from surropt.infill.noise import noise_of
 from surropt.surrogates.engine.algebra import factorise
 from surropt.surrogates.selection.models import OutputModels
 from surropt.surrogates.subset import informative_rows

@@ -13,15 +13,15 @@ from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
-from surropt.infill.acquisition import survival_score
 from surropt.infill.base import SearchState
+from surropt.infill.criteria.acquisition import survival_score
+from surropt.infill.criteria.maximise import Maximiser
 from surropt.infill.default.descent import FIRST_RADIUS, Descent
 from surropt.infill.default.global_step import global_step
 from surropt.infill.default.local_step import geometry_step, local_step
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.sharing import Sharing
 from surropt.infill.exploration import widest_gap
-from surropt.infill.maximise import Maximiser
 from surropt.surrogates.subset import informative_rows
 
 _GLOBAL_POINTS = 200  # runs in the global model; its cost grows as their cube

@@ -19,8 +19,8 @@ from scipy.linalg import hadamard
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.region import difference_steps
 from surropt.infill.base import Response, SearchState
-from surropt.infill.beliefs import Belief
-from surropt.infill.modelling import Modeller
+from surropt.infill.models.beliefs import Belief
+from surropt.infill.models.modelling import Modeller
 from surropt.surrogates.auto import AutoSurrogate
 from surropt.surrogates.engine.shared import Slopes
 from surropt.surrogates.selection.selector import select

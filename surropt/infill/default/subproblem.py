@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 from surropt.core.arrays import Array, Mask
 from surropt.core.region import difference_steps
-from surropt.infill.acquisition import Term
+from surropt.infill.criteria.acquisition import Term
+from surropt.infill.criteria.maximise import Box
 from surropt.infill.default.posterior import Posterior
-from surropt.infill.maximise import Box
 
 _ELASTIC_PRICE = 30.0  # all rows are scaled to a slope of 1, so this is far above any usual multiplier
 _ITERATIONS = 40  # the models are rough, so a closer solution would be no better a design

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from surropt.core import syntax
 from surropt.core.arrays import Array
-from surropt.core.expressions import Expression
+from surropt.core.formulas import syntax
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
-from surropt.core.vectors import elements
 
 
 class _NotSquaresError(Exception):

@@ -12,7 +12,7 @@ from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.evaluation.base import RunFailure
-from surropt.evaluation.scripts import PARAMETERS
+from surropt.evaluation.inputs.scripts import PARAMETERS
 from surropt.execution.base import Exit, Job
 from surropt.execution.script import PRIVATE, exit_file, read_exit
 from surropt.execution.slurm.batch import Batch
@@ -21,7 +21,7 @@ from surropt.store.attempt_notes import read_note
 from surropt.store.folder import StudyFolder
 from surropt.store.journal import Event
 from surropt.store.records import Run
-from surropt.study import cases
+from surropt.study.running import cases
 
 _NAME = re.compile(r"(\d+)(?:-(.+))?")  # a run's id, and its load case
 _TOKEN = re.compile(r"[0-9a-f]{16}")

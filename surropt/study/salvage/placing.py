@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from surropt.config.spec import Spec
+from surropt.core.formulas.vectors import PerCase, Vector
 from surropt.core.variables import Design
-from surropt.core.vectors import PerCase, Vector
 from surropt.store.fragments import Found
 from surropt.store.journal import Event
 from surropt.store.records import FINISHED, IMPORTED, Run

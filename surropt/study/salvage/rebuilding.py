@@ -15,14 +15,14 @@ import numpy as np
 
 from surropt.config.spec import Spec, problem_of
 from surropt.core.errors import SurroptError
-from surropt.evaluation import files
+from surropt.evaluation.inputs import files
 from surropt.store.fragments import Found
 from surropt.store.history import History
 from surropt.store.journal import Event
 from surropt.store.records import IMPORTED
-from surropt.study.edits import settings_of
-from surropt.study.inputs import as_recorded, current_setup
-from surropt.study.received import Received, same_input
+from surropt.study.editing.edits import settings_of
+from surropt.study.editing.inputs import as_recorded, current_setup
+from surropt.study.editing.received import Received, same_input
 from surropt.study.salvage.attempts import Attempt
 from surropt.study.salvage.placing import Candidate, Placing
 

@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 from surropt.config.spec import Spec
-from surropt.core.atomic import replace_text
 from surropt.core.numbers import USUAL_DIGITS, format_value
 from surropt.core.problem import Problem
-from surropt.core.threads import one_blas_thread
-from surropt.evaluation.files import digest
+from surropt.core.system.atomic import replace_text
+from surropt.core.system.threads import one_blas_thread
+from surropt.evaluation.inputs.files import digest
 from surropt.store.csv_writer import Rows
 from surropt.store.history import History
 from surropt.store.records import TOLERANCE, Run
-from surropt.study.cases import as_json
 from surropt.study.ledger import Ledger
-from surropt.study.margins import count_active
+from surropt.study.reporting.margins import count_active
+from surropt.study.running.cases import as_json
 
 ESTIMATE = "estimate"  # in the column `status`
 _LAYOUT = 2  # of the kept answer: one with other keys is found again

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.expressions import Expression
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.statistics import Statistic
+from surropt.core.formulas.vectors import element_names, elements
 from surropt.core.problem import Problem
-from surropt.core.statistics import Statistic
-from surropt.core.vectors import element_names, elements
-from surropt.study.element_columns import as_cells, by_case, is_long
 from surropt.study.ledger import Ledger
-from surropt.study.margins import estimated_margins
+from surropt.study.reporting.element_columns import as_cells, by_case, is_long
+from surropt.study.reporting.margins import estimated_margins
 from surropt.study.statistical.observations import needed_outputs, observations
 from surropt.study.statistical.planning import FEWEST_RUNS, MEMORY, all_tie
 from surropt.uncertainty.frame import frame

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from surropt.core.outliers import far_outliers, huge
+from surropt.core.formulas.vectors import elements, is_compound
 from surropt.core.problem import Problem
+from surropt.core.results.outliers import far_outliers, huge
 from surropt.core.space import Space
 from surropt.core.variables import Design
-from surropt.core.vectors import elements, is_compound
-from surropt.infill.screening import stand_ins
+from surropt.infill.models.screening import stand_ins
 from surropt.store.records import FAILURES, Run
 from surropt.study.ledger import Ledger
 from surropt.study.statistical.answer import runs_behind_answer

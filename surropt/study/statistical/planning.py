@@ -14,9 +14,9 @@ from surropt.core.region import allowed_points, distinct, is_fresh
 from surropt.core.variables import Design
 from surropt.sampling.first_design import first_design
 from surropt.store.records import Plan
-from surropt.study.given import GIVEN, due_designs
 from surropt.study.ledger import Ledger
-from surropt.study.search_state import step_rng
+from surropt.study.planning.given import GIVEN, due_designs
+from surropt.study.planning.search_state import step_rng
 from surropt.study.statistical.observations import observations
 from surropt.uncertainty import search
 from surropt.uncertainty.frame import frame

@@ -13,16 +13,16 @@ from surropt.config.statistical import held_still
 from surropt.core.as_built import as_built
 from surropt.core.errors import InputError, StudyError
 from surropt.core.problem import Problem
-from surropt.core.threads import one_blas_thread
+from surropt.core.system.threads import one_blas_thread
 from surropt.core.variables import Design
-from surropt.evaluation.files import digest
+from surropt.evaluation.inputs.files import digest
 from surropt.sampling.lhs import LatinHypercube
 from surropt.store.records import TOLERANCE, Run
-from surropt.study.driver import Driver, Serve
-from surropt.study.estimates import Estimates
-from surropt.study.interrupts import Stop
 from surropt.study.ledger import Ledger
-from surropt.study.runner import Runner
+from surropt.study.reporting.estimates import Estimates
+from surropt.study.running.driver import Driver, Serve
+from surropt.study.running.interrupts import Stop
+from surropt.study.running.runner import Runner
 from surropt.study.statistical.answer import answer
 from surropt.study.statistical.estimation import as_json
 from surropt.study.statistical.observations import inputs_of, observations

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.options import Method
+from surropt.core.methods.options import Method
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.engine.estimation import descend
 from surropt.surrogates.engine.kernels import Radial

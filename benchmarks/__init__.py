@@ -1,0 +1,1 @@
+"""Everything that is measured for the docs. `python -m benchmarks` lists it."""

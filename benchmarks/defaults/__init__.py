@@ -1,1 +1,0 @@
-"""The parts of `make bench`. Each module has `tables(scale)`."""

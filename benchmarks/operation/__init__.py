@@ -1,0 +1,1 @@
+"""Running a study: kills, clusters and surropt's own time."""

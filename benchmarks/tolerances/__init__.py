@@ -1,0 +1,1 @@
+"""Studies with statistics, and `surropt tolerance`."""

@@ -1,0 +1,241 @@
+"""Values with several elements: arrays, curves, and one value for each load case.
+
+A plain value is a number, a word, or a column of p of them when a formula is computed at p designs at once.
+A vector's elements lie along its last axis, so its data have shape (k,) or (p, k).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surropt.core.arrays import Array
+from surropt.core.formulas.syntax import ExpressionError
+from surropt.core.numbers import format_value
+
+_COVER_TOLERANCE = 1e-6  # of a curve's range: solvers print their last abscissa to about six digits
+
+
+class VectorError(ExpressionError):
+    """Vectors do not fit each other, or a formula. From a run's outputs, this fails the run."""
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    """along: for a curve, its abscissae, shape (k,).
+
+    fixed: its abscissae are those of a constant. Another curve is interpolated on to them, never the reverse.
+    """
+
+    data: NDArray[Any]
+    along: Array | None = None
+    fixed: bool = False
+
+    def __len__(self) -> int:
+        return self.data.shape[-1]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Vector) or (self.along is None) != (other.along is None):
+            return False
+        return np.array_equal(self.data, other.data) and (self.along is None or _same(self.along, other.along))
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def at(self, places: Array) -> Array:
+        """The curve at other abscissae, by straight lines between its points: shape (..., len(places))."""
+        if self.along is None:
+            raise VectorError("only a curve has values between its points; give it `along`, or take an element with []")
+        along, data = self._ascending()
+        slack = _COVER_TOLERANCE * (along[-1] - along[0])
+        if places.min() < along[0] - slack or places.max() > along[-1] + slack:
+            have, need = (" to ".join(format_value(float(end)) for end in (a.min(), a.max())) for a in (along, places))
+            raise VectorError(f"the curve runs from {have}, which does not cover {need}")
+        if len(along) == 1:
+            return data[..., np.zeros(len(places), int)]
+        right = np.clip(np.searchsorted(along, places), 1, len(along) - 1)
+        widths = along[right] - along[right - 1]
+        shares = np.clip((places - along[right - 1]) / np.where(widths > 0, widths, 1.0), 0, 1)
+        return data[..., right - 1] * (1 - shares) + data[..., right] * shares
+
+    def _ascending(self) -> tuple[Array, Array]:
+        assert self.along is not None
+        if self.fixed:  # measurements may be listed in any order
+            order = np.argsort(self.along, kind="stable")
+            return self.along[order], self.data[..., order]
+        steps = np.diff(self.along)
+        if (steps >= 0).all():
+            return self.along, self.data
+        if (steps <= 0).all():
+            return self.along[::-1], self.data[..., ::-1]
+        first_direction = np.sign(steps[np.flatnonzero(steps)[0]])
+        turn = float(self.along[np.flatnonzero(np.sign(steps) == -first_direction)[0]])
+        raise VectorError(
+            f"the curve doubles back at {format_value(turn)}, so it cannot be interpolated. "
+            "To match it row by row, as for a hysteresis loop, read it with `pick: all` and without `along`"
+        )
+
+
+@dataclass(frozen=True)
+class PerCase:
+    """One value for each load case that has it. Each is a plain value or a vector.
+
+    fixed: it comes from constants alone, so it may have cases that an output lacks.
+    """
+
+    entries: Mapping[str, Any]
+    fixed: bool = False
+
+
+Compound = Vector | PerCase
+
+
+def is_compound(value: Any) -> bool:
+    return isinstance(value, Vector | PerCase)
+
+
+def elementwise(function: Callable[..., Any], *values: Any) -> Any:
+    """Applies a function of plain values to each element. A plain value goes with every element."""
+    if not any(map(is_compound, values)):
+        return function(*values)
+    if any(isinstance(value, PerCase) for value in values):
+        return _case_by_case(function, values)
+    vectors = [value for value in values if isinstance(value, Vector)]
+    curves = [vector for vector in vectors if vector.along is not None]
+    lead = next((curve for curve in curves if curve.fixed), curves[0] if curves else vectors[0])
+    return Vector(np.asarray(function(*(_aligned(value, lead) for value in values))), lead.along, lead.fixed)
+
+
+def elements(value: Any) -> NDArray[Any]:
+    """Every element, along the last axis. Load cases follow one another, and a plain value is one element."""
+    if isinstance(value, Vector):
+        return value.data
+    if isinstance(value, PerCase):
+        return _joined([elements(entry) for entry in value.entries.values()])
+    return np.asarray(value)[..., None]
+
+
+def element_names(name: str, value: Any) -> list[str]:
+    """Such as `area[0]`, `cd[cruise]` or `stress[cruise][3]`, in the order of `elements`."""
+    if isinstance(value, Vector):
+        return [f"{name}[{index}]" for index in range(len(value))]
+    if isinstance(value, PerCase):
+        return [found for case, entry in value.entries.items() for found in element_names(f"{name}[{case}]", entry)]
+    return [name]
+
+
+def stacked(values: Sequence[Any]) -> Vector:
+    """The vector of these plain values."""
+    return Vector(_joined([np.asarray(value)[..., None] for value in values]))
+
+
+def element(value: Any, index: Any) -> Any:
+    """`value[index]`: by a case's name, a whole number, a slice, or a vector of whole numbers."""
+    if isinstance(value, PerCase):
+        if not isinstance(index, str):
+            raise VectorError(f"choose a load case by its name in quotes, such as ['{next(iter(value.entries))}']")
+        if index not in value.entries:
+            raise VectorError(f"the load case '{index}' has no such value; {', '.join(value.entries)} do")
+        return value.entries[index]
+    if not isinstance(value, Vector):
+        return _only_if_unknown(value, "a single value has no elements")
+    if not isinstance(index, slice):
+        index = _whole_numbers(index.data if isinstance(index, Vector) else index, len(value))
+    data = value.data[..., index]
+    if np.ndim(index) == 0 and not isinstance(index, slice):
+        return data
+    if not data.shape[-1]:
+        raise VectorError(f"the slice leaves none of the {len(value)} elements")
+    return Vector(data, None if value.along is None else value.along[index], value.fixed)
+
+
+def value_at(curve: Any, place: Any) -> Any:
+    """`curve(place)`. The place may be a vector of places, or differ from design to design."""
+    if isinstance(curve, PerCase) or isinstance(place, PerCase):
+        return _case_by_case(value_at, (curve, place))
+    if not isinstance(curve, Vector):
+        return _only_if_unknown(curve, "a single value is not a curve")
+    if isinstance(place, Vector):
+        return Vector(curve.at(np.asarray(place.data, float)), place.along, place.fixed)
+    if np.ndim(place) == 0:
+        return curve.at(np.array([place], float))[..., 0] if np.isfinite(place) else np.nan
+    rows = np.broadcast_to(curve.data, (len(place), len(curve)))
+    return np.array(
+        [value_at(Vector(row, curve.along, curve.fixed), own) for row, own in zip(rows, place, strict=True)]
+    )
+
+
+def integral(curve: Any) -> Any:
+    """By the trapezoidal rule, in the order of the rows: a loop gives the area that it encloses."""
+    if isinstance(curve, PerCase):
+        return _case_by_case(integral, (curve,))
+    if not isinstance(curve, Vector):
+        return _only_if_unknown(curve, "integral() needs a curve, not a single value")
+    if curve.along is None:
+        raise VectorError("integral() needs a curve; give the values their abscissae with `along`")
+    along, data = curve._ascending() if curve.fixed else (curve.along, curve.data)
+    return (np.diff(along) * (data[..., 1:] + data[..., :-1]) / 2).sum(axis=-1)
+
+
+def _same(along: Array, other: Array | None) -> bool:
+    return along is other or (other is not None and np.array_equal(along, other))
+
+
+def _aligned(value: Any, lead: Vector) -> Any:
+    """A value's data, in a shape that broadcasts against the lead's."""
+    if not isinstance(value, Vector):
+        return value[..., None] if isinstance(value, np.ndarray) else value
+    if value.along is not None and lead.along is not None and not _same(value.along, lead.along):
+        return value.at(lead.along)
+    if len(value) != len(lead):
+        raise VectorError(f"a vector of {len(lead)} values meets one of {len(value)}")
+    return value.data
+
+
+def _case_by_case(function: Callable[..., Any], values: Sequence[Any]) -> PerCase:
+    by_case = [value for value in values if isinstance(value, PerCase)]
+    lead = min(by_case, key=lambda value: (value.fixed, len(value.entries)))
+    for other in by_case:
+        surplus = other.entries.keys() - lead.entries.keys()
+        if lead.entries.keys() - other.entries.keys() or (surplus and not other.fixed):
+            raise VectorError(f"a value of {', '.join(lead.entries)} meets one of {', '.join(other.entries)}")
+    # Beside single values for each case, a list has one element for each case.
+    is_flat = not any(is_compound(entry) for value in by_case for entry in value.entries.values())
+
+    def of_case(value: Any, place: int, case: str) -> Any:
+        if isinstance(value, Vector) and value.along is None and is_flat:
+            if len(value) != len(lead.entries):
+                raise VectorError(f"a vector of {len(value)} values meets {len(lead.entries)} load cases")
+            return value.data[..., place]
+        return value.entries[case] if isinstance(value, PerCase) else value
+
+    own = {case: [of_case(value, place, case) for value in values] for place, case in enumerate(lead.entries)}
+    plain = function in (value_at, integral)  # these take whole curves
+    entries = {case: function(*parts) if plain else elementwise(function, *parts) for case, parts in own.items()}
+    return PerCase(entries, lead.fixed)
+
+
+def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    designs = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    return np.concatenate([np.broadcast_to(part, (*designs, part.shape[-1])) for part in parts], axis=-1)
+
+
+def _whole_numbers(index: Any, length: int) -> Any:
+    index = np.asarray(index)
+    if index.dtype.kind not in "iuf" or index.ndim > 1 or (index != np.round(index)).any():
+        raise VectorError("an index must be a whole number, a slice such as [1:], or a list of whole numbers")
+    if ((index >= length) | (index < -length)).any():
+        raise VectorError(
+            f"there is no element {int(index.flat[np.abs(index).argmax()])} among {length}, counted from 0"
+        )
+    return index.astype(int)
+
+
+def _only_if_unknown(value: Any, complaint: str) -> Any:
+    """An output that a run lacks is NaN, whatever its shape would have been."""
+    if isinstance(value, str) or not np.isnan(value).all():
+        raise VectorError(complaint)
+    return value

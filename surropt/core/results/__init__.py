@@ -1,0 +1,1 @@
+"""Comparing results: dominance, ties, repeats and outliers."""

@@ -1,0 +1,1 @@
+"""Files, other hosts and threads."""

@@ -1,0 +1,1 @@
+"""Writing a solver's inputs: placeholders, templates, copied files and the command line."""

@@ -1,0 +1,1 @@
+"""Reading a solver's outputs from its run folder."""

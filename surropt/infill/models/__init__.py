@@ -1,0 +1,1 @@
+"""From a study's runs to models of its objectives and constraints."""

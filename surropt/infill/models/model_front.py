@@ -1,0 +1,89 @@
+"""The Pareto front that the models predict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.region import allowed_points, distinct
+from surropt.core.results.pareto import is_nondominated
+from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.published.evolution import evolve, spread_out
+from surropt.surrogates.engine.trend import polynomial_trend
+
+_MOST_DESIGNS = 1000
+_FIRST_CHUNK, _CHUNK, _BLOCK = 10_000, 100_000, 1000
+_MOST_TERMS, _PIVOTS = 130, 60
+
+
+def model_front(outlook: Outlook, points: int | None = None, advance: Callable[[int], None] | None = None) -> Array:
+    """Designs sorted by the first objective: found by a search or, as Scholcz does, among `points` random ones."""
+    state = outlook.state
+    if points is None:
+        x, y = evolve(state.space, lambda x: predicted(outlook, x), _seeds(outlook), state.rng)
+    else:
+        x, y = _among_random(outlook, points, advance or (lambda done: None))
+    if not len(x):
+        return x
+    rows = spread_out(y, _MOST_DESIGNS if len(outlook.objectives) > 1 else 1)
+    return distinct(x[rows[np.argsort(y[rows, 0])]])
+
+
+def predicted(outlook: Outlook, x: Array) -> Array:
+    """The objectives' means; infinite where a constraint is predicted to fail or the solver to crash."""
+    return np.where(outlook.likely_viable(x)[:, None], _means(outlook, x), np.inf)
+
+
+def _means(outlook: Outlook, x: Array) -> Array:
+    return np.column_stack([belief.warp.backward(belief.mean(x)) for belief in outlook.objectives])
+
+
+def _seeds(outlook: Outlook) -> Array:
+    x, y = outlook.x[outlook.feasible], outlook.y[outlook.feasible]
+    return x[is_nondominated(y)]
+
+
+def _among_random(outlook: Outlook, count: int, advance: Callable[[int], None]) -> tuple[Array, Array]:
+    space, rng = outlook.state.space, outlook.state.rng
+    x, y = np.empty((0, space.dimension)), np.empty((0, len(outlook.objectives)))
+    done, screen = 0, None
+    while done < count:
+        size = min(count - done, _CHUNK if screen else _FIRST_CHUNK)
+        new = allowed_points(space, size, rng)
+        new = screen.survivors(new, y) if screen else new
+        if len(new):
+            means = _means(outlook, new)
+            screen = screen or _Screen(new, means, space.categories.tolist())
+            screen.widen(new, means)
+            viable = outlook.likely_viable(new) & np.isfinite(means).all(axis=1)
+            x, y = np.vstack([x, new[viable]]), np.vstack([y, means[viable]])
+            x, y = x[front := is_nondominated(y)], y[front]
+        advance(done := done + size)
+    return x, y
+
+
+class _Screen:
+    """A polynomial copy of the models. A point that it finds dominated even with its largest error is not predicted."""
+
+    def __init__(self, x: Array, y: Array, categories: list[int]) -> None:
+        degree = 3 if len(categories) <= 7 else 2 if len(categories) ** 2 <= 2 * _MOST_TERMS else 1
+        self._trend = polynomial_trend(degree, categories)
+        self._coefficients = np.linalg.lstsq(self._trend.basis(x), np.nan_to_num(y), rcond=None)[0]
+        self._margin = np.zeros(y.shape[1])
+
+    def widen(self, x: Array, y: Array) -> None:
+        self._margin = np.fmax(self._margin, 1.25 * (self._copy(x) - y).max(axis=0))
+
+    def survivors(self, x: Array, front: Array) -> Array:
+        rows, hopes = np.arange(len(x)), (self._copy(x) - self._margin).T
+        for pivot in front[spread_out(front, _PIVOTS)] if len(front) else ():
+            hopeful = (hopes < pivot[:, None]).any(axis=0)
+            rows, hopes = rows[hopeful], hopes[:, hopeful]
+        return x[rows]
+
+    def _copy(self, x: Array) -> Array:
+        return np.vstack(
+            [self._trend.basis(block) @ self._coefficients for block in np.array_split(x, 1 + len(x) // _BLOCK)]
+        )

@@ -1,0 +1,86 @@
+"""Decides how each response is modelled: directly, by its formula, or through the outputs behind it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.methods.abilities import offers
+from surropt.infill.base import Response, SearchState
+from surropt.infill.models.beliefs import Belief, spread_of
+from surropt.infill.models.composite import Composite, Independent
+from surropt.surrogates.auto import AutoSurrogate
+from surropt.surrogates.base import FitsJointly, JointPredictor, TrainingData
+from surropt.surrogates.warps import Warp
+
+_MOST_PARTS = 8  # each has its own fit here, and adds two probes of the formula to every prediction
+
+
+class Modeller:
+    """Fits what one step needs, each output at most once. `for_prediction` asks for accuracy over speed."""
+
+    def __init__(self, state: SearchState, for_prediction: bool = False) -> None:
+        self._state, self._for_prediction = state, for_prediction
+        self._outputs = {output.name: output for output in state.outputs if np.isfinite(output.values).sum() >= 2}
+        self._singles: dict[str, Belief] = {}
+        self._joints: dict[int, JointPredictor] = {}
+
+    def belief(self, response: Response) -> Belief:
+        formula, parts = response.formula, response.parts
+        if formula and not parts:
+            return Belief.of(response, _Exact(formula, 1e-6 * spread_of(response.values)))
+        if formula and all(part in self._outputs for part in parts):
+            sharing = [name for name, output in self._outputs.items() if output.surrogate is response.surrogate]
+            if offers(response.surrogate, FitsJointly) and set(parts) <= set(sharing):
+                return self._composed(
+                    response, self._joint(response.surrogate, sharing), dict.fromkeys(sharing, Warp())
+                )
+            derived = parts != (response.name,) and len(parts) <= _MOST_PARTS
+            if (
+                derived
+                and isinstance(response.surrogate, AutoSurrogate)
+                and not (self._state.cheaper or self._for_prediction)
+            ):
+                return self._through_outputs(response)
+        return self._direct(response)
+
+    def _training(self, response: Response) -> TrainingData:
+        data = self._state.training(response)
+        return dataclasses.replace(data, purpose="prediction") if self._for_prediction else data
+
+    def _direct(self, response: Response) -> Belief:
+        return Belief.of(response, response.surrogate.fit(self._training(response)))
+
+    def _joint(self, surrogate: FitsJointly, names: list[str]) -> JointPredictor:
+        if id(surrogate) not in self._joints:
+            self._joints[id(surrogate)] = surrogate.fit_jointly([self._training(self._outputs[name]) for name in names])
+        return self._joints[id(surrogate)]
+
+    def _composed(self, response: Response, joint: JointPredictor, warps: Mapping[str, Warp]) -> Belief:
+        assert response.formula is not None
+        known, spread = response.values[np.isfinite(response.values)], spread_of(response.values)
+        bad = known.max() + spread if response.lower == -np.inf else min(known.min(), response.lower) - spread
+        return Belief.of(response, Composite(joint, warps, response.formula, self._state.x[-50:], (bad, spread)))
+
+    def _through_outputs(self, response: Response) -> Belief:
+        for name in response.parts:
+            self._singles[name] = self._singles.get(name) or self._direct(self._outputs[name])
+        parts = {name: self._singles[name] for name in response.parts}
+        warps = {name: belief.warp for name, belief in parts.items()}
+        return self._composed(response, Independent(list(parts.values())), warps)
+
+
+@dataclass(frozen=True)
+class _Exact:
+    formula: Callable[[Array, Mapping[str, Array]], Array]
+    doubt: float
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        return self.formula(x, {}), np.full(len(x), self.doubt)
+
+    def expecting(self, x: Array) -> _Exact:
+        return self

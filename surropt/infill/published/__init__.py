@@ -1,0 +1,1 @@
+"""The infills of the papers, each under its own name."""

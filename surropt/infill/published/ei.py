@@ -1,0 +1,60 @@
+"""Expected improvement as published: one point at a time, or in batches after Ginsbourger et al."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from surropt.core.methods.options import Method
+from surropt.core.problem import Problem
+from surropt.infill.base import Proposal, SearchState
+from surropt.infill.criteria.acquisition import Outlook, improvement, total
+from surropt.infill.criteria.fidelity import at_best_level, record_spending
+from surropt.infill.criteria.maximise import Box, Maximiser
+from surropt.infill.models.beliefs import Lie
+
+_LIES: dict[str, Lie] = {"min": np.nanmin, "mean": np.nanmean, "max": np.nanmax}
+
+
+class SingleObjectiveInfill(Method):
+    def check(self, problem: Problem) -> None:
+        if len(problem.objectives) > 1:
+            raise ValueError("this infill follows one objective; for several use 'auto' or 'pareto_set'")
+
+
+class ExpectedImprovement(SingleObjectiveInfill):
+    """The design of greatest expected improvement, weighted by feasibility and crash risk."""
+
+    def propose(self, state: SearchState) -> list[Proposal]:
+        return most_promising(Outlook.of(state))
+
+
+class BatchImprovement(SingleObjectiveInfill):
+    """Batches by expected improvement, with each earlier member taken to have a made-up result."""
+
+    points: int = Field(default=3, ge=1, le=1000, description="The size of a batch.")
+    liar: Literal["believer", "min", "mean", "max"] = Field(
+        default="believer",
+        description="The made-up result: the model's prediction, or the least, mean or greatest so far.",
+    )
+
+    def propose(self, state: SearchState) -> list[Proposal]:
+        lie = _LIES.get(self.liar)
+        outlook, batch = Outlook.of(state, lie=lie), list[Proposal]()
+        while len(batch) < self.points and (found := most_promising(outlook)):
+            batch += found
+            outlook = outlook.expecting(found, lie)
+        return batch
+
+
+def most_promising(outlook: Outlook) -> list[Proposal]:
+    state, terms = outlook.state, outlook.viability()
+    best = np.lexsort([outlook.y[:, 0], ~outlook.feasible])[0]
+    if outlook.feasible.any():
+        terms.append(improvement(outlook.objectives[0], outlook.y[best, 0]))
+    points = Maximiser(state.space, state.known, state.rng).best(
+        total(terms), outlook.x[[best]], Box.whole(state.space)
+    )[0]
+    return [record_spending(state, at_best_level(outlook, x)) for x in points]

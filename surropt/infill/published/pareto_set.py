@@ -1,0 +1,36 @@
+"""Scholcz's infill: run points of the model's front, and see how far off the model was."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+from surropt.core.methods.options import Method
+from surropt.core.region import is_fresh
+from surropt.infill.base import Proposal, SearchState
+from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.models.model_front import model_front, predicted
+from surropt.infill.published.evolution import spread_out
+from surropt.infill.verification import with_forecast
+
+
+class ParetoSet(Method):
+    """Runs designs spread along the model's front. `status` shows predicted against actual."""
+
+    runs: int = Field(
+        default=10, ge=1, description="How many designs are taken from one front before the models are refitted."
+    )
+    points: int | None = Field(
+        default=None, ge=1, le=10**9, description="Take the front from so many random points, not by search."
+    )
+
+    def propose(self, state: SearchState) -> list[Proposal]:
+        outlook = Outlook.of(state, for_prediction=True)
+        x = model_front(outlook, self.points)
+        if not len(x := x[is_fresh(x, state.known, 1e-6)]):
+            return []
+        taken = np.array(state.memory.get("verified", [])).reshape(-1, len(state.objectives))
+        y = predicted(outlook, x)
+        rows = spread_out(y, min(self.runs, state.budget - state.used) if state.budget else self.runs, taken)
+        state.memory["verified"] = np.vstack([taken, y[rows]])[-200:]
+        return [with_forecast(outlook, point, optimum=len(state.objectives) == 1) for point in x[rows]]

@@ -1,0 +1,1 @@
+"""What becomes of earlier results when the study file or the solver's files change."""

@@ -1,0 +1,258 @@
+"""Brings a study's history into line with a study file that has been edited since."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from surropt.config.spec import Spec, problem_of
+from surropt.core.errors import InputError, shorten
+from surropt.core.numbers import format_ids
+from surropt.core.problem import Problem
+from surropt.core.variables import Categorical, Design, Ordered, Variable
+from surropt.store.journal import Event
+from surropt.store.records import Run
+from surropt.study.editing import case_edits
+from surropt.study.editing.doubts import doubts
+from surropt.study.editing.inputs import as_recorded
+from surropt.study.editing.received import ABSENT, Mismatch, Received, same_input
+from surropt.study.editing.rereading import read_again
+from surropt.study.ledger import Ledger
+
+log = logging.getLogger("surropt")
+_PLAN_DEPENDS_ON = (
+    "variables",
+    "constants",
+    "derived",
+    "constraints",
+    "sampling",
+    "seed",
+    "infill",
+    "uncertain",
+    "correlations",
+)
+_START_AGAIN = "To start again and keep the old results aside, use 'surropt run --fresh'."
+
+
+class IncompatibleEdit(InputError):
+    """The edit would make recorded results wrong."""
+
+
+def reconcile(spec: Spec, ledger: Ledger, announce: bool = True) -> None:
+    """Records the study file's settings if they are new. Raises `IncompatibleEdit` before changing anything."""
+    before = ledger.history.settings
+    now = settings_of(spec)
+    edited = before is not None and any(before.get(key) != value for key, value in now.items())
+    if before is None:
+        ledger.record({"event": "settings", **now, "fill": {}, "replan": False})
+    elif edited:
+        ledger.record({"event": "settings", **now, **_effects_of_edit(spec, ledger, before, announce)})
+    ledger.judge_by(spec.problem)
+    was_ok = {run.id for run in ledger.history.finished if run.status == "ok"}
+    ledger.record(*(events := read_again(spec, ledger)))
+    if announce and events:
+        _announce_rereading([ledger.history.runs[run_id] for run_id in dict.fromkeys(e["id"] for e in events)], was_ok)
+    if announce and edited:
+        for doubt in doubts(spec, ledger):
+            log.warning("%s", doubt.sentence)
+
+
+def settings_of(spec: Spec) -> Event:
+    """What a `settings` event says of the study file."""
+    settings = {"study": spec.data, "fingerprints": dict(spec.inspection.fingerprints)}
+    cases = {case.name: list(case.outputs) for case in spec.problem.cases}
+    return settings | ({"cases": cases} if cases else {})
+
+
+def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, announce: bool) -> dict[str, Any]:
+    """What the settings event does to earlier runs and to the designs that wait their turn."""
+    old, runs = problem_of(before["study"], spec.path), list(ledger.history.runs.values())
+    jobs = [job for run in runs for job in run.evaluations_after({}).values()]
+    at_stake = any(job.outputs or job.status == "running" for job in jobs)
+    received = Received(spec, ledger.history)
+    fill, own_fills = _values_for_old_runs(spec, old, runs, received, at_stake)
+    renamed = _levels_for_old_runs(old, spec.problem)
+    fills = {run.id: fill | own_fills.get(run.id, {}) for run in runs}
+    renamed_cases = case_edits.renamed_cases(old, spec.problem, partial(received.mismatches, fills, renamed))
+    _refuse(spec, _changed_inputs(spec, old, received.mismatches(fills, renamed, renamed_cases)))
+    if announce:
+        _announce(before["study"], spec.data)
+    if announce and at_stake:
+        _announce_assumptions(old, spec.problem, fill, own_fills, renamed)
+        case_edits.announce(old, spec.problem, renamed_cases)
+    replan = any(before["study"].get(key) != spec.data.get(key) for key in _PLAN_DEPENDS_ON)
+    replan |= any(not _as_solver_sees(spec, plan.design) for plan in ledger.history.queue)
+    replan |= old.fidelities != spec.problem.fidelities
+    replan |= [case.constants for case in old.cases] != [case.constants for case in spec.problem.cases]
+    effects: dict[str, Any] = {"fill": fill, "replan": replan}
+    if own_fills:
+        effects["fills"] = {str(run_id): values for run_id, values in own_fills.items()}
+    if renamed:
+        effects["renamed"] = renamed
+    if renamed_cases:
+        effects["renamed_cases"] = renamed_cases
+    return effects
+
+
+def _levels_for_old_runs(old: Problem, new: Problem) -> dict[str, str | None]:
+    """A study's only solver becomes the top level when fidelities are added, and the reverse. "" is no fidelity."""
+    if new.fidelities and not old.fidelities:
+        return {"": new.fidelities[-1].name}
+    if old.fidelities and not new.fidelities:
+        return {old.fidelities[-1].name: None}
+    return {}
+
+
+def _as_solver_sees(spec: Spec, design: Design) -> bool:
+    """Whether a planned design survives today's formats unrounded."""
+    return all(
+        float(format(design[name], form)) == design[name]
+        for name, formats in spec.inspection.formats.items()
+        for form in formats
+        if isinstance(design.get(name), float)
+    )
+
+
+def _values_for_old_runs(
+    spec: Spec, old: Problem, runs: list[Run], received: Received, at_stake: bool
+) -> tuple[Design, dict[int, Design]]:
+    """What earlier runs had for each variable that is new to them: in general, and by run id where it differs."""
+    fill: Design = {}
+    own_fills: dict[int, Design] = {}
+    refusals = _removed_variables(spec, old, runs) if at_stake else []
+    for variable in spec.problem.space.variables:
+        name = variable.name
+        if name in old.space.names and all(_can_hold(variable, run.design[name]) for run in runs):
+            continue
+        # It may have been a constant, at one level or at all, or a derived value. The record then has it.
+        recorded = {run.id: received.values(run.deciding_evaluation()).get(name) for run in runs}
+        known: dict[int, Any] = {run_id: value for run_id, value in recorded.items() if _can_hold(variable, value)}
+        if name in old.space.constants and _can_hold(variable, old.space.constants[name]):
+            fill[name] = old.space.constants[name]
+        elif not at_stake:
+            fill[name] = variable.from_unit(np.array([0.5])).tolist()[0]
+            continue
+        elif name in old.space.names:
+            refusals.append(f"the variable '{name}' now takes numbers, but earlier runs gave it words.")
+            continue
+        elif spec.baseline and "baseline" in _entry_of(spec, name):
+            fill[name] = spec.baseline[name]
+        elif len(known) == len(runs):
+            fill[name] = known[runs[0].id]
+        else:
+            refusals.append(
+                f"earlier runs have no value for the new variable '{name}'. Give the one they used as its baseline."
+            )
+            continue
+        for run_id, value in known.items():
+            if value != fill[name]:
+                own_fills.setdefault(run_id, {})[name] = value
+    _refuse(spec, refusals)
+    return fill, own_fills
+
+
+def _entry_of(spec: Spec, variable: str) -> Any:
+    """A variable's entry in the study file. An array has one for all its elements, and an uncertain value has none."""
+    array = next((name for name, parts in spec.problem.space.arrays.items() if variable in parts), None)
+    return (spec.data.get("variables") or {}).get(array or variable, {})
+
+
+def _removed_variables(spec: Spec, old: Problem, runs: list[Run]) -> list[str]:
+    space, refusals = spec.problem.space, []
+    for name in old.space.names:
+        used = {run.design[name] for run in runs}
+        if name not in (*space.names, *space.uncertain) and (
+            len(used) > 1 or used != {space.constants.get(name, next(iter(used)))}
+        ):
+            refusals.append(
+                f"earlier results depend on the removed variable '{name}'. To hold it still and keep them, "
+                "give it equal bounds such as [2, 2], or a single value."
+            )
+    return refusals
+
+
+def _can_hold(variable: Variable, value: Any) -> bool:
+    return value is not None and (isinstance(variable, Categorical | Ordered) or not isinstance(value, str))
+
+
+def _changed_inputs(spec: Spec, old: Problem, mismatches: list[Mismatch]) -> list[str]:
+    """A refusal for each value that this edit takes away from what a solver surely received."""
+    refusals: dict[str, str] = {}
+    for mismatch in mismatches:
+        evaluation, name = mismatch.evaluation, mismatch.what
+        if name in refusals or not mismatch.certain or not (evaluation.outputs or evaluation.status == "running"):
+            continue
+        # An older surropt may have let the difference in. That run is in doubt, but must not block every later edit.
+        before_edit = old.at(evaluation.run.fidelity, evaluation.load_case).space.values(evaluation.run.design)
+        is_listed = evaluation.run.evaluations.get(evaluation.load_case) is evaluation
+        if is_listed and same_input(as_recorded(before_edit.get(name, ABSENT)), mismatch.now):
+            continue
+        if any(name in case.constants for case in (*old.cases, *spec.problem.cases)):
+            refusals[name] = (
+                f"the constant '{name}' was {mismatch.was} in {evaluation.label} and is now {mismatch.now}. It reaches "
+                "the solver, so earlier results would be wrong. To run that load case again for every design and keep "
+                "the other cases, give it a new name."
+            )
+        elif name in spec.problem.space.derived:
+            refusals[name] = (
+                f"the derived value '{name}' was {mismatch.was} in {evaluation.label} and would now be "
+                f"{mismatch.now}. It reaches the solver, so earlier results would be wrong. To keep them, put the "
+                f"formula back, or make '{name}' a variable: earlier runs then keep the values that they had."
+            )
+        else:
+            refusals[name] = (
+                f"the constant '{name}' was {mismatch.was} and is now {mismatch.now}. It reaches the solver, so "
+                "earlier results would be wrong. To keep them, make it a variable that is held still: "
+                f"{name}: {{values: [{mismatch.now}]}}."
+            )
+    return [refusals[name] for name in sorted(refusals)]
+
+
+def _refuse(spec: Spec, refusals: list[str]) -> None:
+    if refusals:
+        raise IncompatibleEdit("\n".join([*(f"{spec.path}: {refusal}" for refusal in refusals), _START_AGAIN]))
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any], within: str = "") -> Iterator[str]:
+    for key in {**old, **new}:
+        was, now = old.get(key), new.get(key)
+        if isinstance(was, dict) and isinstance(now, dict):
+            yield from _differences(was, now, f"{within}{key}.")
+        elif was != now:
+            shown = [shorten(json.dumps(value, ensure_ascii=False)) for value in (was, now)]
+            change = f"added {shown[1]}" if was is None else "removed" if now is None else " -> ".join(shown)
+            yield f"{within}{key}: {change}"
+
+
+def _announce(old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    if changes := list(_differences(old, new)):
+        log.info("The study file has changed; every result is kept:\n%s", "\n".join(f"  {c}" for c in changes))
+
+
+def _announce_assumptions(
+    old: Problem, new: Problem, fill: Design, own_fills: Mapping[int, Design], renamed: Mapping[str, str | None]
+) -> None:
+    for name, value in fill.items():
+        if any(name in own for own in own_fills.values()):
+            log.info("Earlier runs keep the values of %s that their solver received", name)
+        else:
+            log.info("Earlier runs are taken to have had %s = %s", name, value)
+    if renamed:
+        top = (new.fidelities or old.fidelities)[-1].name
+        log.info("The solver without a fidelity is taken to be the same as the level %s", top)
+    if gone := [f.name for f in old.fidelities if new.level(f.name) < 0 and f.name not in renamed]:
+        log.warning("runs at fidelity %s are kept, but not used until that level is listed again", ", ".join(gone))
+
+
+def _announce_rereading(runs: list[Run], was_ok: set[int]) -> None:
+    log.info("Outputs were read again from %d run folders", len(runs))
+    if mended := [run.id for run in runs if run.status == "ok" and run.id not in was_ok]:
+        log.info("By today's rules these runs succeeded: %s", format_ids(mended))
+    if failed := [run for run in runs if run.status == "failed" and run.id in was_ok]:
+        ids = format_ids(run.id for run in failed)
+        log.warning("by today's rules these runs failed: %s. Run %d: %s", ids, failed[0].id, failed[0].reason)

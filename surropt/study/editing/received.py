@@ -1,0 +1,166 @@
+"""Compares what each evaluation's solver received with what it would receive under today's study file."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from surropt.config.spec import Spec, problem_of
+from surropt.core.load_cases import CASE
+from surropt.core.problem import Problem
+from surropt.core.variables import Design
+from surropt.evaluation.inputs.placeholders import is_a_parameter
+from surropt.store.history import History
+from surropt.store.journal import Event
+from surropt.store.records import ONLY_CASE, Evaluation, Setup
+from surropt.study.editing.inputs import as_recorded, current_setup
+
+_ROUND_OFF = 1e-12  # a formula that was only rearranged gives the same value within this share
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """One input of one evaluation that is not what it would be today.
+
+    what: a value's name, or the label of a source such as "the template beam.inp".
+    was, now: the two values. `ABSENT` stands for a name that one side lacks.
+    certain: the value surely reaches the solver, so the result does not hold for today's inputs.
+    """
+
+    evaluation: Evaluation
+    what: str
+    was: Any = None
+    now: Any = None
+    certain: bool = False
+    is_source: bool = False
+
+
+ABSENT = object()
+
+
+def same_input(one: Any, other: Any) -> bool:
+    if isinstance(one, int | float) and isinstance(other, int | float):
+        return math.isclose(one, other, rel_tol=_ROUND_OFF)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(same_input, one, other))
+    return bool(one == other)
+
+
+class Received:
+    """The journal's record of inputs, held against a study file."""
+
+    def __init__(self, spec: Spec, history: History) -> None:
+        self._spec = spec
+        self._history = history
+        self._problems: dict[int, Problem] = {}
+        self._today: dict[tuple[str | None, str], Setup] = {}
+
+    def values(self, evaluation: Evaluation) -> dict[str, Any]:
+        """Every value that the solver was given. Without a record, they follow from the settings of that time."""
+        run = evaluation.run
+        if evaluation.setup is not None:
+            return {**run.design, **evaluation.setup.constants, **evaluation.derived}
+        space = self._problem_then(evaluation).space
+        return {name: as_recorded(value) for name, value in space.values(run.design).items()}
+
+    def mismatches(
+        self,
+        fills: Mapping[int, Design] | None = None,
+        renamed: Mapping[str, str | None] | None = None,
+        renamed_cases: Mapping[str, str] | None = None,
+    ) -> list[Mismatch]:
+        """The arguments are what an edit that is not yet journalled would do to designs, fidelities and load cases."""
+        listed = {solver.case for solver in self._spec.solvers}
+        groups: dict[tuple[int, int, bool, str, str | None], list[Evaluation]] = defaultdict(list)
+        for run in self._history.runs.values():
+            fidelity = (renamed or {}).get(run.fidelity or "", run.fidelity)
+            for case, evaluation in run.evaluations_after(renamed_cases or {}).items():
+                if case in listed and (evaluation.outputs or evaluation.readable or evaluation.status == "running"):
+                    own = evaluation.token is not None
+                    groups[id(evaluation.setup), id(evaluation.made_under), own, case, fidelity].append(evaluation)
+        return [
+            mismatch
+            for (*_, case, fidelity), alike in groups.items()
+            if self._spec.problem.level(fidelity) >= 0
+            for mismatch in self._compare(alike, fidelity, case, fills or {})
+        ]
+
+    def _compare(
+        self, alike: list[Evaluation], fidelity: str | None, case: str, fills: Mapping[int, Design]
+    ) -> Iterator[Mismatch]:
+        """`alike` share a setup, so most of the work is done once."""
+        if (fidelity, case) not in self._today:
+            self._today[fidelity, case] = current_setup(self._spec, fidelity, case)
+        today, problem = self._today[fidelity, case], self._spec.problem.at(fidelity, case)
+        then = alike[0].setup or self._setup_then(alike[0], today)
+        for label in {**then.sources, **today.sources}:
+            if then.sources.get(label) != today.sources.get(label):
+                yield from (Mismatch(evaluation, label, is_source=True) for evaluation in alike)
+        # A derived value may depend on the constants of other load cases, which no setup of this one holds.
+        spans_cases = case and problem.space.derived and _settings_of(alike[0])["study"] != self._spec.data
+        if then.constants == today.constants and not spans_cases and self._has_the_same_formulas(alike[0], problem):
+            return
+        used, in_formulas = then.used | today.used, _names_in_formulas(self._spec.problem)
+        labels = {"fidelity", *problem.space.arrays}
+        were_both_named = ONLY_CASE not in (case, alike[0].made_as)
+        if case != alike[0].made_as and CASE not in used and not (then.reads_all and were_both_named):
+            labels.add(CASE)
+        for evaluation in alike:
+            recorded = self.values(evaluation)
+            design = evaluation.run.design | fills.get(evaluation.run.id, {})
+            values = problem.space.values(problem.space.inputs_of(design))
+            for name in {**then.constants, **values}.keys() - labels:
+                was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
+                if same_input(was, now) or (was is ABSENT and name in problem.space.names):
+                    continue
+                # A constant that no formula uses can only be there for the solver.
+                for_solver = name not in in_formulas and (then.reads_all or name not in problem.space.derived)
+                if ABSENT not in (was, now) and (name in used or for_solver):
+                    yield Mismatch(evaluation, name, was, now, certain=True)
+                elif name in used or (then.reads_all and (for_solver or was is not ABSENT)):
+                    yield Mismatch(evaluation, name, was, now)
+
+    def _has_the_same_formulas(self, evaluation: Evaluation, problem: Problem) -> bool:
+        """A shortcut for the usual case, in which no name or formula has changed."""
+        earlier, space = self._problem_then(evaluation).space, problem.space
+        formulas_then, formulas_now = ({name: e.text for name, e in s.derived.items()} for s in (earlier, space))
+        return earlier.names == space.names and formulas_then == formulas_now
+
+    def _problem_then(self, evaluation: Evaluation) -> Problem:
+        """The problem when the evaluation was made, at its fidelity and load case."""
+        settings = _settings_of(evaluation)
+        if id(settings) not in self._problems:
+            self._problems[id(settings)] = problem_of(settings["study"], self._spec.path)
+        problem = self._problems[id(settings)]
+        fidelity = problem.fidelities[problem.level(evaluation.run.fidelity)].name if problem.fidelities else None
+        return problem.at(fidelity, evaluation.made_as)
+
+    def _setup_then(self, evaluation: Evaluation, today: Setup) -> Setup:
+        """The setup of a result that was told, or that a version 1 journal holds."""
+        then = self._problem_then(evaluation).space.constants
+        constants = {n: as_recorded(v) for n, v in then.items() if n in today.used or is_a_parameter(v)}
+        if evaluation.token is None:  # no script of this study had a part in it
+            return Setup(constants, today.sources, today.used, reads_all=False)
+        suffix = f" of level {constants['fidelity']}" if "fidelity" in constants else ""
+        sources = {
+            label.removesuffix(suffix): digest
+            for label, digest in _settings_of(evaluation)["fingerprints"].items()
+            if label.endswith(suffix) and not label.startswith("the constants of level")
+        }
+        return Setup(constants, sources, today.used, today.reads_all)
+
+
+def _settings_of(evaluation: Evaluation) -> Event:
+    assert evaluation.made_under is not None  # a journal's first settings come before its first run
+    return evaluation.made_under
+
+
+def _names_in_formulas(problem: Problem) -> set[str]:
+    """The names that surropt itself computes with, including constants that were folded into a limit."""
+    names = {objective.name for objective in problem.objectives}
+    for expression in (*problem.space.derived.values(), *problem.derived.values()):
+        names.update(expression.names)
+    return names | problem.names_in_rules

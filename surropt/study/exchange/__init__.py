@@ -1,0 +1,1 @@
+"""Designs and results that come from outside: `ask`, `tell` and `sampling.data`."""

@@ -1,0 +1,126 @@
+"""Decides which rows of a table the study has already.
+
+A run answers for one row only. So equal measurements in one table are all kept, a table that is told again adds
+nothing, and one that has grown adds its new rows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.formulas.vectors import PerCase, Vector, is_compound
+from surropt.core.region import same_points
+from surropt.core.variables import Design
+from surropt.store.history import Run
+from surropt.study.ledger import Ledger
+
+_SAME, _SAME_WITH_ID = 1e-12, 1e-4  # relative; a row that names its run may have been rounded by a spreadsheet
+_UNDER_WAY = ("running", "interrupted")
+
+
+@dataclass(frozen=True)
+class Row:
+    """`place` is the file and line. `marked_failed` is what its status column says."""
+
+    place: str
+    id: int | None
+    design: Design
+    result: dict[str, Any]
+    fidelity: str | None
+    marked_failed: bool
+
+    @property
+    def outputs(self) -> dict[str, Any]:
+        return self.result["outputs"]
+
+    @property
+    def is_blank(self) -> bool:
+        return not self.outputs and not self.marked_failed
+
+
+def known_rows(
+    ledger: Ledger, rows: list[Row], points: Array, named_runs: list[Run | None], origin: str
+) -> dict[int, Run | None]:
+    """By position, the rows that are no new result, each with the run that it may fill in.
+
+    `points` are the rows' designs, and `named_runs` the runs that their ids name.
+    """
+    runs = list(ledger.history.runs.values())
+    twins: list[list[Run]] = [[] for _ in rows]
+    for number, place in sorted(zip(*same_points(points, ledger.points(runs)), strict=True)):
+        if runs[place].fidelity == rows[number].fidelity:
+            twins[number].append(runs[place])
+
+    known: dict[int, Run | None] = dict.fromkeys(_needless_rows(rows, points, twins, named_runs, origin))
+    for number, (row, run) in enumerate(zip(rows, named_runs, strict=True)):
+        if run and run.status == "ok" and _agree(run.outputs, row.outputs, _SAME_WITH_ID):
+            known.setdefault(number, run)
+    taken = {run.id for run in known.values() if run}
+
+    def has_result(run: Run) -> bool:
+        # `sampling.data` is read at every start, and must not answer for a run that the user wants repeated.
+        return run.status not in _UNDER_WAY or (origin == "data" and run.requested)
+
+    # Whole matches come first, or a row with gaps could take the run of a complete one.
+    tests: list[Callable[[Run, Row], bool]] = [
+        lambda run, row: has_result(run) and run.outputs.keys() == row.outputs.keys() and _is_same(run, row),
+        lambda run, row: has_result(run) and _is_same(run, row),
+        lambda run, row: origin == run.origin == "data" and run.token is not None,  # the solver replaced this row
+    ]
+    for matches in tests:
+        for number, (row, named) in enumerate(zip(rows, named_runs, strict=True)):
+            if number in known or not row.outputs or (named and named.status == "running" and origin == "told"):
+                continue
+            if run := next((run for run in twins[number] if run.id not in taken and matches(run, row)), None):
+                known[number] = run
+                taken.add(run.id)
+    return known
+
+
+def _needless_rows(
+    rows: list[Row], points: Array, twins: list[list[Run]], named_runs: list[Run | None], origin: str
+) -> list[int]:
+    """Rows without a result whose design has one, or has failed before; and copies of a row that has an id."""
+    earlier: list[list[Row]] = [[] for _ in rows]
+    for number, other in zip(*same_points(points, points), strict=True):
+        if other < number and rows[other].fidelity == rows[number].fidelity:
+            earlier[number].append(rows[other])
+    needless = []
+    for number, (row, named) in enumerate(zip(rows, named_runs, strict=True)):
+        if row.outputs:
+            found = named is not None and any(o.id == row.id and o.outputs == row.outputs for o in earlier[number])
+        else:
+            settled = any(origin == "data" or run.status not in _UNDER_WAY for run in twins[number])
+            found = settled or bool(earlier[number]) or (named is not None and named.status == "ok")
+        if found:
+            needless.append(number)
+    return needless
+
+
+def _is_same(run: Run, row: Row) -> bool:
+    return _agree(run.outputs, row.outputs, _SAME)
+
+
+def _agree(old: dict[str, Any], new: dict[str, Any], tolerance: float) -> bool:
+    """Whether both have results, and no output that both have differs."""
+    shared = old.keys() & new.keys()
+    return bool(old and new) and all(is_close(old[name], new[name], tolerance) for name in shared)
+
+
+def is_close(old: Any, new: Any, tolerance: float = _SAME) -> bool:
+    """Whether two outputs have the same shape, and each number agrees within this share."""
+    if isinstance(old, PerCase) and isinstance(new, PerCase):
+        cases = old.entries.keys()
+        return cases == new.entries.keys() and all(is_close(old.entries[c], new.entries[c], tolerance) for c in cases)
+    if isinstance(old, Vector) and isinstance(new, Vector):
+        if len(old) != len(new) or (old.along is None) != (new.along is None):
+            return False
+        pairs: list[tuple[Any, Any]] = [(old.data, new.data), *([] if old.along is None else [(old.along, new.along)])]
+        return all(np.allclose(one, other, rtol=tolerance, atol=0) for one, other in pairs)
+    return not (is_compound(old) or is_compound(new)) and math.isclose(old, new, rel_tol=tolerance)

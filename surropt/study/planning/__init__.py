@@ -1,0 +1,1 @@
+"""Deciding which design comes next."""

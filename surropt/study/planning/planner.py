@@ -1,0 +1,160 @@
+"""Decides which design comes next: those of the opening, then the infill stage's proposals."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import json
+import logging
+from typing import Any
+
+import numpy as np
+
+from surropt.config.spec import Spec
+from surropt.core.errors import StudyError
+from surropt.core.methods.abilities import wants_verification
+from surropt.core.region import is_fresh, spread_points
+from surropt.core.system.threads import one_blas_thread
+from surropt.infill.base import Proposal, SearchState
+from surropt.infill.exploration import nothing_learned, widest_gap
+from surropt.infill.repeating import design_to_repeat
+from surropt.store.history import IMPORTED, Plan, Run
+from surropt.store.journal import Event
+from surropt.study.ledger import Ledger
+from surropt.study.planning.budget import cost_left, runs_left
+from surropt.study.planning.opening import opening
+from surropt.study.planning.search_state import search_state
+
+log = logging.getLogger("surropt")
+_RUNS_BETWEEN_VERIFICATIONS = 3
+
+
+class Planner:
+    def __init__(self, spec: Spec, ledger: Ledger) -> None:
+        self._spec = spec
+        self._ledger = ledger
+        self._space = spec.problem.space
+        self._warned = False
+        self._imported = [ledger.known(level, IMPORTED) for level in range(len(spec.levels))]
+
+    def next_run(self, wanted: int, asked: bool = False) -> Run | None:
+        """Records a run for the next design, or returns None if the space is used up.
+
+        `wanted` is how many designs will be taken before any result comes in, this one included.
+        """
+        history = self._ledger.history
+        if not history.designed:
+            self._ledger.record(_planned(self._opening(wanted)))
+        while history.queue and self._is_needless(history.queue[0]):
+            self._ledger.record({"event": "skipped"})
+        events = [] if history.queue else [self._plan_infill(wanted, asked)]
+        if events and not events[0]["designs"]:
+            return None
+        design, origin, *notes = events[0]["designs"][0] if events else history.queue[0]
+        created = {"event": "created", "id": history.next_id, "design": design, "origin": origin, "asked": asked}
+        self._ledger.record(*events, created | dict(*notes))
+        return history.runs[history.next_id - 1]
+
+    def _opening(self, wanted: int) -> list[Plan]:
+        if nominal := self._spec.problem.nominal:
+            from surropt.study.statistical import planning  # scipy is slow to load
+
+            return planning.opening(self._spec, self._ledger, nominal, wanted)
+        return opening(self._spec, self._ledger, wanted)
+
+    def _is_needless(self, plan: Plan) -> bool:
+        """Whether its result was told while it waited, or it is too late for a cheap run."""
+        level = self._spec.problem.level(plan.notes.get("fidelity"))
+        return not is_fresh(self._space.encode([plan.design]), self._imported[level])[0] or self._is_too_late(level)
+
+    def _is_too_late(self, level: int) -> bool:
+        """A cheap run is of no use unless one at the top level can follow it."""
+        spec, ledger = self._spec, self._ledger
+        if level == len(spec.levels) - 1:
+            return False
+        needed = spec.problem.fidelities[level].cost + spec.problem.cost(None)
+        by_count = spec.budget is not None and runs_left(dataclasses.replace(spec, max_cost=None), ledger, 2) < 2
+        return by_count or cost_left(spec, ledger) < needed
+
+    def _plan_infill(self, wanted: int, asked: bool) -> Event:
+        if nominal := self._spec.problem.nominal:
+            from surropt.study.statistical import planning
+
+            with one_blas_thread(), np.errstate(all="ignore"):
+                plans, memory = planning.further_runs(self._spec, self._ledger, nominal, wanted)
+            return _planned(plans) | {"memory": _as_stored(memory)}
+        # A far better result may be a narrow optimum or a diverged run, so only every second step trusts it.
+        sceptical = self._ledger.history.memory.get("sceptical next", False)
+        state = search_state(self._spec, self._ledger, wanted, sceptical, for_a_step=True)
+        state.memory["sceptical next"] = not sceptical
+        with one_blas_thread():
+            # Whoever answers `ask` chooses their own repeats: an equal result told again would count as known.
+            plans = [] if asked else self._repeat(state)
+            plans = plans or self._usable(self._propose(state), state) or self._fill_gap(state)
+            if not plans and not asked:
+                plans = self._repeat(state, used_up=True)
+        return _planned(plans) | {"memory": _as_stored(state.memory)}
+
+    def _fill_gap(self, state: SearchState) -> list[Plan]:
+        return self._usable(list(map(Proposal, spread_points(state.space, state.known, 1, state.rng))), state)
+
+    def _repeat(self, state: SearchState, used_up: bool = False) -> list[Plan]:
+        if (point := design_to_repeat(state, used_up)) is None:
+            return []
+        fidelity = self._spec.levels[-1].name
+        return [Plan(self._space.decode(point[None])[0], "infill", {"fidelity": fidelity} if fidelity else {})]
+
+    def _propose(self, state: SearchState) -> list[Proposal]:
+        if min(np.isfinite(objective.values).sum() for objective in state.objectives) < 2:
+            return []
+        if nothing_learned(state):
+            return list(map(Proposal, widest_gap(state)))
+        try:
+            proposed = self._verification(state) or self._spec.infill.propose(state)
+        except (np.linalg.LinAlgError, ArithmeticError) as error:  # a plugin's own arrive as PluginError
+            if not self._warned:
+                log.warning("no model could be fitted (%s); filling gaps in the design until one can", error)
+            self._warned = True
+            return []
+        if isinstance(proposed, list) and all(isinstance(item, Proposal) for item in proposed):
+            return proposed
+        points = np.atleast_2d(np.asarray(proposed, float))
+        return list(map(Proposal, points)) if points.size else []
+
+    def _verification(self, state: SearchState) -> list[Proposal]:
+        """A run at the model's optimum, if a convergence rule needs one and the infill has made none lately."""
+        if not any(map(wants_verification, self._spec.stoppers)):
+            return []
+        latest = itertools.islice(reversed(self._ledger.history.runs.values()), _RUNS_BETWEEN_VERIFICATIONS)
+        if any(run.optimum or run.origin != "infill" for run in latest):
+            return []
+        from surropt.infill.criteria.acquisition import Outlook
+        from surropt.infill.verification import model_optimum
+
+        return model_optimum(Outlook.of(state))
+
+    def _usable(self, proposals: list[Proposal], state: SearchState) -> list[Plan]:
+        levels = (*state.cheaper, state)
+        known, top, plans = [level.known for level in levels], len(state.cheaper), []
+        signs = {objective.name: objective.sign for objective in self._spec.problem.objectives}
+        for proposal in (proposal for proposal in proposals if np.isfinite(proposal.x).all()):
+            level = top if proposal.level is None or self._is_too_late(proposal.level) else proposal.level
+            x = self._space.snap(proposal.x[None])
+            if (levels[level].space.allowed(x) & is_fresh(x, known[level]))[0]:
+                known[level] = np.vstack([known[level], x])
+                forecast = {k: [signs[k] * m, s] for k, (m, s) in proposal.forecast.items() if np.isfinite(m + s)}
+                notes = {"fidelity": self._spec.levels[level].name, "forecast": forecast, "optimum": proposal.optimum}
+                plans.append(Plan(self._space.decode(x)[0], "infill", {k: v for k, v in notes.items() if v}))
+        return plans
+
+
+def _planned(plans: list[Plan]) -> Event:
+    return {"event": "planned", "designs": [tuple(plan if plan.notes else plan[:2]) for plan in plans]}
+
+
+def _as_stored(memory: dict[str, Any]) -> dict[str, Any]:
+    """The memory exactly as a resumed study would read it."""
+    try:
+        return json.loads(json.dumps(memory, allow_nan=False, default=lambda value: value.tolist()))
+    except (ValueError, TypeError, AttributeError) as error:
+        raise StudyError(f"a method put something in its memory that is not finite JSON: {error}") from error

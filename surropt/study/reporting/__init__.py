@@ -1,0 +1,1 @@
+"""What a study has found, as tables and as a status."""

@@ -1,0 +1,120 @@
+"""The problem as stated, and a design's margins: which constraints are active, and what relaxing each would gain."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from surropt.core.formulas.constraints import Constraint
+from surropt.core.formulas.vectors import elements
+from surropt.core.problem import Problem
+from surropt.core.variables import Integer, Real, Variable
+from surropt.store.records import Run
+from surropt.study.ledger import Ledger
+from surropt.study.reporting.multipliers import gains
+from surropt.study.reporting.standings import Standing, input_standings, standing, standings
+
+_ACTIVE = 0.01  # of a quantity's scale: a search by models stops about this far inside a limit
+_ACTIVE_RISK = 0.1  # of the risk that a limit on a probability allows: sampling resolves no less
+_FIRST_RUNS = 20  # these spread over the box, so they show each quantity's spread
+_DEVIATIONS = 2.0  # an estimate within so many of its limit may be on it
+
+
+def stated_problem(problem: Problem) -> dict[str, Any]:
+    problem = problem.nominal or problem
+    texts = dict.fromkeys(constraint.text for constraint in (*problem.space.constraints, *problem.constraints))
+    return {"variables": [_stated(variable) for variable in problem.space.variables], "constraints": list(texts)}
+
+
+@np.errstate(all="ignore")
+def constraint_margins(ledger: Ledger, run: Run) -> list[dict[str, Any]]:
+    """JSON values for each constraint at any run, input constraints first. docs/answer.md lists the keys."""
+    problem, assessment = ledger.problem.at(run.fidelity), ledger.assess(run)
+    found = standings(problem, assessment)
+    active = [_active_elements(own, _spread(ledger, own.constraint)) for own in found]
+    records = [own.record(bool(near)) for own, near in zip(found, active, strict=True)]
+    if any(active) and assessment.feasible and len(problem.objectives) == 1 and not problem.nominal:
+        rows = [row for row, near in enumerate(active) if near]
+        for row, gain in zip(rows, gains(ledger, run, [(found[row], active[row]) for row in rows]), strict=True):
+            records[row]["gain_withheld" if isinstance(gain, str) else "gain"] = gain
+    return records
+
+
+@np.errstate(all="ignore")
+def active_on_front(ledger: Ledger, front: list[Run]) -> list[dict[str, Any]]:
+    """For each line under `constraints`, the number of these designs in which it is active."""
+    problem = ledger.problem
+    spreads = [_spread(ledger, constraint) for constraint in (*problem.space.constraints, *problem.constraints)]
+    if not spreads:
+        return []
+    assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
+    designs = []
+    for run in front:
+        assessment = assessed[run.id]
+        worst = zip(problem.constraints, assessment.quantities, strict=True)
+        found = [*input_standings(problem, assessment.values), *(Standing(c, np.array([q]), []) for c, q in worst)]
+        pairs = zip(found, spreads, strict=True)
+        designs.append({own.constraint.text for own, spread in pairs if _active_elements(own, spread)})
+    return count_active(problem, designs)
+
+
+def count_active(problem: Problem, designs: list[set[str]]) -> list[dict[str, Any]]:
+    """designs: the texts of each one's active constraints."""
+    texts = stated_problem(problem)["constraints"]
+    return [{"constraint": text, "designs": sum(text in active for active in designs)} for text in texts]
+
+
+def estimated_margins(ledger: Ledger, inputs: Mapping[str, Any], outcomes: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """`constraint_margins` for a study with statistics. outcomes: on the model's mean, and then on its draws."""
+    problem = ledger.problem.nominal or ledger.problem
+    records = [
+        own.record(bool(_active_elements(own, _spread(ledger, own.constraint))))
+        for own in input_standings(problem, inputs)
+    ]
+    for constraint in problem.constraints:
+        own = standing(constraint, outcomes)
+        std = float(np.atleast_2d(elements(constraint.quantity(outcomes)).astype(float))[:, own.worst].std())
+        limit = abs(own.limit(own.side(own.worst)) or 0.0)
+        formula = problem.derived.get(constraint.quantity.text, constraint.quantity)
+        room = _ACTIVE_RISK * min(limit, 1 - limit) if formula.text.startswith("probability") else _ACTIVE * limit
+        near = own.is_equality or bool(own.margins[own.worst] <= _DEVIATIONS * std + room)
+        records.append(own.record(near and own.holds and not constraint.logical))
+    return records
+
+
+def _stated(variable: Variable) -> dict[str, Any]:
+    domain: dict[str, Any]
+    if isinstance(variable, Real | Integer):
+        domain = {"bounds": [variable.low, variable.high], "step": variable.step}
+    else:
+        domain = {"values": list(variable.values)}
+    return {"name": variable.name, "kind": type(variable).__name__.lower(), **domain, "unit": variable.unit}
+
+
+def _active_elements(own: Standing, spread: float) -> list[int]:
+    """The scale is the lesser of the limit's size and the spread, since either alone can be far too large."""
+    if own.waived or own.constraint.logical or not own.holds:
+        return []
+    if own.is_equality:
+        return list(range(len(own.values)))
+    margins, active = own.margins, []
+    for element in np.flatnonzero(margins <= _ACTIVE * spread).tolist():
+        size = abs(own.limit(own.side(element)) or math.inf)
+        scale = min(size, spread, own.constraint.upper - own.constraint.lower)
+        if margins[element] <= (_ACTIVE * scale if math.isfinite(scale) else 0.0):
+            active.append(element)
+    return active
+
+
+def _spread(ledger: Ledger, constraint: Constraint) -> float:
+    """Twice the interquartile range of the first runs, which is the range of evenly spread values. Else infinite."""
+    judged = zip(ledger.history.finished, ledger.assessments(), strict=True)
+    first = itertools.islice((assessment for run, assessment in judged if run.status == "ok"), _FIRST_RUNS)
+    place = next((k for k, known in enumerate(ledger.problem.constraints) if known is constraint), None)
+    values = (constraint.worst(one.values) if place is None else one.quantities[place] for one in first)
+    seen = sorted(filter(math.isfinite, values))
+    return (2 * (seen[-1 - len(seen) // 4] - seen[len(seen) // 4]) if seen else 0.0) or math.inf

@@ -1,0 +1,155 @@
+"""Lagrange multipliers from the slopes round one run: what the objective gains for each unit that a limit gives.
+
+At an optimum the objective's slope is balanced by a non-negative sum of the slopes of the active limits and bounds.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surropt.core.arrays import Array
+from surropt.core.system.threads import one_blas_thread
+from surropt.core.variables import Real
+from surropt.store.records import Run
+from surropt.study.calibration.jacobian import jacobian
+from surropt.study.ledger import Ledger
+from surropt.study.reporting.standings import Standing, standing
+
+_SPARE_RUNS = 4  # beyond one for each variable, to judge the slopes by
+_NEAREST_RUNS, _FURTHER_RUNS = 30, 20  # beyond one for each variable; the further ones span what the search has left
+_FINE_STEPS = 100  # a real variable with more levels counts as continuous
+_OWN_LENGTHS = 12  # with more variables, tuning a length for each would make `status` slow
+_MOST_ELEMENTS = 300  # active ones; more would make `status` slow
+_ON_BOUND = 1e-3  # of a variable's range
+_MOST_IMBALANCE = 0.1  # the share of the objective's slope that the limits may leave unbalanced
+_MOST_DOUBT = 0.1  # the deviation of a gain, as a share of it
+_NEGLIGIBLE = 0.02  # a limit that surely balances less than this share of the objective's slope gains nothing
+_PARALLEL = 1e-3  # slopes of length 1 that are dependent to within this cannot be told apart
+
+_DISCRETE = "no continuous variable moves it"
+_FEW_RUNS = "too few runs lie near this design"
+_UNSURE = "the runs do not give the slopes well enough"
+_UNBALANCED = "the slopes do not balance, so the search has not converged or the response has a kink here"
+_SHARED = "other limits hold the design in the same direction"
+_TOO_MANY = "too many elements are active"
+
+Active = list[tuple[Standing, list[int]]]  # each active constraint, with its active elements
+
+
+def gains(ledger: Ledger, run: Run, active: Active) -> list[float | str]:
+    """For each constraint, the gain or the reason for withholding it. Discrete variables keep their values."""
+    space = ledger.problem.space
+    unused = space.inactive(run.design)
+    columns = [
+        j
+        for j, v in enumerate(space.variables)
+        if isinstance(v, Real) and not 0 < v.levels <= _FINE_STEPS and v.name not in unused
+    ]
+    if not columns:
+        return [_DISCRETE] * len(active)
+    if sum(len(near) for _, near in active) > _MOST_ELEMENTS:
+        return [_TOO_MANY] * len(active)
+    steps, changes = _neighbours(ledger, run, active, columns)
+    if len(steps) < len(columns) + _SPARE_RUNS:
+        return [_FEW_RUNS] * len(active)
+    sizes = np.median(np.abs(changes), axis=0)
+    sizes = np.where(sizes > 0, sizes, np.abs(changes).max(axis=0) + np.finfo(float).tiny)
+    ends = np.array([v.to_unit([v.low, v.high]) for j in columns if isinstance(v := space.variables[j], Real)])
+    at_low, at_high = (np.abs(ends - ledger.points([run])[0, columns, None]) <= _ON_BOUND).T
+    bounds = np.hstack([-np.eye(len(columns))[:, at_low], np.eye(len(columns))[:, at_high]])
+    try:
+        with one_blas_thread():
+            found = jacobian(steps, changes / sizes, own_lengths=len(columns) <= _OWN_LENGTHS)
+            return _balance(found.slopes * sizes[:, None], found.shares * sizes**2, found.error, bounds, active)
+    except np.linalg.LinAlgError:
+        return [_UNSURE] * len(active)
+
+
+def _neighbours(ledger: Ledger, run: Run, active: Active, columns: list[int]) -> tuple[Array, Array]:
+    """Steps to runs that differ only in these columns, and the changes of the objective and of each excess."""
+    judged = zip(ledger.history.finished, ledger.assessments(), strict=True)
+    usable = [(other, a) for other, a in judged if other.status == "ok" and ledger.level(other) == ledger.level(run)]
+    steps = ledger.points([other for other, _ in usable]) - ledger.points([run])
+    distances = np.linalg.norm(steps, axis=1)
+    alike = np.flatnonzero(~np.delete(steps, columns, axis=1).any(axis=1) & (distances > 0))
+    nearest, further = np.split(alike[np.argsort(distances[alike])], [_NEAREST_RUNS + len(columns)])
+    order = [*nearest, *further[:: 1 + len(further) // (_FURTHER_RUNS + len(columns))]]
+    signs = np.array([1.0, *(1.0 if own.side(k) == "upper" else -1.0 for own, near in active for k in near)])
+    here = np.hstack([ledger.assess(run).objectives, *(own.values[near] for own, near in active)])
+    # A run's assessment already holds each plain quantity, and evaluating formulas again is slow.
+    places = {id(constraint): place for place, constraint in enumerate(ledger.problem.constraints)}
+    known = [places.get(id(own.constraint)) if len(own.values) == 1 else None for own, _ in active]
+    rows, changes = [], []
+    for row in order:
+        assessment = usable[row][1]
+        quantities = np.array(assessment.quantities)[:, None]
+        pairs = [
+            (standing(own.constraint, assessment.values).values if place is None else quantities[place], near)
+            for (own, near), place in zip(active, known, strict=True)
+        ]
+        if all(len(values) > near[-1] for values, near in pairs):
+            there = np.hstack([assessment.objectives, *(values[near] for values, near in pairs)])
+            if np.isfinite(there - here).all():
+                rows.append(row)
+                changes.append(signs * (there - here))
+    return steps[rows][:, columns], np.reshape(changes, (len(rows), len(here)))
+
+
+def _balance(slopes: Array, variances: Array, error: Array, bounds: Array, active: Active) -> list[float | str]:
+    """slopes: shape (1 + elements, variables), the objective's first. Row k has covariance `variances[k] * error`.
+
+    bounds: shape (variables, bounds), the outward direction of each bound that the design is on.
+    """
+    free = ~bounds.any(axis=1)
+    owners = np.array([k for k, (_, near) in enumerate(active) for _ in near])
+    lengths = np.linalg.norm(slopes[1:], axis=1)
+    lengths[lengths == 0] = np.inf
+    normals = np.hstack([slopes[1:].T / lengths, bounds])
+    either_way = np.flatnonzero([active[k][0].is_equality for k in owners])
+    both = non_negative_least_squares(np.hstack([normals, -normals[:, either_way]]), -slopes[0])
+    forces = both[: normals.shape[1]]
+    forces[either_way] -= both[normals.shape[1] :]
+    multipliers = forces[: len(owners)] / lengths
+    variance = variances[0] + multipliers**2 @ variances[1:]  # of the Lagrangian's slopes
+    pull = float(np.linalg.norm(slopes[0, free]) or np.linalg.norm(slopes[0]))
+    imbalance = np.linalg.norm(slopes[0] + normals @ forces)
+    if not imbalance <= _MOST_IMBALANCE * pull:
+        return [_UNBALANCED if imbalance**2 > 4 * variance * np.diag(error)[free].sum() else _UNSURE] * len(active)
+
+    inverse = np.linalg.pinv(normals, _PARALLEL)
+    found: list[float | str] = []
+    for k in range(len(active)):
+        own = owners == k
+        weights = np.append(own * np.where(multipliers < 0, -1.0, 1.0) / lengths, np.zeros(bounds.shape[1]))
+        gain, row = float(weights @ forces), weights @ inverse
+        doubt = np.sqrt(variance * max(row @ error @ row, 0.0))
+        if not weights.any():
+            found.append(_DISCRETE)
+        elif np.linalg.norm(row @ normals - weights) > _MOST_DOUBT * np.linalg.norm(weights):
+            found.append(_SHARED)
+        elif doubt <= _MOST_DOUBT * gain:
+            found.append(gain)
+        else:
+            found.append(0.0 if gain + 2 * doubt <= _NEGLIGIBLE * pull / lengths[own].min() else _UNSURE)
+    return found
+
+
+def non_negative_least_squares(matrix: Array, target: Array) -> Array:
+    """The active-set method of Lawson and Hanson, "Solving Least Squares Problems". SciPy's is slow to import."""
+    count = matrix.shape[1]
+    x, used = np.zeros(count), np.zeros(count, bool)
+    for _ in range(3 * count):
+        descent = np.where(used, 0.0, matrix.T @ (target - matrix @ x))
+        if not descent.max() > 1e-10 * np.linalg.norm(target):
+            break
+        used[descent.argmax()] = True
+        while True:
+            trial = np.zeros(count)
+            trial[used] = np.linalg.lstsq(matrix[:, used], target)[0]
+            if not len(negative := np.flatnonzero(trial < 0)):
+                break
+            reaches = x[negative] / (x[negative] - trial[negative])
+            x = np.maximum(x + reaches.min() * (trial - x), 0.0)
+            used[negative[reaches.argmin()]] = False
+        x = trial
+    return x

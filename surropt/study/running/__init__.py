@@ -1,0 +1,1 @@
+"""Running solver jobs: the loop, failures, outages and requests to stop."""

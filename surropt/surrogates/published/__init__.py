@@ -1,0 +1,1 @@
+"""The surrogates of the papers, each under its own name."""
