@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.harness.publish import table
 from benchmarks.harness.simulated import in_parallel, simulate
 from benchmarks.papers.park_problems import SINGLE, best_value, point_of, study_of
-from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.verification import model_optimum
 from surropt.study.planning.search_state import search_state
 
@@ -33,7 +33,7 @@ def _runs(method: str, name: str, seed: int) -> tuple[int, int]:
         if error <= 1e-4:
             reached.setdefault("run", ledger.history.evaluations)
         if error <= 0.02 and "model" not in reached:
-            found = model_optimum(Outlook.of(search_state(spec, ledger)))[0]
+            found = model_optimum(StudyModels.of(search_state(spec, ledger)))[0]
             x = point_of(spec.problem.space.decode(found.x[None])[0])
             apart = np.linalg.norm(x - places, axis=1).min() / np.linalg.norm(places[0])
             if max(apart, abs(found.forecast["f"][0] / least - 1)) <= 1e-4:

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.harness.publish import table
 from benchmarks.harness.simulated import in_parallel, simulate
 from surropt.core.results.pareto import hypervolume, reference_point
-from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.models.model_front import model_front, predicted
 from surropt.study.planning.search_state import search_state
 
@@ -32,10 +32,10 @@ def _row(surrogate: str, points: int) -> list:
         "convergence": {"max_evaluations": 729},
     }
     outcome, clock = simulate(study, solver), [time.perf_counter()]
-    outlook, fronts = Outlook.of(search_state(outcome.spec, outcome.ledger), for_prediction=True), []
+    study_models, fronts = StudyModels.of(search_state(outcome.spec, outcome.ledger), for_prediction=True), []
     clock.append(time.perf_counter())
     for count in (points, None):
-        fronts.append(predicted(outlook, model_front(outlook, count)))
+        fronts.append(predicted(study_models, model_front(study_models, count)))
         clock.append(time.perf_counter())
     reference = reference_point(fronts[0], np.full(2, np.nan))
     gain = hypervolume(fronts[1], reference) / hypervolume(fronts[0], reference)

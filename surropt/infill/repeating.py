@@ -52,8 +52,8 @@ def _looks_noisy(state: SearchState) -> bool:
 
     # On a copy, so that looking does not change what the infill proposes.
     state = dataclasses.replace(state, memory=copy.deepcopy(state.memory), rng=copy.deepcopy(state.rng))
-    beliefs = map(Modeller(state).belief, state.objectives)
+    response_models = map(Modeller(state).model_of, state.objectives)
     try:
-        return any(belief.noise > _SUSPICIOUS * belief.spread for belief in beliefs)
+        return any(response_model.noise > _SUSPICIOUS * response_model.spread for response_model in response_models)
     except (np.linalg.LinAlgError, ArithmeticError):
         return False

@@ -13,7 +13,7 @@ from surropt.core.arrays import Array
 from surropt.core.results.outliers import huge
 from surropt.core.space import Space
 from surropt.infill.base import Response, SearchState
-from surropt.infill.models.beliefs import Belief
+from surropt.infill.models.response_model import ResponseModel
 from surropt.report.fits import StudyFits
 from surropt.surrogates.pass_or_fail import PassOrFail
 from surropt.surrogates.subset import part_of
@@ -36,7 +36,7 @@ class Appraisal:
     indices: shape (2, variables), first-order and total Sobol indices; None if `withheld` says why not.
     """
 
-    belief: Belief
+    response_model: ResponseModel
     sign: float
     validation: Validation
     is_as_fit: bool
@@ -47,7 +47,7 @@ class Appraisal:
 
     @property
     def name(self) -> str:
-        return self.belief.name
+        return self.response_model.name
 
     @property
     def is_poor(self) -> bool:
@@ -55,8 +55,8 @@ class Appraisal:
 
     def bands(self, x: Array) -> Array:
         """The prediction, and the low and high ends of its 95% interval, in the user's units: shape (3, len(x))."""
-        mean, std = self.belief.predict(x)
-        return self.sign * self.belief.warp.backward(mean + np.outer([0, -1.96, 1.96], self.sign * std))
+        mean, std = self.response_model.predict(x)
+        return self.sign * self.response_model.warp.backward(mean + np.outer([0, -1.96, 1.96], self.sign * std))
 
 
 def appraise(
@@ -106,21 +106,23 @@ def _suits_fit(response: Response, fits: StudyFits) -> bool:
 
 def _as_fit(response: Response, fits: StudyFits) -> Appraisal:
     fit, validation = fits.validated(response.name)
-    belief = Belief.of(dataclasses.replace(response, values=fit.data.y), fit.model)
-    return Appraisal(belief, 1.0, validation, is_as_fit=True)
+    response_model = ResponseModel.of(dataclasses.replace(response, values=fit.data.y), fit.model)
+    return Appraisal(response_model, 1.0, validation, is_as_fit=True)
 
 
 def _as_searched(response: Response, state: SearchState, sign: float) -> Appraisal:
     data = part_of(state.training(response), _MOST_RUNS)
     model = response.surrogate.fit(data)
-    return Appraisal(Belief.of(response, model), sign, validate(response.surrogate, data, model), is_as_fit=False)
+    return Appraisal(
+        ResponseModel.of(response, model), sign, validate(response.surrogate, data, model), is_as_fit=False
+    )
 
 
 def _featured(appraisal: Appraisal, state: SearchState, role: str) -> Appraisal:
     """With its Sobol indices, or the reason why there are none."""
-    belief, indices, withheld = appraisal.belief, None, ""
+    response_model, indices, withheld = appraisal.response_model, None, ""
     # Runs crowd round the optimum, so good cross-validation alone does not vouch for the whole box.
-    mean, std = belief.predict_plain(state.space.snap(state.rng.random((500, state.space.dimension))))
+    mean, std = response_model.predict_plain(state.space.snap(state.rng.random((500, state.space.dimension))))
     if not (spread := np.ptp(mean)):
         withheld = "it does not vary"
     elif appraisal.is_poor:
@@ -128,5 +130,7 @@ def _featured(appraisal: Appraisal, state: SearchState, role: str) -> Appraisal:
     elif np.mean((std / spread) ** 2) > _MOST_DOUBT * np.var(mean / spread):
         withheld = "its model is too unsure away from the runs"
     else:
-        indices = sobol_indices(lambda x: belief.warp.backward(belief.mean(x)) / spread, state.space, state.rng)
+        indices = sobol_indices(
+            lambda x: response_model.warp.backward(response_model.mean(x)) / spread, state.space, state.rng
+        )
     return dataclasses.replace(appraisal, role=role, featured=True, indices=indices, withheld=withheld)

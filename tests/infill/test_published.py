@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from benchmarks.harness.simulated import simulate
 from surropt.core.results.pareto import is_nondominated
-from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.models import model_front
 from surropt.infill.models.composite import Composite
 from surropt.infill.published.mpmo import balanced
@@ -88,15 +88,15 @@ def test_pareto_set_reports_predicted_against_actual(tmp_path):
 def test_screening_loses_no_point_of_the_front(monkeypatch):
     study = {"variables": {name: {"bounds": [0, 1]} for name in "xyz"}, "convergence": {"max_evaluations": 14}, **TWO}
     done = simulate(study, lambda d: {"f": np.sin(5 * d["x"]) + d["y"] * d["z"], "g": d["x"] - np.cos(4 * d["y"])})
-    outlook, drawn = Outlook.of(search_state(done.spec, done.ledger), for_prediction=True), []
+    study_models, drawn = StudyModels.of(search_state(done.spec, done.ledger), for_prediction=True), []
 
     def draw(space, count, rng):
         drawn.append(rng.random((count, 3)))
         return drawn[-1]
 
     monkeypatch.setattr(model_front, "allowed_points", draw)
-    found, every = model_front.model_front(outlook, 60_000), np.vstack(drawn)
-    assert set(map(tuple, found)) == set(map(tuple, every[is_nondominated(model_front.predicted(outlook, every))]))
+    found, every = model_front.model_front(study_models, 60_000), np.vstack(drawn)
+    assert set(map(tuple, found)) == set(map(tuple, every[is_nondominated(model_front.predicted(study_models, every))]))
 
 
 def test_a_formula_carries_the_joint_covariance():

@@ -13,8 +13,8 @@ from scipy.special import log_ndtr
 from surropt.core.arrays import Array, Mask
 from surropt.infill.base import Proposal, Response, SearchState
 from surropt.infill.criteria.normal import log_improvement, log_within
-from surropt.infill.models.beliefs import Belief, Lie
 from surropt.infill.models.modelling import Modeller
+from surropt.infill.models.response_model import Lie, ResponseModel
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.kriging import Kriging
 from surropt.surrogates.subset import informative_rows
@@ -25,30 +25,30 @@ _CRASH_MODEL_POINTS = 200
 
 
 @dataclass(frozen=True)
-class Outlook:
+class StudyModels:
     """The fitted models of one step, and the runs as they see them. Running designs count as having come true."""
 
     state: SearchState
-    objectives: list[Belief]
-    constraints: list[Belief]
+    objectives: list[ResponseModel]
+    constraints: list[ResponseModel]
     survival: Term | None
 
     @classmethod
-    def of(cls, state: SearchState, for_prediction: bool = False, lie: Lie | None = None) -> Outlook:
+    def of(cls, state: SearchState, for_prediction: bool = False, lie: Lie | None = None) -> StudyModels:
         """`lie` makes up the objectives of running designs."""
         modeller = Modeller(state, for_prediction)
 
-        def believed(response: Response, lie: Lie | None = None) -> Belief:
-            belief = modeller.belief(response)
+        def believed(response: Response, lie: Lie | None = None) -> ResponseModel:
+            response_model = modeller.model_of(response)
             for level, cheap in enumerate(state.cheaper):
-                belief = belief.expecting_cheaper(level, cheap.pending)
-            return belief.expecting(state.pending, lie)
+                response_model = response_model.expecting_cheaper(level, cheap.pending)
+            return response_model.expecting(state.pending, lie)
 
         objectives = [believed(objective, lie) for objective in state.objectives]
         constraints = [believed(c) for c in state.constraints if np.isfinite(c.values).any()]
         return cls(state, objectives, constraints, _survival(state))
 
-    def expecting(self, proposals: Sequence[Proposal], lie: Lie | None = None) -> Outlook:
+    def expecting(self, proposals: Sequence[Proposal], lie: Lie | None = None) -> StudyModels:
         """With more designs running."""
         levels, objectives, constraints = [*self.state.cheaper, self.state], self.objectives, self.constraints
         for level in dict.fromkeys(proposal.level for proposal in proposals):
@@ -60,7 +60,7 @@ class Outlook:
             objectives = [b.expecting(x, lie) if level is None else b.expecting_cheaper(level, x) for b in objectives]
             constraints = [b.expecting(x) if level is None else b.expecting_cheaper(level, x) for b in constraints]
         state = dataclasses.replace(levels[-1], cheaper=tuple(levels[:-1]), used=self.state.used + len(proposals))
-        return Outlook(state, objectives, constraints, self.survival)
+        return StudyModels(state, objectives, constraints, self.survival)
 
     @cached_property
     def x(self) -> Array:
@@ -70,14 +70,14 @@ class Outlook:
     @cached_property
     def y(self) -> Array:
         """The transformed objectives at `x`."""
-        return np.column_stack([self._at_runs(belief) for belief in self.objectives])
+        return np.column_stack([self._at_runs(response_model) for response_model in self.objectives])
 
     @cached_property
     def feasible(self) -> Mask:
         feasible = np.concatenate([self.state.feasible, np.ones(len(self.state.pending), bool)])
-        for belief in self.constraints:
-            values = self._at_runs(belief)
-            feasible &= (belief.lower <= values) & (values <= belief.upper)
+        for response_model in self.constraints:
+            values = self._at_runs(response_model)
+            feasible &= (response_model.lower <= values) & (values <= response_model.upper)
         return feasible
 
     def viability(self) -> list[Term]:
@@ -87,13 +87,16 @@ class Outlook:
     def likely_viable(self, x: Array) -> Mask:
         """Where every constraint is predicted to hold, and the solver not to crash."""
         viable = np.ones(len(x), bool) if self.survival is None else self.survival(x) > _CRASH_AVERSION * np.log(0.5)
-        for belief in self.constraints:
-            viable &= (belief.lower <= (mean := belief.mean(x))) & (mean <= belief.upper)
+        for response_model in self.constraints:
+            viable &= (response_model.lower <= (mean := response_model.mean(x))) & (mean <= response_model.upper)
         return viable
 
-    def _at_runs(self, belief: Belief) -> Array:
+    def _at_runs(self, response_model: ResponseModel) -> Array:
         return np.concatenate(
-            [belief.estimates(self.state.x), belief.predict(self.state.pending)[0] if len(self.state.pending) else []]
+            [
+                response_model.estimates(self.state.x),
+                response_model.predict(self.state.pending)[0] if len(self.state.pending) else [],
+            ]
         )
 
 
@@ -101,12 +104,12 @@ def total(terms: Sequence[Term]) -> Term:
     return lambda x: np.nan_to_num(sum((term(x) for term in terms), np.zeros(len(x))), nan=-1e300, neginf=-1e300)
 
 
-def improvement(belief: Belief, best: float) -> Term:
-    return lambda x: log_improvement(best, *belief.predict(x))
+def improvement(response_model: ResponseModel, best: float) -> Term:
+    return lambda x: log_improvement(best, *response_model.predict(x))
 
 
-def feasibility(belief: Belief) -> Term:
-    return lambda x: log_within(belief.lower, belief.upper, *belief.predict(x))
+def feasibility(response_model: ResponseModel) -> Term:
+    return lambda x: log_within(response_model.lower, response_model.upper, *response_model.predict(x))
 
 
 def _survival(state: SearchState) -> Term | None:

@@ -6,19 +6,19 @@ import numpy as np
 from scipy.optimize import minimize
 
 from surropt.core.arrays import Array
-from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.criteria.maximise import Box
 
 _STEP = 1e-5
 _RETREATS = (0.0, 2e-6, 1e-5, 1e-4)  # in the unit cube
 
 
-def boundary_points(outlook: Outlook, start: Array, box: Box) -> Array:
+def boundary_points(study_models: StudyModels, start: Array, box: Box) -> Array:
     """The least predicted objective near `start`, with each constraint met by a margin of its own doubt.
 
     Then a few points on the way back to `start`.
     """
-    free = np.flatnonzero(outlook.state.space.levels == 0)
+    free = np.flatnonzero(study_models.state.space.levels == 0)
     if not len(free):
         return np.empty((0, len(start)))
     stencil = _STEP * np.vstack([np.zeros(len(start)), *(side * np.eye(len(start))[free] for side in (1, -1))])
@@ -33,11 +33,14 @@ def boundary_points(outlook: Outlook, start: Array, box: Box) -> Array:
         """The objective, then each slack; and their slopes."""
         if values.tobytes() not in measured:
             probes = placed(values) + stencil
-            rows = [outlook.objectives[0].predict(probes)[0], *-np.minimum(outlook.state.space.excess(probes).T, 1e30)]
-            for belief in outlook.constraints:
-                mean, std = belief.predict(probes)
-                margin = np.minimum(std, (belief.upper - belief.lower) / 4)
-                slacks = (mean - margin - belief.lower, belief.upper - mean - margin)
+            rows = [
+                study_models.objectives[0].predict(probes)[0],
+                *-np.minimum(study_models.state.space.excess(probes).T, 1e30),
+            ]
+            for response_model in study_models.constraints:
+                mean, std = response_model.predict(probes)
+                margin = np.minimum(std, (response_model.upper - response_model.lower) / 4)
+                slacks = (mean - margin - response_model.lower, response_model.upper - mean - margin)
                 rows += [slack for slack in slacks if slack[0] != np.inf]
             ahead, behind = np.split(np.array(rows)[:, 1:], 2, axis=1)
             measured[values.tobytes()] = np.array(rows)[:, 0], (ahead - behind) / (2 * _STEP)

@@ -8,26 +8,31 @@ from surropt.core.arrays import Array
 from surropt.core.methods.abilities import offers
 from surropt.core.region import is_fresh
 from surropt.infill.base import Proposal, SearchState
-from surropt.infill.criteria.acquisition import Outlook
-from surropt.infill.models.beliefs import Belief
+from surropt.infill.criteria.acquisition import StudyModels
+from surropt.infill.models.response_model import ResponseModel
 from surropt.surrogates.base import GuidesFidelity
 
 _LEAST_SHARE = 0.2
 _ALLOWANCE = 1.0  # what cheap runs may cost between two at the top, in top-level runs
 
 
-def at_best_level(outlook: Outlook, x: Array) -> Proposal:
+def at_best_level(study_models: StudyModels, x: Array) -> Proposal:
     """`x` has shape (dimension,). A top-level run removes all doubt at it; a cheaper one only that of its own model."""
-    state = outlook.state
+    state = study_models.state
     spent, runs = state.memory.get("cheap", (0.0, 0))
     best, merit = Proposal(x), 1 / state.cost
-    beliefs = [*outlook.objectives, *(belief for belief in outlook.constraints if _in_doubt(belief, x))]
-    for belief in beliefs if runs < 2 * state.space.dimension + 4 + len(state.pending) else ():
-        for level, place in belief.model.counterparts(x[None]) if offers(belief.model, GuidesFidelity) else ():
+    response_models = [
+        *study_models.objectives,
+        *(response_model for response_model in study_models.constraints if _in_doubt(response_model, x)),
+    ]
+    for response_model in response_models if runs < 2 * state.space.dimension + 4 + len(state.pending) else ():
+        for level, place in (
+            response_model.model.counterparts(x[None]) if offers(response_model.model, GuidesFidelity) else ()
+        ):
             cheap, place = state.cheaper[level], state.space.snap(place)
             if spent + cheap.cost <= _ALLOWANCE * state.cost and _may_run(cheap, place):
-                after = belief.expecting_cheaper(level, place).predict(x[None])[1][0]
-                share = 1 - (after / belief.predict(x[None])[1][0]) ** 2
+                after = response_model.expecting_cheaper(level, place).predict(x[None])[1][0]
+                share = 1 - (after / response_model.predict(x[None])[1][0]) ** 2
                 if share > _LEAST_SHARE and share / cheap.cost > merit:
                     best, merit = Proposal(place[0], level), share / cheap.cost
     return best
@@ -41,7 +46,7 @@ def record_spending(state: SearchState, proposal: Proposal) -> Proposal:
     return proposal
 
 
-def _in_doubt(constraint: Belief, x: Array) -> bool:
+def _in_doubt(constraint: ResponseModel, x: Array) -> bool:
     (mean,), (std,) = constraint.predict(x[None])
     return bool(min(mean - constraint.lower, constraint.upper - mean) < 2 * std)
 

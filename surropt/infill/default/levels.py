@@ -10,12 +10,12 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.methods.abilities import offers
 from surropt.infill.base import Proposal, SearchState
-from surropt.infill.criteria.acquisition import Outlook, survival_score
+from surropt.infill.criteria.acquisition import StudyModels, survival_score
 from surropt.infill.criteria.fidelity import at_best_level, record_spending
 from surropt.infill.criteria.maximise import Maximiser
 from surropt.infill.default.global_step import global_step
 from surropt.infill.default.optimum import OptimumSearch
-from surropt.infill.default.posterior import BeliefBlock, Posterior
+from surropt.infill.default.posterior import Posterior, SurrogateBlock
 from surropt.surrogates.base import GuidesFidelity
 
 _EXPLORE_EVERY = 2  # runs; exploring is cheap on a level that resembles the top one
@@ -29,12 +29,12 @@ class LevelSearch:
         constraints = tuple(c for c in state.constraints if np.isfinite(c.values).sum() >= 2)
         self._state = dataclasses.replace(state, constraints=constraints)
         # Running designs of the top level stay out of these models, since each step adds them itself.
-        self._outlook = Outlook.of(dataclasses.replace(self._state, pending=state.pending[:0]))
+        self._study_models = StudyModels.of(dataclasses.replace(self._state, pending=state.pending[:0]))
 
     def next_proposal(self) -> Proposal | None:
         state = self._state
-        beliefs = [*self._outlook.objectives, *self._outlook.constraints]
-        posterior = Posterior(state, tuple(map(BeliefBlock, beliefs)), np.arange(len(beliefs)), ())
+        response_models = [*self._study_models.objectives, *self._study_models.constraints]
+        posterior = Posterior(state, tuple(map(SurrogateBlock, response_models)), np.arange(len(response_models)), ())
         proposal = self._exploration(posterior) or self._usual_step(posterior)
         if proposal is None:
             return None
@@ -42,14 +42,14 @@ class LevelSearch:
             pending, known = (np.vstack([x, proposal.x]) for x in (state.pending, state.known))
             state = dataclasses.replace(state, pending=pending, known=known)
         else:
-            self._outlook = self._outlook.expecting([proposal])
-        self._state = dataclasses.replace(state, cheaper=self._outlook.state.cheaper, used=state.used + 1)
+            self._study_models = self._study_models.expecting([proposal])
+        self._state = dataclasses.replace(state, cheaper=self._study_models.state.cheaper, used=state.used + 1)
         return record_spending(state, proposal)
 
     def _exploration(self, posterior: Posterior) -> Proposal | None:
         """A global step out of turn, if a cheaper level guides the model. It seldom pays the top level's price."""
         state = self._state
-        model = self._outlook.objectives[0].model
+        model = self._study_models.objectives[0].model
         guided = offers(model, GuidesFidelity) and model.sources
         if not guided or state.used % _EXPLORE_EVERY or not state.feasible.any():
             return None
@@ -75,4 +75,4 @@ class LevelSearch:
         return proposal
 
     def _at_best_level(self, point: Array) -> Proposal:
-        return at_best_level(self._outlook.expecting([Proposal(x) for x in self._state.pending]), point)
+        return at_best_level(self._study_models.expecting([Proposal(x) for x in self._state.pending]), point)

@@ -19,8 +19,8 @@ from scipy.linalg import hadamard
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.region import difference_steps
 from surropt.infill.base import Response, SearchState
-from surropt.infill.models.beliefs import Belief
 from surropt.infill.models.modelling import Modeller
+from surropt.infill.models.response_model import ResponseModel
 from surropt.surrogates.auto import AutoSurrogate
 from surropt.surrogates.engine.shared import Slopes
 from surropt.surrogates.selection.selector import select
@@ -50,31 +50,31 @@ class Block(Protocol):
 
 
 @dataclass(frozen=True)
-class BeliefBlock:
+class SurrogateBlock:
     """Any surrogate's model of one response. Central differences stand in for its derivatives."""
 
-    belief: Belief
+    response_model: ResponseModel
 
     @property
     def warps(self) -> tuple[Warp, ...]:
-        return (self.belief.warp,)
+        return (self.response_model.warp,)
 
     @property
     def noise(self) -> Array:
-        return np.array([self.belief.noise])
+        return np.array([self.response_model.noise])
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        mean, std = self.belief.predict(x)
+        mean, std = self.response_model.predict(x)
         return mean[:, None], std[:, None]
 
     def slopes(self, point: Array) -> Slopes:
         steps = _DIFFERENCE * np.eye(len(point))
-        mean, std = self.belief.predict(np.vstack([point, point + steps, point - steps]))
+        mean, std = self.response_model.predict(np.vstack([point, point + steps, point - steps]))
         mean_slopes, std_slopes = (np.subtract(*np.split(v[1:], 2))[None] / (2 * _DIFFERENCE) for v in (mean, std))
         return Slopes(mean[:1], std[:1], mean_slopes, std_slopes)
 
-    def expecting(self, x: Array) -> BeliefBlock:
-        return BeliefBlock(self.belief.expecting(x))
+    def expecting(self, x: Array) -> SurrogateBlock:
+        return SurrogateBlock(self.response_model.expecting(x))
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ class Posterior:
             memory = state.memory.setdefault(memory_key, {})
             blocks.append(select(state.x[rows], targets, state.space.categories, state.space.zeros, memory))
         modeller = Modeller(state)
-        blocks += [BeliefBlock(modeller.belief(response)) for response in separate]
+        blocks += [SurrogateBlock(modeller.model_of(response)) for response in separate]
         sources = np.array([columns.get(id(response), -1) for response in responses])
         return cls(state, tuple(blocks), sources, tuple(parts))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from surropt.infill.base import Proposal, SearchState
-from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.criteria.fidelity import at_best_level, record_spending
 from surropt.infill.default.front import FrontSearch
 from surropt.infill.default.levels import LevelSearch
@@ -26,8 +26,8 @@ def search(state: SearchState) -> list[Proposal]:
     points = [point for _ in range(count) if (point := steps.next_design()) is not None]
     if not state.cheaper:
         return [Proposal(point) for point in points]
-    outlook = Outlook.of(state)
-    return [record_spending(state, at_best_level(outlook, point)) for point in points]
+    study_models = StudyModels.of(state)
+    return [record_spending(state, at_best_level(study_models, point)) for point in points]
 
 
 def _steps_for(state: SearchState) -> FrontSearch | NoisySearch | OptimumSearch:

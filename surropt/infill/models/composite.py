@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.infill.models.beliefs import Belief
+from surropt.infill.models.response_model import ResponseModel
 from surropt.surrogates.base import JointPredictor
 from surropt.surrogates.warps import Warp
 
@@ -22,21 +22,21 @@ _REACH = math.sqrt(3)  # probes this many deviations out match a normal variable
 class Independent:
     """Separate models, seen as a joint one of their transformed outputs."""
 
-    beliefs: Sequence[Belief]
+    response_models: Sequence[ResponseModel]
 
     @property
     def noises(self) -> Array:
-        return np.array([belief.noise for belief in self.beliefs])
+        return np.array([response_model.noise for response_model in self.response_models])
 
     def predict_jointly(self, x: Array) -> tuple[Array, Array]:
-        mean, std = np.array([belief.predict(x) for belief in self.beliefs]).transpose(1, 2, 0)
-        return mean, std[:, None] * np.eye(len(self.beliefs))
+        mean, std = np.array([response_model.predict(x) for response_model in self.response_models]).transpose(1, 2, 0)
+        return mean, std[:, None] * np.eye(len(self.response_models))
 
     def expecting(self, x: Array) -> Independent:
-        return Independent([belief.expecting(x) for belief in self.beliefs])
+        return Independent([response_model.expecting(x) for response_model in self.response_models])
 
-    def output(self, index: int) -> Belief:
-        return self.beliefs[index]
+    def output(self, index: int) -> ResponseModel:
+        return self.response_models[index]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.region import allowed_points, distinct
 from surropt.core.results.pareto import is_nondominated
-from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.published.evolution import evolve, spread_out
 from surropt.surrogates.engine.trend import polynomial_trend
 
@@ -18,46 +18,50 @@ _FIRST_CHUNK, _CHUNK, _BLOCK = 10_000, 100_000, 1000
 _MOST_TERMS, _PIVOTS = 130, 60
 
 
-def model_front(outlook: Outlook, points: int | None = None, advance: Callable[[int], None] | None = None) -> Array:
+def model_front(
+    study_models: StudyModels, points: int | None = None, advance: Callable[[int], None] | None = None
+) -> Array:
     """Designs sorted by the first objective: found by a search or, as Scholcz does, among `points` random ones."""
-    state = outlook.state
+    state = study_models.state
     if points is None:
-        x, y = evolve(state.space, lambda x: predicted(outlook, x), _seeds(outlook), state.rng)
+        x, y = evolve(state.space, lambda x: predicted(study_models, x), _seeds(study_models), state.rng)
     else:
-        x, y = _among_random(outlook, points, advance or (lambda done: None))
+        x, y = _among_random(study_models, points, advance or (lambda done: None))
     if not len(x):
         return x
-    rows = spread_out(y, _MOST_DESIGNS if len(outlook.objectives) > 1 else 1)
+    rows = spread_out(y, _MOST_DESIGNS if len(study_models.objectives) > 1 else 1)
     return distinct(x[rows[np.argsort(y[rows, 0])]])
 
 
-def predicted(outlook: Outlook, x: Array) -> Array:
+def predicted(study_models: StudyModels, x: Array) -> Array:
     """The objectives' means; infinite where a constraint is predicted to fail or the solver to crash."""
-    return np.where(outlook.likely_viable(x)[:, None], _means(outlook, x), np.inf)
+    return np.where(study_models.likely_viable(x)[:, None], _means(study_models, x), np.inf)
 
 
-def _means(outlook: Outlook, x: Array) -> Array:
-    return np.column_stack([belief.warp.backward(belief.mean(x)) for belief in outlook.objectives])
+def _means(study_models: StudyModels, x: Array) -> Array:
+    return np.column_stack(
+        [response_model.warp.backward(response_model.mean(x)) for response_model in study_models.objectives]
+    )
 
 
-def _seeds(outlook: Outlook) -> Array:
-    x, y = outlook.x[outlook.feasible], outlook.y[outlook.feasible]
+def _seeds(study_models: StudyModels) -> Array:
+    x, y = study_models.x[study_models.feasible], study_models.y[study_models.feasible]
     return x[is_nondominated(y)]
 
 
-def _among_random(outlook: Outlook, count: int, advance: Callable[[int], None]) -> tuple[Array, Array]:
-    space, rng = outlook.state.space, outlook.state.rng
-    x, y = np.empty((0, space.dimension)), np.empty((0, len(outlook.objectives)))
+def _among_random(study_models: StudyModels, count: int, advance: Callable[[int], None]) -> tuple[Array, Array]:
+    space, rng = study_models.state.space, study_models.state.rng
+    x, y = np.empty((0, space.dimension)), np.empty((0, len(study_models.objectives)))
     done, screen = 0, None
     while done < count:
         size = min(count - done, _CHUNK if screen else _FIRST_CHUNK)
         new = allowed_points(space, size, rng)
         new = screen.survivors(new, y) if screen else new
         if len(new):
-            means = _means(outlook, new)
+            means = _means(study_models, new)
             screen = screen or _Screen(new, means, space.categories.tolist())
             screen.widen(new, means)
-            viable = outlook.likely_viable(new) & np.isfinite(means).all(axis=1)
+            viable = study_models.likely_viable(new) & np.isfinite(means).all(axis=1)
             x, y = np.vstack([x, new[viable]]), np.vstack([y, means[viable]])
             x, y = x[front := is_nondominated(y)], y[front]
         advance(done := done + size)

@@ -11,8 +11,8 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.methods.abilities import offers
 from surropt.infill.base import Response, SearchState
-from surropt.infill.models.beliefs import Belief, spread_of
 from surropt.infill.models.composite import Composite, Independent
+from surropt.infill.models.response_model import ResponseModel, spread_of
 from surropt.surrogates.auto import AutoSurrogate
 from surropt.surrogates.base import FitsJointly, JointPredictor, TrainingData
 from surropt.surrogates.warps import Warp
@@ -26,13 +26,13 @@ class Modeller:
     def __init__(self, state: SearchState, for_prediction: bool = False) -> None:
         self._state, self._for_prediction = state, for_prediction
         self._outputs = {output.name: output for output in state.outputs if np.isfinite(output.values).sum() >= 2}
-        self._singles: dict[str, Belief] = {}
+        self._singles: dict[str, ResponseModel] = {}
         self._joints: dict[int, JointPredictor] = {}
 
-    def belief(self, response: Response) -> Belief:
+    def model_of(self, response: Response) -> ResponseModel:
         formula, parts = response.formula, response.parts
         if formula and not parts:
-            return Belief.of(response, _Exact(formula, 1e-6 * spread_of(response.values)))
+            return ResponseModel.of(response, _Exact(formula, 1e-6 * spread_of(response.values)))
         if formula and all(part in self._outputs for part in parts):
             sharing = [name for name, output in self._outputs.items() if output.surrogate is response.surrogate]
             if offers(response.surrogate, FitsJointly) and set(parts) <= set(sharing):
@@ -52,25 +52,25 @@ class Modeller:
         data = self._state.training(response)
         return dataclasses.replace(data, purpose="prediction") if self._for_prediction else data
 
-    def _direct(self, response: Response) -> Belief:
-        return Belief.of(response, response.surrogate.fit(self._training(response)))
+    def _direct(self, response: Response) -> ResponseModel:
+        return ResponseModel.of(response, response.surrogate.fit(self._training(response)))
 
     def _joint(self, surrogate: FitsJointly, names: list[str]) -> JointPredictor:
         if id(surrogate) not in self._joints:
             self._joints[id(surrogate)] = surrogate.fit_jointly([self._training(self._outputs[name]) for name in names])
         return self._joints[id(surrogate)]
 
-    def _composed(self, response: Response, joint: JointPredictor, warps: Mapping[str, Warp]) -> Belief:
+    def _composed(self, response: Response, joint: JointPredictor, warps: Mapping[str, Warp]) -> ResponseModel:
         assert response.formula is not None
         known, spread = response.values[np.isfinite(response.values)], spread_of(response.values)
         bad = known.max() + spread if response.lower == -np.inf else min(known.min(), response.lower) - spread
-        return Belief.of(response, Composite(joint, warps, response.formula, self._state.x[-50:], (bad, spread)))
+        return ResponseModel.of(response, Composite(joint, warps, response.formula, self._state.x[-50:], (bad, spread)))
 
-    def _through_outputs(self, response: Response) -> Belief:
+    def _through_outputs(self, response: Response) -> ResponseModel:
         for name in response.parts:
             self._singles[name] = self._singles.get(name) or self._direct(self._outputs[name])
         parts = {name: self._singles[name] for name in response.parts}
-        warps = {name: belief.warp for name, belief in parts.items()}
+        warps = {name: response_model.warp for name, response_model in parts.items()}
         return self._composed(response, Independent(list(parts.values())), warps)
 
 

@@ -10,10 +10,10 @@ from pydantic import Field
 from surropt.core.methods.options import Method
 from surropt.core.problem import Problem
 from surropt.infill.base import Proposal, SearchState
-from surropt.infill.criteria.acquisition import Outlook, improvement, total
+from surropt.infill.criteria.acquisition import StudyModels, improvement, total
 from surropt.infill.criteria.fidelity import at_best_level, record_spending
 from surropt.infill.criteria.maximise import Box, Maximiser
-from surropt.infill.models.beliefs import Lie
+from surropt.infill.models.response_model import Lie
 
 _LIES: dict[str, Lie] = {"min": np.nanmin, "mean": np.nanmean, "max": np.nanmax}
 
@@ -28,7 +28,7 @@ class ExpectedImprovement(SingleObjectiveInfill):
     """The design of greatest expected improvement, weighted by feasibility and crash risk."""
 
     def propose(self, state: SearchState) -> list[Proposal]:
-        return most_promising(Outlook.of(state))
+        return most_promising(StudyModels.of(state))
 
 
 class BatchImprovement(SingleObjectiveInfill):
@@ -42,19 +42,19 @@ class BatchImprovement(SingleObjectiveInfill):
 
     def propose(self, state: SearchState) -> list[Proposal]:
         lie = _LIES.get(self.liar)
-        outlook, batch = Outlook.of(state, lie=lie), list[Proposal]()
-        while len(batch) < self.points and (found := most_promising(outlook)):
+        study_models, batch = StudyModels.of(state, lie=lie), list[Proposal]()
+        while len(batch) < self.points and (found := most_promising(study_models)):
             batch += found
-            outlook = outlook.expecting(found, lie)
+            study_models = study_models.expecting(found, lie)
         return batch
 
 
-def most_promising(outlook: Outlook) -> list[Proposal]:
-    state, terms = outlook.state, outlook.viability()
-    best = np.lexsort([outlook.y[:, 0], ~outlook.feasible])[0]
-    if outlook.feasible.any():
-        terms.append(improvement(outlook.objectives[0], outlook.y[best, 0]))
+def most_promising(study_models: StudyModels) -> list[Proposal]:
+    state, terms = study_models.state, study_models.viability()
+    best = np.lexsort([study_models.y[:, 0], ~study_models.feasible])[0]
+    if study_models.feasible.any():
+        terms.append(improvement(study_models.objectives[0], study_models.y[best, 0]))
     points = Maximiser(state.space, state.known, state.rng).best(
-        total(terms), outlook.x[[best]], Box.whole(state.space)
+        total(terms), study_models.x[[best]], Box.whole(state.space)
     )[0]
-    return [record_spending(state, at_best_level(outlook, x)) for x in points]
+    return [record_spending(state, at_best_level(study_models, x)) for x in points]

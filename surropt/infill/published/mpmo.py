@@ -12,7 +12,7 @@ from surropt.core.arrays import Array
 from surropt.core.methods.abilities import offers
 from surropt.core.region import is_fresh
 from surropt.infill.base import Proposal, SearchState
-from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.criteria.fidelity import at_best_level, record_spending
 from surropt.infill.published.ei import SingleObjectiveInfill, most_promising
 from surropt.infill.published.evolution import evolve
@@ -38,16 +38,16 @@ class Mpmo(SingleObjectiveInfill):
     theta_l: float = Field(default=0.01, ge=0, le=1, description="The same for exploiting designs.")
 
     def propose(self, state: SearchState) -> list[Proposal]:
-        outlook = Outlook.of(state)
-        optimum = model_optimum(outlook)
+        study_models = StudyModels.of(state)
+        optimum = model_optimum(study_models)
         seeds = np.array([proposal.x for proposal in optimum]).reshape(-1, state.space.dimension)
-        x, y = evolve(state.space, lambda x: _trade_off(outlook, x), seeds, state.rng, size=100, generations=8)
+        x, y = evolve(state.space, lambda x: _trade_off(study_models, x), seeds, state.rng, size=100, generations=8)
         x, y = x[fresh := is_fresh(x, state.known, 1e-6)], y[fresh]
         if not len(x) or not optimum:
-            return most_promising(outlook)
+            return most_promising(study_models)
         mean, doubt = y[:, 0], -y[:, 1]
         rows = balanced(mean, doubt) if self.strategy == "balancing" else self._switched(state, x, doubt)
-        proposals = [_at_level(outlook, x[row]) for row in reversed(dict.fromkeys(rows))]
+        proposals = [_at_level(study_models, x[row]) for row in reversed(dict.fromkeys(rows))]
         # The end of least prediction is the model's optimum; with fidelities, that is run at the top level besides.
         if proposals[-1].level is None and mean.argmin() in rows:
             proposals.pop()
@@ -81,25 +81,25 @@ def balanced(mean: Array, doubt: Array) -> list[int]:
     return [ends[0], int(miss.argmin()), ends[1]]
 
 
-def _trade_off(outlook: Outlook, x: Array) -> Array:
+def _trade_off(study_models: StudyModels, x: Array) -> Array:
     """The prediction, and minus the uncertainty: the variance or, for `vf_kriging`, what ΣOVL falls short by."""
-    belief, first = outlook.objectives[0], outlook.state.objectives[0].values[:2]
-    mean, std = belief.predict(x)
+    response_model, first = study_models.objectives[0], study_models.state.objectives[0].values[:2]
+    mean, std = response_model.predict(x)
     unit = (
-        np.nanmax(np.abs(first), initial=0.0) or 1.0 if belief.warp.kind == "none" else 1.0
+        np.nanmax(np.abs(first), initial=0.0) or 1.0 if response_model.warp.kind == "none" else 1.0
     )  # squares must not overflow
-    doubt = (1 - overlaps).sum(axis=0) if (overlaps := _overlaps(outlook, x)) is not None else (std / unit) ** 2
-    return np.where(outlook.likely_viable(x)[:, None], np.column_stack([mean / unit, -doubt]), np.inf)
+    doubt = (1 - overlaps).sum(axis=0) if (overlaps := _overlaps(study_models, x)) is not None else (std / unit) ** 2
+    return np.where(study_models.likely_viable(x)[:, None], np.column_stack([mean / unit, -doubt]), np.inf)
 
 
-def _overlaps(outlook: Outlook, x: Array) -> Array | None:
-    model = outlook.objectives[0].model
-    return model.overlaps(x) if outlook.state.cheaper and offers(model, ComparesLevels) else None
+def _overlaps(study_models: StudyModels, x: Array) -> Array | None:
+    model = study_models.objectives[0].model
+    return model.overlaps(x) if study_models.state.cheaper and offers(model, ComparesLevels) else None
 
 
-def _at_level(outlook: Outlook, x: Array) -> Proposal:
+def _at_level(study_models: StudyModels, x: Array) -> Proposal:
     """The dynamic fidelity indicator: the level whose own model agrees best with the combined one."""
-    if (overlaps := _overlaps(outlook, x[None])) is None:
-        return record_spending(outlook.state, at_best_level(outlook, x))
+    if (overlaps := _overlaps(study_models, x[None])) is None:
+        return record_spending(study_models.state, at_best_level(study_models, x))
     level = int(overlaps[:, 0].argmax())
-    return Proposal(x, level if level < len(outlook.state.cheaper) and overlaps[level, 0] > 0 else None)
+    return Proposal(x, level if level < len(study_models.state.cheaper) and overlaps[level, 0] > 0 else None)

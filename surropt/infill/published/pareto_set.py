@@ -8,7 +8,7 @@ from pydantic import Field
 from surropt.core.methods.options import Method
 from surropt.core.region import is_fresh
 from surropt.infill.base import Proposal, SearchState
-from surropt.infill.criteria.acquisition import Outlook
+from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.models.model_front import model_front, predicted
 from surropt.infill.published.evolution import spread_out
 from surropt.infill.verification import with_forecast
@@ -25,12 +25,12 @@ class ParetoSet(Method):
     )
 
     def propose(self, state: SearchState) -> list[Proposal]:
-        outlook = Outlook.of(state, for_prediction=True)
-        x = model_front(outlook, self.points)
+        study_models = StudyModels.of(state, for_prediction=True)
+        x = model_front(study_models, self.points)
         if not len(x := x[is_fresh(x, state.known, 1e-6)]):
             return []
         taken = np.array(state.memory.get("verified", [])).reshape(-1, len(state.objectives))
-        y = predicted(outlook, x)
+        y = predicted(study_models, x)
         rows = spread_out(y, min(self.runs, state.budget - state.used) if state.budget else self.runs, taken)
         state.memory["verified"] = np.vstack([taken, y[rows]])[-200:]
-        return [with_forecast(outlook, point, optimum=len(state.objectives) == 1) for point in x[rows]]
+        return [with_forecast(study_models, point, optimum=len(state.objectives) == 1) for point in x[rows]]

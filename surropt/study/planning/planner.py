@@ -128,10 +128,10 @@ class Planner:
         latest = itertools.islice(reversed(self._ledger.history.runs.values()), _RUNS_BETWEEN_VERIFICATIONS)
         if any(run.optimum or run.origin != "infill" for run in latest):
             return []
-        from surropt.infill.criteria.acquisition import Outlook
+        from surropt.infill.criteria.acquisition import StudyModels
         from surropt.infill.verification import model_optimum
 
-        return model_optimum(Outlook.of(state))
+        return model_optimum(StudyModels.of(state))
 
     def _usable(self, proposals: list[Proposal], state: SearchState) -> list[Plan]:
         levels = (*state.cheaper, state)

@@ -94,10 +94,10 @@ class Estimates:
 
         state = search_state(self._spec, self._ledger)
         response = state.objectives[column]
-        belief = Modeller(state).belief(response)
-        mean, std = belief.predict_plain(x)
-        best = belief.warp.forward(mean.min(keepdims=True))
-        noise = float(belief.warp.summary(best, np.array([belief.noise]))[1][0])
+        response_model = Modeller(state).model_of(response)
+        mean, std = response_model.predict_plain(x)
+        best = response_model.warp.forward(mean.min(keepdims=True))
+        noise = float(response_model.warp.summary(best, np.array([response_model.noise]))[1][0])
         data = dataclasses.replace(state.training(response), memory={}, cheaper=())
         if noise >= _LEAST_NOISE_SEEN * repeat_noise:
             form_was_chosen = isinstance(response.surrogate, AutoSurrogate) and not state.cheaper

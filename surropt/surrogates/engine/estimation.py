@@ -18,7 +18,7 @@ Penalty = Callable[[Array], tuple[float, Array]]  # added to the cost: its value
 
 @dataclass(frozen=True)
 class Family:
-    """A belief about parameters of one kind: their mean is near `centre`, within `spread`, and each is near
+    """A response_model about parameters of one kind: their mean is near `centre`, within `spread`, and each is near
     that mean, within `scatter`."""
 
     centre: float

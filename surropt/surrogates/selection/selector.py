@@ -54,15 +54,15 @@ def select(
 ) -> OutputModels:
     """Models of all targets at the points `x`, shape (n, d). `memory` holds JSON values, and is updated."""
     fitter = Fitter(x, Transformed(targets), categories, LogInputs.where_positive(x, zeros))
-    contest = _Contest(fitter, targets, priors)
+    selection = _ModelSelection(fitter, targets, priors)
     count = _challengers(len(x)) * (1 if memory.get("turn") else 2)
-    return contest.models(_advance(contest, count, memory))
+    return selection.models(_advance(selection, count, memory))
 
 
 def likeliest(fitter: Fitter, target: Target, memory: dict[str, Any]) -> Fit:
     """The best kernel for one target. The first call tries every rival, since there may be no second."""
     count = _challengers(len(fitter.x)) if memory.get("turn") else _FULL_ROUND
-    (fit,) = _advance(_Contest(fitter, [target]), count, memory)
+    (fit,) = _advance(_ModelSelection(fitter, [target]), count, memory)
     return fit
 
 
@@ -70,20 +70,20 @@ def _challengers(runs: int) -> int:
     return int(np.clip(_CHALLENGE_WORK // runs, 1, _MOST_CHALLENGERS))
 
 
-def _advance(contest: _Contest, count: int, memory: dict[str, Any]) -> list[Fit]:
+def _advance(selection: _ModelSelection, count: int, memory: dict[str, Any]) -> list[Fit]:
     """The pool after it has been refitted and has met `count` challengers."""
-    pool = [contest.fit(entry) for entry in contest.remembered(memory)]
+    pool = [selection.fit(entry) for entry in selection.remembered(memory)]
     turn = memory.get("turn", 0)
     made = memory.get("challenges", 0)
     for number in range(made, made + count):
-        pool = contest.trimmed([*pool, contest.fit(contest.challenger(pool, number))])
+        pool = selection.trimmed([*pool, selection.fit(selection.challenger(pool, number))])
     if turn % _NOISE_EVERY == 0:  # unnoticed noise misleads a search more than any other wrong form
-        pool = contest.trimmed([*pool, contest.fit(contest.other_noise(pool, turn // _NOISE_EVERY))])
-    memory.update(turn=turn + 1, challenges=made + count, kernels=contest.as_json(pool))
+        pool = selection.trimmed([*pool, selection.fit(selection.other_noise(pool, turn // _NOISE_EVERY))])
+    memory.update(turn=turn + 1, challenges=made + count, kernels=selection.as_json(pool))
     return pool
 
 
-class _Contest:
+class _ModelSelection:
     def __init__(self, fitter: Fitter, targets: Sequence[Target], priors: Priors = FIRM) -> None:
         x, categories = fitter.x, fitter.categories
         self._fitter, self._targets, self._priors = fitter, targets, priors

@@ -19,7 +19,7 @@ Lie = Callable[[Array], float]
 
 
 @dataclass(frozen=True)
-class Belief:
+class ResponseModel:
     """A Gaussian model of a transformed response. `values` are the runs' own, transformed."""
 
     name: str
@@ -31,7 +31,7 @@ class Belief:
     spread: float
 
     @classmethod
-    def of(cls, response: Response, model: Model) -> Belief:
+    def of(cls, response: Response, model: Model) -> ResponseModel:
         model, warp = (model.latent, model.warp) if isinstance(model, WarpedModel) else (model, Warp())
         values = warp.forward(response.values)
         lower, upper = warp.forward(np.array([response.lower, response.upper]))
@@ -63,7 +63,7 @@ class Belief:
             return self.predict(x)[0]
         return self.values
 
-    def expecting(self, x: Array, lie: Lie | None = None) -> Belief:
+    def expecting(self, x: Array, lie: Lie | None = None) -> ResponseModel:
         """As if the designs `x` had come out as predicted, or as `lie` makes up from the values so far."""
         if not len(x):
             return self
@@ -74,7 +74,7 @@ class Belief:
             return dataclasses.replace(self, model=self.model.condition(x, values))
         return dataclasses.replace(self, model=_SureNear(self.model, x, values - self.model.predict(x)[0], self.noise))
 
-    def expecting_cheaper(self, level: int, x: Array) -> Belief:
+    def expecting_cheaper(self, level: int, x: Array) -> ResponseModel:
         if not len(x) or not offers(self.model, GuidesFidelity):
             return self
         return dataclasses.replace(self, model=self.model.expecting_cheaper(level, x))
