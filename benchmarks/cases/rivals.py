@@ -17,17 +17,17 @@ from surropt.core.variables import Real
 from surropt.evaluation.base import RunFailure
 from surropt.execution.base import Job
 from surropt.store.history import Run
-from surropt.study.running import cases
+from surropt.study.running import evaluator_calls
 
 _SEARCHES = ("surropt", "Optuna", "random search")
 
 
 def _solve(spec: Spec, design: dict) -> dict | None:
     with tempfile.TemporaryDirectory() as folder, contextlib.closing(spec.level().executor.open()) as pool:
-        case = cases.make_case(spec, Run(1, design, "initial"), Path(folder))
-        pool.submit(Job("rival", case.folder, spec.level().settings.timeout), cases.prepare(spec, case))
+        case = evaluator_calls.make_case(spec, Run(1, design, "initial"), Path(folder))
+        pool.submit(Job("rival", case.folder, spec.level().settings.timeout), evaluator_calls.prepare(spec, case))
         with contextlib.suppress(RunFailure):
-            return cases.collect(spec, case) if pool.wait(60)[0].kind == "done" else None
+            return evaluator_calls.collect(spec, case) if pool.wait(60)[0].kind == "done" else None
     return None
 
 

@@ -19,7 +19,7 @@ from surropt.evaluation.inputs.placeholders import is_a_parameter
 from surropt.store.journal import Event
 from surropt.store.records import Run, Setup
 from surropt.study.ledger import Ledger
-from surropt.study.running import cases
+from surropt.study.running import evaluator_calls
 
 log = logging.getLogger("surropt")
 _LONGEST_RECORDED = 50  # elements
@@ -43,7 +43,7 @@ def current_setup(spec: Spec, fidelity: str | None, load_case: str = "") -> Setu
 def _names_passed_on(spec: Spec, fidelity: str | None, load_case: str) -> frozenset[str]:
     level, space = spec.level(fidelity, load_case), spec.problem.space
     centre = space.decode(np.full((1, space.dimension), 0.5))[0]
-    case = cases.make_case(spec, Run(0, centre, "trial", fidelity=fidelity), Path(), load_case=load_case)
+    case = evaluator_calls.make_case(spec, Run(0, centre, "trial", fidelity=fidelity), Path(), load_case=load_case)
     received = level.evaluator.received(case) if offers(level.evaluator, TracksInputs) else None
     if received is None:
         return level.inspection.mentioned
@@ -53,7 +53,7 @@ def _names_passed_on(spec: Spec, fidelity: str | None, load_case: str) -> frozen
 
 def as_recorded(value: Any) -> Any:
     """A long vector is recorded by its digest."""
-    recorded = cases.as_json(value)
+    recorded = evaluator_calls.as_json(value)
     if isinstance(recorded, list) and len(recorded) > _LONGEST_RECORDED:
         return f"{len(recorded)} values with the digest {files.digest(json.dumps(recorded))}"
     return recorded

@@ -17,7 +17,7 @@ from surropt.store.journal import Event
 from surropt.store.records import FINISHED, Evaluation
 from surropt.study.editing.received import Received
 from surropt.study.ledger import Ledger
-from surropt.study.running import cases
+from surropt.study.running import evaluator_calls
 
 # These decide what the solver gets. Their digests are compared elsewhere.
 _INPUT_KEYS = ("method", "command", "function", "templates", "files", "links", "env")
@@ -83,7 +83,7 @@ def _verdict(spec: Spec, ledger: Ledger, evaluation: Evaluation, change: Change)
     folder = ledger.folder.job(evaluation)
 
     def read(names: list[str] | None) -> dict[str, float]:
-        return cases.collect(spec, cases.case_of(spec, evaluation, folder, names))
+        return evaluator_calls.collect(spec, evaluator_calls.case_of(spec, evaluation, folder, names))
 
     try:
         if evaluation.status != "ok":

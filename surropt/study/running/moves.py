@@ -12,7 +12,7 @@ from surropt.execution.base import Exit
 from surropt.store.lookup import events_with
 from surropt.store.records import Evaluation
 from surropt.study.ledger import Ledger
-from surropt.study.running import cases
+from surropt.study.running import evaluator_calls
 from surropt.study.running.pools import Pools
 
 Jobs = dict[str, tuple[Evaluation, Path]]  # by token: the job and its folder
@@ -42,7 +42,7 @@ class PoolsAfterMove(Pools):
 
     def _fault_in_result(self, job: Evaluation, folder: Path) -> str | None:
         try:
-            outputs = cases.collect(self._spec, cases.case_of(self._spec, job, folder))
+            outputs = evaluator_calls.collect(self._spec, evaluator_calls.case_of(self._spec, job, folder))
         except RunFailure as failure:
             return str(failure)
         return self._ledger.invalid_job(job, outputs)

@@ -17,7 +17,7 @@ from surropt.sampling.base import HasSize
 from surropt.store.history import History
 from surropt.store.records import FAILURES, FINISHED, Control, Evaluation, Run
 from surropt.study.ledger import Ledger
-from surropt.study.running.cases import log_tails
+from surropt.study.running.evaluator_calls import log_tails
 from surropt.study.running.reasons import MACHINE_TROUBLE, kind_of
 
 _NEW_FAILURES = 3  # in a row, of a kind that the study has not seen before, call for a control

@@ -20,7 +20,7 @@ from surropt.store.records import FAILURES, FINISHED, TOLERANCE, Evaluation, Run
 from surropt.study.editing.inputs import InputRecorder
 from surropt.study.reporting.digits import describe_objectives
 from surropt.study.reporting.standings import why_infeasible
-from surropt.study.running import cases
+from surropt.study.running import evaluator_calls
 from surropt.study.running.backoff import MOST_WAITS, Backoff, matching_line
 from surropt.study.running.pools import Pools
 from surropt.study.running.pruning import Pruner
@@ -70,7 +70,7 @@ class Runner:
         self._pools.of(evaluation)  # an executor that cannot open must leave the run as it is
         self._ledger.anchor.check()
         folder = self._ledger.folder.clear_run(evaluation.run.id, evaluation.load_case)
-        case = cases.case_of(self._spec, evaluation, folder)
+        case = evaluator_calls.case_of(self._spec, evaluation, folder)
         started = _event("started", evaluation) | {"token": secrets.token_hex(8)}
         self._ledger.record(*self._inputs.launch_events(case, started))
         write_note(case.folder, started["token"], _note(evaluation))
@@ -111,9 +111,9 @@ class Runner:
         return self._spec.level(evaluation.run.fidelity, evaluation.load_case).settings
 
     def _submit(self, evaluation: Evaluation) -> None:
-        case = cases.case_of(self._spec, evaluation, self._folder(evaluation))
+        case = evaluator_calls.case_of(self._spec, evaluation, self._folder(evaluation))
         try:
-            command = cases.prepare(self._spec, dataclasses.replace(case, concurrent=self._concurrent))
+            command = evaluator_calls.prepare(self._spec, dataclasses.replace(case, concurrent=self._concurrent))
         except RunFailure as failure:
             self._finish(evaluation, "failed", reason=str(failure))
             return
@@ -145,8 +145,8 @@ class Runner:
             self._backoff.release()
             if evaluation.load_case not in self._cases_read:
                 self._cases_read.add(evaluation.load_case)
-                cases.warn_of_ignored_outputs(
-                    self._spec, cases.case_of(self._spec, evaluation, self._folder(evaluation))
+                evaluator_calls.warn_of_ignored_outputs(
+                    self._spec, evaluator_calls.case_of(self._spec, evaluation, self._folder(evaluation))
                 )
             self._finish(evaluation, "ok", ending, outputs=outputs)
 
@@ -158,7 +158,7 @@ class Runner:
         if ending.kind not in ("done", "timeout", "overtime"):
             return None, with_telling_line(ending.reason, folder)
         try:
-            outputs = cases.collect(self._spec, cases.case_of(self._spec, evaluation, folder))
+            outputs = evaluator_calls.collect(self._spec, evaluator_calls.case_of(self._spec, evaluation, folder))
         except RunFailure as failure:
             reason = str(failure) if ending.kind == "done" else ending.reason
             return None, with_telling_line(reason, folder, only_errors=True)
@@ -168,7 +168,7 @@ class Runner:
 
     def _settle_failure(self, evaluation: Evaluation, ending: Exit, reason: str, may_retry: bool) -> None:
         folder, label = self._folder(evaluation), evaluation.label
-        if cases.disk_is_full(folder):
+        if evaluator_calls.disk_is_full(folder):
             self.obstacle = f"the disk is full, so {label} could not finish. Make room and run again."
             self._interrupt(evaluation, "lost", "the disk was full")
         elif ending.kind == "lost":
@@ -182,7 +182,7 @@ class Runner:
             self._wait_and_repeat(evaluation, line)
         elif ending.kind == "unstartable":
             hint = "It runs in the run's own folder, so write {{study_dir}}/ before your own files. "
-            details = f"{cases.log_tails(folder)}\n{hint}" if "exit code" in reason else ""
+            details = f"{evaluator_calls.log_tails(folder)}\n{hint}" if "exit code" in reason else ""
             self.obstacle = (
                 f"the command of {label} cannot start: {reason}\n"
                 f"{details}Mend it and run again; this run will be repeated."

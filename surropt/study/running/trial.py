@@ -22,7 +22,7 @@ from surropt.evaluation.base import Case, Explains, Reading, RunFailure
 from surropt.execution.base import Command, Exit, Job
 from surropt.store.folder import StudyFolder
 from surropt.store.records import Evaluation, Run
-from surropt.study.running import cases
+from surropt.study.running import evaluator_calls
 
 
 @dataclass
@@ -83,16 +83,16 @@ def run_trial(spec: Spec, fidelity: str | None, load_case: str = "") -> Trial:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     run = Run(0, _trial_design(spec), "trial", fidelity=fidelity)
-    trial = Trial(cases.make_case(spec, run, folder, load_case=load_case))
+    trial = Trial(evaluator_calls.make_case(spec, run, folder, load_case=load_case))
     try:
-        trial.command = cases.prepare(spec, trial.case)
+        trial.command = evaluator_calls.prepare(spec, trial.case)
         trial.ending = _execute(level, trial.case, trial.command)
         if offers(level.evaluator, Explains):
             trial.readings = level.evaluator.explain(trial.case)
         if trial.ending.kind != "done":
             raise RunFailure(trial.ending.reason)
-        trial.outputs = cases.collect(spec, trial.case)
-        cases.warn_of_ignored_outputs(spec, trial.case)
+        trial.outputs = evaluator_calls.collect(spec, trial.case)
+        evaluator_calls.warn_of_ignored_outputs(spec, trial.case)
     except RunFailure as failure:
         trial.failure = str(failure)
     trial.readings = trial.readings or [Reading(name, value, "") for name, value in trial.outputs.items()]

@@ -21,7 +21,7 @@ from surropt.store.attempt_notes import read_note
 from surropt.store.folder import StudyFolder
 from surropt.store.journal import Event
 from surropt.store.records import Run
-from surropt.study.running import cases
+from surropt.study.running import evaluator_calls
 
 _NAME = re.compile(r"(\d+)(?:-(.+))?")  # a run's id, and its load case
 _TOKEN = re.compile(r"[0-9a-f]{16}")
@@ -90,7 +90,7 @@ def read_result(spec: Spec, run: Run, case: str, folder: RunFolder) -> Event | N
     if ending.kind == "failed":
         return result
     try:
-        outputs = cases.collect(spec, cases.make_case(spec, run, folder.path, load_case=case))
+        outputs = evaluator_calls.collect(spec, evaluator_calls.make_case(spec, run, folder.path, load_case=case))
     except RunFailure as failure:
         return result | {"reason": str(failure), "readable": True}
     return result | {"status": "ok", "outputs": outputs, "readable": True}

@@ -23,7 +23,7 @@ from surropt.store.history import History
 from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.margins import count_active
-from surropt.study.running.cases import as_json
+from surropt.study.running.evaluator_calls import as_json
 
 ESTIMATE = "estimate"  # in the column `status`
 _LAYOUT = 2  # of the kept answer: one with other keys is found again
