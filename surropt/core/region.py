@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
+from surropt.core.farthest import farthest_rows
 from surropt.core.space import Space
 
 SAME_POINT = 1e-9  # points closer than this in every column are one design
@@ -125,11 +126,7 @@ def spread_points(space: Space, known: Array, count: int, rng: np.random.Generat
     from scipy.spatial import KDTree
 
     distance = KDTree(known).query(pool)[0] if len(known) else np.full(len(pool), np.inf)
-    chosen = []
-    for _ in range(count):
-        chosen.append(int(distance.argmax()))
-        distance = np.minimum(distance, np.linalg.norm(pool - pool[chosen[-1]], axis=1))
-    return pool[chosen]
+    return pool[farthest_rows(distance, lambda row: np.linalg.norm(pool - pool[row], axis=1), count)]
 
 
 def _onto_faces(space: Space, x: Array, targets: Array, rng: np.random.Generator) -> Array:

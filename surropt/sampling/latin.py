@@ -5,7 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.farthest import farthest_rows
 from surropt.core.space import Space
+
+_MOST_POINTS = 2000  # the table of their distances takes 32 MB
+_MOST_WORK = 4e8  # coordinates compared to fill that table, which takes a fraction of a second
 
 
 def latin_points(space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -17,11 +21,11 @@ def latin_points(space: Space, count: int, rng: np.random.Generator) -> Array:
 
 def pairs_are_affordable(x: Array) -> bool:
     """Whether all distances between the points fit in a fraction of a second and some tens of megabytes."""
-    return len(x) <= 2000 and len(x) * x.size <= 4e8
+    return len(x) <= _MOST_POINTS and len(x) * x.size <= _MOST_WORK
 
 
 def squared_distances(space: Space, x: Array) -> Array:
-    """Between all rows. Two different unordered choices are a whole side of the cube apart."""
+    """Shape (n, n), between all rows of `x`. Two different unordered choices are a whole side of the cube apart."""
     from scipy.spatial.distance import cdist
 
     unordered = space.categories > 0
@@ -32,14 +36,9 @@ def squared_distances(space: Space, x: Array) -> Array:
 
 
 def farthest_first(space: Space, x: Array) -> Array:
-    """`x` from its most central point on, each far from all before, so that a design cut short still covers the box."""
+    """Orders `x` from its most central point on, each far from all before, so a design cut short covers the box."""
     if len(x) < 3 or not pairs_are_affordable(x):
         return x
     squared = squared_distances(space, x)
-    order = [int(squared.sum(axis=1).argmin())]
-    nearest = np.full(len(x), np.inf)
-    for _ in range(len(x) - 1):
-        nearest = np.minimum(nearest, squared[order[-1]])
-        nearest[order[-1]] = -1
-        order.append(int(nearest.argmax()))
-    return x[order]
+    central = int(squared.sum(axis=1).argmin())
+    return x[farthest_rows(np.full(len(x), np.inf), lambda row: squared[row], len(x), first=[central])]

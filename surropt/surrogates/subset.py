@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 
 from surropt.core.arrays import Array, Indices
+from surropt.core.farthest import farthest_rows
 from surropt.surrogates.base import TrainingData
 
 
@@ -24,8 +25,5 @@ def informative_rows(x: Array, y: Array | None, count: int) -> Indices:
     squares = (x**2).sum(axis=1)
     gaps = (squares[:, None] + squares[rows] - 2 * x @ x[rows].T).min(axis=1)
     gaps[rows] = -np.inf
-    while len(rows) < count:
-        rows.append(row := gaps.argmax())
-        gaps = np.minimum(gaps, squares + squares[row] - 2 * x @ x[row])
-        gaps[row] = -np.inf
-    return np.sort(rows)
+    fillers = farthest_rows(gaps, lambda row: squares + squares[row] - 2 * x @ x[row], count - len(rows))
+    return np.sort([*rows, *fillers])

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from surropt.core.arrays import Array, Indices
+from surropt.core.farthest import farthest_rows
 from surropt.core.region import allowed_points, distinct
 from surropt.core.results.pareto import is_nondominated
 from surropt.core.space import Space
@@ -40,12 +41,8 @@ def spread_out(y: Array, count: int, taken: Array | None = None) -> Indices:
     scaled, gaps = (y - low) / extent, np.full(len(y), np.inf)
     for point in () if taken is None else (taken - low) / extent:
         gaps = np.minimum(gaps, ((scaled - point) ** 2).sum(axis=1))
-    rows, ends = list[int](), list(dict.fromkeys(y.argmin(axis=0))) if np.isinf(gaps).all() else []
-    while len(rows) < min(count, len(y)):
-        rows.append(row := ends.pop(0) if ends else int(gaps.argmax()))
-        gaps = np.minimum(gaps, ((scaled - scaled[row]) ** 2).sum(axis=1))
-        gaps[row] = -1
-    return np.array(rows, int)
+    ends = list(dict.fromkeys(y.argmin(axis=0))) if np.isinf(gaps).all() else []
+    return farthest_rows(gaps, lambda row: ((scaled - scaled[row]) ** 2).sum(axis=1), min(count, len(y)), ends)
 
 
 def _elite(y: Array) -> Indices:
