@@ -97,7 +97,7 @@ def _drive(path: Path, workers: int | None, on_sigterm: str | None, as_json: boo
     # What a plugin prints must not get into the JSON.
     with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout), watching(workspace.spec) as watcher:
         state = workspace.run(workers, fresh, watcher, on_sigterm)
-    say("\n" + summarise(state, workspace.spec))
+    say("\n" + summarise(state, workspace.spec, workspace.runs_outside_budget()))
     if as_json:
         click.echo(json.dumps(state, indent=2))
     if state["state"] != "finished":
@@ -114,7 +114,10 @@ def status(path: Path, as_json: bool) -> None:
 
     workspace = Workspace(path)
     state = workspace.status()
-    click.echo(json.dumps(state, indent=2) if as_json else summarise(state, workspace.spec))
+    if as_json:
+        click.echo(json.dumps(state, indent=2))
+    else:
+        click.echo(summarise(state, workspace.spec, workspace.runs_outside_budget()))
 
 
 @click.command()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 import textwrap
+from collections import Counter
 from typing import Any
 
 from surropt.cli.estimates import describe_estimates
@@ -25,16 +26,12 @@ _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 _WIDTH = 100
 
 
-def summarise(status: Status, spec: Spec) -> str:
+def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
+    """The whole summary. `outside_budget` is what `Workspace.runs_outside_budget` gives."""
     study = shlex.quote(str(spec.path))
     if status["state"] == "not started":
         return f"{status['name']}: not started. Start it with: surropt run {study}"
-    counts = ", ".join(f"{count} {name}" for name, count in status["counts"].items() if count)
-    budget = f" of {status['budget']}" if status["budget"] else ""
-    parts = [
-        f"{status['name']}: {_state(status)}\n"
-        f"Runs: {status['evaluations']}{budget} ({counts or 'none yet'}) in {format_duration(status['seconds'])}"
-    ]
+    parts = [f"{status['name']}: {_state(status)}\n{_runs(status, outside_budget)}"]
     if status["blocked"]:
         parts.append(_blocked(status["blocked"]))
     if status["fidelities"]:
@@ -89,6 +86,20 @@ def _state(status: Status) -> str:
     if status["holder"]:
         return f"running, in {status['holder']}"
     return f"{status['state']} ({status['reason']})" if status["reason"] else "not running"
+
+
+def _runs(status: Status, outside_budget: Counter[str]) -> str:
+    """Such as `Runs: 24 of 24 (34 ok; these include 10 for tolerance) in 2m`."""
+    budget = f" of {status['budget']}" if status["budget"] else ""
+    counts = ", ".join(f"{count} {name}" for name, count in status["counts"].items() if count)
+    included = []
+    if outside_budget["tolerance"]:
+        included.append(f"{outside_budget['tolerance']} for tolerance")
+    if outside_budget["imported"]:
+        included.append(f"{outside_budget['imported']} imported")
+    if included:
+        counts += f"; these include {' and '.join(included)}"
+    return f"Runs: {status['evaluations']}{budget} ({counts or 'none yet'}) in {format_duration(status['seconds'])}"
 
 
 def _blocked(jobs: list[dict[str, Any]]) -> str:

@@ -17,6 +17,8 @@ from surropt.evaluation.manual import HOW_TO_RUN
 from surropt.store.csv_writer import Rows
 from surropt.store.folder import StudyFolder
 from surropt.store.lock import StudyBusy, holder, locked, note_driving
+from surropt.store.lookup import events_with
+from surropt.store.records import IMPORTED, TOLERANCE
 from surropt.study.editing.edits import IncompatibleEdit, reconcile
 from surropt.study.exchange import relay, telling
 from surropt.study.exchange.imports import import_data
@@ -55,6 +57,12 @@ class Workspace:
 
     def status(self) -> dict[str, Any]:
         return results.status(self.spec, self.read(), holder(self.folder.lock))
+
+    def runs_outside_budget(self) -> Counter[str]:
+        """How many runs are "imported", and how many are for "tolerance". The status counts them among its `counts`."""
+        marks = [f'"origin":"{origin}"' for origin in (*IMPORTED, TOLERANCE)]
+        origins = Counter(e["origin"] for e in events_with(self.folder.journal, *marks) if e["event"] == "created")
+        return Counter(tolerance=origins[TOLERANCE], imported=sum(origins[origin] for origin in IMPORTED))
 
     def export(self, which: str, extras: exporting.Extras | None = None) -> exporting.Export:
         return exporting.export(self.spec, self.read(), which, extras or exporting.Extras())

@@ -44,6 +44,16 @@ def test_scatter_and_tolerance_runs_leave_the_search_as_it_is(tmp_path):
     assert plain.rows("--pareto") == scattered.rows("--pareto")
 
 
+def test_the_summary_says_which_of_the_counted_runs_are_outside_the_budget(tmp_path):
+    project = Project(tmp_path, budget=1, variables=SCATTERED, constraints=["g >= 0.5"], sampling=ONE_DESIGN)
+    assert "Runs: 1 of 1 (1 ok) in" in project("run").output
+    (tmp_path / "old.csv").write_text("x,y,f,g\n0.1,0.1,0.29,0.2\n0.9,0.9,0.45,1.8\n")
+    project("tell", tmp_path / "old.csv")
+    assert "Runs: 1 of 1 (3 ok; these include 2 imported) in" in project("run").output
+    tolerance(project, "--runs", 4)
+    assert "Runs: 1 of 1 (7 ok; these include 4 for tolerance and 2 imported) in" in project("status").stdout
+
+
 def test_uncertain_values_reach_the_solver_and_the_limits(tmp_path):
     project = Project(
         tmp_path,
