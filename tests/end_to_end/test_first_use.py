@@ -62,3 +62,13 @@ def test_a_terminal_gets_a_live_bar_in_place_of_lines(tmp_path):
 def test_help_loads_nothing_heavy():
     code = "import sys, surropt.cli.main; print(*{'numpy', 'pydantic', 'rich', 'yaml'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+
+
+def test_the_status_of_a_plain_study_loads_neither_scipy_nor_pandas(tmp_path):
+    project = Project(tmp_path, budget=2, constraints=["g >= 0"])
+    project("run")
+    command = [sys.executable, "-X", "importtime", "-m", "surropt", "status", project.path]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "Best design" in result.stdout and "numpy" in loaded
+    assert not loaded & {"scipy", "pandas"}
