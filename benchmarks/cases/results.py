@@ -1,7 +1,8 @@
-"""Each case study as it stands, in a copy of its folder."""
+"""Runs each case study in a copy of its folder, and makes the table and the picture of its README."""
 
 from __future__ import annotations
 
+import inspect
 import runpy
 import shutil
 import tempfile
@@ -14,11 +15,11 @@ import surropt
 from benchmarks.harness.publish import CASES, table
 from benchmarks.harness.simulated import in_parallel
 from surropt.core.results.pareto import hypervolume, reference_point
+from surropt.infill.published.evolution import spread_out
 from surropt.report.charts import BLUE, GREY, ORANGE, VERMILION
 from surropt.study.calibration.notation import with_deviation
 
 _STUDIES = (
-    "hull/grid",
     "hull/study",
     "wind_farm/study",
     "aeroelastic/study",
@@ -29,13 +30,17 @@ _STUDIES = (
     "diode/study",
     "airfoil_cases/study",
 )
+_CAMBER = 0.02  # of the NACA 2412, as in the airfoil's study file
+_BUMPS = ("upper1", "upper2", "upper3", "lower1", "lower2", "lower3")
+_SAG_LIMIT = 0.8  # mm, as in the structure's study file
 
 
-def _run(name: str) -> tuple:
+def _run(name: str, which: str = "all") -> tuple:
+    """The status of the finished study, and the table of results that `which` names."""
     with tempfile.TemporaryDirectory() as folder:
         copy = shutil.copytree(CASES, Path(folder, "cases"), ignore=shutil.ignore_patterns("*.surropt*"))
         study = surropt.Study(copy / f"{name}.yaml")
-        return study.run(workers=1), study.results("all")
+        return study.run(workers=1), study.results(which)
 
 
 def _picture(case: str, across: str, up: str, draw) -> None:
@@ -49,16 +54,15 @@ def _picture(case: str, across: str, up: str, draw) -> None:
 
 
 def _gain(status: dict, name: str) -> str:
-    before, after, failed = (
-        status["baseline"][name],
-        status["best"][name],
-        status["evaluations"] - status["counts"]["ok"],
-    )
+    """A table of the baseline against the best design, for a study with the one objective `name`."""
+    before, after = status["baseline"][name], status["best"][name]
+    failed = status["evaluations"] - status["counts"]["ok"]
     row = [status["evaluations"], failed, f"{before:.4g}", f"{after:.4g}", f"{after / before - 1:+.1%}"]
     return table(["Runs", "Failed", f"Baseline {name}", f"Best {name}", "Change"], [row])
 
 
 def _front(case: str, status: dict, runs, titles: tuple[str, str]) -> str:
+    """Draws the front of a study with two objectives, and returns a table of its extent."""
     names = list(status["objectives"])
     front = np.array([[record[name] for name in names] for record in status["front"]])
 
@@ -81,7 +85,7 @@ def _draw_airfoils(case: str, status: dict) -> None:
 
     def draw(panel) -> None:
         for label, colour in (("baseline", GREY), ("best", BLUE)):
-            upper, lower = shape["surfaces"](0.02, *list(status[label].values())[1:7])
+            upper, lower = shape["surfaces"](_CAMBER, *(status[label][bump] for bump in _BUMPS))
             panel.plot(
                 [*shape["STATIONS"][::-1], *shape["STATIONS"]], [*upper[::-1], *lower], color=colour, label=label
             )
@@ -136,7 +140,7 @@ def _structure(status: dict, runs) -> str:
     def draw(panel) -> None:
         for level, colour, mark in (("beam", GREY, "."), ("coarse", ORANGE, "x"), ("fine", BLUE, "o")):
             panel.plot(*runs[runs["fidelity"] == level][["mass", "sag"]].to_numpy().T, mark, color=colour, label=level)
-        panel.axhline(0.8, color=VERMILION, ls="--", lw=1, label="limit")
+        panel.axhline(_SAG_LIMIT, color=VERMILION, ls="--", lw=1, label="limit")
         panel.set_ylim(0, 2)
 
     _picture("structure", "mass [kg]", "sag [mm]", draw)
@@ -147,47 +151,61 @@ def _structure(status: dict, runs) -> str:
 def _wind_farm(status: dict, _) -> str:
     def draw(panel) -> None:
         for label, colour, mark in (("baseline", GREY, "x"), ("best", BLUE, "o")):
-            panel.plot(*np.reshape(list(status[label].values())[1:19], (2, 9)), mark, color=colour, label=label)
+            east, north = np.reshape(list(status[label].values())[1:19], (2, 9))  # they follow the run's id
+            panel.plot(east, north, mark, color=colour, label=label)
         panel.set_aspect("equal")
 
     _picture("wind_farm", "east [m]", "north [m]", draw)
     return _gain(status, "power")
 
 
-def _hull(grid: dict, search: dict) -> str:
-    smooth, blends = runpy.run_path(CASES / "hull/hull.py")["smooth"], list(grid["front"][0])[1:7]
-    fronts = [
-        np.array([list(smooth(**{b: r[b] for b in blends}).values()) for r in s["front"]]) for s in (grid, search)
-    ]
-    reference = reference_point(np.vstack(fronts), np.full(2, np.nan))
+def _hull(grid: dict, predicted, search: dict) -> str:
+    """Compares three fronts by their values without the noise: the grid's runs, its model's designs, and `auto`'s."""
+    script = runpy.run_path(CASES / "hull/hull.py")
+    smooth, blends = script["smooth"], list(inspect.signature(script["half_breadths"]).parameters)
+    records = {
+        "`grid.yaml`, its runs": grid["front"],
+        "`grid.yaml`, its model's front": predicted.to_dict("records"),
+        "`study.yaml`, its runs": search["front"],
+    }
+
+    def without_noise(record: dict) -> list[float]:
+        return list(smooth(**{blend: record[blend] for blend in blends}).values())
+
+    fronts = [np.array([without_noise(record) for record in front]) for front in records.values()]  # each (n, 2)
+    of_grid, _, of_search = fronts
 
     def draw(panel) -> None:
-        panel.plot(*fronts[0].T, "s", color=ORANGE, label=f"grid, {grid['evaluations']} runs")
-        panel.plot(*fronts[1].T, "o", color=BLUE, ms=4, label=f"auto, {search['evaluations']} runs")
-        panel.plot(*smooth(**dict.fromkeys(blends, 0)).values(), "D", color=VERMILION, label="baseline")
+        panel.plot(*of_grid.T, "s", color=ORANGE, label=f"grid, {grid['evaluations']} runs")
+        panel.plot(*of_search.T, "o", color=BLUE, ms=4, label=f"auto, {search['evaluations']} runs")
+        panel.plot(*without_noise(dict.fromkeys(blends, 0)), "D", color=VERMILION, label="baseline")
 
     _picture("hull", "power [kW]", "wake proxy [°]", draw)
-    volumes = [hypervolume(front, reference) for front in fronts]
-    rows = [
-        [f"`{name}`", s["evaluations"], len(s["front"]), f"{volume / volumes[0]:.3f}"]
-        for name, s, volume in zip(("grid.yaml", "study.yaml"), (grid, search), volumes, strict=True)
-    ]
+    reference = reference_point(np.vstack([of_grid, of_search]), np.full(2, np.nan))
+    unit, rows = hypervolume(of_grid, reference), []
+    for (name, designs), status, front in zip(records.items(), (grid, grid, search), fronts, strict=True):
+        # Hypervolume grows with the number of points. They are thinned by the values that the study itself knew.
+        known = np.array([[record["power"], record["wake"]] for record in designs])
+        thinned = front[spread_out(known, len(of_grid))]
+        ratios = [f"{hypervolume(points, reference) / unit:.3f}" for points in (front, thinned)]
+        rows.append([name, status["evaluations"], len(front), *ratios])
+    compared = table(["Front", "Runs", "Designs", "Hypervolume", f"Hypervolume of {len(of_grid)} designs"], rows)
     errors = [
-        [name, e["mean"], e["median"], e["rmse"], f"{e['within_three_sigma']:.0%}"]
-        for name, e in grid["verification"].items()
+        [name, error["mean"], error["median"], error["rmse"], f"{error['within_three_sigma']:.0%}"]
+        for name, error in grid["verification"].items()
     ]
     checked = table(["Error of the grid's predicted front", "Mean", "Median", "RMSE", "Within 3σ"], errors)
-    return f"{table(['Study', 'Runs', 'On the front', 'Hypervolume without the noise'], rows)}\n\n{checked}"
+    return f"{compared}\n\n{checked}"
 
 
 def tables(scale: float) -> dict[str, str]:
-    results = in_parallel(_run, [(name,) for name in _STUDIES])
+    results = in_parallel(_run, [("hull/grid", "predicted"), *((name,) for name in _STUDIES)])
     grid, hull, farm, aeroelastic, airfoil, structure, circuit, diffuser, diode, airfoil_cases = results
     return {
         "case-airfoil": _airfoil(*airfoil),
         "case-aeroelastic": _front("aeroelastic", *aeroelastic, ("Lift coefficient", "Twist [°]")),
         "case-structure": _structure(*structure),
-        "case-hull": _hull(grid[0], hull[0]),
+        "case-hull": _hull(*grid, hull[0]),
         "case-wind-farm": _wind_farm(*farm),
         "case-circuit": _front("circuit", *circuit, ("Gain [dB]", "Bandwidth [MHz]")),
         "case-diffuser": _diffuser(*diffuser),

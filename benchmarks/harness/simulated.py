@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import multiprocessing
+import os
 import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -32,8 +33,15 @@ class Outcome:
 
 
 def in_parallel(function: Callable, arguments: Iterable[tuple]) -> list:
-    with multiprocessing.get_context("fork").Pool() as pool:
+    """Uses every core, or as many processes as the environment variable BENCHMARK_PROCESSES says."""
+    processes = int(os.environ.get("BENCHMARK_PROCESSES", 0)) or None
+    with multiprocessing.get_context("fork").Pool(processes) as pool:
         return pool.starmap(function, arguments, chunksize=1)
+
+
+def seeds(count: int, scale: float) -> range:
+    """The first `count` seeds, or the share `scale` of them, but at least one."""
+    return range(max(1, round(count * scale)))
 
 
 def simulate(
@@ -44,30 +52,50 @@ def simulate(
     files: dict[str, str] | None = None,
     until: Callable[[Spec, Ledger], bool] = lambda spec, ledger: False,
 ) -> Outcome:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "study.yaml")
-        study = study | {"evaluation": study.get("evaluation", {}) | {"command": "true"}}
-        for name, text in (files or {}).items():
-            Path(folder, name).write_text(text)
-        path.write_text(yaml.safe_dump(study, sort_keys=False))
-        workspace = Workspace(path)
-        spec, ledger = workspace.spec, Ledger(workspace.folder, workspace.spec.problem)
-    reconcile(spec, ledger)
-    planner, running, times = Planner(spec, ledger), [], []
+    """Runs a study until it stops by its own rules, or `until` holds. `duration` gives the time of each run."""
+    spec, ledger = _new_study(study, files or {})
+    planner = Planner(spec, ledger)
+    running: list[tuple[float, int]] = []  # a heap of the time at which each run ends, and its id
+    times: list[float] = []
+    now = 0.0
     while not until(spec, ledger):
-        while not stop_reason(spec, ledger) and (wanted := runs_left(spec, ledger, workers - len(running))) > 0:
-            if not (run := planner.next_run(wanted)):
+        while not stop_reason(spec, ledger):
+            wanted = runs_left(spec, ledger, workers - len(running))
+            run = planner.next_run(wanted) if wanted > 0 else None
+            if not run:
                 break
             ledger.record({"event": "started", "id": run.id, "token": str(run.id)})
-            heapq.heappush(running, ((times[-1] if times else 0.0) + duration(), run.id))
+            heapq.heappush(running, (now + duration(), run.id))
         if not running:
             break
         now = running[0][0]
         while running and running[0][0] == now:
-            run = ledger.history.runs[heapq.heappop(running)[1]]
-            outputs = solver(run.design | {"fidelity": run.fidelity} if run.fidelity else run.design)
-            usable = outputs is not None and all(np.isfinite(elements(value)).all() for value in outputs.values())
-            result = {"status": "ok" if usable else "failed", "outputs": outputs if usable else {}, "reason": ""}
-            ledger.record({"event": "finished", "id": run.id, "seconds": None, "readable": True, **result})
+            _, run_id = heapq.heappop(running)
+            _finish(ledger, run_id, solver)
             times.append(now)
     return Outcome(spec, ledger, times)
+
+
+def _new_study(study: dict, files: dict[str, str]) -> tuple[Spec, Ledger]:
+    """Loads the study from a temporary folder, with a command that is never run."""
+    study = study | {"evaluation": study.get("evaluation", {}) | {"command": "true"}}
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text)
+        path = Path(folder, "study.yaml")
+        path.write_text(yaml.safe_dump(study, sort_keys=False))
+        workspace = Workspace(path)
+        spec, ledger = workspace.spec, Ledger(workspace.folder, workspace.spec.problem)
+    reconcile(spec, ledger)
+    return spec, ledger
+
+
+def _finish(ledger: Ledger, run_id: int, solver: Solver) -> None:
+    """Calls the solver and records its result. Outputs that are not finite count as a crash."""
+    run = ledger.history.runs[run_id]
+    outputs = solver(run.design | {"fidelity": run.fidelity} if run.fidelity else run.design)
+    if outputs is not None and all(np.isfinite(elements(value)).all() for value in outputs.values()):
+        result = {"status": "ok", "outputs": outputs}
+    else:
+        result = {"status": "failed", "outputs": {}}
+    ledger.record({"event": "finished", "id": run_id, "seconds": None, "readable": True, **result, "reason": ""})

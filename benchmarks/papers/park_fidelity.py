@@ -33,7 +33,8 @@ _CHEAP = ("none", "well correlated", "useless", "misleading")
 
 def _park_cost(name: str, way: str, seed: int) -> tuple[float, bool]:
     bounds, levels, points, goal, most, _ = _PARK[name]
-    study, used = study_of(bounds, seed, convergence={"max_cost": most}, **_WAYS[way]), slice(2 * (way == "top"), 3)
+    study = study_of(bounds, seed, sampling={"nested": False}, convergence={"max_cost": most}, **_WAYS[way])
+    used = slice(-1, None) if way == "top" else slice(None)
     ledger = run_levels(
         study, levels[used], (0.1, 1, 6)[used], points[used], lambda _, at: best_value(at) <= goal
     ).ledger

@@ -31,12 +31,12 @@ def _row(surrogate: str, points: int) -> list:
         "surrogate": surrogate,
         "convergence": {"max_evaluations": 729},
     }
-    outcome, clock = simulate(study, solver), [time.perf_counter()]
+    outcome, clock = simulate(study, solver), [time.process_time()]
     study_models, fronts = StudyModels.of(search_state(outcome.spec, outcome.ledger), for_prediction=True), []
-    clock.append(time.perf_counter())
+    clock.append(time.process_time())
     for count in (points, None):
         fronts.append(predicted(study_models, model_front(study_models, count)))
-        clock.append(time.perf_counter())
+        clock.append(time.process_time())
     reference = reference_point(fronts[0], np.full(2, np.nan))
     gain = hypervolume(fronts[1], reference) / hypervolume(fronts[0], reference)
     return [

@@ -233,6 +233,9 @@ class SamplingSection(Method):
     designs: Designs = Field(
         None, description="Designs to run first: a table, or a list of mappings. They count against the budget."
     )
+    nested: bool = Field(
+        True, description="With fidelities, whether each level's first design repeats the designs of the level above."
+    )
 
     @property
     def files(self) -> list[Path]:

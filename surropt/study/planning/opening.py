@@ -22,6 +22,11 @@ from surropt.study.planning.search_state import step_rng
 
 log = logging.getLogger("surropt")
 _CHEAP_SHARE = 0.7  # what the cheaper levels' first designs may cost, as a share of the top level's
+_CHEAP_POINTS_PER_VARIABLE = 10  # the usual size of a design for kriging; more adds little and slows the fit
+_FEWEST_POINTS = 3  # a model needs these to estimate a mean, a variance and a length
+_BUDGET_DIVISOR = 3  # a first design takes at most a third of the budget, so that most is left for the search
+_ALWAYS_AFFORDABLE = 6  # a small budget does not cut the first design below this
+_NO_LIMIT = 10**6  # stands for the budget of a study that has none
 
 
 def queue_given_designs(spec: Spec, ledger: Ledger) -> None:
@@ -36,54 +41,89 @@ def queue_given_designs(spec: Spec, ledger: Ledger) -> None:
 
 
 def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
-    """Cheapest level first. Each level repeats the designs of the one above, which shows how the two are related.
+    """The first design of every level, cheapest level first. If `sampling.designs` has any, the user's own lead.
 
-    The user's own designs come before all others, if any were given.
+    With `sampling.nested`, each level repeats the designs of the one above, which shows how the two are related.
     """
-    space, fidelities, rng = spec.problem.space, spec.problem.fidelities, step_rng(spec, ledger)
+    space, rng = spec.problem.space, step_rng(spec, ledger)
+    chosen = _chosen_by_user(spec, ledger)
+    top_size = _top_size(spec, ledger, workers)
     plans: list[Plan] = []
-    chosen = [Plan(design, GIVEN, {}) for design in due_designs(spec, ledger)]
-    if spec.baseline and is_fresh(space.encode([spec.baseline]), ledger.known(spec.problem.top))[0]:
-        chosen.insert(0, Plan(spec.baseline, "baseline", {}))
-    points = space.encode([plan.design for plan in chosen])
-    size = _top_size(spec, ledger, workers)
+    points = space.encode([plan.design for plan in chosen])  # (n, dimension): the designs of the level in hand
     for level in reversed(range(len(spec.levels))):
-        name, known, top = spec.levels[level].name, ledger.known(level), level == len(spec.levels) - 1
-        stated = fidelities[level].points if fidelities else None
-        stated = spec.sampling.points if top and stated is None else stated
-        points = points[is_fresh(points, known)]
-        if stated is None:
-            count = (size if top else _cheap_size(spec, level, size)) - len(known)
-        else:
-            done = sum(run.origin == "initial" and ledger.level(run) == level for run in ledger.history.runs.values())
-            count = stated - done + top * len(points)  # the user's own come on top of a stated size
-        own = list(chosen) if top else []
-        if offers(spec.sampler, HasSize):
-            count = spec.sampler.size(space) + len(points)
+        own = chosen if _is_top(spec, level) else []
+        if not _is_top(spec, level) and not spec.sampling.nested:
+            points = points[:0]
+        points = points[is_fresh(points, ledger.known(level))]
+        count = _designs_due(spec, ledger, level, top_size, len(points))
         points = points[: max(count, len(own))]
-        new = first_design(
-            spec.sampler, spec.problem.at(name).space, count - len(points), np.vstack([known, points]), rng
-        )
-        if top and stated is None and _sampler_is_default(spec):
-            taken = np.vstack([known, points])
-            new = new if len(taken) else _centred(spec, new)
-            if _opens_near_start(spec):
-                new = _gathered(spec, ledger, points, new, rng)
-        points = np.vstack([points, new])
-        own += [Plan(design, "initial", {}) for design in space.decode(points[len(own) :])]
-        plans[:0] = [plan._replace(notes={"fidelity": name}) for plan in own] if name else own
+        points = np.vstack([points, _sampled(spec, ledger, level, points, count - len(points), rng)])
+        level_plans = own + [Plan(design, "initial", {}) for design in space.decode(points[len(own) :])]
+        if name := spec.levels[level].name:
+            level_plans = [plan._replace(notes={"fidelity": name}) for plan in level_plans]
+        plans = level_plans + plans
     if any(plan.origin == GIVEN for plan in chosen):
         plans.sort(key=lambda plan: plan.origin == "initial")
     return plans
 
 
+def _chosen_by_user(spec: Spec, ledger: Ledger) -> list[Plan]:
+    """The baseline and the given designs that have not been run yet."""
+    chosen = [Plan(design, GIVEN, {}) for design in due_designs(spec, ledger)]
+    if spec.baseline and is_fresh(spec.problem.space.encode([spec.baseline]), ledger.known(spec.problem.top))[0]:
+        chosen.insert(0, Plan(spec.baseline, "baseline", {}))
+    return chosen
+
+
+def _is_top(spec: Spec, level: int) -> bool:
+    return level == len(spec.levels) - 1
+
+
+def _stated_size(spec: Spec, level: int) -> int | None:
+    """The size of a level's first design, if the study file gives one."""
+    stated = spec.problem.fidelities[level].points if spec.problem.fidelities else None
+    if stated is None and _is_top(spec, level):
+        return spec.sampling.points
+    return stated
+
+
+def _designs_due(spec: Spec, ledger: Ledger, level: int, top_size: int, fixed: int) -> int:
+    """How many designs a level still needs, including the `fixed` ones from the user or from the level above."""
+    if offers(spec.sampler, HasSize):
+        return spec.sampler.size(spec.problem.space) + fixed
+    stated = _stated_size(spec, level)
+    if stated is None:
+        size = top_size if _is_top(spec, level) else _cheap_size(spec, level, top_size)
+        return size - len(ledger.known(level))
+    done = sum(run.origin == "initial" and ledger.level(run) == level for run in ledger.history.runs.values())
+    if _is_top(spec, level):
+        return stated - done + fixed  # the user's own designs are added to a stated size
+    return stated - done
+
+
+def _sampled(spec: Spec, ledger: Ledger, level: int, fixed: Array, count: int, rng: np.random.Generator) -> Array:
+    """`count` new points for a level, away from its runs and from `fixed`. All have the shape (n, dimension)."""
+    taken = np.vstack([ledger.known(level), fixed])
+    new = first_design(spec.sampler, spec.problem.at(spec.levels[level].name).space, count, taken, rng)
+    if _is_top(spec, level) and _stated_size(spec, level) is None and _sampler_is_default(spec):
+        if not len(taken):
+            new = _centred(spec, new)
+        if _opens_near_start(spec):
+            new = _gathered(spec, ledger, fixed, new, rng)
+    return new
+
+
 def _top_size(spec: Spec, ledger: Ledger, workers: int) -> int:
-    """Small, because a searched run is worth more than a sampled one."""
-    affordable = runs_left(spec, ledger, 10**6) + ledger.history.evaluations
-    size = min(max(3, spec.problem.space.dimension + 1), max(6, affordable // 3))
+    """The default size at the top level. It is small, because a searched run is worth more than a sampled one."""
     if _opens_near_start(spec):
         size = _size_near_start(spec)
-    return size if ledger.history.runs or len(spec.levels) > 1 else max(size, workers)
+    else:
+        budget = runs_left(spec, ledger, _NO_LIMIT) + ledger.history.evaluations
+        wanted = max(_FEWEST_POINTS, spec.problem.space.dimension + 1)
+        size = min(wanted, max(_ALWAYS_AFFORDABLE, budget // _BUDGET_DIVISOR))
+    if ledger.history.runs or len(spec.levels) > 1:
+        return size
+    return max(size, workers)  # nothing else could keep the workers busy at the start
 
 
 def _sampler_is_default(spec: Spec) -> bool:
@@ -98,7 +138,7 @@ def _opens_near_start(spec: Spec) -> bool:
 
 
 def _size_near_start(spec: Spec) -> int:
-    return size_near_start(spec.problem.space.dimension, spec.budget or 10**6)
+    return size_near_start(spec.problem.space.dimension, spec.budget or _NO_LIMIT)
 
 
 def _gathered(spec: Spec, ledger: Ledger, chosen: Array, spread: Array, rng: np.random.Generator) -> Array:
@@ -119,9 +159,11 @@ def _gathered(spec: Spec, ledger: Ledger, chosen: Array, spread: Array, rng: np.
 
 
 def _cheap_size(spec: Spec, level: int, top_size: int) -> int:
-    problem, levels = spec.problem, len(spec.levels) - 1
-    size = _CHEAP_SHARE * top_size * problem.cost(None) / problem.fidelities[level].cost / levels
-    most = min(10 * problem.space.dimension, (spec.budget or 10**6) / 3 / levels)
+    """The default size at a cheaper level. The cheaper levels share their allowance equally."""
+    problem, cheap_levels = spec.problem, len(spec.levels) - 1
+    size = _CHEAP_SHARE * top_size * problem.cost(None) / problem.fidelities[level].cost / cheap_levels
+    share_of_budget = (spec.budget or _NO_LIMIT) / _BUDGET_DIVISOR / cheap_levels
+    most = min(_CHEAP_POINTS_PER_VARIABLE * problem.space.dimension, share_of_budget)
     return max(round(min(size, most)), top_size)
 
 
