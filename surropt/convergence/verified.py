@@ -1,4 +1,4 @@
-"""Park's rules. Both judge runs made at the model's own optimum, which the study adds when one is in use."""
+"""Park's stopping rules. Both judge runs at the model's optimum. A study that uses either rule adds such runs."""
 
 from __future__ import annotations
 
@@ -33,8 +33,12 @@ class _VerifiedRule(Method):
         return is_first_level(progress, actual) and bool((progress.objectives[progress.feasible, 0] < actual).any())
 
     def _agree(self, values: Array, references: Array) -> bool:
-        allowed = self.tolerance * (1.0 if self.absolute else np.abs(references[-self.times :]))
-        return len(values) >= self.times and bool((np.abs(values - references)[-self.times :] <= allowed).all())
+        """Whether each of the last `times` values is within the tolerance of its reference."""
+        if len(values) < self.times:
+            return False
+        values, references = values[-self.times :], references[-self.times :]
+        allowed = self.tolerance if self.absolute else self.tolerance * np.abs(references)
+        return bool((np.abs(values - references) <= allowed).all())
 
 
 class PredictionError(_VerifiedRule):
@@ -43,10 +47,10 @@ class PredictionError(_VerifiedRule):
     def reason(self, progress: Progress) -> str | None:
         if on_plateau(progress):
             return giving_up("prediction_error", progress)
-        if self._fell_on_plateau(progress) or not self._agree(*progress.verified.T):
+        predicted, actual = progress.verified.T
+        if self._fell_on_plateau(progress) or not self._agree(predicted, actual):
             return None
-        predicted, actual = progress.verified[-1]
-        return f"prediction_error: the optimum was predicted as {predicted:.7g} and came out as {actual:.7g}"
+        return f"prediction_error: the optimum was predicted as {predicted[-1]:.7g} and came out as {actual[-1]:.7g}"
 
 
 class RelativeChange(_VerifiedRule):

@@ -10,30 +10,40 @@ from surropt.infill.criteria.acquisition import StudyModels, total
 from surropt.infill.criteria.boundary import boundary_points
 from surropt.infill.criteria.maximise import Box, Maximiser
 
+_ANCHORS = 3  # the search looks closely round so many of the best runs
+_SCALE_RUNS = 5  # the spread of so many of the best runs is the scale on which the optimum is refined
+_LEAST_SCALE = 1e-9  # of the objective's range, for when those runs are equal
+_LEAST_CHANCE = 0.3  # of a feasible run; below a half, so that an optimum on a constraint's limit is allowed
+
 
 def with_forecast(study_models: StudyModels, x: Array, optimum: bool = False) -> Proposal:
+    """A proposal of the design `x`, with each objective's prediction and its standard deviation, noise included."""
     forecast = {}
     for response_model in study_models.objectives:
         mean, std = response_model.predict(x[None])
-        (centre,), (doubt,) = response_model.warp.summary(mean, np.hypot(std, response_model.noise))
-        forecast[response_model.name] = (float(centre), float(doubt))
+        (centre,), (deviation,) = response_model.warp.summary(mean, np.hypot(std, response_model.noise))
+        forecast[response_model.name] = (float(centre), float(deviation))
     return Proposal(x, None, forecast, optimum)
 
 
 def model_optimum(study_models: StudyModels) -> list[Proposal]:
     """The new design with the least predicted objective among those likely to be feasible, if there is one."""
-    state, response_model, box = study_models.state, study_models.objectives[0], Box.whole(study_models.state.space)
-    viability = total(study_models.viability())
-    anchors = study_models.x[np.lexsort([study_models.y[:, 0], ~study_models.feasible])[:3]]
-    # The search needs changes of about 1 near its end, where the spread of the best runs is the scale.
-    scale = max(float(np.ptp(np.sort(study_models.y[:, 0])[:5])), 1e-9 * response_model.spread)
+    state, response_model = study_models.state, study_models.objectives[0]
+    values = study_models.y[:, 0]
+    log_chance = total(study_models.viability())
+    ranking = np.lexsort([values, ~study_models.feasible])  # feasible runs first, then by objective
+    anchors = study_models.x[ranking[:_ANCHORS]]
+    # The maximiser's tolerances expect a merit that changes by about 1 near the optimum.
+    scale = max(float(np.ptp(np.sort(values)[:_SCALE_RUNS])), _LEAST_SCALE * response_model.spread)
 
     def merit(x: Array) -> Array:
-        unlikely = np.minimum(viability(x) - np.log(0.3), 0)
-        return (study_models.y[:, 0].min() - response_model.predict(x)[0]) / scale + (
-            unlikely - (unlikely < 0)
-        ) * response_model.spread / scale
+        gain = values.min() - response_model.predict(x)[0]
+        # An unlikely design loses the objective's whole range, and more the less likely it is.
+        shortfall = np.log(_LEAST_CHANCE) - log_chance(x)
+        penalty = np.where(shortfall > 0, shortfall + 1, 0.0)
+        return gain / scale - penalty * response_model.spread / scale
 
-    extra = boundary_points(study_models, anchors[0], box)
-    points = Maximiser(state.space, state.known, state.rng).best(total([merit]), anchors, box, extra)[0]
+    box = Box.whole(state.space)
+    on_limits = boundary_points(study_models, anchors[0], box)
+    points = Maximiser(state.space, state.known, state.rng).best(total([merit]), anchors, box, on_limits)[0]
     return [with_forecast(study_models, x, optimum=True) for x in points]

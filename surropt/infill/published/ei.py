@@ -41,20 +41,27 @@ class BatchImprovement(SingleObjectiveInfill):
     )
 
     def propose(self, state: SearchState) -> list[Proposal]:
-        lie = _LIES.get(self.liar)
-        study_models, batch = StudyModels.of(state, lie=lie), list[Proposal]()
-        while len(batch) < self.points and (found := most_promising(study_models)):
+        lie = _LIES.get(self.liar)  # None for the believer
+        study_models = StudyModels.of(state, lie=lie)
+        batch: list[Proposal] = []
+        while len(batch) < self.points:
+            found = most_promising(study_models)
+            if not found:
+                break
             batch += found
             study_models = study_models.expecting(found, lie)
         return batch
 
 
 def most_promising(study_models: StudyModels) -> list[Proposal]:
+    """The new design of greatest expected improvement (Park's Eq. 2.21), or nothing if no new design is found.
+
+    Until a run is feasible there is nothing to improve on, so only the chance of a feasible run counts.
+    """
     state, terms = study_models.state, study_models.viability()
-    best = np.lexsort([study_models.y[:, 0], ~study_models.feasible])[0]
+    best = np.lexsort([study_models.y[:, 0], ~study_models.feasible])[0]  # feasible runs first, then by objective
     if study_models.feasible.any():
         terms.append(improvement(study_models.objectives[0], study_models.y[best, 0]))
-    points = Maximiser(state.space, state.known, state.rng).best(
-        total(terms), study_models.x[[best]], Box.whole(state.space)
-    )[0]
+    maximiser = Maximiser(state.space, state.known, state.rng)
+    points = maximiser.best(total(terms), study_models.x[[best]], Box.whole(state.space))[0]
     return [record_spending(state, at_best_level(study_models, x)) for x in points]

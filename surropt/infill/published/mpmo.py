@@ -19,6 +19,16 @@ from surropt.infill.published.evolution import evolve
 from surropt.infill.verification import model_optimum
 from surropt.surrogates.base import ComparesLevels
 
+_DESIGNS_PER_STEP = 3  # Park's number
+_POPULATION = 100  # the search for the trade-off is short, since only three of its points are used
+_GENERATIONS = 8
+_SAME_DESIGN = 1e-6  # in the unit cube; a design this near a run tells nothing new
+_SAME_OPTIMUM = 1e-3  # an optimum this near a running design waits for that result
+_OPTIMUM_CLEARANCE = 1e-4  # how near `switching` lets the end of least prediction come to a run
+_EXTENT_RUNS = 500  # the extent is measured on the latest runs, since all pairs are compared
+_TINY = 1e-300  # avoids a division by zero
+_PEAK_KEY = "peak doubt"  # journals hold the greatest mean uncertainty so far under this name
+
 
 class Mpmo(SingleObjectiveInfill):
     """Three designs a step from the trade-off between a low prediction and a high uncertainty."""
@@ -36,70 +46,107 @@ class Mpmo(SingleObjectiveInfill):
         default=0.35, ge=0, le=1, description="How far apart exploring designs lie, over the data's extent."
     )
     theta_l: float = Field(default=0.01, ge=0, le=1, description="The same for exploiting designs.")
+    avoid_runs: bool = Field(
+        default=True, description="`switching` also keeps its designs `theta_l` away from earlier runs. Park does not."
+    )
 
     def propose(self, state: SearchState) -> list[Proposal]:
         study_models = StudyModels.of(state)
-        optimum = model_optimum(study_models)
-        seeds = np.array([proposal.x for proposal in optimum]).reshape(-1, state.space.dimension)
-        x, y = evolve(state.space, lambda x: _trade_off(study_models, x), seeds, state.rng, size=100, generations=8)
-        x, y = x[fresh := is_fresh(x, state.known, 1e-6)], y[fresh]
+        optimum = model_optimum(study_models)  # one proposal or none
+        x_optimum = np.array([proposal.x for proposal in optimum]).reshape(-1, state.space.dimension)
+        x, y = evolve(
+            state.space, lambda x: _trade_off(study_models, x), x_optimum, state.rng, _POPULATION, _GENERATIONS
+        )
+        fresh = is_fresh(x, state.known, _SAME_DESIGN)
+        x, y = x[fresh], y[fresh]
         if not len(x) or not optimum:
             return most_promising(study_models)
-        mean, doubt = y[:, 0], -y[:, 1]
-        rows = balanced(mean, doubt) if self.strategy == "balancing" else self._switched(state, x, doubt)
+        mean, uncertainty = y[:, 0], -y[:, 1]
+        rows = balanced(mean, uncertainty) if self.strategy == "balancing" else self._switched(state, x, uncertainty)
         proposals = [_at_level(study_models, x[row]) for row in reversed(dict.fromkeys(rows))]
-        # The end of least prediction is the model's optimum; with fidelities, that is run at the top level besides.
+        # The end of least prediction is the model's optimum, so the proposal that has a forecast takes its place.
+        # With fidelities, the optimum is run at the top level in every step (Park's section 2.5).
         if proposals[-1].level is None and mean.argmin() in rows:
             proposals.pop()
         elif not state.cheaper:
             return proposals
         # While the last optimum is still running, the next would be almost the same design.
-        return proposals + optimum * bool(is_fresh(seeds, state.pending, 1e-3)[0] or not proposals)
+        if proposals and not is_fresh(x_optimum, state.pending, _SAME_OPTIMUM)[0]:
+            return proposals
+        return proposals + optimum
 
-    def _switched(self, state: SearchState, x: Array, doubt: Array) -> list[int]:
-        """`x` is sorted from the least prediction to the greatest uncertainty."""
-        peak = state.memory["peak doubt"] = max(state.memory.get("peak doubt", 0.0), float(doubt.mean()))
-        exploring = doubt.mean() > self.kappa * peak
-        extent = pdist(state.x[-500:]).max()
-        apart, rows = (self.theta_g if exploring else self.theta_l) * extent, list[int]()
-        # Only the optimum itself may crowd the runs, or a search that has solved one basin would never leave it.
-        clear = cdist(x, state.known).min(axis=1) > np.where(np.arange(len(x)) == 0, 1e-4, self.theta_l * extent)
-        for row in np.flatnonzero(clear if clear.any() else ~clear)[:: -1 if exploring else 1].tolist():
-            if len(rows) < 3 and (cdist(x[[row]], x[rows]) > apart).all():
+    def _switched(self, state: SearchState, x: Array, uncertainty: Array) -> list[int]:
+        """Rows from one end of the trade-off `x`, which runs from the least prediction to the greatest uncertainty."""
+        peak = max(state.memory.get(_PEAK_KEY, 0.0), float(uncertainty.mean()))
+        state.memory[_PEAK_KEY] = peak
+        exploring = uncertainty.mean() > self.kappa * peak  # Eq. 2.27
+        extent = pdist(state.x[-_EXTENT_RUNS:]).max()  # Eq. 2.28
+        candidates = _away_from_runs(state, x, self.theta_l * extent) if self.avoid_runs else list(range(len(x)))
+        if exploring:
+            candidates.reverse()
+        spacing = (self.theta_g if exploring else self.theta_l) * extent
+        rows: list[int] = []
+        for row in candidates:
+            if len(rows) < _DESIGNS_PER_STEP and (cdist(x[[row]], x[rows]) > spacing).all():
                 rows.append(row)
         return rows
 
 
-def balanced(mean: Array, doubt: Array) -> list[int]:
-    """The two ends, and between them the point whose distances from the ends are as the coefficients of variation."""
-    axes = np.column_stack([(values - values.min()) / (np.ptp(values) or 1.0) for values in (mean, doubt)])
-    ends = [int(mean.argmin()), int(doubt.argmax())]
-    to_least, to_doubt = cdist(axes[ends], axes)
-    of_mean, of_doubt = (values.std() / (abs(values.mean()) + 1e-300) for values in (mean, doubt))
-    miss = np.abs(to_doubt / (to_doubt + to_least + 1e-300) - of_mean / (of_mean + of_doubt + 1e-300))
+def _away_from_runs(state: SearchState, x: Array, clearance: float) -> list[int]:
+    """The rows of `x` that are further than `clearance` from every run, or all rows if none is.
+
+    Only the first row, the optimum, may come nearer. Otherwise a search that has solved one basin would never leave it.
+    """
+    clearances = np.full(len(x), clearance)
+    clearances[0] = _OPTIMUM_CLEARANCE
+    away = cdist(x, state.known).min(axis=1) > clearances
+    return np.flatnonzero(away).tolist() if away.any() else list(range(len(x)))
+
+
+def balanced(mean: Array, uncertainty: Array) -> list[int]:
+    """The rows of the two ends of the trade-off, and of one point between them. Both arguments have shape (n,).
+
+    That point's distances from the ends are in the ratio of the coefficients of variation (Eqs. 2.24 to 2.26).
+    """
+    scaled = np.column_stack([(values - values.min()) / (np.ptp(values) or 1.0) for values in (mean, uncertainty)])
+    ends = [int(mean.argmin()), int(uncertainty.argmax())]
+    to_least_mean, to_most_uncertain = cdist(scaled[ends], scaled)  # d2 and d1 of Eq. 2.25
+    mean_cv, uncertainty_cv = (values.std() / (abs(values.mean()) + _TINY) for values in (mean, uncertainty))
+    wanted_share = mean_cv / (mean_cv + uncertainty_cv + _TINY)
+    miss = np.abs(to_most_uncertain / (to_most_uncertain + to_least_mean + _TINY) - wanted_share)
     miss[ends] = np.inf
     return [ends[0], int(miss.argmin()), ends[1]]
 
 
 def _trade_off(study_models: StudyModels, x: Array) -> Array:
-    """The prediction, and minus the uncertainty: the variance or, for `vf_kriging`, what ΣOVL falls short by."""
-    response_model, first = study_models.objectives[0], study_models.state.objectives[0].values[:2]
+    """Shape (n, 2), both to be minimised: the prediction, and minus the uncertainty.
+
+    The uncertainty is the variance. For `vf_kriging` it is the number of levels less ΣOVL (Eq. 2.31).
+    Designs that are predicted to break a constraint or to crash get infinite values.
+    """
+    response_model = study_models.objectives[0]
     mean, std = response_model.predict(x)
-    unit = (
-        np.nanmax(np.abs(first), initial=0.0) or 1.0 if response_model.warp.kind == "none" else 1.0
-    )  # squares must not overflow
-    doubt = (1 - overlaps).sum(axis=0) if (overlaps := _overlaps(study_models, x)) is not None else (std / unit) ** 2
-    return np.where(study_models.likely_viable(x)[:, None], np.column_stack([mean / unit, -doubt]), np.inf)
+    unit = 1.0
+    if response_model.warp.kind == "none":  # the objective has its own units, and its square might overflow
+        first_values = study_models.state.objectives[0].values[:2]
+        unit = np.nanmax(np.abs(first_values), initial=0.0) or 1.0
+    overlaps = _overlaps(study_models, x)
+    uncertainty = (std / unit) ** 2 if overlaps is None else (1 - overlaps).sum(axis=0)
+    return np.where(study_models.likely_viable(x)[:, None], np.column_stack([mean / unit, -uncertainty]), np.inf)
 
 
 def _overlaps(study_models: StudyModels, x: Array) -> Array | None:
+    """OVL of each level with the combined model (Eq. 2.30), of shape (levels, n). None if the model has no such."""
     model = study_models.objectives[0].model
     return model.overlaps(x) if study_models.state.cheaper and offers(model, ComparesLevels) else None
 
 
 def _at_level(study_models: StudyModels, x: Array) -> Proposal:
-    """The dynamic fidelity indicator: the level whose own model agrees best with the combined one."""
-    if (overlaps := _overlaps(study_models, x[None])) is None:
+    """The dynamic fidelity indicator (Eq. 2.33): the level whose own model agrees best with the combined one."""
+    overlaps = _overlaps(study_models, x[None])
+    if overlaps is None:
         return record_spending(study_models.state, at_best_level(study_models, x))
     level = int(overlaps[:, 0].argmax())
-    return Proposal(x, level if level < len(study_models.state.cheaper) and overlaps[level, 0] > 0 else None)
+    if level < len(study_models.state.cheaper) and overlaps[level, 0] > 0:
+        return Proposal(x, level)
+    return Proposal(x)  # at the top level

@@ -13,6 +13,9 @@ from surropt.infill.models.model_front import model_front, predicted
 from surropt.infill.published.evolution import spread_out
 from surropt.infill.verification import with_forecast
 
+_SAME_DESIGN = 1e-6  # in the unit cube; a design this near a run tells nothing new
+_REMEMBERED = 200  # verified points that later ones keep away from; the list is journalled, so it is kept short
+
 
 class ParetoSet(Method):
     """Runs designs spread along the model's front. `status` shows predicted against actual."""
@@ -27,10 +30,12 @@ class ParetoSet(Method):
     def propose(self, state: SearchState) -> list[Proposal]:
         study_models = StudyModels.of(state, for_prediction=True)
         x = model_front(study_models, self.points)
-        if not len(x := x[is_fresh(x, state.known, 1e-6)]):
+        x = x[is_fresh(x, state.known, _SAME_DESIGN)]
+        if not len(x):
             return []
         taken = np.array(state.memory.get("verified", [])).reshape(-1, len(state.objectives))
-        y = predicted(study_models, x)
-        rows = spread_out(y, min(self.runs, state.budget - state.used) if state.budget else self.runs, taken)
-        state.memory["verified"] = np.vstack([taken, y[rows]])[-200:]
+        y = predicted(study_models, x)  # (n, objectives), like `taken`
+        count = min(self.runs, state.budget - state.used) if state.budget else self.runs
+        rows = spread_out(y, count, taken)
+        state.memory["verified"] = np.vstack([taken, y[rows]])[-_REMEMBERED:]
         return [with_forecast(study_models, point, optimum=len(state.objectives) == 1) for point in x[rows]]
