@@ -16,13 +16,17 @@ _LEAST_SHARE_ON_LOG_SCALE = 0.01  # of the lower bound; a wide normal scatter wo
 
 
 def as_built(nominal: Problem) -> Problem:
-    """It has no objectives or constraints, since no single run can be the answer. It keeps them as `nominal`."""
+    """The problem of a single run. It has no objectives or constraints, since no single run can be the answer.
+
+    It keeps the problem as stated in `nominal`.
+    """
     space, randomness = nominal.space, nominal.randomness
     variables = [
         _widened(v, randomness.scatter[v.name]) if v.name in randomness.scatter else v for v in space.variables
     ]
     variables += [Real(name, *distribution.ends) for name, distribution in randomness.uncertain.items()]
     constants = {name: value for name, value in space.constants.items() if name not in randomness.uncertain}
+    # A built part may break a constraint on a random input, so only the other constraints are kept.
     firm = tuple(c for c in space.constraints if space.inputs_behind(c.quantity).isdisjoint(randomness.names))
     built = Space(tuple(variables), constants, space.derived, firm, space.conditions, space.arrays)
     of_one_run = {name: formula for name, formula in nominal.derived.items() if name not in nominal.statistical}

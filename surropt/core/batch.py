@@ -64,8 +64,12 @@ def _assess_columns(
     objectives = np.array([[o.sign * float(row[o.name]) for o in problem.objectives] for row in table.rows])
     quantities = table.quantities(problem.constraints)
     feasible = admitted & _holds(problem.constraints, quantities) & np.isfinite(objectives).all(axis=1)
-    parts = (map(tuple, objectives.tolist()), map(tuple, quantities.tolist()), admitted.tolist(), feasible.tolist())
-    return list(map(Assessment, table.rows, *parts))
+    return [
+        Assessment(
+            values, tuple(objectives[i].tolist()), tuple(quantities[i].tolist()), bool(admitted[i]), bool(feasible[i])
+        )
+        for i, values in enumerate(table.rows)
+    ]
 
 
 def _holds(constraints: Sequence[Constraint], quantities: Array) -> Mask:
@@ -91,8 +95,10 @@ class _Table:
         self._behind[name] = self._names_behind(formula)
         columns = self._columns_for(formula, {float}) if _keeps_floats(formula) else None
         result = formula(columns) if columns else None
-        is_column = isinstance(result, np.ndarray)  # a formula of constants alone gives one number
-        self.add(name, np.asarray(result).tolist() if is_column else [formula(row) for row in self.rows])
+        if isinstance(result, np.ndarray):  # a formula of constants alone gives one number
+            self.add(name, result.tolist())
+        else:
+            self.add(name, [formula(row) for row in self.rows])
 
     def quantities(self, constraints: Sequence[Constraint]) -> Array:
         """Shape (runs, constraints)."""
@@ -103,11 +109,11 @@ class _Table:
         return quantities
 
     def _names_behind(self, formula: Expression) -> set[str]:
-        """Those behind its derived values count too, since its round-off is judged by them."""
+        """A formula's names and those behind its derived values, by which its round-off is judged."""
         return set(formula.names).union(*(self._behind.get(name, ()) for name in formula.names))
 
     def _columns_for(self, formula: Expression, types: set[type]) -> dict[str, Any] | None:
-        """None if some run has a value of another type."""
+        """The columns on which a formula can be computed, or None if some run has a value that is not of `types`."""
         names = self._names_behind(formula) - self._constants.keys()
         for name in names - self._types.keys():
             values = [row.get(name) for row in self.rows]

@@ -8,8 +8,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from surropt.core.formulas.expressions import Expression, ExpressionError
 from surropt.core.formulas.vectors import PerCase
 from surropt.core.space import Space
@@ -53,11 +51,12 @@ class CaseSpace(Space):
     @classmethod
     def of(cls, whole: Space, cases: Sequence[LoadCase], case: LoadCase) -> CaseSpace:
         elsewhere = {name for other in cases for name in other.constants} - case.constants.keys()
+        # These belong to one other case alone, so neither they nor what is derived from them reach this solver.
         foreign = {name for name in elsewhere if not isinstance(whole.constants.get(name), PerCase)}
         sample = dict(whole.constants)
         if whole.variables:
             with contextlib.suppress(ExpressionError):  # the study file's check complains of it
-                sample = whole.values(whole.decode(np.full((1, whole.dimension), 0.5))[0])
+                sample = whole.values(whole.centre())
 
         def is_own(name: str) -> bool:
             if isinstance(value := sample.get(name), PerCase):
@@ -67,8 +66,16 @@ class CaseSpace(Space):
 
         constants = {name: _entry(value, case.name) for name, value in whole.constants.items() if is_own(name)}
         derived = {name: formula for name, formula in whole.derived.items() if is_own(name)}
-        same = (whole.conditions, whole.arrays, whole.uncertain)
-        return cls(whole.variables, constants, derived, (), *same, whole=whole, case=case.name)
+        return cls(
+            variables=whole.variables,
+            constants=constants,
+            derived=derived,
+            conditions=whole.conditions,
+            arrays=whole.arrays,
+            uncertain=whole.uncertain,
+            whole=whole,
+            case=case.name,
+        )
 
     def values(self, design: Mapping[str, Any]) -> dict[str, Any]:
         hidden = {*self.whole.constants, *self.whole.derived} - {*self.constants, *self.derived}

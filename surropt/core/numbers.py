@@ -15,8 +15,8 @@ _NUMBER = re.compile(
     r"|(?P<pointed>[+-]?(?:\d+\.\d*|\.\d+))(?P<bare>[+-]\d{3})",
     re.ASCII,
 )
-_IDS_IN_FULL = 12
-USUAL_DIGITS = 6
+_IDS_IN_FULL = 12  # this many fit on a line of a message
+USUAL_DIGITS = 6  # as the format `g` gives, and as most solvers print
 _DIGITS_OF_A_RANGE = 4  # a range is shown in at least a thousand steps
 _MOST_DIGITS = 15  # further ones show only how the binary number was rounded
 _ROUND_OFF = 1e-14  # relative; values this close are the same result, computed in another order
@@ -29,7 +29,9 @@ def parse_number(text: str) -> float | None:
     match = _NUMBER.fullmatch(text.strip())
     if match is None:
         return None
-    value = float(f"{match['plain'] or match['pointed']}e{match['exponent'] or match['bare'] or 0}")
+    mantissa = match["plain"] or match["pointed"]
+    exponent = match["exponent"] or match["bare"] or "0"
+    value = float(f"{mantissa}e{exponent}")
     return value if math.isfinite(value) else None
 
 
@@ -84,4 +86,4 @@ def format_ids(ids: Iterable[int]) -> str:
     # Within a stretch, an id less its position is constant.
     groups = itertools.groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])
     stretches = [[run_id for _, run_id in group] for _, group in groups]
-    return ", ".join(f"{stretch[0]}-{stretch[-1]}" if stretch[1:] else str(stretch[0]) for stretch in stretches)
+    return ", ".join(f"{stretch[0]}-{stretch[-1]}" if len(stretch) > 1 else str(stretch[0]) for stretch in stretches)

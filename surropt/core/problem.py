@@ -13,7 +13,7 @@ from surropt.core.distributions import Randomness
 from surropt.core.formulas.constraints import Constraint
 from surropt.core.formulas.expressions import Expression
 from surropt.core.formulas.statistics import Statistic, statistics_in
-from surropt.core.formulas.vectors import PerCase, VectorError, elements, is_compound
+from surropt.core.formulas.vectors import PerCase, VectorError, elements, format_range, is_compound
 from surropt.core.load_cases import CaseSpace, LoadCase, cases_named, over_cases
 from surropt.core.numbers import format_value
 from surropt.core.space import Space
@@ -114,6 +114,7 @@ class Problem:
 
     @property
     def top(self) -> int:
+        """The level of the most accurate fidelity."""
         return max(len(self.fidelities) - 1, 0)
 
     def level(self, fidelity: str | None) -> int:
@@ -123,6 +124,7 @@ class Problem:
         return next((level for level, known in enumerate(self.fidelities) if known.name == fidelity), -1)
 
     def cost(self, fidelity: str | None) -> float:
+        """The cost of one run. It is 1 without fidelities, and 0 at a fidelity that is no longer listed."""
         if (level := self.level(fidelity)) < 0:
             return 0.0
         return self.fidelities[level].cost if self.fidelities else 1.0
@@ -137,6 +139,7 @@ class Problem:
 
     @cached_property
     def _variants(self) -> dict[str, Problem]:
+        """The problem at each fidelity, by its name."""
         variants = {}
         for fidelity in self.fidelities:
             own = {name: over_cases(self.cases, name, value) for name, value in fidelity.constants.items()}
@@ -148,10 +151,12 @@ class Problem:
 
     @cached_property
     def _for_solvers(self) -> dict[str, Problem]:
+        """The problem as each load case's solver sees it, by the name of the case."""
         spaces = {case.name: CaseSpace.of(self.space, self.cases, case) for case in self.cases}
         return {name: dataclasses.replace(self, space=space) for name, space in spaces.items()}
 
     def rules_at(self, fidelity: str | None, case: str = "") -> tuple[Expression, ...]:
+        """The `valid` rules in force at a fidelity and load case."""
         common = self.validity.rules.get(fidelity, self.validity.rules.get(None, ()))
         return self.validity.of_cases.get(case, common)
 
@@ -191,7 +196,9 @@ class Problem:
         rules = [rule for rules in (*self.validity.rules.values(), *self.validity.of_cases.values()) for rule in rules]
         names = {name for expression in (*constraints, *rules) for name in expression.names}
         if self.nominal:
-            names |= self.nominal.names_in_rules.union(*(formula.names for formula in self.nominal.derived.values()))
+            names |= self.nominal.names_in_rules
+            for formula in self.nominal.derived.values():
+                names.update(formula.names)
         return names
 
     @cached_property
@@ -204,17 +211,20 @@ class Problem:
         self, fidelity: str | None, design: Mapping[str, Value], outputs: Mapping[str, float]
     ) -> str | None:
         """Why these outputs are not valid, or None. A rule that needs a missing output is passed over."""
-        problem, values = self.at(fidelity), None
-        for rule in self.design_rules(fidelity):
-            if all(name in outputs for name in self.outputs_behind(rule)):
-                values = values or problem.values(problem.space.values(design), outputs)
-                if not isinstance(holds := rule(values), PerCase):
-                    if not elements(holds).all():
-                        return self._not_valid(rule, values)
-                    continue
+        rules = [rule for rule in self.design_rules(fidelity) if self._can_judge(rule, outputs)]
+        if not rules:
+            return None
+        problem = self.at(fidelity)
+        values = problem.values(problem.space.values(design), outputs)
+        for rule in rules:
+            holds = rule(values)
+            if isinstance(holds, PerCase):
                 for case, entry in holds.entries.items():
-                    if any(rule is own for own in self.rules_at(fidelity, case)) and not elements(entry).all():
+                    applies = any(rule is own for own in self.rules_at(fidelity, case))
+                    if applies and not elements(entry).all():
                         return f"case {case}: {self._not_valid(rule, values)}"
+            elif not elements(holds).all():
+                return self._not_valid(rule, values)
         return None
 
     def broken_job_rule(
@@ -222,11 +232,14 @@ class Problem:
     ) -> str | None:
         """Why the outputs of one load case are not valid, or None."""
         for rule in self.job_rules(fidelity, case):
-            if all(name in outputs for name in self.outputs_behind(rule)):
+            if self._can_judge(rule, outputs):
                 values = {**self.at(fidelity, case).space.values(design), **outputs}
                 if not elements(rule(values)).all():
                     return self._not_valid(rule, values)
         return None
+
+    def _can_judge(self, rule: Expression, outputs: Mapping[str, Any]) -> bool:
+        return all(name in outputs for name in self.outputs_behind(rule))
 
     def _not_valid(self, rule: Expression, values: Mapping[str, Any]) -> str:
         results = [name for name in rule.names if name in self.outputs or name in self.derived]
@@ -235,9 +248,7 @@ class Problem:
 
     def outputs_behind(self, expression: Expression) -> tuple[str, ...]:
         """The solver's outputs on which an expression depends."""
-        names = set(expression.names)
-        for name in reversed(list(self.derived)):
-            names.update(self.derived[name].names if name in names else ())
+        names = expression.names_behind(self.derived)
         return tuple(name for name in self.outputs if name in names)
 
     def values(self, inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -248,7 +259,7 @@ class Problem:
         return values
 
     def assess(self, design: Mapping[str, Value], outputs: Mapping[str, Any]) -> Assessment:
-        """Outputs that do not fit the formulas leave all that follows from them unknown; see `misfit`."""
+        """Judges one run. Outputs that do not fit the formulas leave all that follows unknown; see `misfit`."""
         try:
             return self._assess(design, outputs)
         except VectorError:
@@ -267,20 +278,23 @@ class Problem:
         values = self.values(self.space.values(design), outputs)
         objectives = tuple(objective.sign * _one_number(objective.name, values) for objective in self.objectives)
         missing = {name for name in self.outputs if name not in outputs}
-        quantities = tuple(  # a yes-or-no rule has a value even where its outputs have none
-            math.nan if missing and missing & set(self.outputs_behind(c.quantity)) else c.worst(values)
-            for c in self.constraints
-        )
+        quantities = tuple(self._quantity(constraint, values, missing) for constraint in self.constraints)
         admitted = self.space.admits(design)
         holds = all(c.lower <= quantity <= c.upper for c, quantity in zip(self.constraints, quantities, strict=True))
         feasible = admitted and holds and all(map(math.isfinite, objectives))
         return Assessment(values, objectives, quantities, admitted, feasible)
 
+    def _quantity(self, constraint: Constraint, values: Mapping[str, Any], missing: set[str]) -> float:
+        """It is unknown if an output is missing. A yes-or-no rule would have a value even then."""
+        if missing and not missing.isdisjoint(self.outputs_behind(constraint.quantity)):
+            return math.nan
+        return constraint.worst(values)
+
 
 def _shown(value: Any) -> str:
     if not is_compound(value):
         return format_value(value)
-    return " to ".join(format_value(float(end)) for end in (elements(value).min(), elements(value).max()))
+    return format_range(elements(value))
 
 
 def _one_number(name: str, values: Mapping[str, Any]) -> float:

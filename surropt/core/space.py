@@ -61,23 +61,28 @@ class Space:
     @cached_property
     def zeros(self) -> Array:
         """Where the value 0 lies in each column with a linear scale; NaN in the others."""
-        linear = [isinstance(v, Real | Integer) and not v.log for v in self.variables]
-        return np.array([v.to_unit([0])[0] if ok else np.nan for v, ok in zip(self.variables, linear, strict=True)])
+        zeros = np.full(self.dimension, np.nan)
+        for j, variable in enumerate(self.variables):
+            if isinstance(variable, Real | Integer) and not variable.log:
+                zeros[j] = variable.to_unit([0])[0]
+        return zeros
 
     @property
     def size(self) -> float:
         """The number of designs in the box, before constraints. With conditions, a large count is an upper bound."""
         if self.conditions and self.grid is not None:
             return float(len(self.grid))
-        return math.prod(float(variable.levels) or math.inf for variable in self.variables)
+        return math.prod(float(_value_count(variable)) for variable in self.variables)
 
     @cached_property
     def grid(self) -> Array | None:
         """Every distinct design in the box, before constraints, or None if there are too many to list."""
-        if math.prod(v.levels or math.inf for v in self.variables if v.name not in self.conditions) > _MOST_LISTED:
+        unconditional = [variable for variable in self.variables if variable.name not in self.conditions]
+        if math.prod(map(_value_count, unconditional)) > _MOST_LISTED:
             return None
         x = np.full((1, self.dimension), 0.5)
-        for name in (*(name for name in self.names if name not in self.conditions), *self.conditions):
+        # Each variable in turn multiplies the rows in which it is active. Conditions come after what they depend on.
+        for name in [variable.name for variable in unconditional] + list(self.conditions):
             j = self.names.index(name)
             variable = self.variables[j]
             active = self.held_columns(x)[1][name] if name in self.conditions else np.ones(len(x), bool)
@@ -107,11 +112,16 @@ class Space:
         return x
 
     def decode(self, x: Array) -> list[Design]:
+        """Points as designs, with each inactive variable at its held value."""
         columns = [variable.from_unit(x[:, j]).tolist() for j, variable in enumerate(self.variables)]
         designs = [
             {name: column[row] for name, column in zip(self.names, columns, strict=True)} for row in range(len(x))
         ]
         return [self.hold(design) for design in designs] if self.conditions else designs
+
+    def centre(self) -> Design:
+        """The design at the centre of the box. It need not satisfy the input constraints."""
+        return self.decode(np.full((1, self.dimension), 0.5))[0]
 
     def snap(self, x: Array) -> Array:
         """The nearest points that can be run: on the levels, and with inactive variables held."""
@@ -126,7 +136,7 @@ class Space:
 
     def inputs_of(self, design: Mapping[str, Value]) -> Design:
         """Today's variables of a stored design, and its own draw of the uncertain values if it has one."""
-        return {name: design[name] for name in (*self.names, *(name for name in self.uncertain if name in design))}
+        return {name: design[name] for name in self.names} | self._own_draw(design)
 
     def is_nominal(self, design: Mapping[str, Value]) -> bool:
         """Whether every uncertain value is at its mean."""
@@ -144,7 +154,11 @@ class Space:
 
     def as_written(self, design: Mapping[str, Value]) -> Design:
         """A stored design with each choice as the study file spells it."""
-        return {**design, **{v.name: v.as_listed(design[v.name]) for v in self._spelled if v.name in design}}
+        written = dict(design)
+        for variable in self._spelled:
+            if variable.name in design:
+                written[variable.name] = variable.as_listed(design[variable.name])
+        return written
 
     def values(self, design: Mapping[str, Any]) -> dict[str, Any]:
         """The design, the constants and what is derived from them."""
@@ -164,7 +178,7 @@ class Space:
                 quantities[:, k] = constraint.quantity(columns)
                 if names := self._waived_without[k]:
                     waived = ~np.any([active[name] for name in names], axis=0)
-                    quantities[waived, k] = np.clip(0.0, constraint.lower, constraint.upper)
+                    quantities[waived, k] = np.clip(0.0, constraint.lower, constraint.upper)  # a value that holds
         return quantities
 
     def excess(self, x: Array) -> Array:
@@ -196,26 +210,31 @@ class Space:
         held = dict(design)
         active = self._apply_conditions(held)
         values = self.values(held)
-        return [
-            constraint
-            for constraint, names in zip(self.constraints, self._waived_without, strict=True)
-            if not constraint.lower <= constraint.quantity(values) <= constraint.upper
-            and (not names or any(active[name] for name in names))
-        ]
+        broken = []
+        for constraint, conditional in zip(self.constraints, self._waived_without, strict=True):
+            holds = constraint.lower <= constraint.quantity(values) <= constraint.upper
+            waived = bool(conditional) and not any(active[name] for name in conditional)
+            if not holds and not waived:
+                broken.append(constraint)
+        return broken
 
     def inputs_behind(self, expression: Expression) -> set[str]:
         """The names on which an expression depends, directly or through derived values."""
-        names = set(expression.names)
-        for name in reversed(list(self.derived)):
-            names.update(self.derived[name].names if name in names else ())
-        return names.union(*(self.arrays[name] for name in names & self.arrays.keys()))
+        names = expression.names_behind(self.derived)
+        for array in names & self.arrays.keys():
+            names.update(self.arrays[array])
+        return names
 
     def with_derived(self, design: Mapping[str, Any], only: Sequence[str] | None = None) -> dict[str, Any]:
-        """Of one design, or of columns. `only` names the derived values that are needed."""
-        values = {**design, **self.constants, **{name: design[name] for name in self.uncertain if name in design}}
+        """Adds the constants, the arrays and the derived values to one design, or to columns of many.
+
+        `only` names the derived values that are needed.
+        """
+        values = {**design, **self.constants, **self._own_draw(design)}
         for name, parts in self.arrays.items():
             values[name] = stacked([as_number(design[part]) for part in parts])
-        for name in self.derived if only is None else only:
+        needed = self.derived if only is None else only
+        for name in needed:
             values[name] = self.derived[name](values)
         return values
 
@@ -239,11 +258,18 @@ class Space:
         return columns, self._apply_conditions(columns)
 
     def _held_points(self, x: Array) -> Array:
-        """Changes `x` in place."""
-        for name, active in self.held_columns(x)[1].items() if self.conditions else ():
+        """Sets the inactive coordinates of `x` to their held values, in place."""
+        if not self.conditions:
+            return x
+        _, where_active = self.held_columns(x)
+        for name, active in where_active.items():
             j = self.names.index(name)
             x[~active, j] = self.variables[j].to_unit([self.conditions[name].held])[0]
         return x
+
+    def _own_draw(self, design: Mapping[str, Any]) -> dict[str, Any]:
+        """The uncertain values that a design holds itself."""
+        return {name: design[name] for name in self.uncertain if name in design}
 
     @cached_property
     def _derived_behind(self) -> dict[str, list[str]]:
@@ -259,15 +285,27 @@ class Space:
 
     @cached_property
     def _spelled(self) -> list[Categorical | Ordered]:
+        """The lists with a value that keeps its spelling, such as 0012."""
         listed = [variable for variable in self.variables if isinstance(variable, Categorical | Ordered)]
         return [variable for variable in listed if any(isinstance(value, Code | Spelled) for value in variable.values)]
 
     @cached_property
     def _plain_lists(self) -> list[tuple[Variable, Any]]:
         """The lists of only words or only plain numbers, each with the type of array that holds it without loss."""
-        listed = [v for v in self.variables if isinstance(v, Categorical | Ordered) and v not in self._spelled]
-        return [(v, np.array(v.values).dtype) for v in listed if len({isinstance(x, str) for x in v.values}) == 1]
+        plain: list[tuple[Variable, Any]] = []
+        for variable in self.variables:
+            if isinstance(variable, Categorical | Ordered) and variable not in self._spelled:
+                is_text = [isinstance(value, str) for value in variable.values]
+                if all(is_text) or not any(is_text):
+                    plain.append((variable, np.array(variable.values).dtype))
+        return plain
 
     @cached_property
     def _stepped(self) -> list[int]:
+        """The columns that are not continuous: they have levels, or a format rounds them."""
         return [j for j, v in enumerate(self.variables) if not isinstance(v, Real) or v.levels or v.formats]
+
+
+def _value_count(variable: Variable) -> float:
+    """How many values a variable can take. A continuous one has infinitely many."""
+    return variable.levels if variable.levels else math.inf

@@ -23,6 +23,7 @@ from surropt.core.spelling import Code, Spelled, as_number, is_word
 Value = float | int | str
 Design = dict[str, Value]
 _ON_GRID = 1e-9  # of a step: a value this near to a level is on it
+_ROUND_OFF_ULPS = 4  # what `low + cell * step` may lose, in units of the last place of the larger bound
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ class Real:
         values = np.clip(_between(self.low, self.high, unit, self.log), self.low, self.high)
         if self.low < 0 < self.high:  # a constraint may ask for exactly 0, which round-off would miss
             values = np.where(np.abs(values) <= -2 * sys.float_info.epsilon * self.low, 0.0, values)
-        return self.rounded(np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, values)))
+        values = np.where(unit >= 1, self.high, values)  # the bounds themselves are exact
+        values = np.where(unit <= 0, self.low, values)
+        return self.rounded(values)
 
     def rounded(self, values: Array) -> Array:
         for spec in self.formats:
@@ -75,7 +78,7 @@ class Real:
         if not self.low - self.step < value < self.high + self.step:
             return False
         cell = min(max(round((value - self.low) / self.step), 0), self.levels - 1)
-        slack = _ON_GRID * self.step + 4 * math.ulp(max(-self.low, self.high))
+        slack = _ON_GRID * self.step + _ROUND_OFF_ULPS * math.ulp(max(-self.low, self.high))
         return abs(self.low + cell * self.step - value) <= slack
 
 
@@ -122,8 +125,11 @@ class _Listed:
         return np.array(self.values, dtype=object)[_cells(unit, self.levels)]
 
     def to_unit(self, values: Sequence[Any] | NDArray[Any]) -> Array:
-        cells = zip(map(self._cell, values), values, strict=True)
-        return np.array([self._unlisted(v) if cell is None else (cell + 0.5) / self.levels for cell, v in cells], float)
+        unit = []
+        for value in values:
+            cell = self._cell(value)
+            unit.append(self._unlisted(value) if cell is None else (cell + 0.5) / self.levels)
+        return np.array(unit, float)
 
     def contains(self, value: Value) -> bool:
         return self._cell(value) is not None
@@ -152,11 +158,13 @@ class Ordered(_Listed):
     """Ascending numbers, or words in the order given."""
 
     def _unlisted(self, value: Value) -> float:
+        """A number that is not listed lies between its neighbours, in proportion."""
         if self.levels < 2 or any(map(is_word, (value, *self.values))):
             return np.nan
         grid = np.array(self.values, float)
         below = int(np.clip(np.searchsorted(grid, float(value)) - 1, 0, self.levels - 2))
-        return float(below + 0.5 + (float(value) - grid[below]) / (grid[below + 1] - grid[below])) / self.levels
+        share = (float(value) - grid[below]) / (grid[below + 1] - grid[below])
+        return float(below + 0.5 + share) / self.levels
 
 
 class Categorical(_Listed):
@@ -189,9 +197,14 @@ def _scaled(values: Any, log: bool) -> Any:
 
 
 def _between(low: float, high: float, unit: Array, log: bool) -> Array:
-    if math.isinf(high / low if log else high - low):
-        return low ** (1 - unit) * high**unit if log else low * (1 - unit) + high * unit
-    return low * (high / low) ** unit if log else low + (high - low) * unit
+    """Interpolates from `low` at 0 to `high` at 1. Each scale has a second form for a range that overflows."""
+    if log:
+        if math.isinf(high / low):
+            return low ** (1 - unit) * high**unit
+        return low * (high / low) ** unit
+    if math.isinf(high - low):
+        return low * (1 - unit) + high * unit
+    return low + (high - low) * unit
 
 
 def canonical(variable: Variable, value: Value) -> Value:
@@ -201,3 +214,8 @@ def canonical(variable: Variable, value: Value) -> Value:
     if isinstance(variable, Real) and variable.step and variable.contains(value):
         return float(variable.from_unit(variable.to_unit([value]))[0])
     return int(value) if isinstance(variable, Integer) else float(value)
+
+
+def middle_value(variable: Variable) -> Value:
+    """The value at the centre of the variable's unit interval."""
+    return variable.from_unit(np.array([0.5])).tolist()[0]

@@ -17,6 +17,8 @@ from surropt.core.formulas.vectors import elements, elementwise, is_compound
 from surropt.core.spelling import is_word
 from surropt.core.variables import Value
 
+_BETWEEN_FALSE_AND_TRUE = 0.5  # the lower limit of a yes-or-no rule, whose quantity is 0 or 1
+
 
 @dataclass(frozen=True)
 class Constraint:
@@ -50,7 +52,7 @@ class _Element(Expression):
     """One of the `elements` of a vector."""
 
     def __init__(self, whole: Expression, index: int) -> None:
-        vars(self).update(vars(whole))
+        self._adopt(whole)
         self.text = f"({whole.text})[{index}]"
         self._whole, self._index = whole, index
 
@@ -65,7 +67,7 @@ class _Quantity(Expression):
     """
 
     def __init__(self, plain: Expression, limits: list[tuple[float, float]]) -> None:
-        vars(self).update(vars(plain))
+        self._adopt(plain)
         self._limits = limits
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
@@ -77,7 +79,10 @@ class _Quantity(Expression):
     def _snapped(self, value: Any, size: Any) -> Any:
         for limit, limit_size in self._limits:
             tie = is_tie(value, limit, size + limit_size)
-            value = np.where(tie, limit, value) if isinstance(tie, np.ndarray) else limit if tie else value
+            if isinstance(tie, np.ndarray):
+                value = np.where(tie, limit, value)
+            elif tie:
+                value = limit
         return value
 
 
@@ -95,8 +100,9 @@ def parse_constraints(
     """
     whole = Expression(text, known={*known, *constants}, formulas=formulas)
     tree = whole.tree
-    if _is_logical(tree, {*words, *(name for name, value in constants.items() if is_word(value))}):
-        return [Constraint(text, whole.part(tree), lower=0.5, logical=True)]
+    text_constants = [name for name, value in constants.items() if is_word(value)]
+    if _is_logical(tree, {*words, *text_constants}):
+        return [Constraint(text, whole.part(tree), lower=_BETWEEN_FALSE_AND_TRUE, logical=True)]
     if not isinstance(tree, ast.Compare):
         raise ExpressionError(f"'{text}' compares nothing; write it like '{text} <= 0'")
     terms = [whole.part(term) for term in (tree.left, *tree.comparators)]
@@ -127,6 +133,7 @@ class _Side:
 
 
 def _merged(text: str, sides: list[_Side]) -> Constraint:
+    """One constraint from all limits on the same quantity."""
     lower = max((side.last_allowed for side in sides if not side.at_most), default=-math.inf)
     upper = min((side.last_allowed for side in sides if side.at_most), default=math.inf)
     return Constraint(text, _Quantity(sides[0].quantity, [(side.limit, side.size) for side in sides]), lower, upper)
@@ -153,6 +160,7 @@ def _is_one_number(term: Expression, constants: Mapping[str, Value]) -> bool:
 def _sides(
     whole: Expression, left: Expression, op: ast.cmpop, right: Expression, constants: Mapping[str, Value], slack: float
 ) -> list[_Side]:
+    """The limits that one comparison sets: two for `==`, and otherwise one. `slack` widens each."""
     at_most = isinstance(op, ast.Lt | ast.LtE)
     if _is_one_number(right, constants):
         quantity, fixed = left, right
@@ -163,6 +171,9 @@ def _sides(
     limit, size = fixed.with_term_size(constants)
     if isinstance(limit, str) or not math.isfinite(limit):
         raise ExpressionError(f"the limit {limit!r} is not a finite number")
-    size, strict = size + slack, isinstance(op, ast.Lt | ast.Gt)
-    directions = (True, False) if isinstance(op, ast.Eq) else (at_most,)
-    return [_Side(quantity, limit + slack if upper else limit - slack, size, upper, strict) for upper in directions]
+    strict = isinstance(op, ast.Lt | ast.Gt)
+    upper = _Side(quantity, limit + slack, size + slack, at_most=True, strict=strict)
+    lower = _Side(quantity, limit - slack, size + slack, at_most=False, strict=strict)
+    if isinstance(op, ast.Eq):
+        return [upper, lower]
+    return [upper] if at_most else [lower]

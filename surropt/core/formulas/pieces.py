@@ -6,6 +6,7 @@ import ast
 from collections.abc import Mapping
 
 from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.syntax import called_name
 
 _MOST_PIECES = 200  # formulas; each may still be a vector
 
@@ -28,8 +29,9 @@ def _pieces(node: ast.expr, derived: Mapping[str, Expression], split_abs: bool) 
 
     if isinstance(node, ast.Name) and node.id in derived:
         formula = derived[node.id].tree
-        return [node] if (inner := of(formula)) == [formula] else inner
-    function = getattr(node.func, "id", "") if isinstance(node, ast.Call) else ""
+        inner = of(formula)
+        return [node] if inner == [formula] else inner
+    function = called_name(node)
     if isinstance(node, ast.Call) and function in ("max", "min"):
         return [piece for argument in node.args for piece in of(argument)]
     if isinstance(node, ast.Call) and function == "abs" and split_abs:
@@ -38,6 +40,7 @@ def _pieces(node: ast.expr, derived: Mapping[str, Expression], split_abs: bool) 
         return [ast.UnaryOp(node.op, piece) for piece in inner]
     if isinstance(node, ast.BinOp):
         left, right = of(node.left), of(node.right)
-        if (left == [node.left]) != (right == [node.right]):  # kinks on both sides would multiply
+        left_is_smooth, right_is_smooth = left == [node.left], right == [node.right]
+        if left_is_smooth != right_is_smooth:  # with kinks on both sides, the number of pieces would multiply
             return [ast.BinOp(one, node.op, other) for one in left for other in right]
     return [node]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from surropt.core import limits
+from surropt.core.formulas.syntax import called_name
 from surropt.core.formulas.vectors import elements, elementwise
 
 # Each term is off by half an ulp when it is read, and each operation adds as much. This covers long sums.
@@ -52,10 +53,10 @@ class TermSizes:
                 return elementwise(operator.add, *sizes)
             rule = _of_product if isinstance(node.op, ast.Mult) else _of_quotient
             return elementwise(rule, self._magnitude(node.left), self._magnitude(node.right), *sizes)
-        function = getattr(node.func, "id", "") if isinstance(node, ast.Call) else ""
+        function = called_name(node)
         if isinstance(node, ast.Call) and function == "sum":
             return elements(self.of(node.args[0], depth)).sum(axis=-1)
-        if isinstance(node, ast.Call) and (function == "abs" or (function in ("min", "max") and node.args[1:])):
+        if isinstance(node, ast.Call) and (function == "abs" or (function in ("min", "max") and len(node.args) > 1)):
             return self._of_chosen(node, depth)
         return self._magnitude(node)
 

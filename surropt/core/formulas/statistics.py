@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from surropt.core.formulas.expressions import STATISTICS, Expression, ExpressionError, statistic_key
+from surropt.core.formulas.syntax import called_name
 from surropt.core.formulas.vectors import elements, elementwise
 from surropt.core.spelling import as_number
 
 # The parts of `gain < 30 or bandwidth < 1e6` have different units, so each margin is divided by its spread over the
 # builds. A spread is noted when it is first needed, so that later margins compare with the first.
 Spreads = dict[ast.expr, float]
+_TINY_MARGIN = 1e-200  # exactly on a limit, only its sign matters: `<=` holds there and `<` does not
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,11 @@ class Statistic:
 
 
 def statistics_in(expressions: Iterable[Expression]) -> dict[str, Statistic]:
-    """By key. Raises `ExpressionError` for a malformed one."""
+    """The statistics in these formulas, by key. Raises `ExpressionError` for a malformed one."""
     found = {}
     for expression in expressions:
         for node in ast.walk(expression.tree):
-            if isinstance(node, ast.Call) and (kind := getattr(node.func, "id", "")) in STATISTICS:
+            if isinstance(node, ast.Call) and (kind := called_name(node)) in STATISTICS:
                 argument = expression.part(node.args[0])
                 if kind == "probability" and not _is_event(argument.tree):
                     raise ExpressionError(f"probability() needs a comparison, as in probability({argument.text} > 0)")
@@ -82,9 +84,13 @@ def _margin(whole: Expression, node: ast.expr, values: Mapping[str, Any], spread
 
 
 def _in_spreads(node: ast.expr, margin: Any, spreads: Spreads) -> Any:
+    """The margin divided by its standard deviation over the builds."""
     if node not in spreads:
         table = np.nan_to_num(np.atleast_2d(elements(margin)).astype(float))
-        spreads[node] = float(table.std(axis=0).mean() or np.abs(table).mean() or 1.0)
+        spread = table.std(axis=0).mean()  # the table has shape (builds, elements)
+        if spread == 0:
+            spread = np.abs(table).mean()
+        spreads[node] = float(spread) if spread else 1.0
     return elementwise(lambda own: own / spreads[node], margin)
 
 
@@ -93,8 +99,9 @@ def _combined(function: np.ufunc, margins: list[Any]) -> Any:
 
 
 def _gap(op: ast.cmpop, left: Any, right: Any) -> Any:
+    """The margin of one comparison, which is negative where it holds."""
     gap = left - right if isinstance(op, ast.Lt | ast.LtE) else right - left
-    on_the_limit = 1e-200 * (1 if isinstance(op, ast.Lt | ast.Gt) else -1)
+    on_the_limit = _TINY_MARGIN if isinstance(op, ast.Lt | ast.Gt) else -_TINY_MARGIN
     return np.where(gap == 0, on_the_limit, gap)
 
 

@@ -36,14 +36,16 @@ def parse(text: str, known: Collection[str] = ()) -> tuple[ast.expr, set[str]]:
         """The token in a form that Python's parser takes and leaves unchanged."""
         token = match[0]
         if token.startswith("`"):
-            if not (token := token[1:-1]).strip():
+            token = token[1:-1]
+            if not token.strip():
                 raise ExpressionError("there is no name between the backticks")
             quoted.add(token)
         elif ZERO_PADDED.fullmatch(token):
             return f"'{token}'"
         elif not _parser_would_change(token, known):
             return token
-        names[stand_in := f"{_STAND_IN}{len(names)}"] = token
+        stand_in = f"{_STAND_IN}{len(names)}"
+        names[stand_in] = token
         return f" {stand_in} "
 
     source = _TOKEN.sub(readable, text).replace("\n", " ").strip()
@@ -88,6 +90,13 @@ def _python_tree(source: str, text: str) -> ast.expr:
 
 def too_deep() -> ExpressionError:
     return ExpressionError(f"the expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}")
+
+
+def called_name(node: ast.AST) -> str:
+    """The name of the function that a node calls. It is empty for any other node."""
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+        return node.func.id
+    return ""
 
 
 def needs_backticks(name: str) -> bool:

@@ -26,8 +26,9 @@ class VectorError(ExpressionError):
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    """along: for a curve, its abscissae, shape (k,).
+    """An array or a curve of k elements.
 
+    along: for a curve, its abscissae, shape (k,).
     fixed: its abscissae are those of a constant. Another curve is interpolated on to them, never the reverse.
     """
 
@@ -52,8 +53,7 @@ class Vector:
         along, data = self._ascending()
         slack = _COVER_TOLERANCE * (along[-1] - along[0])
         if places.min() < along[0] - slack or places.max() > along[-1] + slack:
-            have, need = (" to ".join(format_value(float(end)) for end in (a.min(), a.max())) for a in (along, places))
-            raise VectorError(f"the curve runs from {have}, which does not cover {need}")
+            raise VectorError(f"the curve runs from {format_range(along)}, which does not cover {format_range(places)}")
         if len(along) == 1:
             return data[..., np.zeros(len(places), int)]
         right = np.clip(np.searchsorted(along, places), 1, len(along) - 1)
@@ -105,8 +105,10 @@ def elementwise(function: Callable[..., Any], *values: Any) -> Any:
         return _case_by_case(function, values)
     vectors = [value for value in values if isinstance(value, Vector)]
     curves = [vector for vector in vectors if vector.along is not None]
-    lead = next((curve for curve in curves if curve.fixed), curves[0] if curves else vectors[0])
-    return Vector(np.asarray(function(*(_aligned(value, lead) for value in values))), lead.along, lead.fixed)
+    fixed_curves = [curve for curve in curves if curve.fixed]
+    lead = [*fixed_curves, *curves, *vectors][0]  # the result takes its length and its abscissae
+    aligned = [_aligned(value, lead) for value in values]
+    return Vector(np.asarray(function(*aligned)), lead.along, lead.fixed)
 
 
 def elements(value: Any) -> NDArray[Any]:
@@ -125,6 +127,11 @@ def element_names(name: str, value: Any) -> list[str]:
     if isinstance(value, PerCase):
         return [found for case, entry in value.entries.items() for found in element_names(f"{name}[{case}]", entry)]
     return [name]
+
+
+def format_range(numbers: NDArray[Any]) -> str:
+    """The least and the greatest number, as in `0.5 to 2`."""
+    return f"{format_value(float(numbers.min()))} to {format_value(float(numbers.max()))}"
 
 
 def stacked(values: Sequence[Any]) -> Vector:
@@ -196,11 +203,13 @@ def _aligned(value: Any, lead: Vector) -> Any:
 
 
 def _case_by_case(function: Callable[..., Any], values: Sequence[Any]) -> PerCase:
+    """Applies a function to the values of each load case. A value that has no cases goes with every case."""
     by_case = [value for value in values if isinstance(value, PerCase)]
     lead = min(by_case, key=lambda value: (value.fixed, len(value.entries)))
     for other in by_case:
         surplus = other.entries.keys() - lead.entries.keys()
-        if lead.entries.keys() - other.entries.keys() or (surplus and not other.fixed):
+        lacking = lead.entries.keys() - other.entries.keys()
+        if lacking or (surplus and not other.fixed):
             raise VectorError(f"a value of {', '.join(lead.entries)} meets one of {', '.join(other.entries)}")
     # Beside single values for each case, a list has one element for each case.
     is_flat = not any(is_compound(entry) for value in by_case for entry in value.entries.values())
@@ -212,13 +221,16 @@ def _case_by_case(function: Callable[..., Any], values: Sequence[Any]) -> PerCas
             return value.data[..., place]
         return value.entries[case] if isinstance(value, PerCase) else value
 
-    own = {case: [of_case(value, place, case) for value in values] for place, case in enumerate(lead.entries)}
-    plain = function in (value_at, integral)  # these take whole curves
-    entries = {case: function(*parts) if plain else elementwise(function, *parts) for case, parts in own.items()}
+    takes_whole_curves = function in (value_at, integral)
+    arguments = {case: [of_case(value, place, case) for value in values] for place, case in enumerate(lead.entries)}
+    entries = {}
+    for case, parts in arguments.items():
+        entries[case] = function(*parts) if takes_whole_curves else elementwise(function, *parts)
     return PerCase(entries, lead.fixed)
 
 
 def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Joins elements along the last axis. A part of shape (k,) is repeated for each design of one of shape (p, k)."""
     designs = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     return np.concatenate([np.broadcast_to(part, (*designs, part.shape[-1])) for part in parts], axis=-1)
 

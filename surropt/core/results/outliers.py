@@ -16,6 +16,7 @@ _EARLY = 3  # the size of the smallest first design
 _HUGE = 1e20  # scripts print 1e20, 1e30, 1e99 or the largest float
 _HUGE_LEAP = 1e10  # how many times larger than the next value it must be, as some quantities really are that large
 _OVERFLOWING = 1e150  # its square is near the largest float
+_WIDEST_GAPS = 10  # how many are tried; only the widest gaps can be wider than all that they enclose
 
 
 def far_outliers(values: Array) -> Mask:
@@ -37,6 +38,7 @@ def far_below(values: Array) -> Mask:
     This is a weaker sign than `far_outliers`. It holds even after a search has crowded into a region that diverges.
     """
     levels = np.unique(values[np.isfinite(values) & ~huge(values)])
+    # Cut k lies between `below[k]` and `above[k]`, and leaves at least two distinct values above it.
     below, above, highest = levels[:-2], levels[1:-1], levels[-1:]
     past_zero = (above > 0) & (below < -_FAR_PAST_ZERO * highest)
     wide = above - below > _FAR * (highest - above)
@@ -58,7 +60,8 @@ def huge(values: Array) -> Mask:
     sizes = np.where(np.isfinite(values), np.abs(values), 0.0)
     steps = np.unique(sizes[sizes > 0])
     leaps = (steps[1:] >= _HUGE) & (steps[1:] / _HUGE_LEAP > steps[:-1])
-    return sizes >= steps[1:][leaps].min(initial=_OVERFLOWING)
+    least_huge = steps[1:][leaps].min(initial=_OVERFLOWING)
+    return sizes >= least_huge
 
 
 def _ordinary_range(values: Array) -> tuple[float, float]:
@@ -70,14 +73,16 @@ def _ordinary_range(values: Array) -> tuple[float, float]:
     gaps = np.diff(levels)
     least_gap = _FAR * (levels[middle] - levels[max(middle - 1, 0)])
     cuts = np.flatnonzero(gaps > least_gap)
-    cuts = np.sort(cuts[np.argsort(gaps[cuts])[-10:]])  # only the widest gaps can be wider than all that they enclose
+    cuts = np.sort(cuts[np.argsort(gaps[cuts])[-_WIDEST_GAPS:]])
     starts = [0, *(cuts[cuts < middle] + 1)]
     ends = [*cuts[cuts >= middle], len(levels) - 1]
     best = (levels[0], levels[-1])
     for start in starts:
         for end in ends:
             low, high, held = levels[start], levels[end], end - start + 1
-            if held < _FEWEST_ORDINARY or 2 * held <= len(levels) or not ((low <= early) & (early <= high)).any():
+            holds_most = held >= _FEWEST_ORDINARY and 2 * held > len(levels)
+            holds_an_early_one = ((low <= early) & (early <= high)).any()
+            if not (holds_most and holds_an_early_one):
                 continue
             outside = [k for k in (start - 1, end + 1) if 0 <= k < len(levels)]
             early_left_out = ((early < low) | (early > high)).sum()
@@ -89,6 +94,7 @@ def _ordinary_range(values: Array) -> tuple[float, float]:
 
 
 def _is_far(value: float, count: int, low: float, high: float) -> bool:
+    """Whether a value, which `count` runs gave, lies across a wide gap from the range `low` to `high`."""
     if max(low - value, value - high) <= _FAR * (high - low):
         return False
     sizes = np.abs([low, high, value])

@@ -1,4 +1,4 @@
-"""Dominance and hypervolume. Every objective is minimised."""
+"""Dominance and hypervolume. Every objective is minimised, and values have shape (n, objectives)."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import numpy as np
 from surropt.core.arrays import Array, Mask
 
 _EXACT_UP_TO = 5  # objectives; the exact hypervolume is exponential in their number
+_REFERENCE_MARGIN = 0.1  # of the front's extent; without it, the ends of the front would add no volume
+_VOLUME_SAMPLES = 20_000  # for the estimate; more are more exact and take longer
 
 
 def is_nondominated(y: Array) -> Mask:
@@ -22,7 +24,8 @@ def is_nondominated(y: Array) -> Mask:
 def reference_point(front: Array, worst: Array) -> Array:
     """`worst` where the user gave it (not NaN), elsewhere a tenth of the front's extent beyond the front."""
     nadir, extent = front.max(axis=0), np.ptp(front, axis=0)
-    margin = 0.1 * np.where(extent > 0, extent, np.where(nadir != 0, np.abs(nadir), 1.0))
+    size = np.where(nadir != 0, np.abs(nadir), 1.0)  # serves where the front has no extent
+    margin = _REFERENCE_MARGIN * np.where(extent > 0, extent, size)
     return np.where(np.isnan(worst), nadir + margin, worst)
 
 
@@ -36,4 +39,6 @@ def hypervolume(y: Array, reference: Array) -> float:
     y = y[is_nondominated(y)]
     extent = reference - y.min(axis=0)
     scaled = (y - reference) / extent
-    return float(moocore.hv_approx(scaled, ref=np.zeros(len(reference)), nsamples=20_000, seed=1) * extent.prod())
+    return float(
+        moocore.hv_approx(scaled, ref=np.zeros(len(reference)), nsamples=_VOLUME_SAMPLES, seed=1) * extent.prod()
+    )

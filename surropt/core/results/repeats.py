@@ -11,6 +11,7 @@ from surropt.core.arrays import Array, Indices
 from surropt.core.region import SAME_POINT
 
 _NEGLIGIBLE = 1e-5  # noise over the range of the values; a solver's order of summing causes less
+_ROUND_OFF = 1e-12  # noise over the largest value; taking a mean may leave this much
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Repeats:
         means = np.bincount(design, values) / counts
         freedom = len(values) - len(counts)
         noise = math.sqrt(((values - means[design]) ** 2).sum() / freedom) if freedom else 0.0
-        least = max(_NEGLIGIBLE * np.ptp(values), 1e-12 * np.abs(values).max())
+        least = max(_NEGLIGIBLE * np.ptp(values), _ROUND_OFF * np.abs(values).max())
         return cls(design, counts, means, noise if noise > least else 0.0)
 
     @property

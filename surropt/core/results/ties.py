@@ -9,7 +9,9 @@ from surropt.core.arrays import Array, Mask
 _ROUND_OFF = 1e-10  # relative; what a long calculation in double precision may lose
 _LAST_DIGIT = (1e-8, 1e-6)  # relative; the range of the last digit of a number in single precision
 _FLICKER_LEVELS = 3  # a last digit that flickers takes no more values than this
-_RESIDUE, _RESIDUE_GRID = 1e-13, 2.0**-64
+_RESIDUE = 1e-13  # the most that is left when terms of ordinary size cancel
+_RESIDUE_GRID = 2.0**-64  # what is left is a multiple of the last binary digit of those terms, and so of this
+_FEWEST_ON_A_PLATEAU = 3  # two runs may tie by symmetry
 
 
 def tied_with(values: Array, value: float, scale: float = 0.0) -> Mask:
@@ -35,7 +37,9 @@ def is_plateau(values: Array, value: float, scale: float = 0.0) -> bool:
     """Whether `value` is shared by all runs, or by three or more that are most of them."""
     known = values[np.isfinite(values)]
     count = int(tied_with(known, value, scale).sum())
-    return count == len(known) >= 2 or (count >= 3 and 2 * count > len(known))
+    shared_by_all = count == len(known) and count >= 2
+    shared_by_most = count >= _FEWEST_ON_A_PLATEAU and 2 * count > len(known)
+    return shared_by_all or shared_by_most
 
 
 def _is_residue(values: Array) -> Mask:
