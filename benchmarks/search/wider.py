@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import statistics
 
 from benchmarks.harness.publish import table
 from benchmarks.search import suites
@@ -17,5 +18,6 @@ def tables(scale: float) -> dict[str, str]:
     scores = measure("more", problems, seeds, Kept(None, Settings(in_process=True)), os.cpu_count())
     ratios = {each.problem.name: each.ratios[BEST] for each in scores}
     lost = ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items() if ratio > 1)
-    row = [len(ratios), f"{geometric_mean(list(ratios.values())):.2f}", lost]
-    return {"calls-wider": table(["Problems", "Calls ratio to the best peer", "Lost"], [row])}
+    values = list(ratios.values())
+    row = [len(values), f"{geometric_mean(values):.2f}", f"{statistics.median(values):.2f}", lost]
+    return {"calls-wider": table(["Problems", "Calls ratio to the best peer", "Median", "Lost"], [row])}
