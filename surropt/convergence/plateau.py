@@ -1,4 +1,4 @@
-"""A search that has seen little but ties has not converged, however steady it looks."""
+"""Recognises a search whose results are mostly ties. It has not converged, however steady it looks."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from surropt.core.arrays import Array, Mask
 from surropt.core.methods.options import Method
 from surropt.core.results.pareto import hypervolume, is_nondominated
 
-_FEWEST_FOR_SPREAD = 5
+_FEWEST_FOR_SPREAD = 5  # distinct values; the median deviation of fewer is too much a matter of chance
 
 
 class Stall(Method):
@@ -34,7 +34,8 @@ class Stall(Method):
         start = searched[-self.evaluations]
         worst = _worst_useful(progress)
         useful = progress.feasible & (progress.objectives < worst).all(axis=1)
-        before, recent = progress.objectives[:start][useful[:start]], progress.objectives[start:][useful[start:]]
+        before = progress.objectives[:start][useful[:start]]
+        recent = progress.objectives[start:][useful[start:]]
         if not len(before):
             return None
         spread = np.array([_spread(column, progress.searched) for column in progress.objectives.T])
@@ -51,7 +52,9 @@ class Stall(Method):
 def _worst_useful(progress: Progress) -> Array:
     """The signed `worst` of each objective, or infinity. It bounds a front, so one objective has none."""
     goals = progress.problem.objectives
-    return np.array([np.inf if goal.worst is None or len(goals) == 1 else goal.sign * goal.worst for goal in goals])
+    if len(goals) == 1:
+        return np.array([np.inf])
+    return np.array([np.inf if goal.worst is None else goal.sign * goal.worst for goal in goals])
 
 
 def _spread(values: Array, searched: Mask) -> float:
@@ -64,7 +67,8 @@ def _spread(values: Array, searched: Mask) -> float:
     sample = np.unique(values[finite & ~searched])
     if len(sample) < _FEWEST_FOR_SPREAD:
         ordered = np.concatenate([sample, values[finite & searched]])
-        sample = ordered[np.sort(np.unique(ordered, return_index=True)[1])[:_FEWEST_FOR_SPREAD]]
+        _, first_places = np.unique(ordered, return_index=True)
+        sample = ordered[np.sort(first_places)[:_FEWEST_FOR_SPREAD]]
     return float(np.median(np.abs(sample - np.median(sample)))) or 1.0
 
 

@@ -67,5 +67,5 @@ def _library() -> Any:
 
 
 def _sorted_rows(design: Array) -> Array:
-    """Without repeats too: a simulator answers the same point with the same numbers."""
-    return np.unique(design + 0.0, axis=0)
+    """Sorts the rows and drops repeats, since a simulator answers the same point with the same numbers."""
+    return np.unique(design + 0.0, axis=0)  # adding 0 turns -0.0 into 0.0

@@ -17,7 +17,7 @@ from surropt.core.variables import Integer, Real, Variable
 from surropt.sampling import doe
 from surropt.sampling.structured import within_limit
 
-_DEFAULT_LEVELS = 3
+_DEFAULT_LEVELS = 3  # the fewest that show curvature
 LevelCount = Annotated[int, Field(ge=1, le=limits.DESIGN_POINTS, strict=True)]
 
 
@@ -51,7 +51,9 @@ class Factorial(Method):
         return np.column_stack([axis[column] for axis, column in zip(axes, grid.T, strict=True)])
 
     def _check_names(self, space: Space) -> None:
-        for name, levels in self.levels.items() if isinstance(self.levels, dict) else ():
+        if not isinstance(self.levels, dict):
+            return
+        for name, levels in self.levels.items():
             if name not in space.names:
                 raise ValueError(f"levels names '{name}', which is not a variable{did_you_mean(name, space.names)}")
             variable = space.variables[space.names.index(name)]
@@ -67,4 +69,5 @@ class Factorial(Method):
             return variable.to_unit(np.arange(variable.low, variable.high + 1, variable.step))
         low, high = variable.to_unit([variable.low, variable.high])
         unit = np.linspace(low, high, levels) if levels > 1 else np.array([0.5])
-        return unit[np.unique(variable.from_unit(unit), return_index=True)[1]]
+        _, distinct = np.unique(variable.from_unit(unit), return_index=True)
+        return unit[distinct]

@@ -1,4 +1,4 @@
-"""From what a sampler lays out to points that may be run."""
+"""Checks the points that a sampler lays out, and turns them into designs that may be run."""
 
 from __future__ import annotations
 

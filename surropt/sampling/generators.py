@@ -13,7 +13,9 @@ from surropt.core.errors import shorten
 
 
 def base_factors(generators: Sequence[str]) -> list[str]:
-    return [letters for word in generators if len(letters := word.removeprefix("-")) == 1]
+    """The generators that are single letters, without their signs."""
+    unsigned = [word.removeprefix("-") for word in generators]
+    return [letters for letters in unsigned if len(letters) == 1]
 
 
 def check_generators(generators: Sequence[str]) -> tuple[str, ...]:
@@ -27,7 +29,8 @@ def check_generators(generators: Sequence[str]) -> tuple[str, ...]:
         letters = word.removeprefix("-")
         if not re.fullmatch(f"[a-{base[-1]}]+", letters) or len(set(letters)) < len(letters):
             raise ValueError(f"the generator '{shorten(word)}' is no product of distinct letters from {' '.join(base)}")
-        if (product := frozenset(letters)) in seen:
+        product = frozenset(letters)
+        if product in seen:
             raise ValueError(f"the generators '{seen[product]}' and '{word}' would make two variables move as one")
         seen[product] = word
     return words
@@ -40,10 +43,15 @@ def find_generators(factors: int, resolution: int) -> tuple[str, ...]:
     """
     resolution = min(resolution, factors + 1)  # that of the full factorial
     for base in range(factors.bit_length(), limits.DESIGN_POINTS.bit_length()):
-        if found := _greedy_generators(factors, base, resolution):
-            while resolution < factors and (better := _greedy_generators(factors, base, resolution + 1)):
-                found, resolution = better, resolution + 1
-            return found
+        found = _greedy_generators(factors, base, resolution)
+        if found is None:
+            continue
+        for higher in range(resolution + 1, factors + 1):
+            better = _greedy_generators(factors, base, higher)
+            if better is None:
+                break
+            found = better
+        return found
     raise ValueError(
         f"no fraction of this resolution in {factors} variables was found within the limit of "
         f"{limits.DESIGN_POINTS:,} points; lower the resolution"
@@ -51,7 +59,11 @@ def find_generators(factors: int, resolution: int) -> tuple[str, ...]:
 
 
 def _greedy_generators(factors: int, base: int, resolution: int) -> tuple[str, ...] | None:
-    """Adds the first product that takes `resolution - 1` or more of the columns so far. Products are bit masks."""
+    """Generators on `base` letters that have this resolution, or None if the greedy choice finds none.
+
+    A product of letters is a bit mask. `columns_needed` says how many of the columns so far must be multiplied to
+    give each product. The next column is the first product that needs `resolution - 1` or more.
+    """
     products = np.arange(2**base)
     columns_needed = np.sum([(products >> bit) & 1 for bit in range(base)], axis=0)
     words = list(ascii_lowercase[:base])

@@ -12,6 +12,9 @@ from surropt.core.space import Space
 from surropt.sampling.latin import farthest_first, latin_points
 
 _MOST_WORK = 1_000_000_000  # coordinates compared, if the tree is no better than brute force
+_LEAST_CLOUD = 5000  # random points; more place the centroids more exactly, and take longer
+_CLOUD_PER_CENTRE = 30  # so that each centroid of a large design is still the mean of many points
+_JITTER = 1e-6  # separates points that share their discrete levels
 
 
 class LatinCentroidalVoronoi(Method):
@@ -25,15 +28,16 @@ class LatinCentroidalVoronoi(Method):
         x = latin_points(space, count, rng)
         free = space.levels != 1
         if count > 1 and free.any():
-            centres = _centroids(x[:, free] + 1e-6 * rng.random((count, free.sum())), self.iterations, rng)
-            x[:, free] = (centres.argsort(axis=0).argsort(axis=0) + 0.5) / count
+            centres = _centroids(x[:, free] + _JITTER * rng.random((count, free.sum())), self.iterations, rng)
+            ranks = centres.argsort(axis=0).argsort(axis=0)
+            x[:, free] = (ranks + 0.5) / count
         return farthest_first(space, space.snap(x))
 
 
 def _centroids(centres: Array, iterations: int, rng: np.random.Generator) -> Array:
-    """Lloyd's method, with a cloud of random points standing in for the cube."""
+    """Moves the `centres`, shape (n, d), by Lloyd's method. A cloud of random points stands in for the cube."""
     count, dimension = centres.shape
-    cloud_size = max(5000, 30 * count)
+    cloud_size = max(_LEAST_CLOUD, _CLOUD_PER_CENTRE * count)
     iterations = min(iterations, _MOST_WORK // (cloud_size * centres.size))
     if not iterations:
         return centres

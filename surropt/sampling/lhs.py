@@ -11,7 +11,9 @@ from surropt.core.space import Space
 from surropt.sampling.latin import farthest_first, latin_points, pairs_are_affordable, squared_distances
 
 _CANDIDATES = 24  # rows looked at in one step
-_MOST_STEPS = 4000
+_MOST_STEPS = 4000  # more spread a large design a little better, and delay the first run
+_LEAST_STEPS_PER_POINT = 8  # with more variables than this, there is a step for each coordinate
+_CHOICE_POWER = 4  # of the random weights on the rows' crowding; the higher, the more the choice is left to chance
 _MOST_DISTANCES = 30_000_000  # looked at over all steps
 
 
@@ -37,20 +39,23 @@ def _push_apart(space: Space, x: Array, rng: np.random.Generator) -> None:
     squared = squared_distances(space, x)
     np.fill_diagonal(squared, np.inf)
     width = min(count, _CANDIDATES)
-    steps = min(count * max(len(columns), 8), _MOST_STEPS, _MOST_DISTANCES // (width * count))
+    steps = min(count * max(len(columns), _LEAST_STEPS_PER_POINT), _MOST_STEPS, _MOST_DISTANCES // (width * count))
     for j in rng.choice(columns, steps):
         rows = rng.permutation(count)[:width]
-        theirs = squared[rows]
+        theirs = squared[rows]  # (width, count)
         crowding = _crowding(theirs)
-        chosen = int((crowding * rng.random(width) ** 4).argmax())  # not always the worst, which may be stuck
+        weights = rng.random(width) ** _CHOICE_POWER
+        chosen = int((crowding * weights).argmax())  # not always the worst, which may be stuck
         row = rows[chosen]
         gaps = x[rows, j, None] - x[:, j]
         gaps = (gaps != 0).astype(float) if space.categories[j] else gaps * gaps
+        # Row i of `change` is what a swap with rows[i] adds to the chosen row's squared distances.
         change = gaps - gaps[chosen]
         change[:, row] = change[np.arange(width), rows] = 0  # a swap leaves the pair's own distance alone
         mine, theirs = theirs[chosen] + change, theirs - change
         gain = crowding[chosen] + crowding - _crowding(mine) - _crowding(theirs)
-        if gain[best := int(gain.argmax())] > 0:
+        best = int(gain.argmax())
+        if gain[best] > 0:
             partner = rows[best]
             x[row, j], x[partner, j] = x[partner, j], x[row, j]
             squared[row] = squared[:, row] = mine[best]

@@ -24,6 +24,7 @@ def count_factors(space: Space, design: str, fewest: int, levels: int) -> int:
 
 
 def within_limit(design: str, points: int) -> int:
+    """Returns `points`, or raises `ValueError` if a design may not have so many."""
     if points > limits.DESIGN_POINTS:
         amount = f"{points:,}" if points < 10**15 else f"about 1e{round(math.log10(points))}"
         raise ValueError(
