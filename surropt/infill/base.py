@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,7 +20,7 @@ from surropt.surrogates.base import Model, Surrogate, TrainingData
 if TYPE_CHECKING:
     from surropt.surrogates.vector_outputs import VectorOutput
 
-_SHORTEST_CURVE = 8  # elements
+_SHORTEST_CURVE = 8  # elements; fewer residuals say too little of a misfit's curvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +47,14 @@ class Formula:
         return self.of_value(self.expression(named_values))
 
     def of_value(self, value: Any) -> Array:
+        """The signed number that is meant, given the expression's value."""
         if self.index is not None:
             value = elements(value)[..., self.index]
         elif is_compound(value):
-            each, (lower, upper) = elements(value).astype(float), self.limits
-            value = np.take_along_axis(each, np.fmax(lower - each, each - upper).argmax(axis=-1)[..., None], -1)[..., 0]
+            each = elements(value).astype(float)
+            lower, upper = self.limits
+            worst = np.fmax(lower - each, each - upper).argmax(axis=-1)
+            value = np.take_along_axis(each, worst[..., None], -1)[..., 0]
         return self.sign * np.asarray(value, float)
 
 
@@ -125,12 +129,15 @@ class SearchState:
         Each of the solver's `outputs` has shape (..., len(x)), so many outcomes of a point can be tried at once.
         """
         shape = np.broadcast_shapes(len(x), *map(_points_shape, outputs.values()))
-        table, named_values = np.empty((len(responses), *shape)), None
+        table = np.empty((len(responses), *shape))
+        named_values: dict[str, Any] = {}
         computed: dict[Expression, Any] = {}  # the elements of a vector share its expression
         for row, response in zip(table, responses, strict=True):
             if isinstance(response.formula, Formula):
-                named_values = named_values or response.formula.named_values(x, outputs)
-                if (expression := response.formula.expression) not in computed:
+                if not named_values:
+                    named_values = response.formula.named_values(x, outputs)
+                expression = response.formula.expression
+                if expression not in computed:
                     computed[expression] = expression(named_values)
                 row[:] = response.formula.of_value(computed[expression])
             else:
@@ -171,7 +178,8 @@ class SearchState:
             below = [replace(response, values=each) for each in cheaper]
         elif original and (response is original or np.array_equal(values, original.values, equal_nan=True)):
             below = [getattr(level, group)[place] for level in self.cheaper]
-            below = below if response is original else [replace(response, values=each.values) for each in below]
+            if response is not original:
+                below = [replace(response, values=each.values) for each in below]
         return TrainingData(
             self.x[rows],
             values[rows],
@@ -187,14 +195,17 @@ class SearchState:
     def _origin(self, response: Response) -> tuple[str, int | None]:
         """The group and place of the response, or of the one that it was made from. A wholly new one has no place."""
         groups = ("objectives", "constraints", "outputs")
-        members = [(group, place, member) for group in groups for place, member in enumerate(getattr(self, group))]
-        found = (
-            [entry for entry in members if entry[2] is response]
-            or [entry for entry in members if response.formula and entry[2].formula is response.formula]
-            or [entry for entry in members if entry[2].name == response.name]
-        )
+        tests: list[Callable[[Response], bool]] = [
+            lambda member: member is response,
+            lambda member: response.formula is not None and member.formula is response.formula,
+            lambda member: member.name == response.name,
+        ]
+        for matches, group in itertools.product(tests, groups):
+            for place, member in enumerate(getattr(self, group)):
+                if matches(member):
+                    return group, place
         limited = math.isfinite(response.lower) or math.isfinite(response.upper)
-        return found[0][:2] if found else ("constraints" if limited else "objectives", None)
+        return ("constraints" if limited else "objectives"), None
 
 
 def _points_shape(value: Any) -> tuple[int, ...]:

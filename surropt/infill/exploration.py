@@ -11,7 +11,8 @@ from surropt.core.region import allowed_points, is_fresh
 from surropt.core.results.ties import is_flat, is_plateau
 from surropt.infill.base import Response, SearchState
 
-_CANDIDATES = 2000
+_CANDIDATES = 2000  # more find a slightly wider gap, and take longer
+_FACE_DISCOUNT = 0.5  # a gap on a face of the box counts as this much of its width
 _CRASH_DISCOUNT = 0.6  # a gap beside a crash counts as this much of its width
 _PATIENCE = 40  # runs; stands in for half of the budget in a study that has none
 
@@ -24,12 +25,15 @@ def nothing_learned(state: SearchState) -> bool:
             return any(_is_stuck(constraint) for constraint in broken)
     measured = [objective for objective in state.objectives if objective.parts]
     if len(state.objectives) == 1:
-        if not measured or not np.isfinite(values := measured[0].values).any():
+        if not measured or not np.isfinite(measured[0].values).any():
             return False
+        values = measured[0].values
         return is_plateau(values, float(np.nanmin(values))) and not _constraints_show_the_way(state)
     flat = sum(is_flat(objective.values) for objective in measured)
-    if flat in (0, len(state.objectives)):
-        return flat > 0 and not _constraints_show_the_way(state)
+    if flat == 0:
+        return False
+    if flat == len(state.objectives):
+        return not _constraints_show_the_way(state)
     # One objective may be flat everywhere, so in the end the others get every second run.
     patience = state.budget / 2 if state.budget else _PATIENCE
     return state.used < patience or state.used % 2 == 0
@@ -51,7 +55,7 @@ def widest_gap(state: SearchState) -> Array:
     # The farthest points lie on the faces, where half of what a run shows is outside the box. The factor is from
     # Shang and Apley, "Fully-sequential space-filling design algorithms for computer experiments".
     to_face = np.minimum(pool, 1 - pool)[:, space.levels == 0].min(axis=1, initial=np.inf)
-    scores = np.minimum(gaps, 2 * math.sqrt(2 * space.dimension) * to_face + 0.5 * gaps)
+    scores = np.minimum(gaps, 2 * math.sqrt(2 * space.dimension) * to_face + _FACE_DISCOUNT * gaps)
     return pool[[scores.argmax()]]
 
 

@@ -15,7 +15,8 @@ from surropt.infill.base import SearchState
 _SUSPICIOUS = 1e-2  # a model's noise over the response's spread
 _REPEAT_EVERY = 4  # runs, once noise is known
 _OPTIMISM = 2.0  # standard errors by which a design may be better than its mean
-_FEWEST_RUNS = 5
+_FEWEST_RUNS = 5  # feasible ones; among fewer, a new design teaches more than a repeat
+_LATEST_FIRST_LOOK = 100  # runs; a long study does not wait for half of its budget
 _LOOK_EVERY = 3  # runs between two looks for noise, each of which costs a fit
 
 
@@ -28,23 +29,31 @@ def design_to_repeat(state: SearchState, used_up: bool = False) -> Array | None:
         return None
     x = state.x[state.feasible]
     repeats = [Repeats.of(x, objective.values[state.feasible]) for objective in state.objectives]
-    if noisy := [found for found in repeats if found.noise]:
-        due = state.budget is not None if used_up else state.used % _REPEAT_EVERY == 0
-        return _contender(state, x, noisy[state.used // _REPEAT_EVERY % len(noisy)]) if due else None
+    noisy = [found for found in repeats if found.noise]
+    if noisy:
+        turn, runs_since = divmod(state.used, _REPEAT_EVERY)
+        due = state.budget is not None if used_up else runs_since == 0  # without a budget, repeats would never end
+        return _contender(state, x, noisy[turn % len(noisy)]) if due else None
     if state.memory.get("repeated") or repeats[0].counts.max() > 1:
         return None
-    late = len(state.x) >= max(3 * state.space.dimension + 8, min((state.budget or 0) / 2, 100))
-    if not (used_up or (late and state.used % _LOOK_EVERY == 0)) or not _looks_noisy(state):
+    first_look = max(runs_to_see_noise(state), min((state.budget or 0) / 2, _LATEST_FIRST_LOOK))
+    look_is_due = used_up or (len(state.x) >= first_look and state.used % _LOOK_EVERY == 0)
+    if not look_is_due or not _looks_noisy(state):
         return None
     state.memory["repeated"] = True
     return _contender(state, x, repeats[0])
 
 
+def runs_to_see_noise(state: SearchState) -> int:
+    """With fewer runs than this, a model takes much of any response for noise."""
+    return 3 * state.space.dimension + 8
+
+
 def _contender(state: SearchState, x: Array, repeats: Repeats) -> Array | None:
     """The design that could be the best by the widest margin, among those that are not running or seen to crash."""
-    hopes = (repeats.means - _OPTIMISM * repeats.errors)[repeats.design]
+    lower_bounds = (repeats.means - _OPTIMISM * repeats.errors)[repeats.design]
     free = np.flatnonzero(is_fresh(x, np.vstack([state.pending, state.failed])))
-    return x[free[hopes[free].argmin()]] if len(free) else None
+    return x[free[lower_bounds[free].argmin()]] if len(free) else None
 
 
 def _looks_noisy(state: SearchState) -> bool:

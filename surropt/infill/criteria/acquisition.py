@@ -8,20 +8,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from surropt.core.arrays import Array, Mask
 from surropt.infill.base import Proposal, Response, SearchState
 from surropt.infill.criteria.normal import log_improvement, log_within
+from surropt.infill.criteria.survival import CRASH_AVERSION, log_survival, survival_score
 from surropt.infill.models.modelling import Modeller
 from surropt.infill.models.response_model import Lie, ResponseModel
-from surropt.surrogates.base import TrainingData
-from surropt.surrogates.kriging import Kriging
-from surropt.surrogates.subset import informative_rows
 
-Term = Callable[[Array], Array]
-_CRASH_AVERSION = 3.0  # a crash teaches the models nothing, so it costs more than its probability
-_CRASH_MODEL_POINTS = 200
+Term = Callable[[Array], Array]  # from designs, shape (p, d), to a score of each, shape (p,)
+_LOWEST_SCORE = -1e300  # finite, so that scores can be compared and differenced
 
 
 @dataclass(frozen=True)
@@ -35,41 +31,44 @@ class StudyModels:
 
     @classmethod
     def of(cls, state: SearchState, for_prediction: bool = False, lie: Lie | None = None) -> StudyModels:
-        """`lie` makes up the objectives of running designs."""
+        """Fits the models. `lie` makes up the objectives of running designs."""
         modeller = Modeller(state, for_prediction)
 
-        def believed(response: Response, lie: Lie | None = None) -> ResponseModel:
+        def conditioned(response: Response, lie: Lie | None = None) -> ResponseModel:
             response_model = modeller.model_of(response)
             for level, cheap in enumerate(state.cheaper):
                 response_model = response_model.expecting_cheaper(level, cheap.pending)
             return response_model.expecting(state.pending, lie)
 
-        objectives = [believed(objective, lie) for objective in state.objectives]
-        constraints = [believed(c) for c in state.constraints if np.isfinite(c.values).any()]
+        objectives = [conditioned(objective, lie) for objective in state.objectives]
+        constraints = [conditioned(c) for c in state.constraints if np.isfinite(c.values).any()]
         return cls(state, objectives, constraints, _survival(state))
 
     def expecting(self, proposals: Sequence[Proposal], lie: Lie | None = None) -> StudyModels:
-        """With more designs running."""
-        levels, objectives, constraints = [*self.state.cheaper, self.state], self.objectives, self.constraints
+        """The same models with more designs running."""
+        levels = [*self.state.cheaper, self.state]
+        objectives, constraints = self.objectives, self.constraints
         for level in dict.fromkeys(proposal.level for proposal in proposals):
             x = np.array([proposal.x for proposal in proposals if proposal.level == level])
-            old = levels[place := -1 if level is None else level]
-            levels[place] = dataclasses.replace(
-                old, pending=np.vstack([old.pending, x]), known=np.vstack([old.known, x])
-            )
-            objectives = [b.expecting(x, lie) if level is None else b.expecting_cheaper(level, x) for b in objectives]
-            constraints = [b.expecting(x) if level is None else b.expecting_cheaper(level, x) for b in constraints]
+            if level is None:
+                levels[-1] = with_running(levels[-1], x)
+                objectives = [model.expecting(x, lie) for model in objectives]
+                constraints = [model.expecting(x) for model in constraints]
+            else:
+                levels[level] = with_running(levels[level], x)
+                objectives = [model.expecting_cheaper(level, x) for model in objectives]
+                constraints = [model.expecting_cheaper(level, x) for model in constraints]
         state = dataclasses.replace(levels[-1], cheaper=tuple(levels[:-1]), used=self.state.used + len(proposals))
         return StudyModels(state, objectives, constraints, self.survival)
 
     @cached_property
     def x(self) -> Array:
-        """Finished runs, then running ones."""
+        """Shape (n + running, d): the finished runs, and then the running ones."""
         return np.vstack([self.state.x, self.state.pending])
 
     @cached_property
     def y(self) -> Array:
-        """The transformed objectives at `x`."""
+        """Shape (len(x), objectives): the transformed objectives at `x`."""
         return np.column_stack([self._at_runs(response_model) for response_model in self.objectives])
 
     @cached_property
@@ -82,55 +81,54 @@ class StudyModels:
 
     def viability(self) -> list[Term]:
         """The chances of meeting each constraint, and of not crashing."""
-        return [*map(feasibility, self.constraints), *filter(None, [self.survival])]
+        terms = [feasibility(constraint) for constraint in self.constraints]
+        if self.survival is not None:
+            terms.append(self.survival)
+        return terms
 
     def likely_viable(self, x: Array) -> Mask:
         """Where every constraint is predicted to hold, and the solver not to crash."""
-        viable = np.ones(len(x), bool) if self.survival is None else self.survival(x) > _CRASH_AVERSION * np.log(0.5)
+        viable = np.ones(len(x), bool)
+        if self.survival is not None:
+            viable &= self.survival(x) > CRASH_AVERSION * np.log(0.5)
         for response_model in self.constraints:
-            viable &= (response_model.lower <= (mean := response_model.mean(x))) & (mean <= response_model.upper)
+            mean = response_model.mean(x)
+            viable &= (response_model.lower <= mean) & (mean <= response_model.upper)
         return viable
 
     def _at_runs(self, response_model: ResponseModel) -> Array:
-        return np.concatenate(
-            [
-                response_model.estimates(self.state.x),
-                response_model.predict(self.state.pending)[0] if len(self.state.pending) else [],
-            ]
-        )
+        finished = response_model.estimates(self.state.x)
+        running = response_model.predict(self.state.pending)[0] if len(self.state.pending) else np.empty(0)
+        return np.concatenate([finished, running])
+
+
+def with_running(state: SearchState, x: Array) -> SearchState:
+    """The state in which the designs `x` are running too."""
+    return dataclasses.replace(state, pending=np.vstack([state.pending, x]), known=np.vstack([state.known, x]))
+
+
+def finite_scores(scores: Array) -> Array:
+    """Gives the lowest score to designs whose score is undefined or infinitely bad."""
+    return np.nan_to_num(scores, nan=_LOWEST_SCORE, neginf=_LOWEST_SCORE)
 
 
 def total(terms: Sequence[Term]) -> Term:
-    return lambda x: np.nan_to_num(sum((term(x) for term in terms), np.zeros(len(x))), nan=-1e300, neginf=-1e300)
+    """The acquisition that is the sum of the `terms`."""
+    return lambda x: finite_scores(sum((term(x) for term in terms), np.zeros(len(x))))
 
 
 def improvement(response_model: ResponseModel, best: float) -> Term:
+    """The log of the expected improvement on `best`, which is in the model's transformed units."""
     return lambda x: log_improvement(best, *response_model.predict(x))
 
 
 def feasibility(response_model: ResponseModel) -> Term:
+    """The log of the chance that the response lies within its limits."""
     return lambda x: log_within(response_model.lower, response_model.upper, *response_model.predict(x))
 
 
 def _survival(state: SearchState) -> Term | None:
     score = survival_score(state)
-    return score and (lambda x: _CRASH_AVERSION * log_ndtr(score(x)))
-
-
-def survival_score(state: SearchState) -> Term | None:
-    """A normal score, positive where the solver is likely to work, or None if it has never crashed.
-
-    It is kriging on +1 for a run that worked and -1 for one that crashed. Crashes stay out of the other models.
-    """
-    if not len(state.failed):
+    if score is None:
         return None
-    labels = np.concatenate([np.ones(len(state.x)), -np.ones(len(state.failed))])
-    x = np.vstack([state.x, state.failed])
-    rows = informative_rows(x, None, _CRASH_MODEL_POINTS)
-    model = Kriging(correlation="matern32").fit(TrainingData(x[rows], labels[rows], state.space.categories))
-
-    def term(x: Array) -> Array:
-        mean, std = model.predict(x)
-        return mean / np.hypot(std, model.noise)
-
-    return term
+    return lambda x: log_survival(score(x))

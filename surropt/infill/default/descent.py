@@ -14,23 +14,33 @@ from surropt.infill.default.posterior import Posterior
 from surropt.surrogates.input_maps import LogInputs
 
 # Radii are half-widths in the unit cube.
-FIRST_RADIUS = 0.25
-_LEAST_RADIUS, _GREATEST_RADIUS = 1e-5, 0.4
+FIRST_RADIUS = 0.25  # the region spans half of each range
+_LEAST_RADIUS = 1e-5  # shorter steps would soon count as repeats
+_GREATEST_RADIUS = 0.4  # longer moves are left to the global step
 _GROWTH = 1.5  # after a gain the radius is at least this times the step
 _KEPT_AFTER_GAIN = 1.15  # and at least this times what it was: the model itself shortens steps near an optimum
-_KEPT_AFTER_MISS = 0.75  # in two variables
-_FAR_OFF = 1.2  # so many misses in two variables is a step worth that came out far off, in any number
+_KEPT_AFTER_MISS = 0.75  # of the radius, after a near miss in two variables
+_FAR_OFF = 1.2  # a step that came out far off counts as this many such misses, in any number of variables
 _NARROWEST = 10.0  # times by which a small positive variable's side may be shorter than the radius
 
 # The local model sees the runs nearest the centre: enough for a full quadratic up to ten variables.
-_WINDOW_BASE, _WINDOW_PER_VARIABLE = 10, 6
+_WINDOW_BASE = 10
+_WINDOW_PER_VARIABLE = 6
+_OTHER_CHOICE = 0.5  # the distance that a different unordered choice counts as
 _GREATEST_WINDOW = 250  # keeps a step near a second
 
 # A constraint's margin, in predicted standard deviations. It settles where about half of the steps are feasible.
-_FIRST_MARGIN, _LEAST_MARGIN, _GREATEST_MARGIN = 0.5, 0.15, 2.0
-_MARGIN_UP, _MARGIN_DOWN = 1.6, 0.7
+_FIRST_MARGIN = 0.5
+_LEAST_MARGIN = 0.15  # with none, steps would aim at the limit itself
+_GREATEST_MARGIN = 2.0  # with more, the descent would stay far from an active constraint
+_MARGIN_UP = 1.6  # after an infeasible step
+_MARGIN_DOWN = 0.7  # after a feasible step
+
 # The price of a violation must exceed the constraint's multiplier, which is large where two meet at a narrow angle.
-_LEAST_PRICE, _GREATEST_PRICE, _PRICE_STEP = 2.0, 1e3, 1.5
+_LEAST_PRICE = 2.0  # twice the multiplier of a single active constraint, in the units of `merits`
+_GREATEST_PRICE = 1e3  # keeps the objective from vanishing beside the penalty
+_PRICE_STEP = 1.5  # the factor by which one result changes the price
+_LEAST_STEEPNESS = 1e-3  # of a response's spread; a flat constraint must not make a violation infinitely far
 
 
 @dataclass
@@ -46,11 +56,12 @@ class Descent:
     def window(self, state: SearchState) -> Indices:
         """The runs nearest the centre, in the order in which they finished."""
         size = min(_WINDOW_BASE + _WINDOW_PER_VARIABLE * state.space.dimension, _GREATEST_WINDOW)
-        differences = np.where(state.space.categories > 0, 0.5 * (state.x != self.centre), state.x - self.centre)
+        choice_differences = np.where(state.x != self.centre, _OTHER_CHOICE, 0.0)
+        differences = np.where(state.space.categories > 0, choice_differences, state.x - self.centre)
         return np.sort(np.argsort((differences**2).sum(axis=1), kind="stable")[:size])
 
     def trust_region(self, state: SearchState) -> Box:
-        """Narrower where a positive variable is small, since a response follows its share and not its size."""
+        """The box round the centre. It is narrower for a small positive variable, whose relative change matters."""
         centre = np.clip(self.centre, 0, 1)
         slopes = LogInputs.where_positive(centre[None], state.space.zeros).slopes(centre)
         return Box.around(state.space, centre, self.radius / np.clip(slopes, 1, _NARROWEST))
@@ -64,7 +75,7 @@ class Descent:
         if values.shape[1] == 1:
             return np.nan_to_num(values[:, 0], nan=np.inf)
         steepness = np.hypot.reduce(np.abs(posterior.slopes(np.array(self.centre)).mean_slopes), axis=1)
-        steepness = np.maximum(steepness, 1e-3 * posterior.spreads)
+        steepness = np.maximum(steepness, _LEAST_STEEPNESS * posterior.spreads)
         lower, upper = posterior.limits
         with np.errstate(invalid="ignore"):
             distances = np.fmax(np.fmax(lower - values, values - upper), 0)[:, 1:] / steepness[1:]
@@ -92,7 +103,8 @@ class Descent:
         else:
             # With more variables a near miss is mostly the price of learning one more direction. With more workers
             # most steps are meant to explore.
-            weight = (_FAR_OFF if far_off else 3 / (1 + state.space.dimension)) / np.sqrt(1 + len(state.pending))
+            misses = _FAR_OFF if far_off else 3 / (1 + state.space.dimension)  # 1 in two variables
+            weight = misses / np.sqrt(1 + len(state.pending))
             radius = self.radius * _KEPT_AFTER_MISS**weight
         self.radius = float(np.clip(radius, _LEAST_RADIUS, _GREATEST_RADIUS))
 

@@ -28,9 +28,11 @@ def in_elements(state: SearchState) -> SearchState:
     outputs: dict[str, Any] = {output.name: output.values for output in state.outputs}
     outputs |= {output.name: output.as_value(output.values) for output in state.vectors}
     splitter = _Splitter(state, outputs)
-    constraints = tuple(part for c in state.constraints for part in splitter.parts(c, is_objective=False) or [c])
+    constraints: list[Response] = []
+    for constraint in state.constraints:
+        constraints += splitter.parts(constraint, is_objective=False) or [constraint]
     pieces = splitter.parts(state.objectives[0], is_objective=True) if len(state.objectives) == 1 else []
-    return dataclasses.replace(state, constraints=constraints, objective_pieces=tuple(pieces))
+    return dataclasses.replace(state, constraints=tuple(constraints), objective_pieces=tuple(pieces))
 
 
 def _has_vector_inputs(state: SearchState) -> bool:
@@ -38,12 +40,14 @@ def _has_vector_inputs(state: SearchState) -> bool:
 
 
 class _Splitter:
+    """Splits responses into smooth ones, and computes the values of those at the runs."""
+
     def __init__(self, state: SearchState, outputs: dict[str, Any]) -> None:
         self._state, self._outputs = state, outputs
         self._named_values: dict[str, Any] = {}
 
     def parts(self, response: Response, is_objective: bool) -> list[Response]:
-        """Empty if the response is one smooth number."""
+        """The response's pieces or elements. The list is empty if the response is one smooth number."""
         formula = response.formula
         if not isinstance(formula, Formula) or not response.parts or not np.isfinite(response.values).any():
             return []
@@ -51,8 +55,10 @@ class _Splitter:
         pieces = smooth_pieces(formula.expression, formula.problem.derived, is_objective) if one_sided else []
         may_be_vector = not is_objective and bool(self._state.vectors or _has_vector_inputs(self._state))
         try:
-            if pieces and self._agree(response, parts := self._elements(response, formula, pieces)):
-                return self._deciding(parts)
+            if pieces:
+                parts = self._elements(response, formula, pieces)
+                if self._agree(response, parts):
+                    return self._deciding(parts)
             if may_be_vector and is_compound(self._value(formula, formula.expression)):
                 return self._deciding(self._elements(response, formula, [formula.expression]))
         except ExpressionError:  # too few runs have the vector
@@ -60,7 +66,8 @@ class _Splitter:
         return []
 
     def _value(self, formula: Formula, expression: Expression) -> Any:
-        self._named_values = self._named_values or formula.named_values(self._state.x, self._outputs)
+        if not self._named_values:
+            self._named_values = formula.named_values(self._state.x, self._outputs)
         return expression(self._named_values)
 
     def _elements(self, whole: Response, formula: Formula, expressions: list[Expression]) -> list[Response]:
@@ -82,10 +89,13 @@ class _Splitter:
         table = np.column_stack([part.values for part in parts])
         worst = table.min(axis=1) if math.isfinite(whole.lower) else table.max(axis=1)
         known = np.isfinite(whole.values) & np.isfinite(worst)
-        tolerance = _AGREEMENT * np.ptp(whole.values[known]) if known.any() else -1.0
-        return bool(known.any() and (np.abs(worst - whole.values)[known] <= tolerance).all())
+        if not known.any():
+            return False
+        tolerance = _AGREEMENT * np.ptp(whole.values[known])
+        return bool((np.abs(worst - whole.values)[known] <= tolerance).all())
 
     def _deciding(self, parts: list[Response]) -> list[Response]:
+        """Keeps at most `_MOST_ELEMENTS` of the parts: those that are likeliest to be the worst."""
         if len(parts) <= _MOST_ELEMENTS:
             return parts
         table, lower, upper = np.column_stack([part.values for part in parts]), parts[0].lower, parts[0].upper
@@ -93,8 +103,9 @@ class _Splitter:
         badness = badness[np.isfinite(badness).all(axis=1)]
         if not len(badness):
             return []
-        # Each run's worst element; then the worst of each stretch, lest all crowd round one peak of a curve.
+        # Each run's worst element; then the worst of each stretch, so that not all crowd round one peak of a curve.
         worst_of_runs = list(dict.fromkeys(badness.argmax(axis=1)[::-1]))[: _MOST_ELEMENTS // 3]
         lately = badness[-_LATEST_RUNS:].max(axis=0)
         stretches = np.array_split(np.arange(len(parts)), _MOST_ELEMENTS - len(worst_of_runs))
-        return [parts[j] for j in sorted({*worst_of_runs, *(s[lately[s].argmax()] for s in stretches)})]
+        worst_of_stretches = [stretch[lately[stretch].argmax()] for stretch in stretches]
+        return [parts[j] for j in sorted({*worst_of_runs, *worst_of_stretches})]

@@ -14,10 +14,15 @@ _REACH_OF_A_FIT = 0.08  # a measured curve is fitted by the slopes of its residu
 _SHARE = 0.5  # of the variables: the other slopes are learned by steps that also gain something
 _LONGEST = 1.5  # reaches that any one variable moves at most
 _PAST_HALF_WAY = 0.6  # of the way to a discrete variable's next value, so that rounding does not undo the step
+_FEWEST_STEPS = 3  # round the start; with so few variables, all slopes are cheap to learn
+_BUDGET_PER_STEP = 6  # so that most of a small budget is left for the search
 
 
 def size_near_start(dimension: int, budget: int) -> int:
-    return 1 + min(max(min(dimension, 3), round(_SHARE * dimension)), max(3, budget // 6))
+    """The number of runs in the first design: the start, and the steps round it."""
+    wanted = max(min(dimension, _FEWEST_STEPS), round(_SHARE * dimension))
+    affordable = max(_FEWEST_STEPS, budget // _BUDGET_PER_STEP)
+    return 1 + min(wanted, affordable)
 
 
 def near_start(space: Space, start: Array, spread: Array, known: Array, rng: np.random.Generator) -> Array:
@@ -30,15 +35,15 @@ def near_start(space: Space, start: Array, spread: Array, known: Array, rng: np.
     directions = np.linalg.qr(rng.standard_normal((dimension, dimension)))[0][:count] * np.sqrt(dimension)
     to_neighbour = np.where(space.levels > 0, _PAST_HALF_WAY / np.maximum(space.levels, 1), 0.0)
     has_curve = any(isinstance(value, Vector) and value.along is not None for value in space.constants.values())
-    steps = np.clip(directions, -_LONGEST, _LONGEST) * np.maximum(
-        _REACH_OF_A_FIT if has_curve else _REACH, to_neighbour
-    )
+    reach = _REACH_OF_A_FIT if has_curve else _REACH
+    steps = np.clip(directions, -_LONGEST, _LONGEST) * np.maximum(reach, to_neighbour)
     ahead = start + steps
     ahead = np.where((ahead < 0) | (ahead > 1), start - steps, ahead)
     next_choices = (start + np.arange(1, count + 1)[:, None] / np.maximum(space.categories, 1)) % 1
     ahead = np.where(space.categories > 0, next_choices, np.clip(ahead, 0, 1))
+    ahead = pull_inside(space, ahead) if space.constraints else space.snap(ahead)
     points = spread.copy()
-    for row, point in enumerate(pull_inside(space, ahead) if space.constraints else space.snap(ahead)):
+    for row, point in enumerate(ahead):
         if (space.allowed(point[None]) & is_fresh(point[None], np.vstack([known, points])))[0]:
             points[row] = point
     return points

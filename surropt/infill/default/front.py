@@ -12,8 +12,8 @@ from surropt.core.arrays import Array, Indices
 from surropt.core.region import is_fresh
 from surropt.core.results.pareto import hypervolume, is_nondominated
 from surropt.infill.base import SearchState
-from surropt.infill.criteria.acquisition import survival_score
 from surropt.infill.criteria.maximise import Box, Maximiser
+from surropt.infill.criteria.survival import survival_score
 from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.front_gain import Front, in_own_units, reference_beyond
 from surropt.infill.default.front_steps import follow_up_step, global_step, local_step
@@ -22,7 +22,8 @@ from surropt.surrogates.subset import informative_rows
 
 _MODEL_POINTS = 200  # runs in the models; their cost grows as the cube
 _KEPT = 0.7  # of the running mean of a kind's gains at each result: it reflects the last three or so
-_LEAST_SHARE, _GREATEST_SHARE = 0.2, 0.7  # of the steps that are global. Each kind must be able to show its worth
+_LEAST_SHARE = 0.2  # of the steps that are global, so that they can still show their worth
+_GREATEST_SHARE = 0.7  # and so that local steps can too
 _CROWD = 16  # with more designs running, a step takes its best candidate as it is
 _APART = 0.01  # in the unit cube, from the running designs of a crowd
 
@@ -62,41 +63,52 @@ class FrontSearch:
         self._sharing = FrontSharing(**state.memory.get("front", {}))
         estimates = self._posterior.estimates
         self._feasible = state.feasible & self._posterior.meets_limits(estimates)
-        if not self._feasible.any():  # under noise the models may doubt every run that was seen to be feasible
+        if not self._feasible.any():  # under noise the models may reject every run that was seen to be feasible
             self._feasible = state.feasible
         self._take_results()
 
     def next_design(self) -> Array | None:
-        state, crowded = self._state, len(self._running) > _CROWD
+        """The design of the next step, shape (d,). None if no fresh design was found."""
+        state = self._state
+        crowded = len(self._running) > _CROWD
         crowd = (self._running, _APART) if crowded else None
         maximiser = Maximiser(state.space, np.vstack([state.known, self._running]), state.rng, crowd)
         posterior = self._posterior.expecting(self._running)
         if not self._feasible.any():
             point = self._towards_feasible(posterior, maximiser)
-        elif (point := follow_up_step(posterior, self._survival, maximiser)) is None:
-            front, kind = self._front(posterior), self._sharing.next_kind()
-            point = local_step(front, self._survival, maximiser, refined=not crowded) if kind == "local" else None
+        else:
+            point = follow_up_step(posterior, self._survival, maximiser)
             if point is None:
-                kind, point = "global", global_step(front, self._survival, maximiser)
-            if point is not None:
-                self._sharing.under_way.append((kind, point.tolist()))
+                point = self._shared_step(posterior, maximiser, crowded)
         if point is not None:
             self._running = np.vstack([self._running, point])
         state.memory["front"] = dataclasses.asdict(self._sharing)
+        return point
+
+    def _shared_step(self, posterior: Posterior, maximiser: Maximiser, crowded: bool) -> Array | None:
+        """Takes the kind of step whose turn it is. A global step stands in for a local one that finds nothing."""
+        front, kind = self._front(posterior), self._sharing.next_kind()
+        point = None
+        if kind == "local":
+            point = local_step(front, self._survival, maximiser, refined=not crowded)
+        if point is None:
+            kind, point = "global", global_step(front, self._survival, maximiser)
+        if point is not None:
+            self._sharing.under_way.append((kind, point.tolist()))
         return point
 
     def _towards_feasible(self, posterior: Posterior, maximiser: Maximiser) -> Array | None:
         state = self._state
         viability = expected_improvement(posterior, self._survival, np.inf)
         nearest = np.clip(state.x[[viability(state.x).argmax()]], 0, 1)
-        return next(iter(maximiser.best(viability, nearest, Box.whole(state.space))[0]), None)
+        return maximiser.best_point(viability, nearest, Box.whole(state.space))
 
     def _front(self, posterior: Posterior) -> Front:
         x, values = self._state.x[self._feasible], self._posterior.estimates[self._feasible]
         if len(self._running):
-            hoped = posterior.predict(self._running)[0]
-            viable = posterior.meets_limits(hoped)
-            x, values = np.vstack([x, self._running[viable]]), np.vstack([values, hoped[viable]])
+            predicted = posterior.predict(self._running)[0]
+            viable = posterior.meets_limits(predicted)
+            x, values = np.vstack([x, self._running[viable]]), np.vstack([values, predicted[viable]])
         return Front.of(posterior, np.clip(x, 0, 1), values, self._reference)
 
     @cached_property
@@ -142,6 +154,6 @@ def _modelled_rows(state: SearchState) -> Indices:
     """Among too many runs, those of the front come first."""
     y = np.column_stack([objective.values for objective in state.objectives])
     usable = state.feasible & np.isfinite(y).all(axis=1)
-    behind = np.ones(len(y))
+    behind = np.ones(len(y))  # 0 for a run of the front, which makes it one of the lowest
     behind[usable] = ~is_nondominated(y[usable])
     return informative_rows(state.x, behind, _MODEL_POINTS)

@@ -16,7 +16,7 @@ from surropt.core.results.pareto import is_nondominated, reference_point
 from surropt.infill.criteria.hypervolume import Gain, exact_gain, sampled_gain
 from surropt.infill.default.posterior import Posterior
 
-_LARGEST_EXACT_FRONT = {2: 2000, 3: 150}  # by the number of objectives
+_LARGEST_EXACT_FRONT = {2: 2000, 3: 150}  # by the number of objectives; larger fronts have too many boxes
 _TIED = 1e-9  # of the front's extent: values this close are the same
 _LEAST_TRADE = 0.02  # a design that gains less in one objective, for each unit lost in the others, is an outlier
 
@@ -77,4 +77,6 @@ def reference_beyond(y: Array, worst: Array) -> Array:
     """The reference point for the front of `y`, without points that pay hugely for next to nothing."""
     y = y[is_nondominated(y)]
     scaled = (y - y.min(axis=0)) / np.where(np.ptp(y, axis=0) > 0, np.ptp(y, axis=0), 1.0)
-    return reference_point(y[is_nondominated(scaled + _LEAST_TRADE * scaled.sum(axis=1, keepdims=True))], worst)
+    # Adding a share of all objectives to each makes a point dominated if it gains too little for its losses.
+    worth_the_trade = is_nondominated(scaled + _LEAST_TRADE * scaled.sum(axis=1, keepdims=True))
+    return reference_point(y[worth_the_trade], worst)

@@ -10,12 +10,14 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.methods.abilities import offers
 from surropt.infill.base import Proposal, SearchState
-from surropt.infill.criteria.acquisition import StudyModels, survival_score
+from surropt.infill.criteria.acquisition import StudyModels, with_running
 from surropt.infill.criteria.fidelity import at_best_level, record_spending
 from surropt.infill.criteria.maximise import Maximiser
+from surropt.infill.criteria.survival import survival_score
+from surropt.infill.default.blocks import SurrogateBlock
 from surropt.infill.default.global_step import global_step
 from surropt.infill.default.optimum import OptimumSearch
-from surropt.infill.default.posterior import Posterior, SurrogateBlock
+from surropt.infill.default.posterior import Posterior
 from surropt.surrogates.base import GuidesFidelity
 
 _EXPLORE_EVERY = 2  # runs; exploring is cheap on a level that resembles the top one
@@ -34,13 +36,13 @@ class LevelSearch:
     def next_proposal(self) -> Proposal | None:
         state = self._state
         response_models = [*self._study_models.objectives, *self._study_models.constraints]
-        posterior = Posterior(state, tuple(map(SurrogateBlock, response_models)), np.arange(len(response_models)), ())
+        blocks = tuple(SurrogateBlock(response_model) for response_model in response_models)
+        posterior = Posterior(state, blocks, sources=np.arange(len(blocks)), parts=())
         proposal = self._exploration(posterior) or self._usual_step(posterior)
         if proposal is None:
             return None
         if proposal.level is None:
-            pending, known = (np.vstack([x, proposal.x]) for x in (state.pending, state.known))
-            state = dataclasses.replace(state, pending=pending, known=known)
+            state = with_running(state, proposal.x)
         else:
             self._study_models = self._study_models.expecting([proposal])
         self._state = dataclasses.replace(state, cheaper=self._study_models.state.cheaper, used=state.used + 1)
@@ -51,13 +53,12 @@ class LevelSearch:
         state = self._state
         model = self._study_models.objectives[0].model
         guided = offers(model, GuidesFidelity) and model.sources
-        if not guided or state.used % _EXPLORE_EVERY or not state.feasible.any():
+        if not guided or state.used % _EXPLORE_EVERY != 0 or not state.feasible.any():
             return None
         values = np.where(state.feasible, state.objectives[0].values, np.inf)
-        maximiser, leader = Maximiser(state.space, state.known, state.rng), state.x[values.argmin()]
-        point = global_step(posterior.expecting(state.pending), survival_score(state), maximiser, leader, values.min())[
-            0
-        ]
+        maximiser, incumbent = Maximiser(state.space, state.known, state.rng), state.x[values.argmin()]
+        posterior = posterior.expecting(state.pending)
+        point, _ = global_step(posterior, survival_score(state), maximiser, incumbent, values.min())
         if point is None:
             return None
         proposal = self._at_best_level(point)
@@ -67,7 +68,8 @@ class LevelSearch:
     def _usual_step(self, posterior: Posterior) -> Proposal | None:
         """A step that goes to a cheaper level is forgotten, or the descent would take its absence for a crash."""
         trial = dataclasses.replace(self._state, memory=copy.deepcopy(self._state.memory))
-        if (point := OptimumSearch(trial, posterior).next_design()) is None:
+        point = OptimumSearch(trial, posterior).next_design()
+        if point is None:
             return None
         proposal = self._at_best_level(point)
         if proposal.level is None:

@@ -12,18 +12,24 @@ from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.descent import Descent
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.retreat import retreats
-from surropt.infill.default.subproblem import Attitude, Subproblem
+from surropt.infill.default.subproblem import ConfidenceBounds, Subproblem
 
 # Optimism, in predicted standard deviations. A miss shows that the model lacks something, so the next step also
 # looks where it is unsure. A descent ends only when even a very hopeful step promises nothing.
-_OPTIMISM_AFTER_GAIN, _OPTIMISM_AFTER_MISS, _OPTIMISM_AT_REST = 0.0, 0.7, 2.0
-_SHORT, _OPTIMISM_WHEN_SHORT = 0.3, 1.5  # a step below this share of the radius is short
+_OPTIMISM_AFTER_GAIN = 0.0
+_OPTIMISM_AFTER_MISS = 0.7
+_OPTIMISM_AT_REST = 2.0
+_OPTIMISM_WHEN_SHORT = 1.5  # of the step that competes with a short one
 _OPTIMISM_TO_SPREAD = (0.5, 2.0)  # drawn from this range under noise, or beside running designs
+
+_SHORT = 0.3  # a step below this share of the radius is short
 _DEAD_END = 5e-3  # a radius this small, with nothing feasible, marks a local least of the violation
 _START_OFFSET = 0.1  # of the region's width. The deviation has no slope at a run, so the search starts off it
-# A geometry step has at most this length. It is due if the runs within `_NEAR` lengths of the centre reach less
-# than `_WELL_SPREAD` lengths in some direction.
-_GEOMETRY_LENGTH, _NEAR, _WELL_SPREAD = 0.05, 2.5, 0.05
+
+# A geometry step is due if the runs near the centre leave some direction untried.
+_GEOMETRY_LENGTH = 0.05  # its greatest length in the unit cube, so that it still shows the local slope
+_NEAR = 2.5  # lengths from the centre, within which a run says something of that slope
+_WELL_SPREAD = 0.05  # lengths that those runs must reach in every direction
 
 
 def local_step(
@@ -36,29 +42,30 @@ def local_step(
         first = state.rng.uniform(*_OPTIMISM_TO_SPREAD)
     score = expected_improvement(posterior, survival, level)
     for optimism in (first, _OPTIMISM_AT_REST):
-        attitude = Attitude(optimism, descent.margin)
-        solutions = _solutions(Subproblem(posterior, survival, attitude), state, centre, box, optimism)
-        hope = optimism
+        bounds = ConfidenceBounds(optimism, descent.margin)
+        solutions = _solutions(Subproblem(posterior, survival, bounds), state, centre, box, optimism)
+        greatest_optimism = optimism
         is_short = np.abs(solutions - centre).max() < _SHORT * descent.radius
         if is_short and optimism < _OPTIMISM_WHEN_SHORT and not state.fits_a_curve:
             # A short step may be the last to the optimum, or may creep along a model that is blind in some
             # direction. So a hopeful step competes with it.
-            hope = _OPTIMISM_WHEN_SHORT
-            hopeful = Subproblem(posterior, survival, Attitude(_OPTIMISM_WHEN_SHORT, descent.margin))
+            greatest_optimism = _OPTIMISM_WHEN_SHORT
+            hopeful = Subproblem(posterior, survival, ConfidenceBounds(_OPTIMISM_WHEN_SHORT, descent.margin))
             solutions = np.vstack([solutions, _solutions(hopeful, state, centre, box, _OPTIMISM_WHEN_SHORT)])
         points = maximiser.usable(solutions)
         if not len(points):
             points = maximiser.usable(retreats(state, solutions[0]))
         if not len(points) or (state.space.levels > 1).any():  # discrete neighbours have to be tried one by one
             points = maximiser.best(score, centre[None], box, solutions)[0]
-        points = points[np.argsort(-score(points))] if len(points) > 1 else points
-        if len(points) and _is_worth_a_run(descent, posterior, points[0], hope, level, least_gain):
+        if len(points) > 1:
+            points = points[np.argsort(-score(points))]
+        if len(points) and _is_worth_a_run(descent, posterior, points[0], greatest_optimism, level, least_gain):
             return points[0]
     return None
 
 
 def geometry_step(descent: Descent, state: SearchState, maximiser: Maximiser) -> Array | None:
-    """A model can be sure and wrong along a direction that no nearby run has tried. This tries the worst such."""
+    """A step in the direction that nearby runs have tried least, since a model can be confident and wrong there."""
     smooth, centre = state.space.levels == 0, np.array(descent.centre)
     if not smooth.any():
         return None
@@ -76,10 +83,11 @@ def geometry_step(descent: Descent, state: SearchState, maximiser: Maximiser) ->
 
 
 def _solutions(subproblem: Subproblem, state: SearchState, centre: Array, box: Box, optimism: float) -> Array:
-    """With the discrete variables held; and, if any has an order, with those solved as real numbers and rounded."""
+    """Solves with the discrete variables held, and again with the ordered ones taken as real numbers and rounded."""
     space = state.space
     smooth, ordered = space.levels == 0, space.categories == 0
-    offset = (_START_OFFSET if optimism else _START_OFFSET / 100) * (box.high - box.low) * smooth
+    share = _START_OFFSET if optimism > 0 else _START_OFFSET / 100  # without optimism the deviation matters little
+    offset = np.where(smooth, share * (box.high - box.low), 0.0)
     start = np.clip(centre + offset * state.rng.uniform(-1, 1, len(centre)), box.low, box.high)
     solutions = [subproblem.solve(start, box, smooth)]
     if (ordered & (space.levels > 1)).any():
@@ -91,13 +99,14 @@ def _solutions(subproblem: Subproblem, state: SearchState, centre: Array, box: B
 def _is_worth_a_run(
     descent: Descent, posterior: Posterior, point: Array, optimism: float, level: float, least_gain: float
 ) -> bool:
+    """Whether the optimistic merit of `point` beats `level` by `least_gain`."""
     if not np.isfinite(level):
         return descent.radius > _DEAD_END
     mean, std = posterior.predict(np.array([point, descent.centre]))
-    hoped, hoped_at_centre = descent.merits(posterior, mean) - optimism * std[:, 0]
+    optimistic, optimistic_at_centre = descent.merits(posterior, mean) - optimism * std[:, 0]
     best, good_enough = posterior.warps[0].forward(np.array([level, level - least_gain]))
     if posterior.noisy[0]:
-        return bool(hoped < mean[1, 0] - (best - good_enough))
+        return bool(optimistic < mean[1, 0] - (best - good_enough))
     # The model's round-off shows at the centre too, and must not pass for a gain.
-    round_off = max(best - hoped_at_centre, 0.0) if posterior.meets_limits(mean)[1] else 0.0
-    return bool(hoped < good_enough - round_off)
+    round_off = max(best - optimistic_at_centre, 0.0) if posterior.meets_limits(mean)[1] else 0.0
+    return bool(optimistic < good_enough - round_off)

@@ -15,6 +15,7 @@ from surropt.core.methods.abilities import offers
 from surropt.infill.base import Response, SearchState
 from surropt.infill.criteria.maximise import Maximiser
 from surropt.infill.default.posterior import Posterior
+from surropt.infill.repeating import runs_to_see_noise
 from surropt.surrogates.base import StatesNoise
 from surropt.surrogates.subset import informative_rows
 
@@ -22,9 +23,12 @@ _NUDGES = (5e-6, 2e-4, 2e-3)  # in the unit cube; the larger ones get past a for
 _SUSPICIOUS = 3e-3  # noise over the response's spread
 # Twins differ if their results are this share of the suspected noise apart. True noise stays below the first about
 # once in 180 times. The second is for the larger nudges, across which a steep response changes more.
-_CLOSE_TWINS_DIFFER, _TWINS_DIFFER = 0.01, 0.04
+_CLOSE_TWINS_DIFFER = 0.01
+_TWINS_DIFFER = 0.04
+_TWIN_DISTANCE = 1.5  # nudges; rounding to the variables' formats may lengthen one
+_LATEST_FIRST_LOOK = 60  # runs; a long study does not wait for a third of its budget
 _LOOK_AGAIN = 1.15  # each look costs a fit, so the next waits until there are this many times the runs
-_MODEL_POINTS = 120
+_MODEL_POINTS = 120  # runs in the model that looks for noise; its cost grows as their cube
 
 
 def noise_of(state: SearchState, objective: Response) -> float:
@@ -42,7 +46,7 @@ def check_noise(state: SearchState) -> Array | None:
     suspects = {objective.name: _suspected_noise(state, objective) for objective in state.objectives}
     distances, neighbours = (found[:, 1] for found in KDTree(state.x).query(state.x, 2, p=np.inf))
     nudge = memory.get("nudge", _NUDGES[0])
-    twins = np.flatnonzero(distances < 1.5 * nudge)
+    twins = np.flatnonzero(distances < _TWIN_DISTANCE * nudge)
     share = _CLOSE_TWINS_DIFFER if nudge == _NUDGES[0] else _TWINS_DIFFER
     earlier, memory["noise"] = memory.get("noise", {}), {}
     for objective in state.objectives:
@@ -57,8 +61,8 @@ def check_noise(state: SearchState) -> Array | None:
 
 
 def _first_look(state: SearchState) -> float:
-    """The number of runs. With fewer, a model takes much of any response for noise, and a twin is mostly wasted."""
-    return max(3 * state.space.dimension + 8, min((state.budget or 0) / 3, 60))
+    """The number of runs before the first look for noise. An earlier twin would mostly be wasted."""
+    return max(runs_to_see_noise(state), min((state.budget or 0) / 3, _LATEST_FIRST_LOOK))
 
 
 def _suspected_noise(state: SearchState, objective: Response) -> float:
@@ -77,11 +81,14 @@ def _suspected_noise(state: SearchState, objective: Response) -> float:
 
 
 def _twin_of_best(state: SearchState) -> Array | None:
+    """A design almost on top of the best run, by the least nudge that the solver would see."""
     best = state.x[np.lexsort([state.objectives[0].values, ~state.feasible])[0]]
-    inwards = np.where(best > 0.5, -1, 1) * (state.space.levels == 0)
+    inwards = np.where(best > 0.5, -1, 1)
+    inwards[state.space.levels != 0] = 0
     maximiser = Maximiser(state.space, state.known, state.rng)
     for nudge in _NUDGES:
-        if len(twin := maximiser.usable(best[None] + nudge * inwards)):
+        twin = maximiser.usable(best[None] + nudge * inwards)
+        if len(twin):
             state.memory["nudge"] = nudge
             state.memory["next look for noise"] = len(state.x) + len(state.pending) + 1
             return twin[0]

@@ -14,8 +14,8 @@ from scipy.spatial.distance import cdist
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
 from surropt.infill.base import SearchState
-from surropt.infill.criteria.acquisition import survival_score
 from surropt.infill.criteria.maximise import Maximiser
+from surropt.infill.criteria.survival import survival_score
 from surropt.infill.default.descent import FIRST_RADIUS, Descent
 from surropt.infill.default.global_step import global_step
 from surropt.infill.default.local_step import geometry_step, local_step
@@ -28,7 +28,10 @@ _GLOBAL_POINTS = 200  # runs in the global model; its cost grows as their cube
 _SOLVED = 1e-6  # of the objective's scale: a smaller gain is not worth a run
 _WORTH_A_RIVAL = 0.1  # in another basin, a step must promise this share of the way down to the best run
 _BASINS_APART = 0.15  # root mean square distance, in the unit cube, from a basin's best run to any better one
-_MOST_RIVALS, _MOST_SPENT = 300, 20  # runs that are looked at as rivals, and finished descents that are remembered
+_MOST_RIVALS = 300  # the best runs that may start a descent in another basin; all their distances are computed
+_RIVAL_RADIUS = 0.6  # of the distance to a better run, so that such a descent keeps to its own basin
+_MOST_SPENT = 20  # finished descents that are remembered; the memory is journalled with every proposal
+_ON_THE_EDGE = 1.001  # radii; a run on the edge of the trust region counts as inside, despite rounding
 
 
 @dataclass
@@ -53,7 +56,7 @@ class _Memory:
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> _Memory:
-        descent = saved["descent"] and Descent(**saved["descent"])
+        descent = Descent(**saved["descent"]) if saved["descent"] else None
         fields: dict[str, Any] = {**saved, "descent": descent, "sharing": Sharing(**saved["sharing"])}
         return cls(**fields)
 
@@ -73,24 +76,26 @@ class OptimumSearch:
         self._values = np.where(state.feasible, state.objectives[0].values, np.inf)
         self._running = state.pending
         saved, problem = state.memory.get("optimum"), _checksum(state)
-        is_current = saved is not None and saved["problem"] == problem
-        self._memory = (
-            _Memory.from_json(saved) if saved and is_current else _Memory(problem, Descent(self._leader.tolist()))
-        )
+        self._local_fit: Posterior | None = None
+        if saved is not None and saved["problem"] == problem:
+            self._memory = _Memory.from_json(saved)
+        else:
+            self._memory = _Memory(problem, Descent(self._incumbent.tolist()))
         self._take_results()
 
     def next_design(self) -> Array | None:
+        """The design of a local or a global step, shape (d,). None if no fresh design was found."""
         state, memory = self._state, self._memory
         maximiser = Maximiser(state.space, np.vstack([state.known, self._running]), state.rng)
         enough_runs = len(state.x) >= state.space.dimension + 2  # fewer cannot even show a slope
         goes_global = enough_runs and memory.sharing.global_is_due(
-            self._scale, memory.in_best_basin, state.fits_a_curve
+            self._scale, memory.in_best_basin, patient=state.fits_a_curve
         )
         kind: Literal["local", "global"] = "local"
         point = None if goes_global else self._local_step(maximiser)
         if point is None:
             kind, posterior = "global", self._global_posterior.expecting(self._running)
-            point, promise = global_step(posterior, self._survival, maximiser, self._leader, self._best)
+            point, promise = global_step(posterior, self._survival, maximiser, self._incumbent, self._best)
             if promise is not None and promise < _SOLVED * self._scale:
                 point = self._widest_gap(point)
             memory.sharing.took_global_step(promise)
@@ -105,20 +110,23 @@ class OptimumSearch:
     def _widest_gap(self, otherwise: Array | None) -> Array | None:
         """A model that fits one basin exactly is sure of the whole box, and would polish its optimum for ever."""
         known = np.vstack([self._state.known, self._running])
-        return next(iter(widest_gap(dataclasses.replace(self._state, known=known))), otherwise)
+        points = widest_gap(dataclasses.replace(self._state, known=known))
+        return points[0] if len(points) else otherwise
 
     @cached_property
     def _best(self) -> float:
         return float(self._values.min())
 
     @cached_property
-    def _leader(self) -> Array:
+    def _incumbent(self) -> Array:
         """The best feasible run's design, or else that of the run which comes nearest to feasible."""
         state = self._state
         if state.feasible.any():
             return state.x[self._values.argmin()]
         excess = np.zeros(len(state.x))
-        for constraint in (c for c in state.constraints if np.isfinite(c.values).any()):
+        for constraint in state.constraints:
+            if not np.isfinite(constraint.values).any():
+                continue
             outside = np.fmax(constraint.lower - constraint.values, constraint.values - constraint.upper)
             excess += np.fmax(outside, 0) / (np.nanstd(constraint.values) or 1.0)
         return np.clip(state.x[excess.argmin()], 0, 1)
@@ -127,7 +135,8 @@ class OptimumSearch:
     def _scale(self) -> float:
         """How much the objective varies. Only the first runs count, since later ones crowd round the optimum."""
         values = self._state.objectives[0].values
-        first = values[np.isfinite(values)][: 2 * self._state.space.dimension + 10]
+        early_runs = 2 * self._state.space.dimension + 10
+        first = values[np.isfinite(values)][:early_runs]
         return float(np.median(first - np.nanmin(values))) or float(np.ptp(first))
 
     def _take_results(self) -> None:
@@ -136,7 +145,7 @@ class OptimumSearch:
         gain = 0.0 if memory.best is None else max(memory.best - self._best, 0.0)
         for kind, design in memory.under_way:
             point = np.array([design])
-            leads = not is_fresh(point, self._leader[None])[0]
+            leads = not is_fresh(point, self._incumbent[None])[0]
             if not is_fresh(point, self._state.pending)[0]:
                 still_running.append((kind, design))
             elif kind == "local":
@@ -150,23 +159,24 @@ class OptimumSearch:
         if best is not None and best != memory.best:
             memory.in_best_basin = True
             if not descent_leads or memory.descent is None:
-                self._descend_from_leader()
+                self._descend_from_incumbent()
         memory.best = best
 
-    def _descend_from_leader(self) -> None:
+    def _descend_from_incumbent(self) -> None:
         old, radius = self._memory.descent, FIRST_RADIUS
         if old is not None:
-            radius = max(old.radius, min(float(np.abs(self._leader - old.centre).max()), FIRST_RADIUS))
-        self._memory.descent, self._memory.unreviewed = Descent(self._leader.tolist(), radius), []
+            radius = max(old.radius, min(float(np.abs(self._incumbent - old.centre).max()), FIRST_RADIUS))
+        self._memory.descent, self._memory.unreviewed = Descent(self._incumbent.tolist(), radius), []
 
     def _local_step(self, maximiser: Maximiser) -> Array | None:
-        """None if there is no descent that has anything left to give."""
+        """The next design of the descent, or None if there is no descent that can still gain."""
         state, memory = self._state, self._memory
-        if (descent := memory.descent or self._start_rival()) is None:
+        descent = memory.descent or self._start_rival()
+        if descent is None:
             return None
-        posterior, rows = self._local_posterior, descent.window(state)
+        posterior, rows = self._local_posterior(descent), descent.window(state)
         if not memory.in_best_basin:  # or the descent would jump straight back to the best run
-            rows = rows[np.abs(state.x[rows] - descent.centre).max(axis=1) <= 1.001 * descent.radius]
+            rows = rows[np.abs(state.x[rows] - descent.centre).max(axis=1) <= _ON_THE_EDGE * descent.radius]
         descent.review(posterior, memory.unreviewed, rows)
         memory.unreviewed = []
         level = float(self._values[rows].min(initial=np.inf))
@@ -180,31 +190,32 @@ class OptimumSearch:
             if point is None and level == self._best < np.inf:
                 point = geometry_step(descent, state, maximiser)
         if point is None and all(kind != "local" for kind, _ in memory.under_way):
-            dead_end = [] if state.feasible.any() else [self._leader.tolist()]
-            memory.spent, memory.descent = [*memory.spent, descent.centre, *dead_end][-_MOST_SPENT:], None
+            dead_end = [] if state.feasible.any() else [self._incumbent.tolist()]
+            memory.spent = [*memory.spent, descent.centre, *dead_end][-_MOST_SPENT:]
+            memory.descent = None
         return point
 
     def _start_rival(self) -> Descent | None:
         """Starts a descent from the best run that has no better one near it."""
         state, memory = self._state, self._memory
-        if not state.feasible.any() and self._leader.tolist() not in memory.spent:
-            self._descend_from_leader()
-            vars(self).pop("_local_posterior", None)
+        if not state.feasible.any() and self._incumbent.tolist() not in memory.spent:
+            self._descend_from_incumbent()
+            self._local_fit = None
         order = np.argsort(self._values)[: min(_MOST_RIVALS, np.isfinite(self._values).sum())]
         apart = cdist(state.x[order], state.x[order]) / np.sqrt(state.space.dimension)
-        apart[np.triu_indices(len(order))] = np.inf
+        apart[np.triu_indices(len(order))] = np.inf  # each row keeps its distances to better runs
         for row, to_better in zip(order, apart.min(axis=1, initial=np.inf), strict=True):
             if to_better > _BASINS_APART and state.x[row].tolist() not in memory.spent:
-                memory.descent = Descent(state.x[row].tolist(), min(FIRST_RADIUS, 0.6 * float(to_better)))
+                memory.descent = Descent(state.x[row].tolist(), min(FIRST_RADIUS, _RIVAL_RADIUS * float(to_better)))
                 memory.unreviewed, memory.in_best_basin = [], False
-                vars(self).pop("_local_posterior", None)  # it was of the last descent's runs
+                self._local_fit = None  # it was of the last descent's runs
                 break
         return memory.descent
 
-    @cached_property
-    def _local_posterior(self) -> Posterior:
-        assert self._memory.descent is not None
-        return self._given or Posterior.fit(self._state, self._memory.descent.window(self._state), "local models")
+    def _local_posterior(self, descent: Descent) -> Posterior:
+        if self._local_fit is None:
+            self._local_fit = self._given or Posterior.fit(self._state, descent.window(self._state), "local models")
+        return self._local_fit
 
     @cached_property
     def _global_posterior(self) -> Posterior:

@@ -11,9 +11,10 @@ _LENGTHS = np.array([3e-6, 1e-5, 1e-4])  # in the unit cube; the first is just t
 
 
 def retreats(state: SearchState, point: Array) -> Array:
-    """Shape (p, d): points a little way from `point` towards the nearest feasible run. None if it is that run."""
+    """Shape (p, d): points a little way from `point` towards the nearest feasible run, unless no run is nearer."""
     distances = np.abs(state.x - point).max(axis=1)
     if not state.feasible.any() or state.feasible[distances.argmin()]:
         return state.x[:0]
-    way = (state.x[np.where(state.feasible, distances, np.inf).argmin()] - point) * (state.space.levels == 0)
+    nearest_feasible = state.x[np.where(state.feasible, distances, np.inf).argmin()]
+    way = np.where(state.space.levels == 0, nearest_feasible - point, 0.0)
     return point + np.outer(_LENGTHS, way / max(np.abs(way).max(), _LENGTHS[-1]))

@@ -1,4 +1,4 @@
-"""The default search. docs/search.md explains it."""
+"""Chooses the kind of search that suits the study, and asks it for designs."""
 
 from __future__ import annotations
 
@@ -16,14 +16,17 @@ _MOST_PER_FIT = 32  # designs; the first workers of a large pool need not wait f
 
 def search(state: SearchState) -> list[Proposal]:
     """A design for each waiting worker, all from one fit."""
-    if (twin := check_noise(state)) is not None:
+    twin = check_noise(state)
+    if twin is not None:
         return [Proposal(twin)]
     count = min(state.count, _MOST_PER_FIT)
     if len(state.objectives) == 1 and state.cheaper:
         levels = LevelSearch(state)
-        return [proposal for _ in range(count) if (proposal := levels.next_proposal())]
+        proposals = [levels.next_proposal() for _ in range(count)]
+        return [proposal for proposal in proposals if proposal is not None]
     steps = _steps_for(state)
-    points = [point for _ in range(count) if (point := steps.next_design()) is not None]
+    designs = [steps.next_design() for _ in range(count)]
+    points = [point for point in designs if point is not None]
     if not state.cheaper:
         return [Proposal(point) for point in points]
     study_models = StudyModels.of(state)

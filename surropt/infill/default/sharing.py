@@ -7,7 +7,7 @@ from dataclasses import dataclass
 _KEPT = 0.7  # of the running mean of local gains at each step: it reflects the last three or so
 _TRUST_KEPT = 0.7  # of the trust in the global model's promises, at each global step that fails
 _MISSES = 3  # local steps in a row without a gain, after which a global step may have a turn
-_PATIENT_MISSES = 5
+_PATIENT_MISSES = 5  # the same for a descent that is expected to end soon
 _DWARFED = 30.0  # a promise this many times the local gain earns a turn even while local steps succeed
 _LOCAL_STEPS = 2  # at least so many lie between two such turns
 _FIRST_PROMISE = 0.1  # of the objective's scale, before any global model was fitted
@@ -38,9 +38,9 @@ class Sharing:
             return self.local_steps >= _LOCAL_STEPS
         if self.local_gain is None:
             return False
-        hope = self.trust * (_FIRST_PROMISE * scale if self.promise is None else self.promise)
-        stalled = self.misses >= (_PATIENT_MISSES if patient else _MISSES) and hope > self.local_gain
-        dwarfed = self.local_steps >= _LOCAL_STEPS and hope > _DWARFED * self.local_gain
+        expected_gain = self.trust * (_FIRST_PROMISE * scale if self.promise is None else self.promise)
+        stalled = self.misses >= (_PATIENT_MISSES if patient else _MISSES) and expected_gain > self.local_gain
+        dwarfed = self.local_steps >= _LOCAL_STEPS and expected_gain > _DWARFED * self.local_gain
         return stalled or (dwarfed and not patient)
 
     def took_local_step(self) -> None:

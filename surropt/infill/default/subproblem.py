@@ -17,10 +17,12 @@ _ELASTIC_PRICE = 30.0  # all rows are scaled to a slope of 1, so this is far abo
 _ITERATIONS = 40  # the models are rough, so a closer solution would be no better a design
 _ITERATIONS_OF_A_FIT = 100  # a curve's models are close, and its valleys narrow
 _INSIDE = 1e-9  # of a variable's range: how far inside a constraint a step aims, against round-off
+_LEAST_SCALE = 1e-6  # of a constraint's value, so that a flat constraint is not scaled up without limit
+_TOLERANCE = 1e-8  # of the scaled objective, which is about a share of the box's width
 
 
 @dataclass(frozen=True)
-class Attitude:
+class ConfidenceBounds:
     """In predicted standard deviations: how much better the objective is hoped to be, and each constraint's margin."""
 
     optimism: float
@@ -34,27 +36,28 @@ class Subproblem:
     holds: a limit of a modelled constraint, an input constraint, or the edge of the region where the solver crashes.
     """
 
-    def __init__(self, posterior: Posterior, survival: Term | None, attitude: Attitude) -> None:
-        self._posterior, self._survival, self._attitude = posterior, survival, attitude
+    def __init__(self, posterior: Posterior, survival: Term | None, confidence: ConfidenceBounds) -> None:
+        self._posterior, self._survival, self._confidence = posterior, survival, confidence
         self._space = posterior.state.space
         pieces = len(posterior.state.objective_pieces)
-        self._leading, self._objective = pieces or 1, slice(-pieces, None) if pieces else slice(1)
+        self._leading = max(pieces, 1)  # how many rows stand for the objective
+        self._objective = slice(-pieces, None) if pieces else slice(1)  # where the posterior has them
 
     def rows(self, point: Array) -> tuple[Array, Array]:
         """Values of shape (rows,), and their derivatives, shape (rows, d)."""
         found, (lower, upper) = self._posterior.slopes(point), self._posterior.limits
         # Between two close limits, such as an equality's, the margins must leave room.
         room = (upper - lower) / 4
-        margins = np.minimum(self._attitude.margin * found.std, room)
-        margin_slopes = self._attitude.margin * found.std_slopes * (margins < room)[:, None]
+        margins = np.minimum(self._confidence.margin * found.std, room)
+        margin_slopes = np.where((margins < room)[:, None], self._confidence.margin * found.std_slopes, 0.0)
         above, below = np.isfinite(upper), np.isfinite(lower)
         values = [
-            (found.mean - self._attitude.optimism * found.std)[self._objective],
+            (found.mean - self._confidence.optimism * found.std)[self._objective],
             (found.mean + margins - upper)[above],
             (lower - found.mean + margins)[below],
         ]
         slopes = [
-            (found.mean_slopes - self._attitude.optimism * found.std_slopes)[self._objective],
+            (found.mean_slopes - self._confidence.optimism * found.std_slopes)[self._objective],
             (found.mean_slopes + margin_slopes)[above],
             (margin_slopes - found.mean_slopes)[below],
         ]
@@ -66,6 +69,7 @@ class Subproblem:
         return np.concatenate(values), np.vstack(slopes)
 
     def _known_rows(self, x: Array) -> Array:
+        """Shape (p, rows): the input constraints and the edge of the crashes, whose slopes need differences."""
         excess = np.minimum(self._space.excess(x), 1e30)
         return excess if self._survival is None else np.column_stack([excess, -self._survival(x)])
 
@@ -74,7 +78,8 @@ class Subproblem:
 
         An elastic variable t keeps the problem solvable: every constraint may be broken by t, at a high price.
         """
-        if not (free := free & (box.high > box.low)).any():
+        free = free & (box.high > box.low)
+        if not free.any():
             return start
         widths, leading = (box.high - box.low)[free], self._leading
         remembered: dict[bytes, tuple[Array, Array]] = {}
@@ -85,7 +90,8 @@ class Subproblem:
             return np.clip(point, box.low, box.high)
 
         def unscaled(unknowns: Array) -> tuple[Array, Array]:
-            if (key := unknowns[: len(widths)].tobytes()) not in remembered:
+            key = unknowns[: len(widths)].tobytes()
+            if key not in remembered:
                 values, slopes = self.rows(placed(unknowns))
                 remembered[key] = values, slopes[:, free] * widths
             return remembered[key]
@@ -94,7 +100,7 @@ class Subproblem:
         first, first_slopes = unscaled(np.zeros(len(widths)))
         is_objective = np.arange(len(first)) < leading
         scales = np.hypot.reduce(np.abs(first_slopes), axis=1)
-        scales = np.maximum(scales, 1e-6 * np.abs(first) * ~is_objective + 1e-300)
+        scales = np.maximum(scales, np.where(is_objective, 0.0, _LEAST_SCALE * np.abs(first)) + 1e-300)
         scales[is_objective] = scales[first[is_objective].argmax()]
         offsets = np.where(is_objective, -first[is_objective].max() / scales, _INSIDE / widths.max())
 
@@ -103,12 +109,14 @@ class Subproblem:
             return values / scales + offsets, slopes / scales[:, None]
 
         # The unknowns are the moves, then t, then for several pieces a ceiling s on them, which is minimised.
-        extras = np.column_stack([~is_objective, is_objective])[:, : 1 + (leading > 1)].astype(float)
+        # `extras` has a column for t and for s, with a 1 in each row that must stay below that unknown.
+        has_pieces = leading > 1
+        extras = np.column_stack([~is_objective, is_objective] if has_pieces else [~is_objective]).astype(float)
         bounded = extras.any(axis=1)
 
         def cost(unknowns: Array) -> tuple[float, Array]:
             price = _ELASTIC_PRICE * unknowns[len(widths)]
-            if leading > 1:
+            if has_pieces:
                 return unknowns[-1] + price, np.append(np.zeros(len(widths)), [_ELASTIC_PRICE, 1.0])
             values, slopes = scaled(unknowns)
             return values[0] + price, np.append(slopes[0], _ELASTIC_PRICE)
@@ -130,7 +138,7 @@ class Subproblem:
             constraints=[slack] if bounded.any() else [],
             options={
                 "maxiter": _ITERATIONS_OF_A_FIT if self._posterior.state.fits_a_curve else _ITERATIONS,
-                "ftol": 1e-8,
+                "ftol": _TOLERANCE,
             },
         )
         return placed(np.nan_to_num(found.x))

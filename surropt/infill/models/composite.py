@@ -41,8 +41,9 @@ class Independent:
 
 @dataclass(frozen=True)
 class Composite:
-    """Mean and deviation come from second-order central differences along the covariance's axes.
+    """Predicts a formula of several outputs, by second-order central differences along their covariance's axes.
 
+    With the slope a and half the curvature b along each axis, the mean is f + Σb and the variance is Σ(a² + 2b²).
     They are exact for a linear formula.
 
     warps: each output of `joint` by name, with the transform that it is modelled in.
@@ -69,15 +70,18 @@ class Composite:
         return dataclasses.replace(self, joint=self.joint.expecting(x))
 
     def _through(self, x: Array, mean: Array, root: Array) -> tuple[Array, Array]:
+        """`mean` has shape (p, outputs), and `root`, a square root of the covariance, (p, outputs, axes)."""
         steps = _REACH * root.transpose(2, 0, 1)
-        probes = np.vstack([mean[None], mean + steps, mean - steps])
+        probes = np.vstack([mean[None], mean + steps, mean - steps])  # (1 + 2 × axes, p, outputs)
         outputs = {name: warp.backward(probes[:, :, k].ravel()) for k, (name, warp) in enumerate(self.warps.items())}
         with np.errstate(all="ignore"):
             values = self.formula(np.tile(x, (len(probes), 1)), outputs).reshape(len(probes), len(x))
-            centre, (ahead, behind) = values[0], np.split(np.where(np.isfinite(values[1:]), values[1:], values[0]), 2)
-            slopes, bends = (ahead - behind) / (2 * _REACH), (ahead + behind - 2 * centre) / (2 * _REACH**2)
+            centre = values[0]
+            ahead, behind = np.split(np.where(np.isfinite(values[1:]), values[1:], centre), 2)  # each (axes, p)
+            slopes = (ahead - behind) / (2 * _REACH)
+            bends = (ahead + behind - 2 * centre) / (2 * _REACH**2)
+            expected = centre + bends.sum(axis=0)
             std = np.hypot.reduce(np.abs(np.vstack([slopes, math.sqrt(2) * bends])), axis=0)
-            known = np.isfinite(std)
-            return np.where(known, centre + bends.sum(axis=0), self.undefined[0]), np.where(
-                known, std, self.undefined[1]
-            )
+        defined = np.isfinite(std)
+        undefined_mean, undefined_std = self.undefined
+        return np.where(defined, expected, undefined_mean), np.where(defined, std, undefined_std)

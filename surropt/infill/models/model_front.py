@@ -13,9 +13,14 @@ from surropt.infill.criteria.acquisition import StudyModels
 from surropt.infill.published.evolution import evolve, spread_out
 from surropt.surrogates.engine.trend import polynomial_trend
 
-_MOST_DESIGNS = 1000
-_FIRST_CHUNK, _CHUNK, _BLOCK = 10_000, 100_000, 1000
-_MOST_TERMS, _PIVOTS = 130, 60
+_MOST_DESIGNS = 1000  # of a predicted front; more would only lengthen the table
+_FIRST_CHUNK = 10_000  # random points that are all predicted, and to which the screen is fitted
+_CHUNK = 100_000  # random points that are screened at a time, which bounds the memory
+_BLOCK = 1000  # rows of the screen's polynomial terms that are held at a time
+_MOST_TERMS = 130  # of that polynomial, roughly; with more it saves little over the models
+_CUBIC_UP_TO = 7  # variables, in which a cubic has 120 terms
+_PIVOTS = 60  # points of the front that each random point is compared with; more drop more, and cost more
+_SAFETY = 1.25  # times the screen's largest error so far, since a new point may have a larger one
 
 
 def model_front(
@@ -56,38 +61,52 @@ def _among_random(study_models: StudyModels, count: int, advance: Callable[[int]
     while done < count:
         size = min(count - done, _CHUNK if screen else _FIRST_CHUNK)
         new = allowed_points(space, size, rng)
-        new = screen.survivors(new, y) if screen else new
+        if screen is not None:
+            new = screen.survivors(new, y)
         if len(new):
             means = _means(study_models, new)
-            screen = screen or _Screen(new, means, space.categories.tolist())
+            if screen is None:
+                screen = _Screen(new, means, space.categories.tolist())
             screen.widen(new, means)
             viable = study_models.likely_viable(new) & np.isfinite(means).all(axis=1)
             x, y = np.vstack([x, new[viable]]), np.vstack([y, means[viable]])
-            x, y = x[front := is_nondominated(y)], y[front]
-        advance(done := done + size)
+            front = is_nondominated(y)
+            x, y = x[front], y[front]
+        done += size
+        advance(done)
     return x, y
+
+
+def _screen_degree(dimension: int) -> int:
+    if dimension <= _CUBIC_UP_TO:
+        return 3
+    return 2 if dimension**2 <= 2 * _MOST_TERMS else 1
 
 
 class _Screen:
     """A polynomial copy of the models. A point that it finds dominated even with its largest error is not predicted."""
 
     def __init__(self, x: Array, y: Array, categories: list[int]) -> None:
-        degree = 3 if len(categories) <= 7 else 2 if len(categories) ** 2 <= 2 * _MOST_TERMS else 1
-        self._trend = polynomial_trend(degree, categories)
+        self._trend = polynomial_trend(_screen_degree(len(categories)), categories)
         self._coefficients = np.linalg.lstsq(self._trend.basis(x), np.nan_to_num(y), rcond=None)[0]
         self._margin = np.zeros(y.shape[1])
 
     def widen(self, x: Array, y: Array) -> None:
-        self._margin = np.fmax(self._margin, 1.25 * (self._copy(x) - y).max(axis=0))
+        """Widens the margin to cover the polynomial's errors at `x`, where the models predict `y`."""
+        self._margin = np.fmax(self._margin, _SAFETY * (self._approximate(x) - y).max(axis=0))
 
     def survivors(self, x: Array, front: Array) -> Array:
-        rows, hopes = np.arange(len(x)), (self._copy(x) - self._margin).T
-        for pivot in front[spread_out(front, _PIVOTS)] if len(front) else ():
-            hopeful = (hopes < pivot[:, None]).any(axis=0)
-            rows, hopes = rows[hopeful], hopes[:, hopeful]
+        """The points of `x` that `front` may not dominate."""
+        if not len(front):
+            return x
+        rows = np.arange(len(x))
+        lower_bounds = (self._approximate(x) - self._margin).T  # (objectives, p)
+        for pivot in front[spread_out(front, _PIVOTS)]:
+            undominated = (lower_bounds < pivot[:, None]).any(axis=0)
+            rows, lower_bounds = rows[undominated], lower_bounds[:, undominated]
         return x[rows]
 
-    def _copy(self, x: Array) -> Array:
+    def _approximate(self, x: Array) -> Array:
         return np.vstack(
             [self._trend.basis(block) @ self._coefficients for block in np.array_split(x, 1 + len(x) // _BLOCK)]
         )

@@ -18,6 +18,8 @@ from surropt.surrogates.base import FitsJointly, JointPredictor, TrainingData
 from surropt.surrogates.warps import Warp
 
 _MOST_PARTS = 8  # each has its own fit here, and adds two probes of the formula to every prediction
+_EXACT_STD = 1e-6  # of the spread. A formula of the inputs has no error, but acquisitions need a positive one
+_NOISE_RUNS = 50  # the latest runs, at which a composite's noise is judged
 
 
 class Modeller:
@@ -30,22 +32,20 @@ class Modeller:
         self._joints: dict[int, JointPredictor] = {}
 
     def model_of(self, response: Response) -> ResponseModel:
+        """Gives the response's exact formula, its formula on models of the outputs, or else a model of its own."""
         formula, parts = response.formula, response.parts
         if formula and not parts:
-            return ResponseModel.of(response, _Exact(formula, 1e-6 * spread_of(response.values)))
-        if formula and all(part in self._outputs for part in parts):
-            sharing = [name for name, output in self._outputs.items() if output.surrogate is response.surrogate]
-            if offers(response.surrogate, FitsJointly) and set(parts) <= set(sharing):
-                return self._composed(
-                    response, self._joint(response.surrogate, sharing), dict.fromkeys(sharing, Warp())
-                )
-            derived = parts != (response.name,) and len(parts) <= _MOST_PARTS
-            if (
-                derived
-                and isinstance(response.surrogate, AutoSurrogate)
-                and not (self._state.cheaper or self._for_prediction)
-            ):
-                return self._through_outputs(response)
+            return ResponseModel.of(response, _Exact(formula, _EXACT_STD * spread_of(response.values)))
+        if not formula or any(part not in self._outputs for part in parts):
+            return self._direct(response)
+        sharing = [name for name, output in self._outputs.items() if output.surrogate is response.surrogate]
+        if offers(response.surrogate, FitsJointly) and set(parts) <= set(sharing):
+            joint = self._joint(response.surrogate, sharing)
+            return self._composed(response, joint, dict.fromkeys(sharing, Warp()))
+        is_derived = parts != (response.name,) and len(parts) <= _MOST_PARTS
+        is_plain_search = not self._state.cheaper and not self._for_prediction
+        if is_derived and is_plain_search and isinstance(response.surrogate, AutoSurrogate):
+            return self._through_outputs(response)
         return self._direct(response)
 
     def _training(self, response: Response) -> TrainingData:
@@ -64,11 +64,13 @@ class Modeller:
         assert response.formula is not None
         known, spread = response.values[np.isfinite(response.values)], spread_of(response.values)
         bad = known.max() + spread if response.lower == -np.inf else min(known.min(), response.lower) - spread
-        return ResponseModel.of(response, Composite(joint, warps, response.formula, self._state.x[-50:], (bad, spread)))
+        composite = Composite(joint, warps, response.formula, self._state.x[-_NOISE_RUNS:], undefined=(bad, spread))
+        return ResponseModel.of(response, composite)
 
     def _through_outputs(self, response: Response) -> ResponseModel:
         for name in response.parts:
-            self._singles[name] = self._singles.get(name) or self._direct(self._outputs[name])
+            if name not in self._singles:
+                self._singles[name] = self._direct(self._outputs[name])
         parts = {name: self._singles[name] for name in response.parts}
         warps = {name: response_model.warp for name, response_model in parts.items()}
         return self._composed(response, Independent(list(parts.values())), warps)
@@ -76,11 +78,13 @@ class Modeller:
 
 @dataclass(frozen=True)
 class _Exact:
+    """A formula of the inputs alone, in the form of a model."""
+
     formula: Callable[[Array, Mapping[str, Array]], Array]
-    doubt: float
+    std: float
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        return self.formula(x, {}), np.full(len(x), self.doubt)
+        return self.formula(x, {}), np.full(len(x), self.std)
 
     def expecting(self, x: Array) -> _Exact:
         return self

@@ -13,7 +13,8 @@ from surropt.infill.base import Response, SearchState
 from surropt.surrogates.pass_or_fail import THRESHOLD, PassOrFail
 
 _OUT_OF_SCALE = 20.0  # times the largest ordinary value, as -9999 is beside a drag of 3
-_FLOOR_RUNS, _FLOOR_STEP = 3, 0.1  # runs on a floor, and the step down to it over the range of the other values
+_FLOOR_RUNS = 3  # that must share the best value before it looks like a code for failure
+_FLOOR_STEP = 0.1  # of the other values' range; a true floor is approached more closely than this
 
 
 def screened(state: SearchState, sceptical: bool = False) -> SearchState:
@@ -24,7 +25,7 @@ def screened(state: SearchState, sceptical: bool = False) -> SearchState:
     """
     avoided = np.zeros(len(state.x), bool)
     for objective in state.objectives:
-        avoided |= _doubtful_objective(state, objective, sceptical)
+        avoided |= _implausible_objective(state, objective, sceptical)
         if sceptical and objective.parts:
             avoided |= far_below(objective.values) | _on_false_floor(objective.values)
     for constraint in state.constraints:
@@ -62,7 +63,8 @@ def stand_ins(x: Array, values: Array, far: Mask) -> Mask:
     return found
 
 
-def _doubtful_objective(state: SearchState, objective: Response, sceptical: bool) -> Mask:
+def _implausible_objective(state: SearchState, objective: Response, sceptical: bool) -> Mask:
+    """The runs whose objective is a far outlier that is to count as a crash."""
     values, far = objective.values, _outliers(objective)
     ordinary = values[np.isfinite(values) & ~far]
     if not far.any() or not len(ordinary):
@@ -72,11 +74,12 @@ def _doubtful_objective(state: SearchState, objective: Response, sceptical: bool
     # A shared good value may be a real floor. That is worth more runs only to meet a constraint or another objective.
     settled = len(state.objectives) == 1 and (found & good & state.feasible).any()
     out_of_scale = np.abs(values) / _OUT_OF_SCALE > np.abs(ordinary).max()
-    return (found & (~good | out_of_scale | settled)) | (good & sceptical)
+    avoided = found if settled else found & (~good | out_of_scale)
+    return avoided | good if sceptical else avoided
 
 
 def _on_false_floor(values: Array) -> Mask:
-    """The runs that share the best value, if no others tie and none comes near: so looks a 0 or -1 for "failed"."""
+    """The runs that share the best value, if no others tie and none comes near, as with a 0 for "failed"."""
     floor = values == np.nanmin(values, initial=np.inf)
     others = values[np.isfinite(values) & ~floor & ~huge(values)]
     if floor.sum() < _FLOOR_RUNS or len(others) < 2 or repeated(others).any():
