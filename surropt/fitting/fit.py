@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger("surropt")
-_SCORES = ("rmse", "nrmse", "max_error", "q2", "within_three_sigma", "refitted_q2", "verdict")
+_SCORES = ("rmse", "nrmse", "relative_rmse", "max_error", "nmae", "q2", "within_three_sigma", "refitted_q2", "verdict")
 
 
 @dataclass(frozen=True)

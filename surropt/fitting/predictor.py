@@ -44,8 +44,9 @@ class Predictor:
 
     @property
     def scores(self) -> dict[str, dict[str, Any]]:
-        """Per output: leave-one-out `rmse`, `nrmse`, `max_error`, `q2` and `within_three_sigma`; a `verdict`.
+        """The leave-one-out scores of each output, and a `verdict`.
 
+        The scores are `rmse`, `nrmse`, `relative_rmse`, `max_error`, `nmae`, `q2` and `within_three_sigma`.
         Of the table's `rows`, `fitted_rows` were fitted. If there are `test_rows`, the scores come from those.
         """
         return {name: dict(fit.scores) for name, fit in self._fits.items()}

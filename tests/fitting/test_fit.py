@@ -31,6 +31,7 @@ def test_fit_save_predict(table, tmp_path):
     shown = surropt("fit", "train.csv", "--output", "f", "g", "--save", "model.json").stdout
     assert "f: auto on 30 points of a, b, kind" in shown
     assert all(word in shown for word in ("RMSE", "NRMSE", "max error", "Q²", "3σ", "weights", "noise", "very good"))
+    assert "relative RMSE" in shown and "NMAE" in shown
     points = pd.DataFrame({"note": ["in", "out"], "KIND": ["y", "x"], "b": [0.5, 1.5], "a": [0.4, 0.4], "f": [7, 8]})
     points.to_csv("points.csv", index=False, sep=";", decimal=",")
     result = surropt("predict", "model.json", "points.csv")
@@ -49,6 +50,8 @@ def test_the_scores_are_those_of_really_leaving_one_out(table):
     rmse = np.sqrt(np.mean((predicted - y) ** 2))
     expected = [rmse, rmse / np.ptp(y), np.abs(predicted - y).max(), r2_score(y, predicted)]
     assert [scores[name] for name in ("rmse", "nrmse", "max_error", "q2")] == pytest.approx(expected, rel=1e-5)
+    assert scores["relative_rmse"] == pytest.approx(np.linalg.norm(predicted - y) / np.linalg.norm(y), rel=1e-5)
+    assert scores["nmae"] == pytest.approx(np.abs(predicted - y).max() / y.std(), rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(3))
