@@ -32,7 +32,7 @@ from surropt.surrogates.levels import Chain
 from surropt.surrogates.multi.model import Marginal
 from surropt.surrogates.multi.structures import Reduced
 from surropt.surrogates.polynomial import PolynomialModel
-from surropt.surrogates.published.ahf import HybridModel
+from surropt.surrogates.published.ahf import BOUNDARY_ACCURACY, PEAK_MARGIN, HybridModel
 from surropt.surrogates.published.vf_kriging import VariableFidelityModel
 from surropt.surrogates.rbf import RbfModel
 from surropt.surrogates.warps import Warp, WarpedModel
@@ -137,9 +137,11 @@ def _rbf(model: RbfModel, x: Point) -> Formula:
 def _hybrid(model: HybridModel, x: Point) -> Formula:
     region, estimates = model.region, [mean(part, x) for part in model.parts]
     base, width = mean(region.base, x), 2 * maximum(mean(region.half_width, x), region.least_half_width)
-    peak = clip(mean(region.peak, x), 0.02, 0.98)
+    peak = clip(mean(region.peak, x), PEAK_MARGIN, 1 - PEAK_MARGIN)
     offsets = [0.5 + (estimate - base) / width - peak for estimate in estimates]
-    logs = [-math.log(10) * (offset / if_at_most(0, offset, 1 - peak, peak)) ** 2 for offset in offsets]
+    logs = [
+        -math.log(1 / BOUNDARY_ACCURACY) * (offset / if_at_most(0, offset, 1 - peak, peak)) ** 2 for offset in offsets
+    ]
     greatest = folded("maximum", logs)
     weights = [exp(each - greatest) for each in logs]
     return total(weight * estimate for weight, estimate in zip(weights, estimates, strict=True)) / total(weights)

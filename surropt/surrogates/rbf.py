@@ -19,6 +19,10 @@ from surropt.surrogates.spacing import SpacingError
 
 _MOST_CENTRES = 2_500  # their eigenvectors take about five seconds
 _MOST_EXTENDED_ENTRIES = 12_000_000  # about 100 MB, and the decomposition needs five such matrices
+_ENTRIES_AT_ONCE = 1_000_000  # of the basis, in a prediction; this bounds its memory
+# Repeated points make the matrices singular. These shares of the largest value keep their inverses finite.
+_EIGENVALUE_SHIFT = 1e-13
+_SINGULAR_VALUE_DAMPING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +37,23 @@ class RadialBasis:
     power: int = 2
 
     def __call__(self, x: Array) -> Array:
+        """Shape (n, centres), or with `reach` (n, centres × (1 + 3 × coordinates))."""
         points, centres = (self.span * embed(rows, self.categories) for rows in (x, self.centres))
         radial = np.sqrt(cdist(points, centres, "sqeuclidean") + self.width**2)
         if not self.reach:
             return radial
-        offsets = (points[:, None] - centres).reshape(len(x), -1)
+        offsets = (points[:, None] - centres).reshape(len(x), -1)  # (n, centres × coordinates)
         inner = np.minimum(np.abs(offsets), self.reach)
+        # |offset|ᵗ within the reach, continued beyond it by its tangent.
         bent = inner ** (self.power - 1) * (inner + self.power * (np.abs(offsets) - inner))
-        return np.hstack([radial, bent * (offsets < 0), bent * (offsets > 0), offsets])
+        left, right = np.where(offsets < 0, bent, 0.0), np.where(offsets > 0, bent, 0.0)
+        return np.hstack([radial, left, right, offsets])
 
 
 @dataclass(frozen=True, eq=False)
 class RbfModel:
+    """`left_out` holds each observation as predicted from the others."""
+
     basis: RadialBasis
     coefficients: Array
     offset: float
@@ -52,7 +61,7 @@ class RbfModel:
     error: SpacingError
 
     def mean(self, x: Array) -> Array:
-        blocks = np.array_split(x, 1 + len(x) * len(self.coefficients) // 1_000_000)
+        blocks = np.array_split(x, 1 + len(x) * len(self.coefficients) // _ENTRIES_AT_ONCE)
         return self.offset + np.concatenate([self.basis(rows) @ self.coefficients for rows in blocks if len(rows)])
 
     def predict(self, x: Array) -> tuple[Array, Array]:
@@ -78,7 +87,8 @@ class Rbf(Method):
     def fit(self, data: TrainingData) -> RbfModel:
         basis = RadialBasis(data.x, tuple(data.categories.tolist()), self.span, self.width)
         values, vectors = np.linalg.eigh(basis(data.x))
-        inverse = 1 / (values - 1e-13 * values[-1])  # all but the largest are negative, or zero for repeated points
+        # All eigenvalues but the largest are negative, or zero for repeated points. So the shift is downwards.
+        inverse = 1 / (values - _EIGENVALUE_SHIFT * values[-1])
         return _model(data, basis, vectors, inverse, vectors * inverse)
 
 
@@ -94,13 +104,16 @@ class ExtendedRbf(Rbf):
 
     def fit(self, data: TrainingData) -> RbfModel:
         basis = RadialBasis(data.x, tuple(data.categories.tolist()), self.span, self.width, self.reach, self.power)
+        # There are more coefficients than points. The pseudo-inverse Aᵀ(AAᵀ)⁻¹ gives those of least norm.
         right, values, left = np.linalg.svd(basis(data.x).T, full_matrices=False)
-        inverse = 1 / (values**2 + (1e-11 * values[0]) ** 2)
+        inverse = 1 / (values**2 + (_SINGULAR_VALUE_DAMPING * values[0]) ** 2)
         return _model(data, basis, left.T, inverse, right * (values * inverse))
 
 
 def _model(data: TrainingData, basis: RadialBasis, vectors: Array, inverse: Array, to_coefficients: Array) -> RbfModel:
-    """From the eigenvectors and inverse eigenvalues of the interpolation matrix.
+    """The model, from the eigenvectors (n, n) and inverse eigenvalues (n,) of the interpolation matrix.
+
+    to_coefficients: shape (coefficients, n). It acts on the data in the basis of the eigenvectors.
 
     Leave-one-out is from Rippa, "An algorithm for selecting a good value for the parameter c in radial basis
     function interpolation".

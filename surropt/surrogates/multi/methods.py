@@ -19,8 +19,14 @@ from surropt.surrogates.multi.model import JointModel, Marginal
 from surropt.surrogates.multi.structures import Expanded, Reduced
 from surropt.surrogates.subset import part_of
 
-_MOST_OBSERVATIONS = 1000
+_MOST_OBSERVATIONS = 1000  # of all responses together, since the work grows as their cube
+_LEAST_PER_RESPONSE = 20  # even if many responses then exceed that limit
 _AFFORDABLE_OBSERVATIONS = 500  # for `fit`: about ten seconds
+# The likelihood has several optima. These trade the chance of finding the best against time.
+_COUPLED_STARTS = 4
+_TRIAL_STEPS = 6  # of descent from each start, to rank them
+_FULL_SEARCHES = 2
+_START_INDEPENDENCE = 0.1  # each response's own share of a start's variance, which keeps the matrix positive definite
 
 
 class _MultiResponse(Method):
@@ -34,33 +40,47 @@ class _MultiResponse(Method):
 
     def fit_jointly(self, outputs: Sequence[TrainingData]) -> JointModel:
         """Each cheaper fidelity of an output is one more response."""
-        sets = [*outputs, *(cheap for data in outputs for cheap in data.cheaper if len(cheap.y) >= 2)]
-        sets = [part_of(data, max(20, _MOST_OBSERVATIONS // len(sets))) for data in sets]
+        sets = list(outputs)
+        for data in outputs:
+            sets += [cheap for cheap in data.cheaper if len(cheap.y) >= 2]
+        most_each = max(_LEAST_PER_RESPONSE, _MOST_OBSERVATIONS // len(sets))
+        sets = [part_of(data, most_each) for data in sets]
+
         structure = self.structure(Radial("gaussian", tuple(sets[0].categories.tolist())), len(sets))
         offsets, scales = np.array([standardise(data.y) for data in sets]).T
-        x, responses = np.vstack([data.x for data in sets]), np.repeat(np.arange(len(sets)), [len(d.y) for d in sets])
+        x = np.vstack([data.x for data in sets])  # (observations, columns), sorted by response
+        responses = np.repeat(np.arange(len(sets)), [len(data.y) for data in sets])
         y = (np.concatenate([data.y for data in sets]) - offsets[responses]) / scales[responses]
+
         likelihood = JointLikelihood(structure, x, responses, y)
-        starts = _starts(structure, sets, (offsets, scales))
-        starts.sort(key=lambda start: descend(likelihood, start, steps=6).cost)
-        best = min((maximise(likelihood, start) for start in starts[:2]), key=lambda pair: pair[1])[0]
+        starts = _starts(structure, sets, offsets, scales)
+        starts.sort(key=lambda start: descend(likelihood, start, steps=_TRIAL_STEPS).cost)
+        searches = [maximise(likelihood, start) for start in starts[:_FULL_SEARCHES]]
+        best, _ = min(searches, key=lambda search: search[1])
         spatial, log_nuggets, coupling = likelihood.split(best)
         return JointModel(structure, x, responses, y, spatial, coupling, log_nuggets, offsets, scales, len(outputs))
 
 
-def _starts(structure: Reduced | Expanded, sets: Sequence[TrainingData], units: tuple[Array, Array]) -> list[Array]:
-    """From separate models: uncoupled with their own lengths, and coupled as their predictions are with shared ones."""
-    singles, x, count = [Kriging().fit(data) for data in sets], np.vstack([data.x for data in sets]), len(sets)
-    shapes = (np.array([single.mean(x) for single in singles]).T - units[0]) / units[1]
-    shapes /= np.linalg.norm(shapes, axis=0) + 1e-12
-    lengths, sizes = np.array([s.theta for s in singles]), np.sqrt([s.variance + 1e-12 for s in singles])
-    nuggets = np.log([single.nugget for single in singles])
-    spatial, coupling = structure.start(lengths, np.diag(sizes**2))
-    starts = [np.concatenate([spatial, nuggets, coupling])]
-    for k in range(min(count, 4)):
-        covariance = sizes[k] ** 2 * (0.9 * shapes.T @ shapes + 0.1 * np.eye(count))
-        spatial, coupling = structure.start(np.tile(lengths[k], (count, 1)), covariance)
-        starts.append(np.concatenate([spatial, np.full(count, nuggets[k]), coupling]))
+def _starts(structure: Reduced | Expanded, sets: Sequence[TrainingData], offsets: Array, scales: Array) -> list[Array]:
+    """Parameters to search from, taken from a separate kriging model of each response.
+
+    In the first start the responses are uncoupled and have their own lengths. In each of the others they share the
+    lengths of one response, and are correlated as the separate models' predictions are.
+    """
+    separate = [Kriging().fit(data) for data in sets]
+    x, count = np.vstack([data.x for data in sets]), len(sets)
+    predictions = (np.array([model.mean(x) for model in separate]).T - offsets) / scales  # (observations, responses)
+    predictions /= np.linalg.norm(predictions, axis=0) + 1e-12
+    correlation = (1 - _START_INDEPENDENCE) * predictions.T @ predictions + _START_INDEPENDENCE * np.eye(count)
+    lengths = np.array([model.theta for model in separate])  # (responses, columns)
+    process_std = np.sqrt([model.variance + 1e-12 for model in separate])
+    log_nuggets = np.log([model.nugget for model in separate])
+
+    spatial, coupling = structure.start(lengths, np.diag(process_std**2))
+    starts = [np.concatenate([spatial, log_nuggets, coupling])]
+    for k in range(min(count, _COUPLED_STARTS)):
+        spatial, coupling = structure.start(np.tile(lengths[k], (count, 1)), process_std[k] ** 2 * correlation)
+        starts.append(np.concatenate([spatial, np.full(count, log_nuggets[k]), coupling]))
     return starts
 
 

@@ -14,9 +14,11 @@ from surropt.core.numbers import format_value
 from surropt.surrogates.engine.algebra import Solution, factorise, solve
 from surropt.surrogates.multi.structures import Expanded, Reduced, Terms
 
+_POINTS_AT_ONCE = 500  # bounds the memory of a prediction, which is outputs × observations for each point
+
 
 def assemble(terms: Terms, rows: Indices, columns: Indices) -> Array:
-    """The covariance between observations, given the response that each is of."""
+    """The covariance between observations, shape (rows, columns). Both arguments give each observation's response."""
     return sum((between[np.ix_(rows, columns)] * spatial for between, spatial in terms), np.zeros(()))
 
 
@@ -26,7 +28,10 @@ def noise_variances(terms: Terms, log_nuggets: Array) -> Array:
 
 
 def mean_basis(structure: Reduced | Expanded, responses: Indices) -> Array:
-    return np.eye(structure.responses)[responses][:, : structure.responses * structure.has_means]
+    """One column for the constant mean of each response, or no columns if the structure has no means."""
+    if not structure.has_means:
+        return np.empty((len(responses), 0))
+    return np.eye(structure.responses)[responses]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +60,13 @@ class JointModel:
 
     @cached_property
     def noises(self) -> Array:
+        """The standard deviation of each response's noise, in its own units."""
         return self.scales * np.sqrt(noise_variances(self._terms(self.x[:1]), self.log_nuggets))
 
     def predict_jointly(self, x: Array) -> tuple[Array, Array]:
-        """Means of shape (n, outputs), and for each point a square root A of the covariance AAᵀ."""
+        """Means of shape (n, outputs), and square roots A of the covariances AAᵀ, of shape (n, outputs, outputs)."""
         wanted = np.arange(self.outputs)
-        blocks = [self._moments(block, wanted) for block in np.array_split(x, 1 + len(x) // 500)]
+        blocks = [self._moments(block, wanted) for block in np.array_split(x, 1 + len(x) // _POINTS_AT_ONCE)]
         mean, covariance = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
         values, vectors = np.linalg.eigh(covariance)
         root = vectors * np.sqrt(np.maximum(values, 1e-18))[:, None]
@@ -78,6 +84,7 @@ class JointModel:
         )
 
     def observing(self, x: Array, responses: Indices, y: Array) -> JointModel:
+        """The model after further observations, with the parameters held."""
         inner = np.append(self.y, (y - self.offsets[responses]) / self.scales[responses])
         return dataclasses.replace(
             self, x=np.vstack([self.x, x]), responses=np.append(self.responses, responses), y=inner
@@ -87,20 +94,23 @@ class JointModel:
         return self.structure.terms(self.spatial, self.coupling, x, self.x)
 
     def _moments(self, x: Array, wanted: Indices) -> tuple[Array, Array]:
-        terms, rows = self._terms(x), [np.full(len(x), response) for response in wanted]
-        parts = [
-            self.solution.explain(assemble(terms, row, self.responses), mean_basis(self.structure, row)) for row in rows
-        ]
+        """Posterior means (n, wanted) and covariances (n, wanted, wanted), in standardised units."""
+        terms, parts = self._terms(x), []
+        for response in wanted:
+            rows = np.full(len(x), response)
+            parts.append(self.solution.explain(assemble(terms, rows, self.responses), mean_basis(self.structure, rows)))
+        # Their shapes are (wanted, n), (wanted, observations, n) and (wanted, means, n).
         mean, whitened, trend_error = map(np.array, zip(*parts, strict=True))
-        covariance = self.structure.own(self.spatial, self.coupling, x)[:, wanted][:, :, wanted]
-        covariance -= np.einsum("gin,hin->ngh", whitened, whitened) - np.einsum(
-            "gin,hin->ngh", trend_error, trend_error
-        )
-        return mean.T, covariance
+        prior = self.structure.own(self.spatial, self.coupling, x)[:, wanted][:, :, wanted]
+        explained = np.einsum("gin,hin->ngh", whitened, whitened)
+        from_means = np.einsum("gin,hin->ngh", trend_error, trend_error)
+        return mean.T, prior - (explained - from_means)
 
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
+    """The model of one output of a joint model."""
+
     joint: JointModel
     index: int
 
@@ -112,6 +122,9 @@ class Marginal:
         mean, root = self.joint.predict_jointly(x)
         return mean[:, self.index], np.hypot.reduce(np.abs(root[:, self.index]), axis=1)
 
+    def mean(self, x: Array) -> Array:
+        return self.predict(x)[0]
+
     def condition(self, x: Array, y: Array) -> Marginal:
         return Marginal(self.joint.observing(x, np.full(len(x), self.index), y), self.index)
 
@@ -119,9 +132,10 @@ class Marginal:
         """A whole run is left out at a time: its other outputs would give this one away."""
         joint, found = self.joint, []
         precision = joint.solution.precision()
+        others = (joint.responses < joint.outputs) & (joint.responses != self.index)
         for row in np.flatnonzero(joint.responses == self.index):
-            others = (joint.responses < joint.outputs) & (joint.responses != self.index)
             run = np.append(row, np.flatnonzero(others & (joint.x == joint.x[row]).all(axis=1)))
+            # The inverse of the run's block of the precision matrix is the covariance of its left-out errors.
             covariance = np.linalg.pinv(precision[np.ix_(run, run)], hermitian=True)[0]
             found.append((joint.y[row] - covariance @ joint.solution.weights[run], np.sqrt(abs(covariance[0]))))
         mean, std = joint.scales[self.index] * np.array(found).T

@@ -1,6 +1,7 @@
 """The two covariance structures. Each is a sum of terms: a matrix between responses times one between points.
 
-Parameters come in two blocks, `spatial` and `coupling`.
+Parameters come in two blocks: `spatial` for the matrices between points, and `coupling` for those between responses.
+`Reduced` is RC-MRK, from section 3.1.1 of Park's dissertation, and `Expanded` is FEC-MRK, from section 3.1.2.
 """
 
 from __future__ import annotations
@@ -14,9 +15,12 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.surrogates.engine.kernels import Radial, embed
 
-Terms = list[tuple[Array, Array]]
+Terms = list[tuple[Array, Array]]  # shapes (responses, responses) and (points, other points)
 # From the derivatives of a cost in each term's two matrices, those in the parameters, nuggets aside.
 Pullback = Callable[[Sequence[tuple[Array, Array]]], tuple[Array, Array]]
+# The weights a₀ and a₁ of the constant and the linear kernel, as logs of their ratio to the Gaussian's weight.
+_LOG_WEIGHT_BOUNDS = (-12, 6)  # from as good as absent to dominant
+_LOG_WEIGHT_STARTS = (0.0, -2.0)  # a constant as large as the Gaussian part, and a weak slope
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,12 @@ class Reduced:
         return self.responses * (self.responses + 1) // 2
 
     def start(self, lengths: Array, covariance: Array) -> tuple[Array, Array]:
-        return np.append(lengths.mean(axis=0), (0.0, -2.0)), np.linalg.cholesky(covariance)[
-            np.tril_indices(self.responses)
-        ]
+        """Both blocks, from log lengths (responses, columns) and a covariance (responses, responses)."""
+        spatial = np.append(lengths.mean(axis=0), _LOG_WEIGHT_STARTS)
+        return spatial, np.linalg.cholesky(covariance)[np.tril_indices(self.responses)]
 
     def bounds(self) -> Array:
-        return np.vstack([self.kernel.bounds, (-12, 6), (-12, 6)])
+        return np.vstack([self.kernel.bounds, _LOG_WEIGHT_BOUNDS, _LOG_WEIGHT_BOUNDS])
 
     def terms(self, spatial: Array, coupling: Array, a: Array, b: Array) -> Terms:
         root = _triangle(coupling, self.responses)
@@ -58,8 +62,10 @@ class Reduced:
         return size[:, None, None] * (root @ root.T)
 
     def differentiable(self, spatial: Array, coupling: Array, x: Array) -> tuple[Terms, Pullback]:
-        root, (gaussian, pull) = _triangle(coupling, self.responses), self.kernel.differentiable(x)(spatial[:-2])
-        constant, linear = math.exp(spatial[-2]), math.exp(spatial[-1]) * self._centred(x) @ self._centred(x).T
+        root = _triangle(coupling, self.responses)
+        gaussian, pull = self.kernel.differentiable(x)(spatial[:-2])
+        constant = math.exp(spatial[-2])
+        linear = math.exp(spatial[-1]) * self._centred(x) @ self._centred(x).T
 
         def pullback(slopes: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
             by_responses, by_points = slopes[0]
@@ -92,6 +98,7 @@ class Expanded:
         return self.responses**2
 
     def start(self, lengths: Array, covariance: Array) -> tuple[Array, Array]:
+        """Both blocks, as in `Reduced`. A is the symmetric square root of the covariance."""
         values, vectors = np.linalg.eigh(covariance)
         return lengths.ravel(), (vectors * np.sqrt(values) @ vectors.T).ravel()
 
@@ -107,7 +114,9 @@ class Expanded:
 
     def differentiable(self, spatial: Array, coupling: Array, x: Array) -> tuple[Terms, Pullback]:
         mixing = self._mixing(coupling)
-        matrices, pulls = zip(*map(self.kernel.differentiable(x), spatial.reshape(self.responses, -1)), strict=True)
+        correlate = self.kernel.differentiable(x)
+        processes = [correlate(lengths) for lengths in spatial.reshape(self.responses, -1)]
+        matrices, pulls = zip(*processes, strict=True)
 
         def pullback(slopes: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
             by_mixing = np.array([2 * slope[0] @ column for slope, column in zip(slopes, mixing, strict=True)])
@@ -117,6 +126,7 @@ class Expanded:
         return [(np.outer(column, column), matrix) for column, matrix in zip(mixing, matrices, strict=True)], pullback
 
     def _mixing(self, coupling: Array) -> Array:
+        """Aᵀ, shape (processes, responses)."""
         return coupling.reshape(self.responses, -1)
 
 
