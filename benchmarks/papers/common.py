@@ -10,11 +10,13 @@ from scipy.stats import qmc
 
 from surropt.config.stages import surrogate_from
 from surropt.surrogates.base import Model, TrainingData
+from surropt.surrogates.validation import root_mean_square
 
 Bounds = Sequence[tuple[float, float]]
 
 
 def values(function: Callable, bounds: Bounds, unit: np.ndarray) -> np.ndarray:
+    """The function at points of the unit cube, which stands for `bounds`."""
     low, high = np.array(bounds, float).T
     return np.array([function(row) for row in low + unit * (high - low)], float)
 
@@ -23,10 +25,24 @@ def fitted(choice: str | dict, x: np.ndarray, y: np.ndarray) -> Model:
     return surrogate_from(choice, Path()).fit(TrainingData(x, y, np.zeros(x.shape[1], int)))
 
 
-def mean_rmse(choice: str | dict, function: Callable, bounds: Bounds, designs: Iterable, test: np.ndarray) -> float:
+def rmses(choice: str | dict, function: Callable, bounds: Bounds, designs: Iterable, test: np.ndarray) -> np.ndarray:
+    """The RMSE at the `test` points of a fit to each set of points in `designs`. All points are in the unit cube."""
     truth = values(function, bounds, test)
     models = (fitted(choice, x, values(function, bounds, x)) for x in designs)
-    return float(np.mean([np.sqrt(np.mean((model.predict(test)[0] - truth) ** 2)) for model in models]))
+    return np.array([root_mean_square(model.predict(test)[0] - truth) for model in models])
+
+
+def mean_rmse(choice: str | dict, function: Callable, bounds: Bounds, designs: Iterable, test: np.ndarray) -> float:
+    return float(rmses(choice, function, bounds, designs, test).mean())
+
+
+def repeats(full: int, scale: float) -> int:
+    return max(1, round(full * scale))
+
+
+def with_repeats(table: str, count: int, of: str) -> str:
+    """A table with the number of its repeats below it, so that the page always states the true one."""
+    return f"{table}\n\nEach figure is a mean over {count} {of}."
 
 
 def hypercubes(count: int, dimension: int, designs: int) -> list[np.ndarray]:

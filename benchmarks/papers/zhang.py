@@ -1,11 +1,11 @@
-"""Zhang's Table 4."""
+"""Zhang's Table 4: the adaptive hybrid beside its components."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from benchmarks.harness.publish import table
-from benchmarks.papers.common import beside, grid, hypercubes, mean_rmse
+from benchmarks.papers.common import beside, grid, hypercubes, repeats, rmses, with_repeats
 from benchmarks.problems.analytic import branin, hartmann3, hartmann6
 
 
@@ -33,14 +33,36 @@ _CASES = [  # points, test points a side, then AHF, quadratic, RBF, E-RBF and kr
 ]
 
 
+_HEADER = [
+    "Function",
+    "Points",
+    "`ahf`",
+    "`polynomial`",
+    "`rbf`",
+    "`erbf`",
+    "`kriging`",
+    "`ahf`, `kriging: dace`",
+    "`auto`",
+    "`ahf` beats all three",
+]
+
+
 def tables(scale: float) -> dict[str, str]:
-    rows = []
-    for name, function, bounds, count, side, published in _CASES:
-        raw = {"span": bounds[0][1] - bounds[0][0]}  # c and λ act on the function's own units
-        methods = [{"method": "ahf"} | raw, "polynomial", {"method": "rbf"} | raw, {"method": "erbf"} | raw]
-        methods += [{"method": "kriging", "noise": 0}, "auto"]
-        designs, test = hypercubes(count, len(bounds), max(1, round(10 * scale))), grid(side, len(bounds))
-        errors = [mean_rmse(method, function, bounds, designs, test) for method in methods]
-        rows.append([name, count, *map(beside, errors, published), errors[-1]])
-    header = ["Function", "Points", "`ahf`", "`polynomial`", "`rbf`", "`erbf`", "`kriging`", "`auto`"]
-    return {"zhang": table(header, rows)}
+    rows, count = [], repeats(10, scale)
+    for name, function, bounds, points, side, published in _CASES:
+        low, high = bounds[0]
+        span = {"span": high - low}  # c and λ act on the function's own units
+        components = [{"method": "rbf"} | span, {"method": "erbf"} | span, {"method": "kriging", "noise": 0}]
+        methods = [
+            {"method": "ahf"} | span,
+            "polynomial",
+            *components,
+            {"method": "ahf", "kriging": "dace"} | span,
+            "auto",
+        ]
+        designs, test = hypercubes(points, len(bounds), count), grid(side, len(bounds))
+        errors = np.array([rmses(method, function, bounds, designs, test) for method in methods])  # (methods, designs)
+        wins = np.count_nonzero(errors[0] < errors[2:5].min(axis=0))
+        *his, with_dace, auto = errors.mean(axis=1)
+        rows.append([name, points, *map(beside, his, published), with_dace, auto, f"{wins} of {count}"])
+    return {"zhang": with_repeats(table(_HEADER, rows), count, "Latin hypercubes")}

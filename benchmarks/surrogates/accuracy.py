@@ -1,10 +1,11 @@
 """Test error of `surropt fit` and `surropt predict`, beside the peers' recorded fits.
 
-    python accuracy.py [--seeds 8] [--only NAME ...] [--surrogate otkg]
-    python accuracy.py --record smt egobox botorch sklearn
+    python -m benchmarks accuracy [--seeds 8] [--only NAME ...] [--surrogate otkg]
+    python -m benchmarks accuracy --record smt egobox botorch sklearn
 
 Figures are mean RMSE over the same Latin hypercubes. `inside` is the share of test
 points within 1.96 predicted standard deviations; an honest model gives about 0.95.
+The last lines compare each tool's RMSE with that of the best peer on each set.
 """
 
 from __future__ import annotations
@@ -69,6 +70,8 @@ PEERS = {f.__name__: f for f in (smt, egobox, botorch, sklearn)}
 
 
 def surropt(program: str, surrogate: str | None):
+    """A function like the peers' above, which runs the command line."""
+
     def predict(x, y, points, noisy):
         names = [f"x{i}" for i in range(x.shape[1])]
         fit = ["fit", "train.csv", "--output", "y", "--save", "model.json"]
@@ -87,21 +90,25 @@ def surropt(program: str, surrogate: str | None):
 
 
 def score(predict, data, seeds: int, unit_box: bool) -> dict:
+    """The RMSE for each seed, the mean share of test points inside the interval, and the median seconds."""
     points, truth = data.test()
     low, high = np.array(data.bounds, float).T
-    scale = (lambda x: (x - low) / (high - low)) if unit_box else (lambda x: x)
+
+    def scaled(x):
+        return (x - low) / (high - low) if unit_box else x
+
     rows = []
     for seed in range(seeds):
         x, y = data.train(seed)
         started = time.perf_counter()
-        mean, std = predict(scale(x), y, scale(points), data.noise > 0)
+        mean, std = predict(scaled(x), y, scaled(points), data.noise > 0)
         error = np.abs(mean - truth)
         rows.append([np.sqrt(np.mean(error**2)), np.mean(error <= 1.96 * std), time.perf_counter() - started])
     rmse, inside, seconds = np.array(rows).T
     return {"rmse": rmse.tolist(), "inside": round(inside.mean(), 3), "seconds": round(np.median(seconds), 3)}
 
 
-def main() -> None:
+def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=8, choices=range(1, 9))
     parser.add_argument("--only", nargs="*")
@@ -110,14 +117,18 @@ def main() -> None:
     parser.add_argument("--surrogate")
     parser.add_argument("--record", nargs="*", choices=PEERS)
     parser.add_argument("--peers-only", action="store_true")
-    parser.add_argument("--bar", type=float, help="exit 1 if the RMSE ratio is above this")
-    args = parser.parse_args()
+    parser.add_argument("--bar", type=float, help="exit 1 if the geometric mean of the RMSE ratios is above this")
+    return parser.parse_args()
+
+
+def main() -> None:
+    args = _arguments()
     warnings.simplefilter("ignore")
 
     module = importlib.import_module(f"benchmarks.surrogates.{args.suite}")
     path = Path(__file__).parents[1] / "recorded" / "accuracy.json"
     record = json.loads(path.read_text()) if path.exists() else {}
-    ratios: dict[str, list[tuple[float, float]]] = {}
+    by_tool: dict[str, list[tuple[float, float]]] = {}  # for each set: RMSE over the best peer's, and the share inside
     for data in module.suite():
         if args.only and data.name not in args.only:
             continue
@@ -125,18 +136,25 @@ def main() -> None:
             record.setdefault(data.name, {})[peer] = score(PEERS[peer], data, args.seeds, unit_box=True)
             path.write_text(json.dumps(record, separators=(",", ":")) + "\n")
         results = dict(record[data.name])
-        best = min(np.mean(r["rmse"][: args.seeds]) for r in results.values())
+        best_peer = min(np.mean(result["rmse"][: args.seeds]) for result in results.values())
         if not (args.record or args.peers_only):
             results["surropt"] = score(surropt(args.program, args.surrogate), data, args.seeds, unit_box=False)
-        means = {name: np.mean(r["rmse"][: args.seeds]) for name, r in results.items()}
-        for name, mean in means.items():
-            ratios.setdefault(name, []).append((mean / best, results[name]["inside"]))
-        paper = f"  paper {data.published:.4g}" if data.published else ""
-        print(f"{data.name:18}" + "".join(f"{n} {m:<11.4g}" for n, m in means.items()) + paper, flush=True)
-    for name, rows in ratios.items():
-        ratio, inside = np.exp(np.mean(np.log([r for r, _ in rows]))), np.mean([i for _, i in rows])
-        print(f"{name}: RMSE ratio to the best peer of each set {ratio:.2f}, inside {inside:.2f}")
-    if args.bar and ratio > args.bar:
+        line = f"{data.name:18}"
+        for name, result in results.items():
+            rmse = np.mean(result["rmse"][: args.seeds])
+            by_tool.setdefault(name, []).append((rmse / best_peer, result["inside"]))
+            line += f"{name} {rmse:<11.4g}"
+        if data.published:
+            line += f"  paper {data.published:.4g}"
+        print(line, flush=True)
+    for name, rows in by_tool.items():
+        ratios, inside = np.array(rows).T
+        mean_ratio = np.exp(np.log(ratios).mean())
+        print(
+            f"{name}: RMSE ratio to the best peer of each set: geometric mean {mean_ratio:.2f}, "
+            f"median {np.median(ratios):.2f}, worst {ratios.max():.2f}; inside {inside.mean():.2f}"
+        )
+    if args.bar and mean_ratio > args.bar:
         raise SystemExit(1)
 
 

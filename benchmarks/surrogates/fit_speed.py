@@ -31,9 +31,9 @@ def _race() -> str:
     for name, fit in fitters.items():
         results = []
         for x in hypercubes(150, 6, 5):
-            y, started = values(hartmann6, _BOX, x), time.perf_counter()
+            y, started = values(hartmann6, _BOX, x), time.process_time()
             predict = fit(x, y)
-            results.append([time.perf_counter() - started, np.sqrt(np.mean((predict(test) - truth) ** 2))])
+            results.append([time.process_time() - started, np.sqrt(np.mean((predict(test) - truth) ** 2))])
         rows.append([name, float(np.median(results, axis=0)[0]), float(np.mean(results, axis=0)[1])])
     return table(["Hartmann-6, 150 points, 5 designs", "Median seconds", "Mean RMSE"], rows)
 
@@ -43,10 +43,10 @@ def _noisy_grid() -> str:
     y = np.sin(2 * x[:, 0] + x[:, 1]) + (x[:, 2] - x[:, 3]) ** 2 + np.exp(x[:, 4] * x[:, 5])
     y += _NOISE * np.random.default_rng(0).standard_normal(len(y))
     for name in ("kriging", "auto"):
-        started = time.perf_counter()
+        started = time.process_time()
         model = fitted(name, x, y)
         model.leave_one_out()
-        rows.append([f"`{name}`", time.perf_counter() - started, model.noise])
+        rows.append([f"`{name}`", time.process_time() - started, model.noise])
     return table([f"3⁶ grid, noise {_NOISE}", "Seconds to fit and cross-validate", "Noise found"], rows)
 
 
