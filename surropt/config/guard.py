@@ -23,6 +23,7 @@ _ANSWERS: dict[str, type[Exception]] = {
 }
 # Functions that give a pool or a model, which is the plugin's code too.
 _MAKERS = ("open", "fit", "fit_jointly", "output", "condition", "expecting", "expecting_cheaper")
+_ELEMENTS_SHOWN = 4  # of an array in a message; a longer one is described by its shape
 
 
 def guarded(thing: Any, culprit: str) -> Any:
@@ -96,7 +97,7 @@ def _is_failure_of_built_in_model(error: BaseException) -> bool:
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, np.ndarray) and value.size > 4:
+    if isinstance(value, np.ndarray) and value.size > _ELEMENTS_SHOWN:
         return f"an array of shape {value.shape}"
     if isinstance(value, tuple) and any(isinstance(item, np.ndarray) for item in value):
         return shorten(f"({', '.join(map(_shown, value))})", 120)

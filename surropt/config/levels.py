@@ -40,33 +40,38 @@ class Level:
 
 
 def entries(data: dict[str, Any]) -> list[Any]:
+    """The entries of `evaluation.fidelities`, as written."""
     listed = data["evaluation"].get("fidelities") if isinstance(data.get("evaluation"), dict) else None
     return listed if isinstance(listed, list) else []
 
 
 def read_fidelities(document: Document, variables: tuple[str, ...]) -> tuple[Fidelity, ...]:
-    """Empty if any is at fault."""
+    """The fidelities, cheapest first. There are none if any entry cannot be read."""
     fidelities: list[Fidelity] = []
-    for index, raw in enumerate(listed := entries(document.data)):
+    listed = entries(document.data)
+    for index, raw in enumerate(listed):
         own = {key: raw[key] for key in _OWN_KEYS if key in raw} if isinstance(raw, dict) else raw
         if not (section := validate(document, sections.FidelitySection, own, (*_PLACE, index))):
             continue
-        faults = {
-            "name": any(section.name == other.name for other in fidelities) and "two levels have this name",
-            "cost": fidelities and section.cost < fidelities[-1].cost and "list the levels from cheapest to most exact",
-            "constants": set(section.constants) & set(variables) and "a variable cannot also be a constant",
-            "workers": "workers" in raw and "workers are shared by all levels; set them under 'evaluation'",
-            "cases": "cases" in raw and "load cases are shared by all levels; list them under 'evaluation'",
-        }
+        faults = {}
+        if any(section.name == other.name for other in fidelities):
+            faults["name"] = "two levels have this name"
+        if fidelities and section.cost < fidelities[-1].cost:
+            faults["cost"] = "list the levels from cheapest to most exact"
+        if set(section.constants) & set(variables):
+            faults["constants"] = "a variable cannot also be a constant"
+        if "workers" in raw:
+            faults["workers"] = "workers are shared by all levels; set them under 'evaluation'"
+        if "cases" in raw:
+            faults["cases"] = "load cases are shared by all levels; list them under 'evaluation'"
         for key, fault in faults.items():
-            if isinstance(fault, str):
-                document.complain((*_PLACE, index, key), fault)
+            document.complain((*_PLACE, index, key), fault)
         fidelities.append(Fidelity(section.name, section.cost, section.points, section.constants))
     return tuple(fidelities) if len(fidelities) == len(listed) else ()
 
 
 def read_levels(document: Document, problem: Problem) -> tuple[Level, ...]:
-    """The load cases of the cheapest fidelity come first."""
+    """A set-up for each fidelity and load case. The load cases of the cheapest fidelity come first."""
     if len(entries(document.data)) != len(problem.fidelities):
         return ()
     fidelities: list[tuple[int | None, str | None]] = list(enumerate(level.name for level in problem.fidelities))
@@ -76,12 +81,13 @@ def read_levels(document: Document, problem: Problem) -> tuple[Level, ...]:
         fidelities or [(None, None)], cases or [(None, "")]
     ):
         layers = _layers(document.data, at_fidelity, at_case)
+        raw = _merged(document.data["evaluation"], layers)
+        # Complaints about merged keys are collected apart, and then moved to where each key was written.
         scratch = Document(document.path, document.data, functions=document.functions) if layers else document
-        levels.append(
-            _level(scratch, _merged(document.data["evaluation"], layers), problem.at(fidelity, case), fidelity)
-        )
-        for complaint in scratch.complaints if layers else ():
-            _pass_on(document, complaint, layers, case)
+        levels.append(_level(scratch, raw, problem.at(fidelity, case), fidelity))
+        if layers:
+            for complaint in scratch.complaints:
+                _pass_on(document, complaint, layers, case)
     return tuple(levels)
 
 
@@ -100,9 +106,11 @@ def promised_outputs(document: Document) -> list[str]:
         # `read_levels` complains of what is wrong with the section.
         stage = read_stage(Document(document.path), registry.EVALUATOR, raw, (), sections.EvaluationSection)
         promises.append(outputs_promised(stage.method))
-        for name in (name for name in promises[-1] if not (isinstance(name, str) and name.strip())):
-            document.complain(("evaluation",), f"the evaluator {stage.name} promises the output {name!r}, not a name")
-            return []
+        for name in promises[-1]:
+            if not (isinstance(name, str) and name.strip()):
+                message = f"the evaluator {stage.name} promises the output {name!r}, not a name"
+                document.complain(("evaluation",), message)
+                return []
     return [name for name in promises[0] if all(name in other for other in promises)]
 
 
@@ -138,7 +146,8 @@ def _pass_on(document: Document, complaint: Complaint, layers: _Layers, case: st
     places = [place for place, own in layers.items() if inner and inner[0] in own]
     if not places and inner and inner[0] not in document.data["evaluation"]:
         places = list(layers)
-    location, message = (*places[-1], *inner) if places else complaint.location, complaint.message
+    location = (*places[-1], *inner) if places else complaint.location
+    message = complaint.message
     if case and location[:2] != load_cases.PLACE and "unknown name" in message:  # other cases may well have it
         message = f"in the load case {case}, {message}"
     document.complain(location, message)
@@ -153,7 +162,9 @@ def joint_inspection(levels: tuple[Level, ...], problem: Problem) -> Inspection:
     for level in levels:
         for name, forms in level.inspection.formats.items():
             formats[name] = tuple(dict.fromkeys((*formats.get(name, ()), *forms)))
-        whose = f" of case {level.case}" * bool(level.case) + f" of level {level.name}" * bool(level.name)
+        whose = f" of case {level.case}" if level.case else ""
+        if level.name:
+            whose += f" of level {level.name}"
         fingerprints |= {what + whose: mark for what, mark in level.inspection.fingerprints.items()}
     mentioned = frozenset[str]().union(*(level.inspection.mentioned for level in levels))
     return Inspection((), formats, mentioned, fingerprints)
@@ -161,8 +172,11 @@ def joint_inspection(levels: tuple[Level, ...], problem: Problem) -> Inspection:
 
 def _overridden(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """Mappings are merged, unless they name different methods. A command replaces a function, and the reverse."""
-    rival = "function" if "command" in own else "command" if "function" in own else None
-    merged = {key: value for key, value in base.items() if key != rival}
+    merged = dict(base)
+    if "command" in own:
+        merged.pop("function", None)
+    elif "function" in own:
+        merged.pop("command", None)
     for key, value in own.items():
         was = {"method": base[key]} if key == "executor" and isinstance(base.get(key), str) else base.get(key)
         alike = isinstance(was, dict) and isinstance(value, dict) and value.get("method") in (None, was.get("method"))

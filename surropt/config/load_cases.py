@@ -48,8 +48,9 @@ def read_cases(document: Document) -> tuple[LoadCase, ...]:
             document.complain((*location, "name"), fault)
             name = f"number {index + 1}"
         keys = raw if isinstance(raw, dict) else {}
-        for key in (key for key in _SHARED_KEYS if key in keys):
-            document.complain((*location, key), f"'{key}' holds for all load cases; set it under 'evaluation'")
+        for key in _SHARED_KEYS:
+            if key in keys:
+                document.complain((*location, key), f"'{key}' holds for all load cases; set it under 'evaluation'")
         constants = read_constants(document, keys.get("constants") or {}, location)
         if CASE in constants:
             document.complain((*location, "constants", CASE), f"'{CASE}' is the load case's name; choose another")
@@ -88,8 +89,8 @@ def with_outputs(problem: Problem, data: dict[str, Any], listed_for_all: Sequenc
 
 def mistakes(problem: Problem, formulas: Mapping[Location, list[Expression]]) -> Iterator[tuple[Location, str]]:
     """What is wrong with the use of load cases. `formulas` are all that the file has, by their place."""
-    for name in problem.outputs if problem.cases else ():
-        if not problem.cases_giving(name):
+    for name in problem.outputs:
+        if problem.cases and not problem.cases_giving(name):
             place = next((place for place, own in formulas.items() if any(name in f.names for f in own)), PLACE)
             yield place, f"no load case gives the output '{name}'; add it to the `outputs` of one"
     for place, own in formulas.items():
@@ -108,7 +109,9 @@ def _fault_in_choice(problem: Problem, name: str | None, case: str) -> str | Non
         return None
     if case not in givers:
         return f"the load case '{case}' does not give {name}; list it under its `outputs`, or under evaluation.outputs"
-    return f"only the load case '{case}' gives {name}, so write it without ['{case}']" if len(givers) == 1 else None
+    if len(givers) == 1:
+        return f"only the load case '{case}' gives {name}, so write it without ['{case}']"
+    return None
 
 
 def unreduced_objectives(problem: Problem, inputs: Mapping[str, Any]) -> Iterator[tuple[Location, str]]:

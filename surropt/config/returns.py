@@ -98,7 +98,8 @@ def _exits(value: Any, *_: Any) -> list[Exit]:
 
 
 def _mean(value: Any, x: Array) -> Array:
-    mean = _numbers(value, what := f"one number for each point, shape ({len(x)},)")
+    what = f"one number for each point, shape ({len(x)},)"
+    mean = _numbers(value, what)
     _expect(mean.shape == (len(x),), what)
     _expect(np.isfinite(mean[np.isfinite(x).all(axis=-1)]).all(), "finite numbers")
     return mean

@@ -105,13 +105,16 @@ def _stage(kind: registry.Kind, shared: Schema) -> Schema:
         required = options.get("required", [])
         # With fidelities, each level may bring its own command.
         needs = {"anyOf": [{"required": required}, {"required": ["fidelities"]}]} if "fidelities" in shared else {}
+        always_required = [] if needs else list(required)
+        if not implied:
+            always_required.append("method")
         forms.append(
             {
                 **needs,
                 "type": "object",
                 "description": options.get("description", ""),
                 "properties": {"method": {"const": name}, **shared, **options["properties"]},
-                "required": ([] if needs else required) + ([] if implied else ["method"]),
+                "required": always_required,
                 "additionalProperties": False,
             }
         )

@@ -101,9 +101,10 @@ class VariableSection(Method):
     def _consistent(self) -> Self:
         if sum(given is not None for given in (self.bounds, self.values, self.choices)) != 1:
             raise ValueError("give exactly one of 'bounds', 'values' and 'choices'")
+        members = self.values or self.choices or []
         if self.bounds is not None:
             self._check_bounds(*self.bounds)
-        elif len(set(members := self.values or self.choices or [])) != len(members):
+        elif len(set(members)) != len(members):
             raise ValueError("a value is listed twice")
         if self.step is not None:
             self._check_step(self.step)
@@ -112,8 +113,9 @@ class VariableSection(Method):
             raise ValueError("'scatter' needs a real variable or numbers under 'values'; counts and choices are exact")
         if isinstance(self.baseline, list) and len(self.baseline) != self.size:
             raise ValueError(f"the baseline has {len(self.baseline)} values, so the variable needs that `size`")
-        for baseline in listed(self.baseline) if self.baseline is not None else ():
-            self._check_baseline(self.variable(""), baseline)
+        if self.baseline is not None:
+            for baseline in listed(self.baseline):
+                self._check_baseline(self.variable(""), baseline)
         return self
 
     def _check_step(self, step: float) -> None:

@@ -37,6 +37,11 @@ if TYPE_CHECKING:
     from surropt.sampling.base import Sampler
     from surropt.surrogates.base import Surrogate
 
+# The number of runs when the file has no stopping rule. It leaves room for a search after the first design.
+_BASE_BUDGET = 20
+_BUDGET_PER_VARIABLE = 10
+_STEPS_CHECKED = 10  # at each end of a grid; ten steps show every last digit that a decimal step can give
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -83,16 +88,19 @@ class Spec:
         choice = self.data.get("surrogate") or "auto"
         if not isinstance(choice, dict):
             return choice
-        return choice.get("outputs", {}).get(output) or {k: v for k, v in choice.items() if k != "outputs"} or "auto"
+        if own := choice.get("outputs", {}).get(output):
+            return own
+        common = {key: value for key, value in choice.items() if key != "outputs"}
+        return common or "auto"
 
 
 def load_spec(path: Path) -> Spec:
-    """Raises one `InputError` that lists all of the file's mistakes."""
+    """Reads and validates a study file. Raises one `InputError` that lists all of the file's mistakes."""
     return spec_of(read_yaml(path))
 
 
 def spec_of(document: Document, folder: Path | None = None) -> Spec:
-    """`folder` holds the results of a study that has no file."""
+    """Validates a document as `load_spec` does. `folder` holds the results of a study that has no file."""
     path = document.path
     if not isinstance(data := document.data, dict):
         raise InputError(f"{path}:1: expected the sections variables, evaluation and objectives; see 'surropt init'")
@@ -125,7 +133,7 @@ def spec_of(document: Document, folder: Path | None = None) -> Spec:
     document.raise_complaints()
 
     assert top is not None
-    default_budget = MaxEvaluations(count=20 + 10 * problem.space.dimension)
+    default_budget = MaxEvaluations(count=_BASE_BUDGET + _BUDGET_PER_VARIABLE * problem.space.dimension)
     return Spec(
         path=path,
         stored_as=folder / "study.yaml" if folder else path,
@@ -149,7 +157,8 @@ def spec_of(document: Document, folder: Path | None = None) -> Spec:
 
 def problem_of(data: dict[str, Any], path: Path = Path("study.yaml")) -> Problem:
     """The problem of a study file's content that was valid once. Its tables are looked for beside `path`."""
-    problem = _problem_and_baseline(document := Document(path, data))[0]
+    document = Document(path, data)
+    problem, _ = _problem_and_baseline(document)
     return dataclasses.replace(problem, fidelities=read_fidelities(document, problem.space.names))
 
 
@@ -160,7 +169,9 @@ def _problem_and_baseline(document: Document) -> tuple[Problem, Design | None]:
         return problem, baseline
     if not problem.objectives:
         problem = held_still(problem, baseline)
-    return as_built(problem), baseline and baseline | problem.randomness.means
+    if baseline:
+        baseline = baseline | problem.randomness.means
+    return as_built(problem), baseline
 
 
 def _surrogates_by_output(document: Document, stage: Stage, problem: Problem) -> dict[str, Surrogate]:
@@ -177,8 +188,9 @@ def _surrogates_by_output(document: Document, stage: Stage, problem: Problem) ->
 def _with_formats(
     document: Document, problem: Problem, baseline: Design | None, inspection: Inspection
 ) -> tuple[Problem, Design | None]:
+    """Rounds each variable, with its baseline and its held value, as its placeholders' formats do."""
     variables = list(problem.space.variables)
-    baseline = baseline and dict(baseline)
+    baseline = None if baseline is None else dict(baseline)
     conditions = dict(problem.space.conditions)
     for j, variable in enumerate(variables):
         if isinstance(variable, Real) and (formats := inspection.formats.get(variable.name)):
@@ -197,8 +209,8 @@ def _with_formats(
 
 
 def _check_steps_survive(document: Document, variable: Real) -> None:
-    """The values with the most digits lie at the two ends of the grid."""
-    cells = np.arange(min(variable.levels, 10)) + 0.5
+    """Complains if a format would change a value of the grid. Those with the most digits lie at its two ends."""
+    cells = np.arange(min(variable.levels, _STEPS_CHECKED)) + 0.5
     values = variable.from_unit(np.concatenate([cells, variable.levels - cells]) / variable.levels)
     for value, written in zip(values, variable.rounded(values), strict=True):
         if value != written:
@@ -215,7 +227,9 @@ def _check_design_size(document: Document, sampling: Stage, problem: Problem) ->
         if size > limits.DESIGN_POINTS:
             shown = f"{size:,}" if size < 10**18 else "over 10^18"
             raise ValueError(f"this design has {shown} points, above the limit of {limits.DESIGN_POINTS:,}; use lhs")
-        stated = [sampling.settings and sampling.settings.points, *(level.points for level in problem.fidelities)]
+        stated = [level.points for level in problem.fidelities]
+        if sampling.settings:
+            stated.append(sampling.settings.points)
         if any(points not in (None, size) for points in stated):
             raise ValueError(f"a {sampling.name} design has {size:,} points here; remove 'points'")
     except ValueError as error:

@@ -38,8 +38,8 @@ class Stage:
 def read_stage(
     document: Document, kind: registry.Kind, raw: Any, location: Location, shared: type[BaseModel] | None = None
 ) -> Stage:
-    """`shared` declares the keys that hold for every method of the stage."""
-    options = dict(raw) if isinstance(raw, dict) else {} if raw is None else {"method": raw}
+    """Makes the method that an entry names. `shared` declares the keys that hold for every method of the stage."""
+    options = _as_options(raw)
     default = "python" if kind is registry.EVALUATOR and "function" in options else DEFAULT_METHODS.get(kind)
     name = options.pop("method", default)
     shared_keys = list(shared.model_fields) if shared else []
@@ -63,7 +63,7 @@ def surrogate_from(choice: Any, folder: Path) -> Surrogate:
 def read_stoppers(document: Document, raw: Any) -> list[tuple[Location, Any]]:
     """Each key that names a stopper is a rule. `method` names one more, whose options are the other keys."""
     location = ("convergence",)
-    options = dict(raw) if isinstance(raw, dict) else {} if raw is None else {"method": raw}
+    options = _as_options(raw)
     known = registry.installed(registry.STOPPER)
     stoppers: list[tuple[Location, Any]] = []
     for name in [key for key in options if key in known or ":" in key]:
@@ -76,6 +76,13 @@ def read_stoppers(document: Document, raw: Any) -> list[tuple[Location, Any]]:
         for key in options:
             document.complain((*location, key), unknown_key(key, known))
     return [(place, stopper) for place, stopper in stoppers if stopper is not None]
+
+
+def _as_options(raw: Any) -> dict[str, Any]:
+    """A copy of an entry as a mapping. A bare value names the method."""
+    if isinstance(raw, dict):
+        return dict(raw)
+    return {} if raw is None else {"method": raw}
 
 
 def _instance(

@@ -6,8 +6,6 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from surropt.config.stages import Stage
 from surropt.config.yaml_file import Document
 from surropt.convergence.max_cost import MaxCost
@@ -21,7 +19,7 @@ from surropt.core.variables import Categorical, Design, Real, Value, Variable
 def held_still(problem: Problem, design: Design | None) -> Problem:
     """With every variable pinned at its value in `design`, or else at the middle of its range."""
     space = problem.space
-    design = design or space.decode(np.full((1, space.dimension), 0.5))[0]
+    design = design or space.centre()
     variables = tuple(_pinned(v, design[v.name], v.name in problem.randomness.scatter) for v in space.variables)
     return dataclasses.replace(problem, space=dataclasses.replace(space, variables=variables))
 
@@ -37,7 +35,9 @@ def check_statistical(
 ) -> None:
     data = document.data
     if problem.nominal is None:
-        for key in ("variables", "objectives") if data.get("uncertain") and not document.complaints else ():
+        if not data.get("uncertain") or document.complaints:
+            return
+        for key in ("variables", "objectives"):
             if key not in data:
                 example = "such as 'mean_stress: expected(stress)'"
                 document.complain((), f"the key '{key}' is missing. To only estimate, derive a statistic {example}")

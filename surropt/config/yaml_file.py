@@ -49,11 +49,12 @@ class Document:
     def raise_complaints(self) -> None:
         """Raises one error that lists every complaint by line, if there are any."""
         found = sorted(map(self._row, self.complaints), key=lambda row: row[0])
-        if found:
-            rows = (
-                f"{self.path}:{line}: " * self.is_file + f"{keys}: " * bool(keys) + message
-                for line, keys, message in found
-            )
+        rows = []
+        for line, keys, message in found:
+            in_file = f"{self.path}:{line}: " if self.is_file else ""
+            at_keys = f"{keys}: " if keys else ""
+            rows.append(in_file + at_keys + message)
+        if rows:
             raise InputError("\n".join(dict.fromkeys(rows)))
 
     def _row(self, complaint: Complaint) -> tuple[int, str, str]:
