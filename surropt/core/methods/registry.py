@@ -89,11 +89,12 @@ def options_of(method: type) -> type[BaseModel]:
     """The model of a method's options. A plain class declares them as the arguments of `__init__`."""
     if issubclass(method, BaseModel):
         return method
-    fields: dict[str, Any] = {
-        p.name: (Any if p.annotation is p.empty else p.annotation, ... if p.default is p.empty else p.default)
-        for p in inspect.signature(method, eval_str=True).parameters.values()
-        if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
-    }
+    fields: dict[str, Any] = {}
+    for parameter in inspect.signature(method, eval_str=True).parameters.values():
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
+            annotation = Any if parameter.annotation is parameter.empty else parameter.annotation
+            default = ... if parameter.default is parameter.empty else parameter.default  # `...` means required
+            fields[parameter.name] = (annotation, default)
     return create_model(method.__name__, __base__=Method, __doc__=method.__doc__, **fields)
 
 

@@ -18,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HEAD_BYTES = 2000  # enough of a file to recognise UTF-16 without a mark
+_CHUNK_CHARACTERS = 1 << 20  # read at once, which bounds the memory that a huge file takes
 
 
 def read_bytes(path: Path, limit: int | None = None) -> bytes:
@@ -57,11 +59,11 @@ def stream_lines(path: Path) -> Iterator[str]:
 
 def _encoding_of(path: Path) -> str:
     with path.open("rb") as file:
-        encodings = _encodings(file.read(2000))
+        encodings = _encodings(file.read(_HEAD_BYTES))
     for encoding in encodings:
         has_accents, first_bad, line = False, 0, 1
         with path.open(encoding=encoding, errors="replace") as file:
-            while chunk := file.read(1 << 20):
+            while chunk := file.read(_CHUNK_CHARACTERS):
                 if bad := re.search("[\0\ufffd]", chunk):
                     first_bad = first_bad or line + chunk.count("\n", 0, bad.start())
                 has_accents |= not chunk.replace("\ufffd", "").isascii()
@@ -77,7 +79,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)
-    head = data[:2000]
+    head = data[:_HEAD_BYTES]
     if head.count(0) > len(head) / 4:  # UTF-16 without a mark: every other byte of Latin text is zero
         return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
     return ("utf-8", "cp1252")
