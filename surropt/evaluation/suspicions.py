@@ -20,7 +20,10 @@ def unused_variables(problem: Problem, passed_on: Collection[str], route: str) -
             reaching.update(formula.names)
     arrays = problem.space.arrays
     reaching.update(part for name in reaching & arrays.keys() for part in arrays[name])
-    wholly_unused = {part: name for name, parts in arrays.items() if reaching.isdisjoint(parts) for part in parts}
+    wholly_unused: dict[str, str] = {}  # such an array is named once, and not element by element
+    for array, parts in arrays.items():
+        if reaching.isdisjoint(parts):
+            wholly_unused |= dict.fromkeys(parts, array)
     unused = list(dict.fromkeys(wholly_unused.get(name, name) for name in problem.space.names if name not in reaching))
     if unused:
         names = ", ".join(f"'{name}'" for name in unused)

@@ -30,7 +30,7 @@ from surropt.execution.script import PRIVATE
 log = logging.getLogger("surropt")
 _SAVED_ORDER = f"{PRIVATE}/dakota-responses"  # an edit of the study must not change what an old file's values mean
 _LARGEST_RESULTS = 16 << 20  # bytes
-_TRIAL_ID = 0
+_TRIAL_ID = 0  # stands for a run while the study file is checked
 
 
 class DakotaEvaluator(DakotaOptions):

@@ -23,7 +23,9 @@ _MARKED_ENCODINGS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _HASHED_IN_FULL = 32 << 20  # bytes for each entry; files beyond that are sampled
-_SAMPLES, _SAMPLE_BYTES = 16, 4096
+_SAMPLES = 16  # blocks that are read from a sampled file; more notice more edits, and take longer
+_SAMPLE_BYTES = 4096  # one block of a disk
+_DIGEST_CHARACTERS = 16  # 64 bits, which do not agree by chance
 _SKIMMED_BYTES = 1 << 20  # more than any script, and little of a mesh
 
 
@@ -101,7 +103,7 @@ def text_start(path: Path) -> str:
 
 
 def digest(content: bytes | str) -> str:
-    return hashlib.sha256(os.fsencode(content)).hexdigest()[:16]
+    return hashlib.sha256(os.fsencode(content)).hexdigest()[:_DIGEST_CHARACTERS]
 
 
 def fingerprint(source: Path) -> str:
@@ -118,7 +120,7 @@ def fingerprint(source: Path) -> str:
                 total.update(file.read())
             else:
                 total.update(_samples(file, size))
-    return total.hexdigest()[:16]
+    return total.hexdigest()[:_DIGEST_CHARACTERS]
 
 
 def digest_of_start(path: Path, size: int) -> str:

@@ -16,6 +16,10 @@ _SPEC = re.compile(
 _BARE_WIDTH = re.compile(r"[<>^]?[1-9]\d*", re.ASCII)
 _WHOLE_TYPES = frozenset("bdoxX")
 _EXACT_DIGITS = 17  # this many significant digits tell any two floats apart
+_MOST_DECIMALS = _EXACT_DIGITS + 4  # with the zeros of 0.0001; below that, an exponent is shorter
+_DEFAULT_PRECISION = 6  # Python's
+_LONGEST_SIZE = 9  # digits of a width; more are refused unread, since `int` refuses very long text
+_SMALLEST_NEAR_ZERO = 1e-99  # in a range that holds zero; it has the longest exponent of two digits
 
 
 class FormatError(ValueError):
@@ -37,7 +41,7 @@ class Format:
         if match is None:
             raise FormatError(f"'{shorten(spec)}' is not a format such as .6e, 10.4f, d or a bare width")
         sizes = match["width"], match["precision"]
-        if any(size and (len(size) > 9 or int(size) > limits.FIELD_WIDTH) for size in sizes):
+        if any(size and (len(size) > _LONGEST_SIZE or int(size) > limits.FIELD_WIDTH) for size in sizes):
             raise FormatError(f"a format's width or precision is above the limit of {limits.FIELD_WIDTH:,}")
         width, precision = (None if size is None else int(size) for size in sizes)
         return cls(spec, width or None, precision, match["type"] or "")
@@ -60,9 +64,11 @@ class Format:
             return _spec_for_range(variable, self.width)
         if not self.type and self.precision is None:
             return None
-        precision = 6 if self.precision is None else self.precision
-        if self.type in ("f", "F", "%"):
-            return f".{precision + 2 * (self.type == '%')}f"
+        precision = _DEFAULT_PRECISION if self.precision is None else self.precision
+        if self.type == "%":  # a percentage shows two more decimals of the value
+            return f".{precision + 2}f"
+        if self.type in ("f", "F"):
+            return f".{precision}f"
         if self.type in ("e", "E"):
             return f".{precision}e" if precision + 1 < _EXACT_DIGITS else None
         return f".{precision}g" if precision < _EXACT_DIGITS else None
@@ -94,7 +100,7 @@ def _fit(value: float, width: int) -> str:
     """The nearest number that has at most `width` characters; failing that, one that is too wide."""
     if "." in repr(value) and len(repr(value)) <= width:
         return repr(value)
-    specs = [f".{digits}{kind}" for kind in "fe" for digits in range(min(width, _EXACT_DIGITS + 5))]
+    specs = [f".{digits}{kind}" for kind in "fe" for digits in range(min(width, _MOST_DECIMALS + 1))]
     texts = [text for spec in specs for text in _spellings(value, spec) if len(text) <= width]
     return min(texts, key=lambda text: abs(float(text) - value), default=_spellings(value, ".0e")[0])
 
@@ -105,27 +111,40 @@ def _spec_for_range(variable: Real, width: int) -> str | None:
     largest = max(abs(low), abs(high))
     if not largest:
         return None
-    smallest = min(abs(low), abs(high)) if low > 0 or high < 0 else min(largest, 1e-99)
+    smallest = min(abs(low), abs(high)) if low > 0 or high < 0 else min(largest, _SMALLEST_NEAR_ZERO)
     decades = range(math.floor(math.log10(smallest)), math.floor(math.log10(largest)) + 1)
     # A number's length depends only on its sign and decade, once no digit is zero.
-    awkward = [sign * float(f"1.2345678912345678e{decade}") for decade in decades for sign in (1, -1)]
-    inside = [math.copysign(value, bound) for bound in (low, high) if bound for value in awkward]
-    inside = [v for v in inside if (high if v > 0 else -low) >= 10.0 ** math.floor(math.log10(abs(v)))]
+    awkward = [float(f"1.2345678912345678e{decade}") for decade in decades]
+    inside = []  # one for each sign and decade that the range reaches
+    for bound in (low, high):
+        if bound == 0:
+            continue
+        reach = high if bound > 0 else -low
+        for size in awkward:
+            if reach >= 10.0 ** math.floor(math.log10(size)):
+                inside.append(math.copysign(size, bound))
 
     def fits(value: float, spec: str) -> bool:
         rounded = float(format(value, spec))
-        return float(text := _fit(rounded, width)) == rounded and len(text) <= width
+        text = _fit(rounded, width)
+        return float(text) == rounded and len(text) <= width
 
     def finest(kind: str, most: int) -> int | None:
         candidates = range(min(width, most), -1, -1)
         return next((n for n in candidates if all(fits(v, f".{n}{kind}") for v in (low, high, *inside))), None)
 
-    significant, decimals = finest("e", _EXACT_DIGITS - 1), finest("f", _EXACT_DIGITS + 4)
+    significant, decimals = finest("e", _EXACT_DIGITS - 1), finest("f", _MOST_DECIMALS)
     if significant == _EXACT_DIGITS - 1:
         return None
     # On a log scale the small end matters as much as the large one.
     decade = decades[0] if variable.log else decades[-1]
-    if decimals is not None and -decimals <= decade - (significant or 0) - (significant is not None and low > 0):
+    # Fixed decimals are chosen if their last digit is as fine as that of the exponent form, as a power of ten.
+    last_digit = decade
+    if significant is not None:
+        last_digit -= significant
+        if low > 0:  # then they must be finer
+            last_digit -= 1
+    if decimals is not None and -decimals <= last_digit:
         return f".{decimals}f"
     if significant is None:
         raise FormatError(f"not every value from {low:g} to {high:g} fits in {width} characters")

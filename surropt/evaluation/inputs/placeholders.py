@@ -83,7 +83,8 @@ class Text:
             except (ExpressionError, FormatError) as error:
                 raise RunFailure(f"{self.locate(placeholder)}: {error}") from None
             words += own
-            literals += [*[" "] * (len(own) - 1), following]
+            literals += [" "] * (len(own) - 1)
+            literals.append(following)
         return literals, words
 
     def render(self, values: Mapping[str, Value]) -> str:

@@ -18,6 +18,7 @@ _ENDS_IN_PARAMETER = re.compile(r"\$\w+\Z")
 _HERE_DOCUMENT = re.compile(r"""<<(-?)[ \t]*((?:'[^'\0]*'|"[^"\0]*"|\\[^\0]|[^\s;&|<>()'"\\\0])+)""")
 _CASE = re.compile(r"case\s+\S.*?\sin\s|esac\b")
 _BEFORE_WORD = " \t\n;&|()`"
+_LONGEST_PARAMETER = 200  # characters; a shell variable's name is sought only so far back, to keep the scan linear
 
 
 def splice(literals: Sequence[str], words: Sequence[str], env: dict[str, str]) -> str:
@@ -131,7 +132,10 @@ class _Scanner:
         depth = 2
         while depth and (character := self._peek()):
             if character != _HOLE:
-                depth += (character == "(") - (character == ")")
+                if character == "(":
+                    depth += 1
+                elif character == ")":
+                    depth -= 1
                 self._copy()
                 continue
             word = self._next_word().strip()
@@ -173,7 +177,7 @@ class _Scanner:
             self._position = after
 
     def _value(self, quoted: str) -> None:
-        joins_name = _ENDS_IN_PARAMETER.search(self._text, max(0, self._position - 200), self._position)
+        joins_name = _ENDS_IN_PARAMETER.search(self._text, max(0, self._position - _LONGEST_PARAMETER), self._position)
         word = self._next_word()
         names_descriptor = word.isdigit() and self._peek() in ("<", ">")  # as in `echo 2>file`
         may_end_document = any(word in delimiter for delimiter in self._delimiters)  # alone, or with its neighbours

@@ -18,6 +18,7 @@ _KEY = re.compile(r'"([^"\n]*)"\s*(?::|\Z)')
 _ABSENT = object()
 
 Matcher = Callable[[str, str], bool]  # whether a key in the file, given first, stands for the one asked for
+_KEY_SEARCH_CHARACTERS = 100_000  # how far a key's text is sought, to give the line on which its value stands
 
 
 class JsonFinder:
@@ -83,7 +84,7 @@ class JsonFinder:
         if value is _ABSENT:
             return
         for part in self._parts:
-            position = max(position, window.text.find(f'"{part}"', position, position + 100_000))
+            position = max(position, window.text.find(f'"{part}"', position, position + _KEY_SEARCH_CHARACTERS))
         place = Place(window, position)
         if not isinstance(value, list):
             yield _finding(place, value)

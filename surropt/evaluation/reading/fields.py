@@ -58,7 +58,10 @@ def number_text(fields: list[str], index: int, delimiter: str | None) -> str:
             return f"{field} (decimals or thousands?)"
     if _DECIMAL_COMMA.fullmatch(field):
         return field.replace(",", ".")
-    return field if _PLAIN.fullmatch(field) or (number := sure_number(field)) is None else repr(number)
+    if _PLAIN.fullmatch(field):
+        return field
+    number = sure_number(field)
+    return field if number is None else repr(number)
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

@@ -19,8 +19,8 @@ from surropt.tables.titles import matches
 NOT_DATA = re.compile(
     rf"""\s*(?:{COMMENT_MARK}|[-=+_|:\s]*\Z(?<!-)|[-=+_|\s]{{2,}}\Z|[,;"\s]*\Z|[-=]{{2}}[-=,;\s]*\Z)"""
 )
-_LINES_TO_FIRST_ROW = 20
-_LINES_TO_HEADER = 200
+_LINES_TO_FIRST_ROW = 20  # below a header; units, rulers and comments may stand between
+_LINES_TO_HEADER = 200  # from the top of a file; a solver's banner may stand before
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,17 @@ def by_number(path: Path, column: int) -> Layout | None:
 def by_name(path: Path, name: str) -> Layout | None:
     """The first header with a row to match; else the first line that could be a header."""
     rowless, text = None, headers.mentioned_text(name)
-    for fold in (str, str.lower):
+    for fold in (str, str.lower):  # first the name as it is written, and then in any letter case
         flags = 0 if fold is str else re.IGNORECASE
         mention = re.compile(rf"(?:{headers.mention(name)})(?!\w|[ \t]*[=:]).*", flags)
         for window in windows(path):
-            for match in window.matches(mention) if fold(text) in fold(window.text) else ():
+            if fold(text) not in fold(window.text):  # far quicker than the pattern
+                continue
+            for match in window.matches(mention):
                 position = window.line_start(match.start())
-                for layout in _layouts(window, position) if _may_be_header(window, position) else ():
+                if not _may_be_header(window, position):
+                    continue
+                for layout in _layouts(window, position):
                     found = matches(layout.names, name)
                     if not found or (not is_csv(path) and any(map(is_numberlike, layout.names))):
                         continue
@@ -126,7 +130,12 @@ def _layouts(window: Window, position: int) -> Iterator[Layout]:
     natural = delimiter_of(line, is_csv(window.path))
     below = [text for _, text in itertools.islice(window.lines_from(position), 1, _LINES_TO_FIRST_ROW)]
     found: list[Layout] = []
-    for delimiter in dict.fromkeys((natural, "\t" if "\t" in line else natural, None if line[:1] == "%" else natural)):
+    delimiters = [natural]
+    if "\t" in line:
+        delimiters.append("\t")
+    if line.startswith("%"):
+        delimiters.append(None)  # white space
+    for delimiter in dict.fromkeys(delimiters):
         rows = (text for text in below if not NOT_DATA.match(text) and any(map(is_numberlike, split(text, delimiter))))
         row = next(rows, "")
         fields = split(row, delimiter) if row else []
@@ -134,7 +143,8 @@ def _layouts(window: Window, position: int) -> Iterator[Layout]:
             continue  # it would take a vector for one field
         header = headers.names_in(line, delimiter)
         for names in dict.fromkeys(headers.readings(line, delimiter, row)):
-            width = len(names) if not any(fields[len(names) :]) and len(fields) > len(names) else len(fields)
+            surplus = fields[len(names) :]
+            width = len(names) if surplus and not any(surplus) else len(fields)  # empty fields at the end do not count
             is_labelled = bool(fields) and width == len(names) and not is_numberlike(fields[0])
             found.append(Layout((window.number, position), delimiter, width, names, header, is_labelled))
     yield from [layout for layout in found if layout.width == len(layout.names)] or found

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,9 +15,11 @@ from pydantic import AfterValidator
 
 from surropt.core.errors import shorten
 
-BODY_BYTES = 1 << 20
+BODY_BYTES = 1 << 20  # of one window, which bounds the memory that a huge log takes
 MARGIN_BYTES = 1 << 16  # the longest match that is sure to be seen whole
 _LONGEST_LINE = 1 << 20  # the rest of a longer line is dropped
+_QUOTED_BEFORE = 80  # characters before a place that a message quotes, so that the value's label shows
+_QUOTED_CHARACTERS = 400  # taken from the line, before its white space is squeezed
 _UTF_16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 _UNFINISHED_COLOUR = re.compile(r"\x1b(?:\[[0-9;]*)?\Z")
@@ -59,11 +62,11 @@ class Window:
         before = min(offset, MARGIN_BYTES)
         with path.open("rb") as file:
             encoding = _encoding(file)
-            before -= (offset - before) % 2 if encoding != "utf-8" else 0
+            if encoding != "utf-8":  # UTF-16 must be read from an even offset
+                before -= (offset - before) % 2
             file.seek(offset - before)
-            parts = [
-                file.read(size) for size in (before, BODY_BYTES if body_bytes is None else body_bytes, MARGIN_BYTES)
-            ]
+            body_bytes = BODY_BYTES if body_bytes is None else body_bytes
+            parts = [file.read(size) for size in (before, body_bytes, MARGIN_BYTES)]
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
         is_last = not parts[2]
         if encoding == "utf-8" and any(b"\0" in part for part in parts):
@@ -140,8 +143,8 @@ class Place:
         return 1 + lines + window.text.count("\n", window.start, self.position)
 
     def describe(self, file_name: str) -> str:
-        start = max(self.window.line_start(self.position), self.position - 80)
-        line = self.window.text[start : min(self.window.line_end(self.position), start + 400)]
+        start = max(self.window.line_start(self.position), self.position - _QUOTED_BEFORE)
+        line = self.window.text[start : min(self.window.line_end(self.position), start + _QUOTED_CHARACTERS)]
         return f"{file_name} line {self.line_number()}: {printable(line, 160)}"
 
 
@@ -161,7 +164,8 @@ def _without_colour(texts: list[str]) -> list[str]:
     cleaned, carried = [], ""
     for text in texts:
         text = _COLOUR.sub("", carried + text)
-        cut = unfinished.start() if (unfinished := _UNFINISHED_COLOUR.search(text)) else len(text)
+        unfinished = _UNFINISHED_COLOUR.search(text)
+        cut = unfinished.start() if unfinished else len(text)
         cleaned.append(text[:cut])
         carried = text[cut:]
     return cleaned
@@ -181,7 +185,8 @@ def printable(text: str, width: int = 60) -> str:
 
 def windows(path: Path, backwards: bool = False, offset: int = 0) -> Iterator[Window]:
     """With `offset`, only from the window before the one that holds that byte, in whose context it may lie."""
-    numbers = range(max(0, offset // BODY_BYTES - 1), max(1, -(-path.stat().st_size // BODY_BYTES)))
+    count = max(1, math.ceil(path.stat().st_size / BODY_BYTES))
+    numbers = range(max(0, offset // BODY_BYTES - 1), count)
     return (Window.read(path, number) for number in (reversed(numbers) if backwards else numbers))
 
 
@@ -196,5 +201,6 @@ def search(path: Path, pattern: str, backwards: bool = False, offset: int = 0) -
             continue
         position = start.position if start and window.number == start.window.number else 0
         for match in window.matches(compiled, position):
-            return Place(window, match.start() + len(match[0]) - len(match[0].lstrip("\n")))
+            leading_line_ends = len(match[0]) - len(match[0].lstrip("\n"))
+            return Place(window, match.start() + leading_line_ends)
     return None

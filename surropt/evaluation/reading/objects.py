@@ -14,7 +14,10 @@ from surropt.evaluation.reading.logs import Window
 LARGEST_DOCUMENT = 8 << 20  # characters; parsed JSON takes many times the memory of its text
 DECODER = json.JSONDecoder(parse_int=float)
 _OPENING = re.compile(r'\{\s*"')
-_DEEPEST_INDENT = 400
+_DEEPEST_INDENT = 400  # characters of white space before an object, past which its parent is not sought
+_FIRST_TRY_CHARACTERS = 1024  # most objects in a log are shorter
+_GROWTH = 16  # of the text from one try to the next, so that five tries reach the largest document
+_LONGEST_TOKEN = 16  # characters; an error this near to the end may only mean that a token was cut
 
 _Reach = tuple[int, int]  # a window's number, and a position counted from the start of its share
 _UNKNOWN_END: _Reach = (sys.maxsize, 0)
@@ -101,7 +104,7 @@ def _end_of(window: Window, start: int) -> _Reach:
 
 def _decode(window: Window, start: int) -> tuple[Any, int]:
     """The object at `start`, and its length or 0. Most are short, and an error costs time for all the text given."""
-    size = 1024
+    size = _FIRST_TRY_CHARACTERS
     while True:
         text = text_from(window, start, size)
         try:
@@ -109,12 +112,12 @@ def _decode(window: Window, start: int) -> tuple[Any, int]:
         except RecursionError:
             return _broken(window, start, text, "nested too deeply"), 0
         except json.JSONDecodeError as error:
-            ran_out = error.pos > len(text) - 16 or error.msg.startswith("Unterminated")
+            ran_out = error.pos > len(text) - _LONGEST_TOKEN or error.msg.startswith("Unterminated")
             if not ran_out or len(text) < size:
                 return _broken(window, start, text[: error.pos], error.msg), 0
         if size >= LARGEST_DOCUMENT:
             return TooLarge(), 0
-        size = min(16 * size, LARGEST_DOCUMENT)
+        size = min(_GROWTH * size, LARGEST_DOCUMENT)
 
 
 def _broken(window: Window, start: int, parsed: str, cause: str) -> Broken:

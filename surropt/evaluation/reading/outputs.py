@@ -51,7 +51,10 @@ def collect_outputs(
             log.warning(
                 "%s: only the first of %d numbers is read, in %s. Choose with `outputs: {%s: {pick: max}}`, "
                 "or with min, mean, first, last or all.",
-                *(name, picked.finding.passed_over + 1, reader.describe(picked.finding), name),
+                name,
+                picked.finding.passed_over + 1,
+                reader.describe(picked.finding),
+                name,
             )
         if (caution := reader.caution()) and name not in warned:
             warned.add(name)
@@ -60,6 +63,7 @@ def collect_outputs(
 
 
 def explain_outputs(case: Case, rules: Mapping[str, OutputRule], files: RunFiles) -> list[Reading]:
+    """For each output, its value and where it was found, or why it cannot be read."""
     readings = []
     for name in case.outputs:
         reader = _Reader(case, name, rules, files)
@@ -88,7 +92,10 @@ class _Reader:
     """Reads one output of one case."""
 
     def __init__(self, case: Case, name: str, rules: Mapping[str, OutputRule], files: RunFiles) -> None:
-        self._case, self._folder, self._name, self._files = case, case.folder, name, files
+        self._case = case
+        self._folder = case.folder
+        self._name = name
+        self._files = files
         self._inputs = tuple(case.values)
         self._rule = rule = rules.get(name, _DEFAULT_RULE)
         self._is_by_name = all(way is None for way in (rule.regex, rule.key, rule.after, rule.column))
@@ -117,7 +124,9 @@ class _Reader:
             try:
                 return self._read_from(sources)
             except _Absent as error:
-                hint = self._elsewhere(sources) or ("" if "did you mean" in str(error) else self._spelling())
+                hint = self._elsewhere(sources)
+                if not hint and "did you mean" not in str(error):
+                    hint = self._spelling()
                 raise NotFound(f"{error}{hint}") from None
         except OSError as error:
             if not isinstance(error, FileNotFoundError | PermissionError | IsADirectoryError):
@@ -132,6 +141,7 @@ class _Reader:
         return next((table.caution for table in self._tables if table.caution), "")
 
     def _sources(self) -> list[Written]:
+        """The files that the rule names and that this run wrote, in their natural order."""
         wanted = self._rule.file
         if wanted is None:
             wanted = RESULTS if self._is_by_name and (self._folder / RESULTS).is_file() else STDOUT
@@ -141,7 +151,8 @@ class _Reader:
         if stale:
             raise NotFound(self._files.why_stale(stale) + self._beside(stale[0]))
         nearest = next(parent for parent in (self._folder / wanted).parents if parent.is_dir())
-        names = sorted(path.name + "/" * path.is_dir() for path in nearest.iterdir() if path.name != PRIVATE)
+        held = [path for path in nearest.iterdir() if path.name != PRIVATE]
+        names = sorted(f"{path.name}/" if path.is_dir() else path.name for path in held)
         where = "the run folder" if nearest == self._folder else self._label(nearest)
         raise NotFound(f"{wanted} was not written; {where} holds: {printable(', '.join(names), 200) or 'nothing'}")
 
@@ -155,6 +166,7 @@ class _Reader:
         return f"; it wrote {written[0].path.name}, which `file: {pattern}` would read" if written else ""
 
     def _read_from(self, sources: list[Written]) -> _Picked:
+        """Reads the output. One that is sought by its name is then sought in other letter case too."""
         try:
             return self._pick(sources, None)
         except _Absent:
@@ -183,7 +195,8 @@ class _Reader:
         return did_you_mean(self._name, others) or did_you_mean(self._name, self._inputs)
 
     def _finder(self, path: Path, taken: Collection[str] | None) -> Finder:
-        rule, spreads = self._rule, "pick" in self._rule.model_fields_set or self._rule.takes_all
+        rule = self._rule
+        spreads = "pick" in rule.model_fields_set or rule.takes_all
         if rule.regex is not None:
             return RegexFinder(rule.regex, spreads)
         if rule.key is not None:
@@ -195,15 +208,19 @@ class _Reader:
             return self._tables[-1]
         return NameFinder(path, self._name, spreads, taken)
 
-    def _findings(self, sources: list[Written], taken: Collection[str] | None, final: int | None) -> Iterator[Finding]:
-        """All findings in order, or with `final`, at least that many from the end backwards."""
-        for source in reversed(sources) if final else sources:
-            path, finder, is_absent = source.path, self._finder(source.path, taken), True
+    def _findings(
+        self, sources: list[Written], taken: Collection[str] | None, from_end: int | None
+    ) -> Iterator[Finding]:
+        """All findings in order, or with `from_end`, at least that many from the end backwards."""
+        for source in reversed(sources) if from_end else sources:
+            path = source.path
+            finder = self._finder(path, taken)
+            is_absent = True
             # An appended file is parsed whole, since a table's header may be in the old part.
             start = Place.at_byte(path, source.offset) if source.offset else None
-            for window in windows(path, bool(final), source.offset):
+            for window in windows(path, bool(from_end), source.offset):
                 found = (new for new in finder.find(window) if start is None or not new.place.is_before(start))
-                for finding in reversed(deque(found, final)) if final else found:
+                for finding in reversed(deque(found, from_end)) if from_end else found:
                     is_absent = False
                     yield finding
             if is_absent:  # an earlier file's value must not stand in for it
@@ -217,15 +234,21 @@ class _Reader:
         if rule.takes_all and rule.last is None:
             return self._vector(self._findings(sources, taken, None))
         if rule.takes_all:
-            return self._vector(reversed(list(itertools.islice(self._findings(sources, taken, rule.last), rule.last))))
+            backwards = list(itertools.islice(self._findings(sources, taken, rule.last), rule.last))
+            return self._vector(reversed(backwards))
         row = rule.row if rule.after is None else None
         if row is not None or rule.pick == "first":
             finding = next(itertools.islice(self._findings(sources, taken, None), (row or 1) - 1, None), None)
             if finding is None:
                 raise NotFound(f"the table in {self._label(sources[-1].path)} has fewer than {row} rows")
             return _Picked(self._value(finding), finding)
-        final = 1 if rule.pick == "last" else rule.last
-        findings = itertools.islice(self._findings(sources, taken, final), final)
+        from_end = 1 if rule.pick == "last" else rule.last
+        findings = itertools.islice(self._findings(sources, taken, from_end), from_end)
+        return self._reduce(findings)
+
+    def _reduce(self, findings: Iterator[Finding]) -> _Picked:
+        """The last, least, greatest or mean value of the findings, as the rule's `pick` says."""
+        rule = self._rule
         chosen = next(findings)
         if chosen.items:
             return self._vector(chosen.items)
@@ -236,8 +259,10 @@ class _Reader:
             count, total = count + 1, total + value
             if (rule.pick == "min" and value < best) or (rule.pick == "max" and value > best):
                 chosen, best = finding, value
-        if rule.pick == "mean" and not math.isfinite(best := total / count):
-            raise NotFound(f"the mean of {count} values overflows")
+        if rule.pick == "mean":
+            best = total / count
+            if not math.isfinite(best):
+                raise NotFound(f"the mean of {count} values overflows")
         how = f"{rule.pick} of {count} values, {'among them' if rule.pick == 'mean' else 'in'} "
         if chosen.passed_over:
             return _Picked(best, chosen, f"the first of {chosen.passed_over + 1} numbers in ")

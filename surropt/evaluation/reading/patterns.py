@@ -16,6 +16,7 @@ _WHERE_A_NUMBER_WAS = (
     r"|[+−-]?\.?\d[\d.]*+(?:[EeDd][+-]?\d*|[+-]\d{3})?)"
 )
 _NUMBER_BEFORE = re.compile(r"(?:\d\.?|\d\.?[EeDdQq][+-]?|(?<![\w.])\.|(?<![\w-])[−-]\.?)\Z")
+_EXPONENT_BEFORE = re.compile(r"\d\.?[EeDdQq]\Z")
 _NUMBER_AFTER = re.compile(
     r"\d|\.?#[A-Z]|[\xa0\u202f]\d{3}|\.\d|\.?[EeDdQq][+-]?\d|[Ee][+-]?(?!\w)|[+-]\d{3}(?![\d.])|\.[+-]\d{3}"
 )
@@ -56,13 +57,14 @@ class RegexFinder:
 
 
 def _is_part(text: str, start: int, end: int, match_end: int) -> bool:
+    """Whether `text[start:end]` is only a part of a longer number."""
     before, captured = text[max(0, start - 4) : start], text[start:end]
     # A sign starts a new number, as between fixed-width fields, unless it is an exponent's.
-    if re.search(r"\d\.?[EeDdQq]\Z", before) if captured[0] in "+-" else _NUMBER_BEFORE.search(before):
+    number_before = _EXPONENT_BEFORE if captured[0] in "+-" else _NUMBER_BEFORE
+    if number_before.search(before) or _NUMBER_AFTER.match(text, end):
         return True
-    if _NUMBER_AFTER.match(text, end):
-        return True
-    is_whole_number, in_list = captured.lstrip("+-").isdigit(), before.endswith(",") or match_end > end
+    is_whole_number = captured.lstrip("+-").isdigit()
+    in_list = before.endswith(",") or match_end > end
     return is_whole_number and not in_list and _DECIMAL_COMMA.match(text, end) is not None
 
 

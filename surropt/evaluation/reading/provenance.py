@@ -25,6 +25,7 @@ _WHOLE_FOLDER = "."
 _WITHIN_A_NUMBER = re.compile(rb"[\d.](?:[\d.]|[EeDd][+-]?\d)")
 
 _State = tuple[int, int, str]  # a file's size, its date in nanoseconds, and its digest
+_TAIL_BYTES = 4096  # of a file's old part, in which its last line is sought; far more than a line with one result
 
 
 @dataclass
@@ -150,12 +151,13 @@ def _complete(note: _Note, run_folder: Path, folder: Path) -> None:
 
 
 def _end_of_old_part(path: Path, old: _State) -> int:
-    """0 if the file was written anew."""
+    """The offset from which a file was appended to. It is 0 if the file was written anew."""
     size, _, digest = old
     if not 0 < size < path.stat().st_size or digest_of_start(path, size) != digest:
         return 0
     with path.open("rb") as file:
-        file.seek(start := max(0, size - 4096))  # far longer than a line with one result
+        start = max(0, size - _TAIL_BYTES)
+        file.seek(start)
         tail, following = file.read(size - start), file.read(3)
     # `f = 1` may have been written anew as `f = 12`, so a number is never cut in two.
     if _WITHIN_A_NUMBER.match(tail[-1:] + following):

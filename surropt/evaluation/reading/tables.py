@@ -19,10 +19,13 @@ from surropt.tables.syntax import are_no_units, as_unit, is_summary_label, start
 from surropt.tables.titles import matches
 
 _SCIENTIFIC = re.compile(r"[+-]?(\d\.\d{3,}[EeDd][+-]\d+)")
-_VALUES_LISTED = 10
+_VALUES_LISTED = 10  # in a message, as examples of what a column holds
+_TAB_WITHIN = 80  # characters from the start of a row; the first field is shorter than that
 
 
 class MarkerFinder:
+    """Finds the value in a given row and column below each line that holds the text `after`."""
+
     def __init__(self, after: str, row: int, column: int | None) -> None:
         self._after, self._row, self._column = after, row, column
         self._marker = re.compile(r"[ \t]+".join(map(re.escape, after.split())) + ".*")
@@ -50,7 +53,10 @@ class MarkerFinder:
 
 
 class ColumnFinder:
-    """`where` keeps the rows that have these values in these columns. `caution` is what the user should hear of."""
+    """Finds the values in one column of a table.
+
+    `where` keeps the rows that have these values in these columns. `caution` is what the user should hear of.
+    """
 
     def __init__(self, path: Path, column: int | str, where: Mapping[int | str, str] | None = None) -> None:
         self._path, self._where = path, where or {}
@@ -76,15 +82,16 @@ class ColumnFinder:
             if _is_header(line, layout):
                 heading, is_other_table, is_below_header = [], False, True
             elif not NOT_DATA.match(line) and (fields := split(line, layout.delimiter)):
-                is_units, is_below_header = is_below_header and _are_units(fields, layout), False
+                is_units = is_below_header and _are_units(fields, layout)
+                is_below_header = False
                 if is_units or self._is_summary(fields, layout):
                     continue
                 if not self._is_row(fields, previous, layout):
                     heading = fields
                     continue
-                if heading:
-                    is_other_table |= bool(layout.names and previous) and _heads(heading, fields, layout.names)
-                    heading = []
+                if heading and layout.names and previous and _heads(heading, fields, layout.names):
+                    is_other_table = True
+                heading = []
                 if position >= first and not is_other_table and self._is_chosen(fields, previous, layout):
                     is_unfinished = position + len(line) == len(window.text)
                     yield self._cell(Place(window, position), fields, previous, is_unfinished, layout)
@@ -116,7 +123,8 @@ class ColumnFinder:
             return False
         if len(fields) != layout.width and not (layout.delimiter and is_summary_label(label)):
             return False  # a message
-        key = layout.names[fields.index(label)] if fields.index(label) < len(layout.names) else fields.index(label) + 1
+        index = fields.index(label)
+        key = layout.names[index] if index < len(layout.names) else index + 1
         self.caution = (
             f"the row '{label}' of {self._path.name} is a summary, and is left out. "
             f"To read it, add `where: {{{key}: '{label}'}}`."
@@ -156,7 +164,9 @@ class ColumnFinder:
     def _cell(
         self, place: Place, fields: list[str], previous: list[list[str]], is_unfinished: bool, layout: Layout
     ) -> Finding:
-        count, width = len(fields), len(layout.names) or (len(previous[-1]) if previous else 0)
+        count, width = len(fields), len(layout.names)
+        if not layout.names and previous:
+            width = len(previous[-1])
         if count < width or (is_unfinished and _is_cut_off(fields[-1], [row[-1] for row in previous])):
             problem = f"the row is cut off ({count} of {width} fields)" if count < width else "the row is cut off"
         elif layout.names and any(fields[width:]):
@@ -164,7 +174,9 @@ class ColumnFinder:
         elif count <= self._index:
             problem = f"the row has {count} fields, too few for column {self._index + 1}"
         else:
-            has_tabs = layout.delimiter is None and "\t" in place.window.text[place.position : place.position + 80]
+            has_tabs = (
+                layout.delimiter is None and "\t" in place.window.text[place.position : place.position + _TAB_WITHIN]
+            )
             return Finding.of(place, number_text(fields, self._index, "\t" if has_tabs else layout.delimiter))
         return Finding(place, None, problem)
 
@@ -183,9 +195,9 @@ def _is_header(line: str, layout: Layout) -> bool:
 def _are_units(fields: list[str], layout: Layout) -> bool:
     units = [as_unit(field) for field in fields]
     is_run = layout.is_labelled and bool(units[0]) and fields[0] == units[0]  # its first word is a label
-    return are_no_units(fields) or (
-        None not in units and any(units) and not is_run and not any(map(parse_number, fields))
-    )
+    if are_no_units(fields):
+        return True
+    return None not in units and any(units) and not is_run and not any(map(parse_number, fields))
 
 
 def _is_same(field: str, wanted: str) -> bool:
@@ -202,5 +214,5 @@ def _heads(heading: list[str], row: list[str], names: tuple[str, ...]) -> bool:
 
 def _is_cut_off(field: str, above: list[str]) -> bool:
     """Whether the file's very last field is shorter than the fixed format of those above it."""
-    lengths = {len(match[1]) if (match := _SCIENTIFIC.fullmatch(other)) else 0 for other in above}
+    lengths = {len(match[1]) if match else 0 for match in map(_SCIENTIFIC.fullmatch, above)}
     return len(above) > 1 and len(lengths) == 1 and len(field.lstrip("+-")) < min(lengths)
