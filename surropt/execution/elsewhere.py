@@ -57,7 +57,8 @@ class JobElsewhere:
 
     def outcome(self) -> Exit | None:
         """None while it runs."""
-        self._pulse.observe(beat := self._read_beat())
+        beat = self._read_beat()
+        self._pulse.observe(beat)
         if finished := read_exit(self.job, self._started):
             return finished
         if beat == _ENDED or self._pulse.has_stopped:

@@ -28,10 +28,10 @@ from surropt.execution.wrapper import Start, find_wrapper, launch, mark_of, read
 
 log = logging.getLogger("surropt")
 _POLL = 0.05  # seconds between looks at a job that has no descriptor to wait on
-_ENDING_POLL = 0.01
+_ENDING_POLL = 0.01  # shorter, since processes that have been told to end mostly do so at once
 _ELSEWHERE_POLL = 0.25  # each look at a job on another host goes to the file server
-_CANCEL_PATIENCE = 30.0
-_LONGEST_SLEEP = 3600.0
+_CANCEL_PATIENCE = 30.0  # seconds for the `cancel` command, so that one that hangs cannot stall the study
+_LONGEST_SLEEP = 3600.0  # seconds; the pause when no job needs polling, as the end of any job cuts it short
 
 
 class LocalExecutor(Method):

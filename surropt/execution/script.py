@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import signal
+import stat
 from pathlib import Path
 
 from surropt.core.errors import shorten
@@ -18,6 +19,10 @@ SCRIPT = f"{PRIVATE}/run.sh"
 STDOUT = "stdout.log"
 STDERR = "stderr.log"
 
+_EXIT_LINE_BYTES = 100  # more than any exit line has
+_TAIL_BYTES = 2000  # of a log, in which its last line is sought
+_SIGNAL_OFFSET = 128  # the shell reports a death by signal as this plus the signal's number
+_STANDARD_SIGNALS = range(1, 32)
 _FROM_OUTSIDE = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
 _UNSTARTABLE = {126: "the command cannot be executed", 127: "the command was not found"}
 _EXIT_LINE = re.compile(rb"step (\d+) of (\d+): (ok|error) (\d+)\n")
@@ -63,7 +68,7 @@ def write_script(folder: Path, command: Command) -> Path:
     (folder / PRIVATE).mkdir(exist_ok=True)
     path = folder / SCRIPT
     path.write_bytes(os.fsencode(text))
-    path.chmod(path.stat().st_mode | 0o100)
+    path.chmod(path.stat().st_mode | stat.S_IXUSR)
     return path
 
 
@@ -81,7 +86,8 @@ def read_exit(job: Job, started: float | None = None) -> Exit | None:
     """How the script ended, or None if it has not said so in full. `started` is by the file system's clock."""
     try:
         with exit_file(job).open("rb") as file:
-            line, ended = _EXIT_LINE.fullmatch(file.read(100)), os.fstat(file.fileno()).st_mtime
+            line = _EXIT_LINE.fullmatch(file.read(_EXIT_LINE_BYTES))
+            ended = os.fstat(file.fileno()).st_mtime
     except (FileNotFoundError, NotADirectoryError):
         return None
     if line is None:
@@ -94,10 +100,10 @@ def read_exit(job: Job, started: float | None = None) -> Exit | None:
     if code in _UNSTARTABLE:
         cause = last_line(job.folder / STDERR) or _UNSTARTABLE[code]
         return Exit(job.token, "unstartable", f"{step}exit code {code}: {cause}", seconds)
-    if code - 128 in _FROM_OUTSIDE:
-        return Exit(job.token, "killed", f"{step}killed by {signal_name(code - 128)}", seconds)
-    # The shell reports a death by signal as 128 plus the signal's number.
-    cause = f"crashed with {signal_name(code - 128)}" if 128 < code < 160 else f"exit code {code}"
+    number = code - _SIGNAL_OFFSET
+    if number in _FROM_OUTSIDE:
+        return Exit(job.token, "killed", f"{step}killed by {signal_name(number)}", seconds)
+    cause = f"crashed with {signal_name(number)}" if number in _STANDARD_SIGNALS else f"exit code {code}"
     return Exit(job.token, "failed", step + cause, seconds)
 
 
@@ -111,8 +117,8 @@ def signal_name(number: int) -> str:
 def last_line(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            file.seek(max(0, path.stat().st_size - 2000))
-            lines = file.read(2000).decode(errors="replace").strip().splitlines()
+            file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+            lines = file.read(_TAIL_BYTES).decode(errors="replace").strip().splitlines()
     except OSError:
         return ""
     return shorten(lines[-1], 300) if lines else ""

@@ -120,7 +120,7 @@ def test_a_jobqueue_cluster_listens_on_loopback_and_replaces_a_worker(slurm, tmp
 
 @pytest.fixture
 def on_jobs(tmp_path, monkeypatch):
-    monkeypatch.setattr(pool, "_TENDING", 0.3)
+    monkeypatch.setattr(pool, "_TENDING_INTERVAL", 0.3)
 
     def project(workers=1, **options):
         cluster = {"type": "slurm", "memory": "1GB", "log_directory": str(tmp_path / "logs")} | options

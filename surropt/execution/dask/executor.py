@@ -16,6 +16,8 @@ from surropt.execution.dask.jobqueue import JobQueue
 if TYPE_CHECKING:
     from surropt.execution.dask.pool import DaskPool
 
+_CONNECT_TIMEOUT = 10  # seconds; a scheduler that is up answers at once, and a wrong address should fail soon
+
 
 class DaskExecutor(Method):
     """Runs on a Dask cluster that is up already, or is started from batch jobs. Workers need surropt installed."""
@@ -35,7 +37,8 @@ class DaskExecutor(Method):
         return self
 
     def open(self) -> DaskPool:
-        if not all(map(importlib.util.find_spec, ["distributed", *["dask_jobqueue"] * bool(self.cluster)])):
+        needed = ["distributed", "dask_jobqueue"] if self.cluster else ["distributed"]
+        if not all(map(importlib.util.find_spec, needed)):
             raise StudyError("the dask executor needs surropt's extra: pip install '.[dask]' in its clone")
         from distributed import Client
 
@@ -49,7 +52,9 @@ class DaskExecutor(Method):
                 if self.cluster:
                     cluster = undo.enter_context(self.cluster.start())
                     jobs = undo.enter_context(contextlib.closing(WorkerJobs(self.cluster, cluster)))
-                client = undo.enter_context(Client(cluster or self.address, set_as_default=False, timeout=10))
+                client = undo.enter_context(
+                    Client(cluster or self.address, set_as_default=False, timeout=_CONNECT_TIMEOUT)
+                )
             except (OSError, RuntimeError, TypeError, ValueError) as error:
                 raise StudyError(f"the Dask cluster cannot be used: {error.__cause__ or error}") from error
             return DaskPool(client, self.shared, jobs, undo.pop_all())

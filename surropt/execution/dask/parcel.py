@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import stat
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,7 +12,9 @@ from pathlib import Path
 
 from surropt.execution.base import Command
 
-_SMALL, _MOST_SMALL = 1_000_000, 20_000_000  # bytes of one unnamed file of the study's folder, and of all
+# A file of the study's folder that the command does not name is sent only if it is small, as a script is.
+_SMALL_FILE_BYTES = 1_000_000
+_ALL_SMALL_FILES_BYTES = 20_000_000  # they are sent again with every run
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,8 @@ def files_in(folder: Path) -> Iterator[Path]:
 
 
 def pack(root: Path, paths: Iterable[Path]) -> bytes:
-    with zipfile.ZipFile(
-        buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
-    ) as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
         for path in paths:
             archive.write(path, path.relative_to(root))
     return buffer.getvalue()
@@ -55,17 +57,26 @@ def pack(root: Path, paths: Iterable[Path]) -> bytes:
 def unpack(content: bytes, root: Path) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.infolist():
-            Path(archive.extract(member, root)).chmod(member.external_attr >> 16 & 0o777 | 0o600)
+            permissions = (member.external_attr >> 16) & 0o777  # zip keeps the Unix mode in the upper half
+            Path(archive.extract(member, root)).chmod(permissions | stat.S_IRUSR | stat.S_IWUSR)
 
 
 def _companions(home: Path, text: str) -> Iterator[Path]:
     """The files that the command names, and small ones that those may import."""
-    room = _MOST_SMALL
+    room = _ALL_SMALL_FILES_BYTES
     for parent, folders, names in os.walk(home):
-        folders[:] = [
-            f for f in folders if ".surropt" not in f and f[0] != "." and not Path(parent, f, "pyvenv.cfg").exists()
-        ]
-        for path in (Path(parent, name) for name in sorted(names) if name[0] != "."):
-            if path.is_file() and (path.name in text or (size := path.stat().st_size) <= min(_SMALL, room)):
-                room -= 0 if path.name in text else size
+        folders[:] = [folder for folder in folders if _may_hold_scripts(Path(parent, folder))]
+        for name in sorted(names):
+            path = Path(parent, name)
+            if name.startswith(".") or not path.is_file():
+                continue
+            if name in text:
                 yield path
+            elif (size := path.stat().st_size) <= min(_SMALL_FILE_BYTES, room):
+                room -= size
+                yield path
+
+
+def _may_hold_scripts(folder: Path) -> bool:
+    """False for a study's results, a hidden folder and a virtual environment."""
+    return not (".surropt" in folder.name or folder.name.startswith(".") or (folder / "pyvenv.cfg").exists())

@@ -20,7 +20,13 @@ from surropt.execution.script import read_exit, write_script
 from surropt.execution.wrapper import read_start
 
 log = logging.getLogger("surropt")
-_TENDING, _LONELY, _CANCEL_PATIENCE = 5.0, 60.0, 15.0
+# All in seconds.
+_POLL = 0.02  # between looks at the futures, which asks nothing of the scheduler
+_TENDING_INTERVAL = 5.0  # between checks of the workers, which do ask the scheduler
+_WARN_OF_NO_WORKERS_AFTER = 60.0  # workers take a while to start, so an earlier warning would be a false alarm
+_CANCEL_PATIENCE = 15.0  # for tasks to end their own solvers, before they are given up
+_CANCEL_POLL = 0.2  # between checks that they have
+_FETCH_TIMEOUT = 600  # for the result of a task, which may hold all the files of a run
 
 
 @dataclass
@@ -34,24 +40,31 @@ class DaskPool:
     """Each task is published, so the scheduler keeps it and its result for a later driver."""
 
     def __init__(self, client: Client, shared: bool, jobs: WorkerJobs | None, owned: contextlib.ExitStack) -> None:
-        self._client, self._shared, self._jobs, self._owned = client, shared, jobs, owned
+        self._client = client
+        self._shared = shared
+        self._jobs = jobs
+        self._owned = owned
         self._watches: dict[str, _Watch] = {}
         self._exits: list[Exit] = []
         self._reported: list[str] = []
-        self._next_tending, self._lonely_at = 0.0, time.monotonic() + _LONELY
+        self._next_tending = 0.0
+        self._warn_at = time.monotonic() + _WARN_OF_NO_WORKERS_AFTER
 
     def submit(self, job: Job, command: Command) -> Handle:
         write_script(job.folder, command)
         task.marker_of(job).touch()
-        key, parcel = task.key_of(job.token), None if self._shared else Parcel.of(job.folder, command)
+        key = task.key_of(job.token)
+        parcel = None if self._shared else Parcel.of(job.folder, command)
         future = self._client.submit(task.run, job, command, parcel, key=key if self._shared else f"{key}-sent")
         self._client.publish_dataset(future, name=key, override=True)
         Event(key, self._client).set()
-        self._watches[job.token], self._next_tending = _Watch(job, future, command), 0.0
+        self._watches[job.token] = _Watch(job, future, command)
+        self._next_tending = 0.0
         return {"task": future.key}
 
     def attach(self, job: Job, handle: Handle | None) -> None:
-        if future := self._client.get_dataset(key := task.key_of(job.token), default=None):
+        key = task.key_of(job.token)
+        if future := self._client.get_dataset(key, default=None):
             Event(key, self._client).set()
             self._watches[job.token] = _Watch(job, future)
         else:
@@ -71,7 +84,7 @@ class DaskPool:
                 exits, self._exits = self._exits, []
                 self._reported += [ending.token for ending in exits]
                 return exits
-            time.sleep(0.02)
+            time.sleep(_POLL)
 
     def cancel(self) -> list[Exit]:
         """Dask cannot end a running task, so each task watches its event and ends its own solver."""
@@ -81,9 +94,9 @@ class DaskPool:
         running = {key for keys in stacks.values() for key in keys}
         for token in self._watches:
             Event(task.key_of(token), self._client).clear()
-        exits += self.wait(0.2)
+        exits += self.wait(_CANCEL_POLL)
         while time.monotonic() < deadline and any(watch.future.key in running for watch in self._watches.values()):
-            exits += self.wait(0.2)
+            exits += self.wait(_CANCEL_POLL)
         self._client.cancel([watch.future for watch in self._watches.values()], force=True)
         exits += [_left_behind(watch.job, "it was stopped") for watch in self._watches.values()]
         self._reported += list(self._watches)
@@ -98,7 +111,7 @@ class DaskPool:
     def _collect(self, watch: _Watch) -> None:
         job = self._watches.pop(watch.job.token).job
         try:
-            ending, files = watch.future.result(timeout=600)
+            ending, files = watch.future.result(timeout=_FETCH_TIMEOUT)
         except KilledWorker:
             ending, files = _left_behind(job, "its Dask workers were lost"), None
         except Exception as error:
@@ -115,22 +128,24 @@ class DaskPool:
             self._exits.append(ending or Exit(job.token, "lost", "the worker could not see its folder"))
 
     def _forget_reported(self) -> None:
-        """Only now are they in the journal."""
+        """Drops the tasks whose exits the last `wait` gave. Only by now are those exits in the journal."""
         while self._reported:
-            Event(key := task.key_of(self._reported.pop()), self._client).clear()
+            key = task.key_of(self._reported.pop())
+            Event(key, self._client).clear()
             self._client.unpublish_dataset(key)
 
     def _tend(self) -> None:
         """Asks for enough batch jobs, which also replaces those that have ended."""
-        if (now := time.monotonic()) < self._next_tending or not self._watches:
+        now = time.monotonic()
+        if now < self._next_tending or not self._watches:
             return
-        self._next_tending = now + _TENDING
+        self._next_tending = now + _TENDING_INTERVAL
         if self._jobs:
             self._jobs.tend(len(self._watches))
-        if now > self._lonely_at and not self._client.nthreads():
+        if now > self._warn_at and not self._client.nthreads():
             hint = self._jobs.network_hint() if self._jobs else ""
             log.warning("the Dask cluster has no workers yet.%s", hint)
-            self._lonely_at = math.inf
+            self._warn_at = math.inf
 
 
 def _left_behind(job: Job, reason: str) -> Exit:

@@ -16,7 +16,7 @@ from surropt.execution.local import LocalPool
 from surropt.execution.script import PRIVATE
 from surropt.execution.wrapper import read_start
 
-_PATIENCE = 30.0
+_PATIENCE = 30.0  # seconds for the driver to publish the task, which it does right after submitting it
 
 
 def key_of(token: str) -> str:
@@ -34,7 +34,9 @@ def run(job: Job, command: Command, parcel: Parcel | None) -> tuple[Exit | None,
     if not wanted.wait(_PATIENCE):  # the driver died before the task could be found again
         return Exit(job.token, "lost", "it was never started"), None
     if parcel is None:
-        return (_execute(job, command, wanted) if marker_of(job).exists() else None), None
+        if not marker_of(job).exists():
+            return None, None
+        return _execute(job, command, wanted), None
     mirror = Path(tempfile.mkdtemp(prefix="surropt-"))
     try:
         unpack(parcel.content, mirror)

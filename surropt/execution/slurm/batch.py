@@ -65,12 +65,12 @@ class Batch:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.name = f"surropt-{job.token}"
-        self.script, self._claim, self._over = (
-            job.folder / PRIVATE / f"{job.token}.{end}" for end in ("sbatch", "claim", "over")
-        )
-        self.reply, self._clusters, self._state = (
-            self.script.with_suffix(end) for end in (".reply", ".where", ".state")
-        )
+        self.script = job.folder / PRIVATE / f"{job.token}.sbatch"
+        self._claim = self.script.with_suffix(".claim")
+        self._over = self.script.with_suffix(".over")
+        self.reply = self.script.with_suffix(".reply")
+        self._clusters = self.script.with_suffix(".where")
+        self._state = self.script.with_suffix(".state")
 
     def write(self, setup: Sequence[str], patience: float, warning_lead: int | None = None) -> None:
         timeout = self.job.timeout
@@ -86,7 +86,8 @@ class Batch:
             setup="\n".join(f"eval {shlex.quote(line)} 2>>{STDERR} || surropt_unready" for line in setup),
             limit="" if timeout is None else f"timeout --kill-after=5 {timeout} ",
         )
-        (part := self.script.with_suffix(".new")).write_bytes(os.fsencode(text))
+        part = self.script.with_suffix(".new")
+        part.write_bytes(os.fsencode(text))
         part.rename(self.script)
 
     def note_clusters(self, clusters: str) -> None:

@@ -21,29 +21,40 @@ from surropt.execution.slurm.request import Request
 
 log = logging.getLogger("surropt")
 _CANCEL_PATIENCE = 40.0  # Slurm allows 30 s between TERM and KILL
+_LONGEST_SLEEP = 0.05  # seconds; `wait` is at most this late for its next look
+_CANCEL_POLL = 1.0  # seconds between calls of squeue while jobs are being cancelled
+# Seconds between looks at the jobs' files. The time grows with their number, to spare the file server.
+_LOOK_INTERVAL = 0.1
+_LOOK_INTERVAL_PER_JOB = 0.001
 _WAITING = ("PENDING", "REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT")
 
 
 @dataclass
 class _Watch:
-    """id: None until Slurm is known to have the job. doubtful: an sbatch for it may have got through unnoticed.
+    """What is known of one batch job.
 
+    id: None until Slurm is known to have the job.
+    maybe_submitted: an sbatch for it may have got through unnoticed.
     ended_at, state: when it was first seen to be out of the queue, and in what state if squeue still knew.
-    clusters: where squeue must look for it. handle: what the journal has been given.
+    clusters: where squeue must look for it.
+    handle: what the journal has been given.
     """
 
     batch: Batch
     clusters: str
     id: JobId | None = None
     handle: Handle = field(default_factory=dict)
-    doubtful: bool = False
+    maybe_submitted: bool = False
     ended_at: float | None = None
     state: str | None = None
 
 
 class SlurmPool:
     def __init__(self, request: Request, setup: Sequence[str], poll: float, file_wait: float) -> None:
-        self._request, self._setup, self._poll, self._file_wait = request, setup, poll, file_wait
+        self._request = request
+        self._setup = setup
+        self._poll = poll
+        self._file_wait = file_wait
         self._watches: dict[str, _Watch] = {}
         self._exits: list[Exit] = []
         self._late: dict[str, Handle] = {}
@@ -70,7 +81,7 @@ class SlurmPool:
         if handle and "job" in handle:
             watch.id, watch.handle = JobId(handle["job"], handle.get("cluster", "")), handle
             watch.clusters = watch.id.cluster or watch.clusters
-        watch.doubtful, self._next_poll = watch.id is None, 0.0
+        watch.maybe_submitted, self._next_poll = watch.id is None, 0.0
 
     def late_handles(self) -> dict[str, Handle]:
         late, self._late = self._late, {}
@@ -82,14 +93,15 @@ class SlurmPool:
             if self._watches and time.monotonic() >= self._next_poll:
                 self._held_back = not self._read_queue()
                 for watch in list(self._watches.values()):
-                    if not (self._held_back or watch.id or watch.doubtful or watch.ended_at):
+                    if not (self._held_back or watch.id or watch.maybe_submitted or watch.ended_at):
                         self._submit(watch)
             if time.monotonic() >= self._next_look:
                 self._look()
-            if self._exits or (left := until - time.monotonic()) <= 0:
+            left = until - time.monotonic()
+            if self._exits or left <= 0:
                 exits, self._exits = self._exits, []
                 return exits
-            time.sleep(min(left, 0.05))
+            time.sleep(min(left, _LONGEST_SLEEP))
 
     def cancel(self) -> list[Exit]:
         """A job that may still be running is not reported, so that the next driver picks it up."""
@@ -103,11 +115,12 @@ class SlurmPool:
                     told |= there
             for watch in list(self._watches.values()):
                 if watch.ended_at is not None or (watch.id is None and watch.batch.forbid()):
-                    stopped = Exit(watch.batch.job.token, "lost", "it was stopped")
-                    self._report(
-                        watch, stopped if watch.id is None or watch.state == "CANCELLED" else self._verdict(watch)
-                    )
-            time.sleep(min(1.0, self._poll) * bool(self._watches))
+                    if watch.id is None or watch.state == "CANCELLED":
+                        self._report(watch, Exit(watch.batch.job.token, "lost", "it was stopped"))
+                    else:
+                        self._report(watch, self._verdict(watch))
+            if self._watches:
+                time.sleep(min(_CANCEL_POLL, self._poll))
         if self._watches:
             log.warning("%d job(s) could not be cancelled; 'surropt stop --now' tries again", len(self._watches))
         exits, self._exits = self._exits, []
@@ -119,7 +132,8 @@ class SlurmPool:
     def _submit(self, watch: _Watch) -> None:
         batch = watch.batch
         # Slurm takes % in the log's path for a pattern, and drops backslashes.
-        output = os.devnull if "\\" in (path := str(batch.job.folder / LOG)) else path.replace("%", "%%")
+        path = str(batch.job.folder / LOG)
+        output = os.devnull if "\\" in path else path.replace("%", "%%")
         own = [f"--job-name={batch.name}", f"--chdir={batch.job.folder}", f"--output={output}", "--no-requeue"]
         watch.clusters = self._request.clusters
         batch.note_clusters(watch.clusters)
@@ -132,7 +146,7 @@ class SlurmPool:
         except SlurmError as error:
             if error.is_passing(others_queued=any(other.id for other in self._watches.values())):
                 self._warn(f"Slurm takes no jobs just now, so they wait here: {error}")
-                watch.doubtful, self._held_back = True, True
+                watch.maybe_submitted, self._held_back = True, True
             else:
                 self._report(watch, Exit(batch.job.token, "unstartable", str(error)))
 
@@ -141,13 +155,15 @@ class SlurmPool:
         handle = {name: value for name, value in facts.items() if value}
         if handle != watch.handle:
             self._late[watch.batch.job.token] = watch.handle = handle
-        watch.id, watch.clusters, watch.doubtful = job_id, job_id.cluster, False
+        watch.id, watch.clusters, watch.maybe_submitted = job_id, job_id.cluster, False
 
     def _read_queue(self) -> bool:
         """False if no controller can be reached. Nothing is concluded about the jobs of one that cannot."""
-        settled = [watch for watch in self._watches.values() if not (watch.doubtful and _is_locked(watch.batch.script))]
+        settled = [
+            watch for watch in self._watches.values() if not (watch.maybe_submitted and _is_locked(watch.batch.script))
+        ]
         for watch in settled:
-            if watch.doubtful and (job_id := commands.read_reply(watch.batch.reply)):
+            if watch.maybe_submitted and (job_id := commands.read_reply(watch.batch.reply)):
                 self._identify(watch, job_id)
         queues, self._unreachable = {}, set()
         for clusters in {watch.clusters for watch in self._watches.values()}:
@@ -173,7 +189,7 @@ class SlurmPool:
                     "'surropt status' names them."
                 )
         elif watch.id is None and watch.batch.started is None:
-            watch.doubtful = False
+            watch.maybe_submitted = False
             return
         ended = entry is None or entry.ended
         watch.ended_at = (watch.ended_at or time.monotonic()) if ended else None
@@ -182,7 +198,7 @@ class SlurmPool:
     def _look(self) -> None:
         for watch in list(self._watches.values()):
             self._report(watch, self._verdict(watch))
-        self._next_look = time.monotonic() + 0.1 + len(self._watches) / 1000
+        self._next_look = time.monotonic() + _LOOK_INTERVAL + _LOOK_INTERVAL_PER_JOB * len(self._watches)
 
     def _verdict(self, watch: _Watch) -> Exit | None:
         """A failure waits for Slurm's word, since a solver that is being ended may exit with any code."""
