@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from surropt.core.errors import InputError
@@ -46,13 +46,13 @@ class Body:
         # Where most whole rows start with a mark, `#3` or `#ff0000` is a label and not a comment.
         starts = [str(cells[0]) for _, cells in first if len(cells) == self._width]
         self._has_marked_labels = 2 * sum(bool(_COMMENT.match(start)) for start in starts) > len(starts)
-        rows = [line for line in first if not self._is_furniture(line[1])]
+        rows = [line for line in first if not self._is_decoration(line[1])]
         sample = [cells for _, cells in rows[1:] or rows]
         self._worded = [column for column in range(self._width) if _holds_words(sample, column)]
-        self._numeric = {
-            column for cells in sample for column, cell in enumerate(cells) if looks_like_number(cell)
-        }.difference(self._worded)
-        self._units = rows[0][1] if len(rows) > 1 and self._take_units(rows[0], sample) else None
+        self._numeric = {column for cells in sample for column in _number_columns(cells)} - set(self._worded)
+        self._units: list[Any] | None = None
+        if len(rows) > 1 and self._take_units(rows[0], sample):
+            self._units = rows[0][1]
         self._labels = _false_extremes([cells for _, cells in rows])  # words like `max` that are ordinary values
 
     def rows(self, lines: Iterable[Line]) -> Iterator[Line]:
@@ -61,9 +61,10 @@ class Body:
         previous, last_summary = 0, -1
         for line in lines:
             number, cells = line
-            is_apart, previous = number > previous + 1 or bool(held), number
+            is_apart = number > previous + 1 or bool(held)  # it follows a blank line, or a line that is held
+            previous = number
             starts_with_digit = str(cells[0])[:1] in _DIGITS
-            if not starts_with_digit and self._is_furniture(cells):
+            if not starts_with_digit and self._is_decoration(cells):
                 if len(cells) == self._width and sum(map(looks_like_number, cells)) > self._width / 2:
                     self._left_out["marked as a comment"].append(number)
                 continue
@@ -93,6 +94,7 @@ class Body:
         return notes
 
     def _take_units(self, line: Line, sample: list[list[Any]]) -> bool:
+        """Whether the line is a row of units. If it is, the table's units are filled in from it."""
         number, cells = line
         units = [as_unit(cell) for cell in cells]
         if len(cells) > self._width or None in units:
@@ -115,7 +117,7 @@ class Body:
         self._left_out["it is read as the columns' units"].append(number)
         return True
 
-    def _is_furniture(self, cells: list[Any]) -> bool:
+    def _is_decoration(self, cells: list[Any]) -> bool:
         """A comment, a rule of dashes, or the header again where two files were joined."""
         if not isinstance(cells[0], str):
             return False
@@ -146,9 +148,10 @@ class Body:
         """Whether the line is a sentence, such as `Exported on Monday`."""
         if self._table.delimiter == SPACE:
             return len(cells) != self._width and not any(map(looks_like_number, cells))
-        return len(cells) == 1 < self._width and not looks_like_number(cells[0])
+        return len(cells) == 1 and self._width > 1 and not looks_like_number(cells[0])
 
     def _squared(self, line: Line) -> Line:
+        """The line, padded or cut to the width of the header. In a text file, a wrong width may be an error."""
         number, cells = line
         delimiter, width = self._table.delimiter, self._width
         if delimiter is not None and (len(cells) > width or (delimiter in (SPACE, GAP) and len(cells) < width)):
@@ -161,23 +164,34 @@ class Body:
 
 def _false_extremes(rows: list[list[Any]]) -> set[Any]:
     """The labels like `max` whose rows do not hold the other rows' extremes. They name runs, such as a worst case."""
-
-    def numbers(rows: list[list[Any]], column: int) -> list[float]:
-        values = (sure_number(str(cells[column])) for cells in rows if column < len(cells))
-        return [value for value in values if value is not None]
-
     labels = set()
     runs = [cells for cells in rows if not any(map(starts_like_summary, cells))]
     for cells in rows:
         for label in filter(starts_like_summary, cells):
-            if extreme := {"min": min, "max": max}.get(label[:3].lower()):
-                columns = [(own[0], numbers(runs, c)) for c in range(len(cells)) if (own := numbers([cells], c))]
-                agree = [
-                    bool(others) and math.isclose(own, extreme(others), rel_tol=_ROUNDED) for own, others in columns
-                ]
-                if 2 * sum(agree) <= len(agree):
-                    labels.add(label)
+            extreme = {"min": min, "max": max}.get(label[:3].lower())
+            if extreme and not _holds_extremes(cells, runs, extreme):
+                labels.add(label)
     return labels
+
+
+def _holds_extremes(cells: list[Any], runs: list[list[Any]], extreme: Callable[[list[float]], float]) -> bool:
+    """Whether most numbers of a row are the extreme of their column among `runs`."""
+    agree = []
+    for column, cell in enumerate(cells):
+        own = sure_number(str(cell))
+        if own is not None:
+            others = _numbers_in(runs, column)
+            agree.append(bool(others) and math.isclose(own, extreme(others), rel_tol=_ROUNDED))
+    return 2 * sum(agree) > len(agree)
+
+
+def _numbers_in(rows: list[list[Any]], column: int) -> list[float]:
+    values = (sure_number(str(cells[column])) for cells in rows if column < len(cells))
+    return [value for value in values if value is not None]
+
+
+def _number_columns(cells: list[Any]) -> list[int]:
+    return [column for column, cell in enumerate(cells) if looks_like_number(cell)]
 
 
 def _holds_words(rows: list[list[Any]], column: int) -> bool:

@@ -16,7 +16,11 @@ from surropt.core.numbers import parse_number
 from surropt.tables.syntax import DECIMALS_OR_THOUSANDS, says_no_value
 from surropt.tables.table import Table
 
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d+)?") for mark, other in (",.", ".,")}
+# Numbers with thousands separators, by that separator: 1,234.5 and 1.234,5.
+_GROUPED = {
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
+}
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'’]\d{3})+([.,]\d+)?")
 _BELOW_THOUSAND = re.compile(r"[+-]?[1-9]\d{0,2}")
 _Cell = tuple[int, str]  # its line, and its text
@@ -63,37 +67,42 @@ class Numbers:
 def _decimal_mark(table: Table, columns: list[int]) -> str:
     """The mark that some cell proves, as `0,5` does and `1,500` does not."""
     proof = {} if table.marks is None else table.marks
-    doubt = _gather_proof(table, columns, proof)
+    ambiguous = _gather_proof(table, columns, proof)
     if len(proof) == 2:
         (line, comma), (other, point) = proof[","], proof["."]
         raise InputError(
             f"{table.path}:{line}: '{comma}' has a decimal comma, but '{point}' on line {other} has a point"
         )
-    if proof or doubt is None:
+    if proof or ambiguous is None:
         return next(iter(proof), ".")
-    line, text = doubt
+    line, text = ambiguous
     mark = "," if "," in text else "."
+    # These columns prove nothing, so the table's other columns are asked.
     elsewhere: dict[str, _Cell] = {}
     _gather_proof(table, range(len(table.header)), elsewhere)
+    is_confirmed = elsewhere.keys() == {mark}
+    is_contradicted = mark == "." and elsewhere.keys() == {","}
     if mark == "," and len(elsewhere) == 1:
         mark = next(iter(elsewhere))
-    elif list(elsewhere) != [mark] and (elsewhere.keys() == {","} or not _is_usual(table, columns, mark)):
+    elif not is_confirmed and (is_contradicted or not _is_usual(table, columns, mark)):
         raise InputError(
             f"{table.path}:{line}: in '{text}' the mark could be a decimal mark or a thousands separator; "
             f"save the table without thousands separators, or write '{text}0' if these are decimals"
         )
-    proof[mark] = doubt  # later pieces of the file must agree
+    proof[mark] = ambiguous  # later pieces of the file must agree
     return mark
 
 
 def _gather_proof(table: Table, columns: Iterable[int], proof: dict[str, _Cell]) -> _Cell | None:
     """Adds to `proof` the first cell that only one mark explains. Returns the first that both explain."""
-    doubts = []
+    ambiguous = []
     for column in columns:
         cells = [(line, row[column]) for line, row in table.rows if isinstance(row[column], str)]
         joined = "".join([text for _, text in cells])
         has_both = "," in joined and "." in joined
-        for line, cell in cells if "," in joined or "." in joined else ():
+        if "," not in joined and "." not in joined:
+            continue
+        for line, cell in cells:
             text = _plain(cell.removesuffix("%").rstrip())
             readings = {mark: value for mark in ".," if (value := _read(text, mark)) is not None}
             if len(readings) == 1:
@@ -101,8 +110,9 @@ def _gather_proof(table: Table, columns: Iterable[int], proof: dict[str, _Cell])
                 if not has_both:
                     break
             elif len(set(readings.values())) == 2:
-                doubts.append((line, text))
-    return min(doubts, key=lambda doubt: ("," not in doubt[1], doubt[0]), default=None)
+                ambiguous.append((line, text))
+    # A cell with a comma comes first, and then the earliest line.
+    return min(ambiguous, key=lambda found: ("," not in found[1], found[0]), default=None)
 
 
 def _is_usual(table: Table, columns: list[int], mark: str) -> bool:

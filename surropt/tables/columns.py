@@ -10,12 +10,12 @@ from typing import Any, Literal
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.errors import InputError, did_you_mean, shorten
+from surropt.core.errors import InputError, did_you_mean
 from surropt.tables.cells import Numbers, has_no_value, label
 from surropt.tables.designs import refuse
 from surropt.tables.syntax import looks_like_number
 from surropt.tables.table import Table
-from surropt.tables.titles import fold
+from surropt.tables.titles import fold, list_titles
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,11 @@ def read_column(table: Table, column: int, numbers: Numbers, *, numeric: bool = 
         return _choices(table, column, cells)
     name = table.header[column]
     complaints = [numbers.complaint(table.rows[row][0], name, cells[row]) for row in unread]
-    bare = [row for row in np.flatnonzero(known) if parsed[row] and not str(cells[row]).endswith("%")] * is_percent
-    complaints += [
-        f"{table.path}:{table.rows[row][0]}: {name} is {cells[row]} without a % sign, unlike other rows" for row in bare
-    ]
+    if is_percent:
+        for row in np.flatnonzero(known):
+            if parsed[row] != 0 and not str(cells[row]).endswith("%"):
+                line = table.rows[row][0]
+                complaints.append(f"{table.path}:{line}: {name} is {cells[row]} without a % sign, unlike other rows")
     values = [value if is_known else None for value, is_known in zip(parsed.tolist(), known, strict=True)]
     return Column("percent" if is_percent else "numbers", values, complaints)
 
@@ -61,7 +62,7 @@ def read_numbers(table: Table, titles: Sequence[str]) -> list[Array]:
     places = {title: int(title) - 1 for title in titles if title in numbers_allowed and title not in table.header}
     named = [title for title in titles if title not in places]
     if missing := [title for title in named if table.find(title, named) is None]:
-        hint = did_you_mean(missing[0], table.header) or f"; its columns are: {shorten(', '.join(table.header), 300)}"
+        hint = did_you_mean(missing[0], table.header) or f"; its columns are: {list_titles(table.header)}"
         raise InputError(f"{table.path}: no column '{missing[0]}'{hint}")
     places |= table.require(named)
     if len(set(places.values())) < len(titles):
@@ -70,8 +71,11 @@ def read_numbers(table: Table, titles: Sequence[str]) -> list[Array]:
         raise InputError(f"{table.path}: the table has no rows")
     numbers = Numbers(table, list(places.values()))
     columns = [numbers.column(places[title]) for title in titles]
-    gaps = np.argwhere(np.isnan(np.column_stack(columns)))
-    refuse([numbers.complaint(table.rows[r][0], titles[c], table.rows[r][1][places[titles[c]]]) for r, c in gaps])
+    complaints = []
+    for row, k in np.argwhere(np.isnan(np.column_stack(columns))):
+        line, cells = table.rows[row]
+        complaints.append(numbers.complaint(line, titles[k], cells[places[titles[k]]]))
+    refuse(complaints)
     return columns
 
 

@@ -17,8 +17,8 @@ from surropt.tables.cells import Numbers
 from surropt.tables.table import Table
 from surropt.tables.titles import fold
 
-_ROUND_OFF = 1e-9
-_COMPLAINTS_SHOWN = 10
+_ROUND_OFF = 1e-9  # a number this near to a whole number, a bound or a choice is taken for it
+_COMPLAINTS_SHOWN = 10  # one mistake often recurs in every row
 
 
 def refuse(complaints: Sequence[str]) -> None:

@@ -6,16 +6,16 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from surropt.core.errors import InputError, did_you_mean, shorten
+from surropt.core.errors import InputError, did_you_mean
 from surropt.tables import tools
 from surropt.tables.splitting import GAP, SPACE
 from surropt.tables.syntax import is_bracketed, looks_like_number
 from surropt.tables.table import Line, Table
-from surropt.tables.titles import matches, split_unit
+from surropt.tables.titles import list_titles, matches, split_unit
 
-HEADER_WITHIN = 200  # lines
+HEADER_WITHIN = 200  # lines from the top; tools write a preamble before the header
 _ROW_WITHIN = 5  # lines below the header, past units, rules and comments
 
 
@@ -32,27 +32,34 @@ class Wanted:
         return [*(name for name in self.names if name not in self.columns), *self.columns.values()]
 
 
+class Rank(NamedTuple):
+    """How likely a line is to be the header. Ranks compare field by field, and the greatest wins."""
+
+    named: int = 0  # how many of the wanted names it has
+    fits: bool = False  # whether the first row of numbers fits under it
+    nearness: int = 0  # minus the number of lines between it and that row
+
+
 @dataclass(frozen=True)
 class Header:
-    """A line that could be the header. `index` is its place among the lines that hold anything.
-
-    rank: how many wanted names it has, whether the first row of numbers fits under it, and minus the distance to that.
-    """
+    """A line that could be the header. `index` is its place among the lines that hold anything."""
 
     index: int
     titles: list[str]
     above: list[str]
     delimiter: str | None
-    rank: tuple[int, bool, int]
+    rank: Rank
 
 
 def candidates(head: list[Line], delimiter: str | None, wanted: Wanted) -> Iterator[Header]:
+    """Each of the first lines that could be the header, with its rank."""
     above: list[str] = []
     seen = set()
     sought = wanted.titles
     for index, (_, cells) in enumerate(head):
         titles = titles_of(cells, delimiter)
-        if index and 2 * sum(map(looks_like_number, cells)) > len(cells) and not set(titles) & set(sought):
+        is_mostly_numbers = 2 * sum(map(looks_like_number, cells)) > len(cells)
+        if index > 0 and is_mostly_numbers and not set(titles) & set(sought):
             continue
         if tuple(titles) not in seen:  # where files were joined, the first header counts
             seen.add(tuple(titles))
@@ -61,7 +68,8 @@ def candidates(head: list[Line], delimiter: str | None, wanted: Wanted) -> Itera
             named = sum(bool(matches(spellings, title, sought)) for title in sought)
             fits, distance = _first_row(head[index + 1 : index + 1 + _ROW_WITHIN], len(titles), delimiter)
             is_plausible = len(titles) > 1 and not any(map(looks_like_number, cells))
-            yield Header(index, titles, above, delimiter, (named, fits and (named > 0 or is_plausible), -distance))
+            rank = Rank(named, fits and (named > 0 or is_plausible), -distance)
+            yield Header(index, titles, above, delimiter, rank)
         if str(cells[0]).startswith("#"):
             above = [*above, *map(str, cells)]
 
@@ -112,7 +120,7 @@ def _mapped_column(path: Path, name: str, title: str, written: list[str], plain:
     if not found and title.isdecimal() and 1 <= int(title) <= len(written):
         return int(title) - 1
     if not found:
-        hint = did_you_mean(title, written) or f"; its columns are: {shorten(', '.join(written), 300)}"
+        hint = did_you_mean(title, written) or f"; its columns are: {list_titles(written)}"
         raise InputError(f"{path}: no column '{title}' to read {name} from{hint}")
     if len(found) > 1:
         raise InputError(f"{path}: columns {found[0] + 1} and {found[1] + 1} could both be '{title}'; give its number")

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from surropt.core.errors import InputError, shorten
+from surropt.tables.splitting import as_cell
 from surropt.tables.table import Table
 from surropt.tables.titles import fold
 
@@ -46,17 +47,18 @@ def _spread(table: Table, name: str, parts: Sequence[str], column: int) -> Table
     places = [header.index(part) for part in parts]
     rows = []
     for line, cells in table.rows:
-        row = [*cells, *[""] * len(added)]
+        row = list(cells) + [""] * len(added)
         if (cell := cells[column]) != "":
             if not isinstance(values := listed(cell), list) or len(values) != len(parts):
                 raise InputError(f"{table.path}:{line}: {name} is {shorten(str(cell))}, not a list of {len(parts)}")
             if any(row[place] != "" for place in places):
                 raise InputError(f"{table.path}:{line}: {name} is given both as a list and by its elements")
             for place, value in zip(places, values, strict=True):
-                row[place] = value if type(value) in (int, float) else "" if value is None else str(value)
+                row[place] = as_cell(value)
         rows.append((line, row[:column] + row[column + 1 :]))
     written = [*(table.written or table.header), *added]
-    units = [*(table.units or [""] * len(table.header)), *[table.unit(column, name)] * len(added)]
+    old_units = table.units or [""] * len(table.header)
+    units = old_units + [table.unit(column, name)] * len(added)
     del header[column], written[column], units[column]
     return replace(table, header=header, rows=rows, written=written, units=units)
 

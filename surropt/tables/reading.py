@@ -15,14 +15,16 @@ from surropt.core.errors import InputError
 from surropt.core.system.text import decode, read_bytes, stream_lines
 from surropt.tables import workbook
 from surropt.tables.body import Body
-from surropt.tables.header import HEADER_WITHIN, Header, Wanted, candidates, named_table
+from surropt.tables.header import HEADER_WITHIN, Header, Rank, Wanted, candidates, named_table
 from surropt.tables.lists import as_text
 from surropt.tables.splitting import DELIMITERS, split, stated_delimiter, trimmed
 from surropt.tables.syntax import looks_like_number
 from surropt.tables.table import Line, Table, left_out
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_STREAM_ABOVE = 1 << 20  # bytes
+_ZIP = b"PK\x03\x04"  # the first bytes of an .xlsx file
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # and of an .xls file
+_STREAM_ABOVE = 1 << 20  # bytes; a larger text file is not held in memory whole
+_PIECE_ROWS = 20_000  # larger pieces are read sooner, and take more memory
 _SAMPLE = 50  # rows that show what each column holds
 _Opened = tuple[Table, Body, Iterator[Line]]  # the table without rows, and the lines below its header
 
@@ -49,7 +51,7 @@ def read_pieces(
     path: Path,
     expected: Sequence[str],
     *,
-    rows: int = 20_000,
+    rows: int = _PIECE_ROWS,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
     objectives: Sequence[str] = (),
@@ -82,15 +84,19 @@ def as_table(
 
     path = Path("data")
     _refuse_sheet(path, sheet)
-    frame = (
-        data if isinstance(data, pd.DataFrame) else pd.DataFrame([data] if isinstance(data, Mapping) else list(data))
-    )
-    frame = frame.reset_index() if frame.index.name and frame.index.name not in frame else frame
+    if isinstance(data, pd.DataFrame):
+        frame = data
+    elif isinstance(data, Mapping):
+        frame = pd.DataFrame([data])
+    else:
+        frame = pd.DataFrame(list(data))
+    if frame.index.name and frame.index.name not in frame:
+        frame = frame.reset_index()
     titles = [str(title) for title in frame.columns]
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     rows = [trimmed([as_text(cell) for cell in row]) for row in cells]
     lines = [(number, row + [""] * (len(titles) - len(row))) for number, row in enumerate(rows, 1)]
-    header = Header(0, titles, [], None, (0, True, 0))
+    header = Header(0, titles, [], None, Rank(fits=True))
     return replace(named_table(path, header, _wanted(expected, columns, objectives)), rows=lines)
 
 
@@ -122,7 +128,7 @@ def _is_large_text(path: Path) -> bool:
         if not path.is_file() or path.stat().st_size <= _STREAM_ABOVE:
             return False
         with path.open("rb") as file:
-            return file.read(4) not in (_ZIP, _OLD_OFFICE)
+            return file.read(len(_ZIP)) not in (_ZIP, _OLD_OFFICE)
     except OSError:
         return False  # reading it says why
 
@@ -149,7 +155,7 @@ def _open_workbook(path: Path, data: bytes, wanted: Wanted, name: str | None) ->
     ]
     if not found:
         raise InputError(f"{path}: the table is empty")
-    sheet, header = max(found, key=lambda pair: pair[1].rank[0])  # of equals, the first
+    sheet, header = max(found, key=lambda pair: pair[1].rank.named)  # of equals, the first
     opened = _below(path, header, iter(sheet.lines), wanted, sheet.summaries)
     if name is None:
         opened[0].notes.extend(workbook.passed_over(path, sheets, sheet))
@@ -157,8 +163,11 @@ def _open_workbook(path: Path, data: bytes, wanted: Wanted, name: str | None) ->
 
 
 def _best(path: Path, headers: Iterable[Header]) -> Header:
-    # Without any wanted name the first plausible line is taken, so that the complaint can list what is there.
-    best = max(headers, key=lambda h: h.rank if any(h.rank[:2]) else (0, False, 0), default=None)
+    def rank(header: Header) -> Rank:
+        # Lines with nothing in their favour tie, so that the first is taken and a complaint can list what is there.
+        return header.rank if header.rank.named or header.rank.fits else Rank()
+
+    best = max(headers, key=rank, default=None)
     if best is None:
         raise InputError(f"{path}: the table is empty")
     return best

@@ -14,7 +14,8 @@ from surropt.core.numbers import parse_number
 from surropt.tables.table import Line
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-SPACE, GAP = " ", "  "  # any white space; and two spaces or more, between cells that may hold single ones
+SPACE = " "  # stands for any white space
+GAP = "  "  # stands for two spaces or more, between cells that may hold single ones
 DELIMITERS = (",", ";", "\t", "|", SPACE, GAP)
 _END = "\uffff"  # no character of any text; an open quote swallows it
 _LOOSE_MARK = re.compile(r"\A([#%!]+|//)\s+(?=\S)")
@@ -53,9 +54,16 @@ def split(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Line]:
         raise InputError(f"{path}:{start}: {error}; is a quote left open?") from None
 
 
+def as_cell(value: Any) -> Any:
+    """A plain number stays as it is. None becomes an empty cell, and all else becomes text."""
+    if type(value) in (int, float):
+        return value
+    return "" if value is None else str(value)
+
+
 def trimmed(row: Sequence[Any]) -> list[Any]:
     """A workbook's or DataFrame's row: numbers stay numbers, and all else becomes text."""
-    cells = [cell if type(cell) in (int, float) else "" if cell is None else _unguarded(str(cell)) for cell in row]
+    cells = [_unguarded(cell) if isinstance(cell, str) else cell for cell in map(as_cell, row)]
     while cells and cells[-1] == "":
         cells.pop()
     return cells

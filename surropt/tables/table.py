@@ -11,10 +11,11 @@ from typing import Any
 from surropt.core.errors import InputError, did_you_mean, shorten
 from surropt.core.numbers import format_ids
 from surropt.tables import tools
-from surropt.tables.titles import fold, matches, split_unit
+from surropt.tables.titles import fold, list_titles, matches, split_unit
 
 log = logging.getLogger("surropt")
 Line = tuple[int, list[Any]]  # its number in the file, and its cells
+_HOW_TO_MAP = "If a column has another title, map it with --column NAME=TITLE, or `columns` in a study file."
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,12 @@ class Table:
     def require(self, names: Sequence[str], rivals: Sequence[str] = ()) -> dict[str, int]:
         found = {name: self.find(name, [*names, *rivals]) for name in names}
         spare = [title for column, title in enumerate(self.header) if column not in found.values()]
-        if missing := [f"{self.path}: no column '{n}'{did_you_mean(n, spare)}" for n, c in found.items() if c is None]:
-            listing = f"Its columns are: {shorten(', '.join(self.header), 300)}"
-            hint = ["If a column has another title, map it with --column NAME=TITLE, or `columns` in a study file."]
-            raise InputError("\n".join([*missing, listing, *self.notes, *(hint if spare else [])]))
+        if absent := [name for name, column in found.items() if column is None]:
+            lines = [f"{self.path}: no column '{name}'{did_you_mean(name, spare)}" for name in absent]
+            lines += [f"Its columns are: {list_titles(self.header)}", *self.notes]
+            if spare:
+                lines.append(_HOW_TO_MAP)
+            raise InputError("\n".join(lines))
         return {name: column for name, column in found.items() if column is not None}
 
     def unit(self, column: int, name: str) -> str:
@@ -70,8 +73,10 @@ class Table:
         """Logs the notes and, given the columns that are `used`, the others."""
         for note in self.notes:
             log.warning("%s", note)
-        if used is not None and (unused := [title for c, title in enumerate(self.written) if title and c not in used]):
-            log.info("%s: columns that are not used: %s", self.path, shorten(", ".join(unused), 300))
+        if used is None:
+            return
+        if unused := [title for column, title in enumerate(self.written) if title and column not in used]:
+            log.info("%s: columns that are not used: %s", self.path, list_titles(unused))
 
 
 def left_out(path: Path, lines: Sequence[int], why: str) -> str:

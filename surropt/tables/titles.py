@@ -7,7 +7,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from surropt.core.errors import shorten
+
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
+_LISTING_CHARACTERS = 300  # a few lines of a terminal, however wide the table is
 
 
 @functools.lru_cache(maxsize=4096)
@@ -29,3 +32,8 @@ def matches(header: Sequence[str], name: str, rivals: Sequence[str] = ()) -> lis
     free = [(column, title) for column, title in enumerate(header) if title not in rivals]
     alike = [column for column, title in free if fold(title) == fold(name)]
     return alike or [column for column, title in free if fold(split_unit(title)[0]) == fold(name)]
+
+
+def list_titles(titles: Sequence[str]) -> str:
+    """Titles as a message lists them."""
+    return shorten(", ".join(titles), _LISTING_CHARACTERS)

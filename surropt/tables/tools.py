@@ -5,7 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-DAKOTA, OPTUNA, ANSYS, EXPORT = "Dakota", "Optuna", "Ansys", "surropt"
+DAKOTA = "Dakota"
+OPTUNA = "Optuna"
+ANSYS = "Ansys"
+EXPORT = "surropt"
 _ROW_INDEX = re.compile(r"|Unnamed: \d+")  # as pandas writes it, and reads it back
 _BOOKKEEPING = {
     DAKOTA: re.compile(r"eval_id|interface"),

@@ -62,7 +62,7 @@ def eligible(path: Path, sheets: list[Sheet], name: str | None) -> list[Sheet]:
 
 def passed_over(path: Path, sheets: list[Sheet], chosen: Sheet) -> list[str]:
     """A note, if there are other sheets."""
-    others = [f"'{sheet.name}'{' (hidden)' * sheet.is_hidden}" for sheet in sheets if sheet is not chosen]
+    others = [f"'{sheet.name}'{' (hidden)' if sheet.is_hidden else ''}" for sheet in sheets if sheet is not chosen]
     cure = "Choose another with --sheet, or `sheet` in a study file."
     return [f"{path}: only the sheet '{chosen.name}' is read, and not {', '.join(others)}. {cure}"] if others else []
 
