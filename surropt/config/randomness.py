@@ -97,7 +97,7 @@ class UncertainSection(Method):
 
 
 def read_uncertain(document: Document) -> dict[str, Distribution]:
-    """An entry with a mistake gets a stand-in, so that formulas which name it can still be checked."""
+    """The `uncertain` values. One with a mistake gets a stand-in, so that formulas which name it can be checked."""
     entries = document.data.get("uncertain") or {}
     if not isinstance(entries, dict):
         document.complain(("uncertain",), "expected entries such as 'load: {normal: [500, 100]}'")

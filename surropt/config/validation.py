@@ -32,13 +32,13 @@ def unknown_key(key: object, known: Iterable[str]) -> str:
 def complain_of(
     document: Document, error: ValidationError, model: type[BaseModel], location: Location, shared: Iterable[str] = ()
 ) -> None:
-    """`shared` are further keys that are valid beside the model's own."""
+    """Complains of each of pydantic's errors. `shared` are further keys that are valid beside the model's own."""
     details = error.errors(include_url=False)
     unknown = [detail["loc"] for detail in details if detail["type"] == "extra_forbidden"]
     placed = set()
     for detail in details:
         inner = detail["loc"]
-        place = tuple(part for part in (*location, *inner))
+        place = (*location, *inner)
         if detail["type"] == "extra_forbidden":
             known = [*_keys_at(model, inner[:-1]), *(shared if len(inner) == 1 else ())]
             document.complain(place, unknown_key(inner[-1], known))
@@ -53,6 +53,7 @@ def complain_of(
 
 
 def _entry(document: Document, place: Location) -> Location:
+    """The longest start of `place` that the file has a line for."""
     return next((place[:end] for end in range(len(place), 0, -1) if place[:end] in document.lines), place)
 
 

@@ -58,7 +58,7 @@ class Document:
             raise InputError("\n".join(dict.fromkeys(rows)))
 
     def _row(self, complaint: Complaint) -> tuple[int, str, str]:
-        """A missing space is the real cause of whatever is wrong with its entry."""
+        """A complaint's line, keys and message. If its entry lacks a space after a colon, that is the real cause."""
         for place, (line, cure) in self.slips.items():
             if complaint.location[: len(place)] == place:
                 return line, "", cure
@@ -67,6 +67,7 @@ class Document:
         return (line, "", cures[0]) if cures else (line, keys, complaint.message)
 
     def _place(self, location: Location) -> tuple[int, str]:
+        """The line and the keys of a location, or of the nearest one above it that the file has."""
         while location and location not in self.lines:
             location = location[:-1]
         return self.lines.get(location, 1), ".".join(part for part in location if isinstance(part, str))
@@ -92,10 +93,13 @@ def parse_yaml(text: str, path: Path) -> Document:
 
 
 def _check_depth(path: Path, text: str) -> None:
-    """Runs on the event stream, before anything recurses."""
+    """Refuses deep nesting. It runs on the event stream, before anything recurses."""
     depth = 0
     for event in yaml.parse(text, yaml.BaseLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > limits.YAML_DEPTH and event.start_mark:
             raise _too_deep(path, event.start_mark.line + 1)
 
@@ -121,8 +125,11 @@ def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
         message += f" ({error.context} from line {start.line + 1})"
     line = lines[number]
     # YAML notices the slip at the next entry, which is some lines further down.
-    above = [n for n in range(number) if lines[n].strip() and not lines[n].lstrip().startswith("#")][-1:]
-    for suspect in [*above, *([start.line] if start and start.line < len(lines) else []), number]:
+    above = [n for n in range(number) if lines[n].strip() and not lines[n].lstrip().startswith("#")]
+    suspects = above[-1:]
+    if start and start.line < len(lines):
+        suspects.append(start.line)
+    for suspect in [*suspects, number]:
         if cure := _missing_space(lines[suspect].lstrip(" -")):
             return f"{path}:{suspect + 1}: {cure}"
     if "\t" in line:
@@ -139,6 +146,8 @@ def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
 
 
 class _Builder:
+    """Turns the nodes of a YAML tree into data, and notes the line of each entry in the document."""
+
     def __init__(self, document: Document) -> None:
         self.document = document
         self.nodes = 0

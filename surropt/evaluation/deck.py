@@ -1,4 +1,4 @@
-"""What evaluators share: the files and environment that a run gets, and the log patterns that condemn it."""
+"""What evaluators share: the files and environment that a run gets, and the log patterns that make it fail."""
 
 from __future__ import annotations
 
@@ -121,7 +121,9 @@ class DeckEvaluator(Method):
     def inspect_deck(
         self, problem: Problem, other_texts: Iterable[tuple[Location, Text]] = (), other_scripts: Iterable[Path] = ()
     ) -> Inspection:
-        texts = [*other_texts, *((("env", name), text) for name, text in self._env_texts().items())]
+        """Checks the placeholders of the deck and of `other_texts`, and takes a fingerprint of every input."""
+        texts = list(other_texts)
+        texts += [(("env", name), text) for name, text in self._env_texts().items()]
         fingerprints = {"the environment": disk.digest(repr(sorted(self.env.items())))}
         unreadable, paths = [], {}
         for key in ("templates", "files", "links"):

@@ -16,12 +16,13 @@ from surropt.execution.script import PRIVATE
 from surropt.execution.wrapper import Start
 
 log = logging.getLogger("surropt")
-_TICK = 0.1  # seconds
+_TICK = 0.1  # seconds; a shorter tick measures sleep more exactly, and wakes the thread more often
 _LONGEST_TICK = 0.25  # a busy machine may delay a tick this long; the rest of a longer gap was sleep
 # A job's state is sampled this often within its timeout, so a suspension costs it about 2% at most.
 _SAMPLES = 50
-_SAMPLE_SECONDS = (0.05, 5.0)  # the least and the most between two samples
-_SLEEP_WORTH_SAVING = 0.5  # seconds
+_SHORTEST_INTERVAL = 0.05  # seconds between two samples; each asks the system about the process
+_LONGEST_INTERVAL = 5.0  # so that a suspension is noticed soon under a long timeout too
+_SLEEP_WORTH_SAVING = 0.5  # seconds; less is not worth writing a file for
 
 
 class AwakeClock:
@@ -65,7 +66,7 @@ class Countdown:
         self._timeout = timeout
         self._start = start
         self._clock = clock
-        self._interval = min(max(timeout / _SAMPLES, _SAMPLE_SECONDS[0]), _SAMPLE_SECONDS[1])
+        self._interval = min(max(timeout / _SAMPLES, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
         self._sampled_at = clock.now()
         self._saved_sleep = self._read_sleep()
         self._warned = False
@@ -75,7 +76,7 @@ class Countdown:
             self.used = max(0.0, start.age() - self._saved_sleep)
 
     def time_to_next_sample(self) -> float:
-        step = min(self._interval, max(self._timeout - self.used, _SAMPLE_SECONDS[0]))
+        step = min(self._interval, max(self._timeout - self.used, _SHORTEST_INTERVAL))
         return self._sampled_at + step - self._clock.now()
 
     def has_run_out(self) -> bool:

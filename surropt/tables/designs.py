@@ -22,6 +22,7 @@ _COMPLAINTS_SHOWN = 10  # one mistake often recurs in every row
 
 
 def refuse(complaints: Sequence[str]) -> None:
+    """Raises one error that lists the first complaints, if there are any."""
     if complaints:
         more = [f"... and {len(complaints) - _COMPLAINTS_SHOWN} more"] if len(complaints) > _COMPLAINTS_SHOWN else []
         raise InputError("\n".join([*complaints[:_COMPLAINTS_SHOWN], *more]))
@@ -32,9 +33,10 @@ def takes_words(variable: Variable) -> bool:
 
 
 class DesignReader:
-    """`other_columns` hold numbers too, and help to settle the decimal mark. Mistakes gather in `complaints`.
+    """Reads a design from each row. Mistakes gather in `complaints`.
 
-    Given a whole `Space`, it lets the cell of an inactive variable be blank or hold anything.
+    `other_columns` hold numbers too, and help to settle the decimal mark. Given a whole `Space`, it lets the cell of
+    an inactive variable be blank or hold anything.
     """
 
     def __init__(
@@ -51,7 +53,8 @@ class DesignReader:
             self.check_unit(self.columns[variable.name], variable.name, variable.unit)
 
     def check_unit(self, column: int, name: str, unit: str) -> None:
-        if unit and (stated := self._table.unit(column, name)) not in ("", "-") and _spelt(stated) != _spelt(unit):
+        stated = self._table.unit(column, name) if unit else ""
+        if stated not in ("", "-") and _spelt(stated) != _spelt(unit):
             self.complaints.append(f"{self._table.path}: {name} is in {stated} here, but should be in {unit}")
 
     def read(self, line: int, cells: list[Any]) -> Design:
@@ -75,7 +78,8 @@ class DesignReader:
         if isinstance(variable, Categorical | Ordered):
             if variable.contains(cell):
                 return variable.as_listed(cell)
-            if len(alike := [value for value in variable.values if _alike(value, cell, number)]) == 1:
+            alike = [value for value in variable.values if _alike(value, cell, number)]
+            if len(alike) == 1:
                 return alike[0]
             if isinstance(variable, Categorical) or takes_words(variable):
                 hint = did_you_mean(cell, variable.values) or f": {', '.join(map(str, variable.values))}"

@@ -81,7 +81,8 @@ class DakotaEvaluator(DakotaOptions):
 
         command = self._command_text()
         call = splice(*name_files(*command.filled(values), parameters, results), env)
-        call += "" if self.verbatim else f" {shlex.join((parameters, results))}"
+        if not self.verbatim:
+            call += f" {shlex.join((parameters, results))}"
         return Command((shell_step(call, results, work, case.study_folder),), env)
 
     def received(self, case: Case) -> Mapping[str, Value] | None:
@@ -115,7 +116,9 @@ class DakotaEvaluator(DakotaOptions):
     def _command_text(self) -> Text:
         brought = {tidy(path).name for path in (*self.files, *self.links)}
         brought |= {self._target(path).parts[0] for path in self.templates}
-        return Text.parse("the command", anchor_scripts(self.call, self._study_folder, self.work_folder(0), brought))
+        return Text.parse(
+            "the command", anchor_scripts(self.call, self._study_folder, self.work_folder(_TRIAL_ID), brought)
+        )
 
     def _complaints(self, problem: Problem) -> Iterator[Complaint]:
         space, responses = problem.space, self._responses(problem)
@@ -127,7 +130,8 @@ class DakotaEvaluator(DakotaOptions):
         for name in (*space.names, *space.constants, *responses):
             if name.split() != [name]:
                 yield Complaint((), f"Dakota's files cannot hold the name '{name}': it must be one word")
-        choices = [value for v in space.variables if isinstance(v, Categorical | Ordered) for value in v.values]
+        listed = [variable for variable in space.variables if isinstance(variable, Categorical | Ordered)]
+        choices = [value for variable in listed for value in variable.values]
         for value in (*choices, *state_variables(space).values(), *self.analysis_components):
             if isinstance(value, str) and value.splitlines() != [value]:
                 yield Complaint((), f"Dakota's files cannot hold the value {value!r}: it must be one line of text")

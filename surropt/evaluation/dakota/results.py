@@ -25,9 +25,9 @@ class Entry:
     def reading(self, name: str, file_name: str) -> Reading:
         place = f"value {self.position} in {file_name}" + (f", labelled {printable(self.label)}" if self.label else "")
         value = parse_number(self.text)
-        return Reading(
-            name, value, place if value is not None else f"'{printable(self.text)}' is not a number ({place})"
-        )
+        if value is None:
+            return Reading(name, None, f"'{printable(self.text)}' is not a number ({place})")
+        return Reading(name, value, place)
 
 
 def parse_entries(text: str, file_name: str, known: Collection[str]) -> list[Entry]:

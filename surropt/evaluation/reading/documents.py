@@ -22,7 +22,10 @@ _KEY_SEARCH_CHARACTERS = 100_000  # how far a key's text is sought, to give the 
 
 
 class JsonFinder:
-    """`spreads` makes each item of a list a finding, for `pick` to choose from."""
+    """Finds the value of a key such as `forces.lift[0]`.
+
+    `spreads` makes each item of a list a finding, for `pick` to choose from.
+    """
 
     def __init__(self, key: str, spreads: bool, same: Matcher = str.__eq__) -> None:
         self._key, self._spreads, self._same = key, spreads, same
@@ -43,11 +46,12 @@ class JsonFinder:
                 yield Finding(Place(window, start), None, f"an object is above {_LIMIT}")
             elif not isinstance(content, Broken):
                 yield from self._in_document(content, window, start)
-            elif any(self._same(m[1], key) for m in _KEY.finditer(content.text) for key in (self._key, self._parts[0])):
+            elif self._has_key(content.text):
                 yield Finding(Place(window, start), None, f"the JSON is broken or cut off ({content.cause})")
 
     def why_none(self, file_name: str) -> str:
-        (part, node), hint = self._dead_end, ""
+        part, node = self._dead_end
+        hint = ""
         if isinstance(node, dict):
             hint = did_you_mean(part, node) or f"; the keys are: {printable(', '.join(node)) or 'none'}"
         elif isinstance(node, list):
@@ -59,6 +63,11 @@ class JsonFinder:
             return False
         lower_case, first = text.lower(), self._parts[0]
         return f'"{first.lower()}' in lower_case or json.dumps(first)[:-1].lower() in lower_case
+
+    def _has_key(self, broken_text: str) -> bool:
+        """Whether JSON that cannot be parsed names the key, or its first part."""
+        written = (match[1] for match in _KEY.finditer(broken_text))
+        return any(self._same(key, self._key) or self._same(key, self._parts[0]) for key in written)
 
     def _is_one_document(self, window: Window) -> bool:
         if self._holds_one_document is None:

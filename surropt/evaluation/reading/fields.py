@@ -21,7 +21,7 @@ _NUMBERLIKE = re.compile(
 
 
 def is_numberlike(field: str) -> bool:
-    """Whether a field is a number, or the wreck of one."""
+    """Whether a field is a number, or stands where one failed, as `nan` and `*****` do."""
     return _NUMBERLIKE.fullmatch(field) is not None
 
 
@@ -80,6 +80,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
             continue
         word = word.lstrip("(")
         closing = len(word) - len(word.rstrip(")"))
-        word = word[: len(word) - max(0, min(closing, word.count(")") - word.count("(")))]
+        unmatched = max(0, word.count(")") - word.count("("))  # `max(p)` keeps its own bracket
+        word = word[: len(word) - min(closing, unmatched)]
         fields += [part for part in _RUN_TOGETHER.split(word) if part]
     return fields

@@ -18,6 +18,7 @@ from surropt.evaluation.reading.series import series_in
 _VALUE = r"[ \t]*[=:][ \t]*(\S{0,400}(?: +[eE] ?[+-]?\d+\b|[\xa0\u202f]\d{3}\S{0,40})?)"
 _ANY_NAME = re.compile(r'(?:^[ \t]*|")([^\s=:"{][^\n=:"]{0,60}?)"?[ \t]*[=:]', re.MULTILINE)
 _TAIL = 1 << 16  # characters in which to look for hints
+_NAMES_LISTED = 8  # in a message; the last ones, since results come at the end of a log
 
 
 def printed_names(path: Path) -> list[str]:
@@ -27,7 +28,10 @@ def printed_names(path: Path) -> list[str]:
 
 
 class NameFinder:
-    """With `taken`, finds the name in other letter case instead, except in spellings that mean something else."""
+    """Finds the value that is printed after a name.
+
+    Given `taken`, it accepts the name in any letter case, except in those spellings, which mean something else.
+    """
 
     def __init__(self, path: Path, name: str, spreads: bool, taken: Collection[str] | None = None) -> None:
         self._path, self._name, self._taken = path, name, taken
@@ -52,7 +56,7 @@ class NameFinder:
         if mentions := list(re.finditer(rf"(?<!\w){re.escape(self._name)}(?!\w)", tail, re.IGNORECASE)):
             place = Place(window, len(window.text) - len(tail) + mentions[-1].start())
             return f"{missing}, though the name is in {place.describe(file_name)}"
-        listing = f"; it has: {printable(', '.join(names[-8:]), 100)}" if names else ""
+        listing = f"; it has: {printable(', '.join(names[-_NAMES_LISTED:]), 100)}" if names else ""
         return missing + (did_you_mean(self._name, names) or listing)
 
     def _same(self, written: str, wanted: str) -> bool:
@@ -60,8 +64,14 @@ class NameFinder:
             return written == wanted
         return written.lower() == wanted.lower() and written not in self._taken
 
+    def _is_mentioned(self, text: str) -> bool:
+        """A first test, which is far quicker than the patterns."""
+        if self._taken is None:
+            return self._name in text
+        return self._name.lower() in text.lower()
+
     def _lines(self, window: Window) -> Iterator[Finding]:
-        if not (self._name in window.text if self._taken is None else self._name.lower() in window.text.lower()):
+        if not self._is_mentioned(window.text):
             return
         first = self._first_line.match(window.text) if window.number == 0 else None
         for matches in ([first] if first else [], window.matches(self._later_line)):
