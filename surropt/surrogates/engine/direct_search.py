@@ -1,4 +1,4 @@
-"""Minimising without derivatives, as Lee and Song do."""
+"""Minimises without derivatives, as Lee and Song do."""
 
 from __future__ import annotations
 
@@ -9,7 +9,14 @@ from scipy.optimize import differential_evolution
 
 from surropt.core.arrays import Array, Mask
 
+# These four trade time for thoroughness: each trial costs a factorisation.
 _POPULATION = 24
+_START_GENERATIONS = 5  # few, since the pattern search goes on from their result
+_SUBSET_GENERATIONS = 30
+_MOST_SWEEPS = 40
+
+_LEAST_GAIN = 1e-6  # of the cost; a smaller one may be round-off
+_MOST_ENUMERATED = 10  # items: their 1,024 subsets cost little more than the genetic algorithm's trials
 
 
 def pattern_search(
@@ -18,16 +25,22 @@ def pattern_search(
     """Polls each axis both ways. The mesh doubles after a sweep of gains throughout, and halves after one with none."""
     best = np.clip(start, *bounds.T)
     least, axes = cost(best), np.flatnonzero(bounds[:, 0] < bounds[:, 1])
-    for _ in range(40):
+    for _ in range(_MOST_SWEEPS):
         gains = 0
         for axis in axes:
             for step in (mesh, -mesh):
                 trial = best.copy()
                 trial[axis] = np.clip(best[axis] + step, *bounds[axis])
-                if trial[axis] != best[axis] and (found := cost(trial)) < least - 1e-6 * abs(least):
+                if trial[axis] == best[axis]:
+                    continue
+                found = cost(trial)
+                if found < least - _LEAST_GAIN * abs(least):
                     best, least, gains = trial, found, gains + 1
                     break
-        mesh *= 2.0 if gains == len(axes) else 1.0 if gains else 0.5
+        if gains == len(axes):
+            mesh *= 2.0
+        elif gains == 0:
+            mesh *= 0.5
         if mesh < tolerance:
             break
     return best
@@ -37,19 +50,23 @@ def genetic_start(cost: Callable[[Array], float], seeds: Array, bounds: Array, r
     """The fittest of a population that is scattered round `seeds` and bred for a few generations."""
     scattered = seeds[rng.integers(len(seeds), size=_POPULATION)] + rng.standard_normal((_POPULATION, len(bounds)))
     population = np.clip(np.vstack([seeds, scattered[len(seeds) :]]), *bounds.T)
-    return differential_evolution(cost, bounds, init=population, maxiter=5, polish=False, seed=rng).x
+    return differential_evolution(cost, bounds, init=population, maxiter=_START_GENERATIONS, polish=False, seed=rng).x
 
 
 def best_subset(cost: Callable[[Mask], float], size: int, rng: np.random.Generator) -> Mask:
     """Of up to ten items every subset is tried. Beyond that, a binary genetic algorithm that keeps its best."""
-    if size <= 10:
-        return min((np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(bool), key=cost)
+    if size <= _MOST_ENUMERATED:
+        binary_digits = (np.arange(2**size)[:, None] >> np.arange(size)) & 1  # (subsets, size)
+        return min(binary_digits.astype(bool), key=cost)
     population = rng.random((_POPULATION, size)) < np.linspace(0, 1, _POPULATION)[:, None]
     costs = np.array([cost(member) for member in population])
-    for _ in range(30):
-        rivals = rng.integers(_POPULATION, size=(2, 2, _POPULATION))
-        mothers, fathers = population[np.where(costs[rivals[0]] < costs[rivals[1]], *rivals)]
-        children = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers) ^ (rng.random(mothers.shape) < 1 / size)
+    for _ in range(_SUBSET_GENERATIONS):
+        # Each parent is the better of two random members.
+        first, second = rng.integers(_POPULATION, size=(2, 2, _POPULATION))
+        mothers, fathers = population[np.where(costs[first] < costs[second], first, second)]
+        crossed = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
+        mutations = rng.random(mothers.shape) < 1 / size
+        children = crossed ^ mutations
         population, costs = np.vstack([population, children]), np.append(costs, [cost(child) for child in children])
         kept = np.argsort(costs, kind="stable")[:_POPULATION]
         population, costs = population[kept], costs[kept]

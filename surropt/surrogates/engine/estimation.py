@@ -1,4 +1,4 @@
-"""Finding a kriging model's parameters by gradient search."""
+"""Finds a kriging model's parameters by gradient search."""
 
 from __future__ import annotations
 
@@ -15,11 +15,26 @@ from surropt.surrogates.engine.likelihood import Likelihood
 
 Penalty = Callable[[Array], tuple[float, Array]]  # added to the cost: its value and gradient
 
+_STEPS = 60  # evaluations of the cost in one descent; each is a factorisation
+_TOLERANCE = 0.02  # a slope of the log likelihood below this leaves next to nothing to gain
+_LINE_SEARCH_STEPS = 6  # a line search that needs more is only following round-off
+_LEAST_RELATIVE_GAIN = 1e-7  # of the cost in one step
+_TYPICAL_LENGTH = 0.3  # of the unit cube's diagonal
+_START_LENGTHS = (0.1, 0.25, 0.6, 1.5)  # of that diagonal, from short to long
+START_NUGGETS = (1e-8, 1e-2)  # next to no noise, and some; no gradient leads from one to the other
+
+_SPARSE_PRICE = 2.0  # in log likelihood, for a variable whose length scale is its range
+_IDLE_LOG_LENGTH = 3.0  # beyond 20 ranges a variable has no effect
+_IDLE_PULL = 0.2  # a weak pull back from there keeps an unused variable within reach of the gradient
+_SPARSE_REBATE = 0.4  # about the price of an idle variable, so that the cost compares with other priors'
+
 
 @dataclass(frozen=True)
 class Family:
-    """A response_model about parameters of one kind: their mean is near `centre`, within `spread`, and each is near
-    that mean, within `scatter`."""
+    """A normal prior on parameters of one kind.
+
+    Their mean has the standard deviation `spread` about `centre`. Each has the deviation `scatter` about that mean.
+    """
 
     centre: float
     spread: float
@@ -28,7 +43,7 @@ class Family:
 
 @dataclass(frozen=True)
 class Prior:
-    """Beliefs that steady a fit to few points. Theta begins with one block of `dimension` entries per family.
+    """A negative log prior that steadies a fit to few points. Theta begins with one block of `dimension` entries per family.
 
     nugget_pull: the cost of each factor e of nugget, so that noise needs evidence.
     """
@@ -43,9 +58,10 @@ class Prior:
         for number, family in enumerate(self.families):
             block = slice(number * self.dimension, (number + 1) * self.dimension)
             mean = parameters[block].sum() / self.dimension
-            shift, apart = (mean - family.centre) / family.spread, (parameters[block] - mean) / family.scatter
-            cost += 0.5 * (shift**2 + apart @ apart)
-            gradient[block] = shift / (family.spread * self.dimension) + apart / family.scatter
+            shift = (mean - family.centre) / family.spread
+            deviations = (parameters[block] - mean) / family.scatter
+            cost += 0.5 * (shift**2 + deviations @ deviations)
+            gradient[block] = shift / (family.spread * self.dimension) + deviations / family.scatter
         return cost, gradient
 
 
@@ -56,15 +72,17 @@ class SparsePrior:
     nugget_pull: float
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
-        price = 2.0 * np.exp(-parameters[:-1] / 2)
-        idle = 0.2 * np.maximum(parameters[:-1] - 3.0, 0)  # keeps an unused variable within reach of the gradient
-        cost = price.sum() + 2.5 * idle @ idle - 0.4 * len(price) + self.nugget_pull * parameters[-1]
+        log_lengths, log_nugget = parameters[:-1], parameters[-1]
+        price = _SPARSE_PRICE * np.exp(-log_lengths / 2)
+        idle = _IDLE_PULL * np.maximum(log_lengths - _IDLE_LOG_LENGTH, 0)  # the slope of a quadratic penalty
+        idle_cost = (0.5 / _IDLE_PULL) * idle @ idle
+        cost = price.sum() + idle_cost - _SPARSE_REBATE * len(price) + self.nugget_pull * log_nugget
         return float(cost), np.append(idle - price / 2, self.nugget_pull)
 
 
 def typical_length(dimension: int) -> float:
     """Distances in a cube grow as the root of its dimension, and so must length scales."""
-    return 0.3 * math.sqrt(dimension)
+    return _TYPICAL_LENGTH * math.sqrt(dimension)
 
 
 def length_prior(dimension: int, spread: float, scatter: float) -> Prior:
@@ -87,7 +105,11 @@ class Estimate:
 
 
 def descend(
-    likelihood: Differentiable, start: Array, penalty: Penalty | None = None, steps: int = 60, tolerance: float = 0.02
+    likelihood: Differentiable,
+    start: Array,
+    penalty: Penalty | None = None,
+    steps: int = _STEPS,
+    tolerance: float = _TOLERANCE,
 ) -> Estimate:
     """L-BFGS-B from one start. It stops when no derivative of the cost is above `tolerance`."""
     bounds = likelihood.bounds
@@ -104,12 +126,14 @@ def descend(
         if cost < best.cost:
             best = Estimate(parameters.copy(), cost)
         # The first trial step is the gradient itself; unshrunk, it lands in a corner of the bounds.
-        shrink = shrink or 1 / max(1.0, float(np.abs(gradient).max()))
-        if np.abs(np.clip(parameters - gradient, *bounds.T) - parameters).max() < tolerance and cost == best.cost:
-            gradient = np.zeros_like(gradient)
+        if not shrink:
+            shrink = 1 / max(1.0, float(np.abs(gradient).max()))
+        projected_gradient = np.clip(parameters - gradient, *bounds.T) - parameters
+        if np.abs(projected_gradient).max() < tolerance and cost == best.cost:
+            gradient = np.zeros_like(gradient)  # which makes L-BFGS-B stop
         return shrink * cost, shrink * gradient
 
-    options = {"maxfun": steps, "maxls": 6, "ftol": 1e-7, "gtol": 0.0}
+    options = {"maxfun": steps, "maxls": _LINE_SEARCH_STEPS, "ftol": _LEAST_RELATIVE_GAIN, "gtol": 0.0}
     minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best
 
@@ -119,13 +143,17 @@ def estimate(
     starts: Sequence[Array],
     penalty: Penalty | None = None,
     keep: int = 2,
-    steps: int = 60,
-    tolerance: float = 0.02,
+    steps: int = _STEPS,
+    tolerance: float = _TOLERANCE,
 ) -> Estimate:
     """The best descent from the `keep` most promising of `starts`."""
     if len(starts) > keep:
         cost = getattr(likelihood, "cost", lambda start: likelihood.cost_and_gradient(start)[0])
-        starts = sorted(starts, key=lambda start: cost(start) + (penalty(start)[0] if penalty else 0))[:keep]
+
+        def penalised(start: Array) -> float:
+            return cost(start) + (penalty(start)[0] if penalty else 0)
+
+        starts = sorted(starts, key=penalised)[:keep]
     descents = (descend(likelihood, start, penalty, steps, tolerance) for start in starts)
     return min(descents, key=lambda found: found.cost)
 
@@ -133,5 +161,5 @@ def estimate(
 def usual_starts(likelihood: Likelihood) -> list[Array]:
     """Short to long length scales, each with next to no noise and with some."""
     root = math.sqrt(likelihood.x.shape[1])
-    starts = [likelihood.start(length * root, nugget) for length in (0.1, 0.25, 0.6, 1.5) for nugget in (1e-8, 1e-2)]
+    starts = [likelihood.start(length * root, nugget) for length in _START_LENGTHS for nugget in START_NUGGETS]
     return list(np.unique(starts, axis=0))

@@ -13,9 +13,12 @@ from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array, Indices
 
-# From weights W (n, n), the gradient of sum(W * R) in theta. It spares building an (n, n, len(theta)) array.
+# From weights W (n, n), the gradient of sum(W ∘ K) in theta. It spares building an (n, n, len(theta)) array.
 Pullback = Callable[[Array], Array]
+# In shares of a range: from finer than runs can resolve, to so long that the column has no effect.
 LOG_LENGTH_BOUNDS = (math.log(0.005), math.log(500.0))
+# Exponents are cut off here, since smaller correlations turn subnormal in products, which is slow.
+GREATEST_EXPONENT = 100.0
 
 
 class Kernel(Protocol):
@@ -59,24 +62,27 @@ def prior_variance(kernel: Covariance, theta: Array, x: Array) -> Array:
 
 
 def _gaussian(squared: Array) -> tuple[Array, Array]:
-    value = np.exp(-0.5 * np.minimum(squared, 200.0))  # smaller values turn subnormal in products, which is slow
+    """k = exp(−r²/2)."""
+    value = np.exp(-0.5 * np.minimum(squared, 2 * GREATEST_EXPONENT))
     return value, -0.5 * value
 
 
 def _matern52(squared: Array) -> tuple[Array, Array]:
+    """k = (1 + a + a²/3) exp(−a), with a = √5 r."""
     a = np.sqrt(5 * squared)
-    decay = np.exp(-np.minimum(a, 100.0))
+    decay = np.exp(-np.minimum(a, GREATEST_EXPONENT))
     first = (1 + a) * decay
     return first + (5 / 3) * squared * decay, (-5 / 6) * first
 
 
 def _matern32(squared: Array) -> tuple[Array, Array]:
+    """k = (1 + a) exp(−a), with a = √3 r."""
     a = np.sqrt(3 * squared)
-    decay = np.exp(-np.minimum(a, 100.0))
+    decay = np.exp(-np.minimum(a, GREATEST_EXPONENT))
     return (1 + a) * decay, -1.5 * decay
 
 
-# Each gives the correlation and its derivative in the squared scaled distance, which is smooth at zero.
+# Each takes the squared scaled distance r², and gives the correlation k and dk/d(r²), which is smooth at zero.
 RADIAL_PROFILES = {"gaussian": _gaussian, "matern52": _matern52, "matern32": _matern32}
 
 
@@ -104,13 +110,13 @@ class Radial:
         embedded = embedded - np.median(embedded, axis=0)  # keeps the expansion below from cancelling
 
         def correlate(theta: Array) -> tuple[Array, Pullback]:
-            z = embedded * np.exp(-theta)[self._columns]
+            z = embedded * np.exp(-theta)[self._columns]  # (n, coordinates)
             value, slope = RADIAL_PROFILES[self.profile](cdist(z, z, "sqeuclidean"))
 
             def pullback(weights: Array) -> Array:
                 g = weights * slope
                 np.fill_diagonal(g, 0.0)
-                # The sum of g[a, b] (z[a] - z[b])², expanded so that it is one matrix product.
+                # d(r²)/dθⱼ = −2 (z[a, j] − z[b, j])². Its sum with the weights g[a, b] is expanded into one product.
                 spread = 2 * (g.sum(axis=1) @ z**2 - (z * (g @ z)).sum(axis=0))
                 return -2 * np.bincount(self._columns, spread).astype(float)
 
@@ -159,7 +165,10 @@ def embed(x: Array, categories: Sequence[int]) -> Array:
     """Coordinates in which unequal choices are 1 apart."""
     if not any(categories):
         return x
-    return np.hstack([indicators(x[:, j], k) / math.sqrt(2) if k else x[:, [j]] for j, k in enumerate(categories)])
+    blocks = []
+    for j, choices in enumerate(categories):
+        blocks.append(indicators(x[:, j], choices) / math.sqrt(2) if choices else x[:, [j]])
+    return np.hstack(blocks)
 
 
 def indicators(column: Array, choices: int) -> Array:
@@ -171,21 +180,23 @@ def offsets(point: Array, x: Array, categories: Sequence[int]) -> Array:
     """Shape (n, d): from each row of `x` to the point. Unequal choices are 1 apart."""
     differences = point - x
     for j in np.flatnonzero(categories).tolist():
-        differences[:, j] = _apart(point[[j]], x[:, j], categories[j])
+        differences[:, j] = _distance(point[[j]], x[:, j], categories[j])
     return differences
 
 
 def column_distances(a: Array, b: Array, categories: Sequence[int]) -> Iterator[Array]:
     """For each column in turn, the distances between the rows of `a` and of `b`."""
     for j, choices in enumerate(categories):
-        yield _apart(a[:, j, None], b[:, j], choices)
+        yield _distance(a[:, j, None], b[:, j], choices)
 
 
 def pair_distances(x: Array, categories: Sequence[int]) -> Array:
     """Shape (d, pairs): each column's distance for every pair of rows, in the order of scipy's `squareform`."""
     first, second = np.triu_indices(len(x), 1)
-    return np.array([_apart(x[first, j], x[second, j], choices) for j, choices in enumerate(categories)])
+    return np.array([_distance(x[first, j], x[second, j], choices) for j, choices in enumerate(categories)])
 
 
-def _apart(a: Array, b: Array, choices: int) -> Array:
-    return (np.floor(a * choices) != np.floor(b * choices)).astype(float) if choices else np.abs(a - b)
+def _distance(a: Array, b: Array, choices: int) -> Array:
+    if choices:
+        return (np.floor(a * choices) != np.floor(b * choices)).astype(float)
+    return np.abs(a - b)

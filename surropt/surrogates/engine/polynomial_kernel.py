@@ -13,7 +13,7 @@ from surropt.surrogates.engine.kernels import Pullback, Radial
 from surropt.surrogates.engine.structured import Anova
 
 WEIGHTS = 3  # linear terms, all products, and squares alone
-_LOG_WEIGHT_BOUNDS = (-14.0, 14.0)
+_LOG_WEIGHT_BOUNDS = (-14.0, 14.0)  # a term may all but vanish, or be a million times the base
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,7 @@ class WithQuadratic:
         return correlate
 
     def _scales(self, theta: Array) -> Array:
+        """One over each length scale, shape (d,). It is 0 for a column of unordered choices."""
         return np.exp(-theta[: len(self._ordered)]) * self._ordered
 
     @cached_property

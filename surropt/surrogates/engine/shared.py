@@ -1,6 +1,6 @@
 """Kriging of many outputs on one kernel. One factorisation serves them all, and each has its own mean and variance.
 
-Shapes: n observations, d columns of input, m outputs, p points to predict at.
+The package's docstring defines the symbols. The trend is a constant here, so F is a column of ones and U is one row, u.
 """
 
 from __future__ import annotations
@@ -12,14 +12,21 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from surropt.core.arrays import Array
-from surropt.surrogates.engine.algebra import GREATEST_NUGGET, LEAST_NUGGET, LEAST_VARIANCE, factorise, solve_lower
+from surropt.surrogates.engine.algebra import (
+    GREATEST_NUGGET,
+    LEAST_NUGGET,
+    LEAST_VARIANCE,
+    factorise,
+    inverse_from_factor,
+    solve_lower,
+)
 from surropt.surrogates.engine.kernels import Kernel
 from surropt.surrogates.engine.polynomial_kernel import WithQuadratic
 
 ROUND_OFF = 1e-15  # times the covariances' size: the least nugget that keeps their factor accurate
+_LEAST_VARIANCE_SHARE = 0.01  # of that least nugget: a smaller posterior variance is round-off
 
 
 class Slopes(NamedTuple):
@@ -38,28 +45,30 @@ class Factored:
         floor = ROUND_OFF * float(covariance.trace())
         self.factor, self.nugget = factorise(covariance, nugget + floor)
         self.ones = solve_lower(self.factor, np.ones((len(covariance), 1)))[:, 0]  # L⁻¹1
-        self.ones_norm = float(self.ones @ self.ones)
+        self.ones_norm = float(self.ones @ self.ones)  # 1ᵀK⁻¹1
         self.freedom = max(1, len(covariance) - 1)
 
     def whiten(self, y: Array) -> tuple[Array, Array]:
         """The means β, shape (m,), and L⁻¹(y − β), shape (n, m)."""
         whitened = solve_lower(self.factor, y)
-        means = self.ones @ whitened / self.ones_norm
+        means = self.ones @ whitened / self.ones_norm  # β = 1ᵀK⁻¹y / 1ᵀK⁻¹1
         return means, whitened - np.outer(self.ones, means)
 
     def variances(self, residuals: Array) -> Array:
+        """σ² = |L⁻¹(y − β)|² / (n − 1) for each output, shape (m,)."""
         return np.maximum((residuals**2).sum(axis=0) / self.freedom, LEAST_VARIANCE)
 
     def costs(self, variances: Array) -> Array:
-        """Each output's negative restricted log likelihood, with its mean and variance profiled out."""
+        """Each output's negative restricted log likelihood, with its mean and variance profiled out.
+
+        It is (n − 1)/2 (log 2πσ² + 1) + log|L| + ½ log 1ᵀK⁻¹1, shape (m,).
+        """
         log_determinant = np.log(self.factor.diagonal()).sum() + 0.5 * math.log(self.ones_norm)
         return 0.5 * self.freedom * (np.log(2 * math.pi * variances) + 1) + log_determinant
 
     def precision(self) -> Array:
         """P = K⁻¹ − K⁻¹11ᵀK⁻¹ / 1ᵀK⁻¹1."""
-        lower, _ = lapack.dpotri(self.factor, lower=1)
-        inverse = lower + lower.T
-        np.fill_diagonal(inverse, lower.diagonal())
+        inverse = inverse_from_factor(self.factor)
         share = solve_lower(self.factor, self.ones[:, None], transposed=True)
         return inverse - share @ share.T / self.ones_norm
 
@@ -76,8 +85,10 @@ class SharedLikelihood:
         return np.vstack([self._kernel.bounds, [math.log(LEAST_NUGGET), math.log(GREATEST_NUGGET)]])
 
     def cost(self, parameters: Array) -> float:
-        factored = Factored(self._correlate(parameters[:-1])[0], math.exp(parameters[-1]))
-        return float(self._weights @ factored.costs(factored.variances(factored.whiten(self._y)[1])))
+        covariance, _ = self._correlate(parameters[:-1])
+        factored = Factored(covariance, math.exp(parameters[-1]))
+        _, residuals = factored.whiten(self._y)
+        return float(self._weights @ factored.costs(factored.variances(residuals)))
 
     def cost_and_gradient(self, parameters: Array) -> tuple[float, Array]:
         covariance, pullback = self._correlate(parameters[:-1])
@@ -113,30 +124,33 @@ class SharedKriging:
         return means + self.kernel.between(self.theta, x, self.x) @ alphas
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        """Means and standard deviations, each of shape (p, m)."""
+        """The means β + K*α and the roots of σ² diag(K** − VᵀV + uuᵀ), each of shape (p, m)."""
         means, alphas = self._solution
         covariance = self.kernel.between(self.theta, x, self.x)
         whitened, mean_error = self._explain(covariance)
         unexplained = self.kernel.diagonal(self.theta, x) - (whitened**2).sum(axis=0) + mean_error**2
-        return means + covariance @ alphas, np.sqrt(np.outer(np.maximum(unexplained, self._least), self.variances))
+        return means + covariance @ alphas, np.sqrt(
+            np.outer(np.maximum(unexplained, self._least_variance), self.variances)
+        )
 
     def covariance(self, a: Array, b: Array) -> Array:
-        """The posterior covariance between two sets of points. An output's is this times its variance."""
-        (white_a, error_a), (white_b, error_b) = (
-            self._explain(self.kernel.between(self.theta, points, self.x)) for points in (a, b)
-        )
-        return self.kernel.between(self.theta, a, b) - white_a.T @ white_b + np.outer(error_a, error_b)
+        """K** − VᵀV + uuᵀ between two sets of points, shape (len(a), len(b)). An output's is this times its σ²."""
+        whitened_a, error_a = self._explain(self.kernel.between(self.theta, a, self.x))
+        whitened_b, error_b = self._explain(self.kernel.between(self.theta, b, self.x))
+        return self.kernel.between(self.theta, a, b) - whitened_a.T @ whitened_b + np.outer(error_a, error_b)
 
     def slopes(self, point: Array) -> Slopes:
-        factored, (means, alphas) = self._factored, self._solution
+        """The prediction at one point, shape (d,), with its derivatives in that point."""
+        factored = self._factored
+        means, alphas = self._solution
         covariance, covariance_slopes = self.kernel.slopes(self.theta, point, self.x)
         whitened, (mean_error,) = self._explain(covariance[None])
         unexplained = self.kernel.diagonal(self.theta, point[None])[0] - (whitened**2).sum() + mean_error**2
-        # The kriging weights λ give the variance's derivative as dk(x, x) − 2 λᵀ dk.
-        towards = whitened + mean_error / math.sqrt(factored.ones_norm) * factored.ones[:, None]
-        weights = solve_lower(factored.factor, towards, transposed=True)[:, 0]
+        # The kriging weights λ = L⁻ᵀ(V + u L⁻¹1 / |L⁻¹1|), shape (n,), give the variance's derivative as dk(x, x) − 2 λᵀ dk.
+        whitened_weights = whitened + mean_error / math.sqrt(factored.ones_norm) * factored.ones[:, None]
+        weights = solve_lower(factored.factor, whitened_weights, transposed=True)[:, 0]
         unexplained_slopes = self.kernel.diagonal_slopes(self.theta, point) - 2 * weights @ covariance_slopes
-        root, deviations = math.sqrt(max(unexplained, 0) + self._least), np.sqrt(self.variances)
+        root, deviations = math.sqrt(max(unexplained, 0) + self._least_variance), np.sqrt(self.variances)
         return Slopes(
             means + covariance @ alphas,
             root * deviations,
@@ -154,15 +168,15 @@ class SharedKriging:
         return dataclasses.replace(self, x=np.vstack([self.x, x]), y=np.vstack([self.y, y]))
 
     def _explain(self, covariance: Array) -> tuple[Array, Array]:
-        """V = L⁻¹k, shape (n, p), and the error u of the mean, shape (p,). The posterior is k − VᵀV + uuᵀ."""
+        """Returns V = L⁻¹K*ᵀ, shape (n, p), and u = (1 − 1ᵀK⁻¹K*ᵀ) / √(1ᵀK⁻¹1), shape (p,)."""
         factored = self._factored
         whitened = solve_lower(factored.factor, covariance.T)
         return whitened, (1 - factored.ones @ whitened) / math.sqrt(factored.ones_norm)
 
     @property
-    def _least(self) -> float:
+    def _least_variance(self) -> float:
         """Below this share of the variance, what is left unexplained is round-off."""
-        return 0.01 * (self._factored.nugget - self.nugget)
+        return _LEAST_VARIANCE_SHARE * (self._factored.nugget - self.nugget)
 
     @cached_property
     def _factored(self) -> Factored:

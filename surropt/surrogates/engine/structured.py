@@ -21,6 +21,9 @@ from surropt.surrogates.engine.kernels import (
     pair_distances,
 )
 
+_LOGIT_BOUNDS = (-14.0, 6.0)  # a column may all but vanish; ρ stays below 1, since the gradient divides by 1 − ρ + ρk
+_LOG_WEIGHT_BOUNDS = (-12.0, 18.0)  # either the joint part or a single one may all but vanish
+
 
 @dataclass(frozen=True)
 class Anova:
@@ -36,7 +39,7 @@ class Anova:
 
     @property
     def bounds(self) -> Array:
-        return np.repeat([LOG_LENGTH_BOUNDS, (-14.0, 6.0)], len(self.categories), axis=0)
+        return np.repeat([LOG_LENGTH_BOUNDS, _LOGIT_BOUNDS], len(self.categories), axis=0)
 
     def start(self, length: float) -> Array:
         return np.repeat([math.log(length), -math.log(len(self.categories))], len(self.categories))
@@ -51,7 +54,7 @@ class Anova:
         return product
 
     def differentiable(self, x: Array) -> Callable[[Array], tuple[Array, Pullback]]:
-        squared = pair_distances(x, self.categories) ** 2
+        squared = pair_distances(x, self.categories) ** 2  # (d, pairs), as are `scaled` and `factors`
 
         def correlate(theta: Array) -> tuple[Array, Pullback]:
             lengths, logits = theta.reshape(2, -1, 1)
@@ -61,9 +64,11 @@ class Anova:
             product = factors.prod(axis=0)
 
             def pullback(weights: Array) -> Array:
+                # The derivative of the product in one factor is the product of the others. Each pair counts twice.
                 others = 2 * squareform(weights, checks=False) * product / factors
                 by_length = -2 * share[:, 0] * np.einsum("jm,jm,jm->j", others, slope, scaled)
-                return np.concatenate([by_length, (1 - share[:, 0]) * np.einsum("jm,jm->j", others, factors - 1)])
+                by_logit = (1 - share[:, 0]) * np.einsum("jm,jm->j", others, factors - 1)
+                return np.concatenate([by_length, by_logit])
 
             return squareform(product) + np.eye(len(x)), pullback
 
@@ -83,6 +88,7 @@ class Anova:
 class Additive:
     """A weighted mean of one radial correlation of all columns and one of each column alone.
 
+    k = (k_joint + Σ wⱼ kⱼ) / (1 + Σ wⱼ).
     Theta is the joint part's log length scales, the single parts', and the logs of their weights against it.
     """
 
@@ -91,7 +97,7 @@ class Additive:
 
     @property
     def bounds(self) -> Array:
-        return np.repeat([LOG_LENGTH_BOUNDS, LOG_LENGTH_BOUNDS, (-12.0, 18.0)], len(self.categories), axis=0)
+        return np.repeat([LOG_LENGTH_BOUNDS, LOG_LENGTH_BOUNDS, _LOG_WEIGHT_BOUNDS], len(self.categories), axis=0)
 
     def start(self, length: float) -> Array:
         count = len(self.categories)
@@ -107,7 +113,8 @@ class Additive:
         return total / (1 + np.exp(weights).sum())
 
     def differentiable(self, x: Array) -> Callable[[Array], tuple[Array, Pullback]]:
-        squared, correlate_jointly = pair_distances(x, self.categories) ** 2, self._joint.differentiable(x)
+        squared = pair_distances(x, self.categories) ** 2  # (d, pairs)
+        correlate_jointly = self._joint.differentiable(x)
 
         def correlate(theta: Array) -> tuple[Array, Pullback]:
             joint, lengths, log_weights = theta.reshape(3, -1)
@@ -119,7 +126,8 @@ class Additive:
 
             def pullback(weights: Array) -> Array:
                 pairs = 2 * squareform(weights, checks=False)
-                by_length, by_weight = -2 * shares * ((slope * scaled) @ pairs), shares * ((value - mixed) @ pairs)
+                by_length = -2 * shares * ((slope * scaled) @ pairs)
+                by_weight = shares * ((value - mixed) @ pairs)
                 return np.concatenate([pull_joint(weights) / total, by_length, by_weight])
 
             return squareform(mixed) + np.eye(len(x)), pullback
