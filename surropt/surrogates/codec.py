@@ -40,9 +40,8 @@ def decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if "array" in value:
-        return np.array(decode(value["array"]), {"f": float, "i": int, "b": bool}[value["kind"]]).reshape(
-            value["shape"]
-        )
+        dtype = {"f": float, "i": int, "b": bool}[value["kind"]]
+        return np.array(decode(value["array"]), dtype).reshape(value["shape"])
     if "float" in value:
         return float(value["float"])
     tag = value["class"]

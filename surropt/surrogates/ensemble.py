@@ -15,6 +15,8 @@ from surropt.surrogates.input_maps import InputMap, LogInputs
 from surropt.surrogates.validation import root_mean_square
 from surropt.surrogates.warps import Warp
 
+_MOST_DEVIATION = 3  # times the members' upper quartile, so that one wild member does not set the interval
+
 
 @dataclass(frozen=True)
 class Member:
@@ -56,10 +58,11 @@ class Ensemble:
         return mean, self.caution * std
 
     def mean(self, x: Array) -> Array:
-        return self.weights @ self._tamed(np.array([member.mean(x) for member in self.members]))
+        return self.weights @ self._winsorised(np.array([member.mean(x) for member in self.members]))
 
     def leave_one_out(self) -> tuple[Array, Array]:
         mean, std = self._mix([member.leave_one_out() for member in self.members])
+        # `caution` widens only the part of the variance that is not noise.
         noise_share = np.minimum(self.noise / np.maximum(std, 1e-300), 1) ** 2
         return mean, std * np.sqrt(noise_share + self.caution**2 * (1 - noise_share))
 
@@ -76,16 +79,20 @@ class Ensemble:
         }
 
     def _mix(self, predictions: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-        means, stds = np.array(predictions).transpose(1, 0, 2)
-        mean = self.weights @ self._tamed(means)
+        """The mean μ and deviation of the mixture, whose variance is Σ wᵢ (σᵢ² + (μᵢ − μ)²)."""
+        means, stds = np.array(predictions).transpose(1, 0, 2)  # each (members, points)
+        mean = self.weights @ self._winsorised(means)
         deviations = np.hypot(stds, means - mean)
-        deviations = np.minimum(deviations, 3 * self._quantile(deviations, 0.75))
+        deviations = np.minimum(deviations, _MOST_DEVIATION * self._quantile(deviations, 0.75))
         return mean, np.hypot.reduce(np.sqrt(self.weights)[:, None] * deviations, axis=0)
 
-    def _tamed(self, means: Array) -> Array:
+    def _winsorised(self, means: Array) -> Array:
         """Held between the weighted quartiles: one member that runs away through its transform must not lead."""
         return np.clip(means, self._quantile(means, 0.25), self._quantile(means, 0.75))
 
     def _quantile(self, values: Array, share: float) -> Array:
-        order, columns = values.argsort(axis=0), np.arange(values.shape[1])
-        return values[order[(self.weights[order].cumsum(axis=0) >= share).argmax(axis=0), columns], columns]
+        """The weighted quantile over the members, from shape (members, points) to (points,)."""
+        order, points = values.argsort(axis=0), np.arange(values.shape[1])
+        cumulative_weights = self.weights[order].cumsum(axis=0)
+        ranks = (cumulative_weights >= share).argmax(axis=0)
+        return values[order[ranks, points], points]

@@ -11,6 +11,8 @@ from surropt.core.arrays import Array, Indices
 from surropt.surrogates.engine.kernels import Covariance, prior_variance
 
 _UNIFORM_STD = math.sqrt(1 / 12)  # of points spread over a unit range
+_FURTHEST_ZERO = -100  # in ranges; with its zero further away, a variable's log is a straight line
+LEAST_LOG_RATIO = 0.01  # of the value at position 0: below this a straight line carries the log on, through zero
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class LogInputs:
     def where_positive(cls, x: Array, zeros: Array | None) -> LogInputs:
         """The columns that keep one sign, and whose range is wide enough for a log to bend."""
         zeros = np.full(x.shape[1], np.nan) if zeros is None else zeros
-        columns = np.flatnonzero((zeros < np.minimum(x.min(axis=0), 0)) & (zeros > -100))
+        columns = np.flatnonzero((zeros < np.minimum(x.min(axis=0), 0)) & (zeros > _FURTHEST_ZERO))
         return cls(tuple(columns.tolist()), tuple(zeros[columns].tolist()))
 
     def __call__(self, x: Array) -> Array:
@@ -32,7 +34,7 @@ class LogInputs:
             return x
         x, columns, zeros = x.copy(), list(self.columns), np.array(self.zeros)
         ratio = 1 - x[:, columns] / zeros  # to the value at position 0
-        floor = np.maximum(ratio, 0.01)  # a straight line carries on below this, through zero
+        floor = np.maximum(ratio, LEAST_LOG_RATIO)
         x[:, columns] = (np.log(floor) + ratio / floor - 1) / np.log1p(-1 / zeros)
         return x
 
@@ -41,7 +43,8 @@ class LogInputs:
         slopes = np.ones(len(point))
         if self.columns:
             columns, zeros = list(self.columns), np.array(self.zeros)
-            slopes[columns] = -1 / (zeros * np.maximum(1 - point[columns] / zeros, 0.01) * np.log1p(-1 / zeros))
+            floor = np.maximum(1 - point[columns] / zeros, LEAST_LOG_RATIO)
+            slopes[columns] = -1 / (zeros * floor * np.log1p(-1 / zeros))
         return slopes
 
 

@@ -30,10 +30,15 @@ Search = Annotated[
 ]
 _DEGREES = {"ordinary": 0, "linear": 1, "quadratic": 2}
 # The size of a fit, from timings by python -m benchmarks large-tables.
-_GRADIENT_ROWS, _USUAL_INPUTS = 1_200, 8  # one gradient search with a radial kernel takes up to ten seconds
-_PATTERN_WORK, _PRODUCT_WORK = 4, 4  # how many times slower these are
+_GRADIENT_ROWS = 1_200  # one gradient search with a radial kernel takes up to ten seconds
+_USUAL_INPUTS = 8  # that time holds for up to so many inputs
+_PATTERN_WORK = 4  # how many times slower a pattern search is
+_PRODUCT_WORK = 4  # how many times slower a product kernel is
 _ROWS_PER_WORK = 0.4  # the time grows as the rows to the power 2.5
 _LEAST_ROWS = 100  # a small table is taken whole, however long that takes
+# The prior on the log length scales is weak, so that it matters only where the likelihood is flat.
+_LENGTH_SPREAD = 3.0
+_LENGTH_SCATTER = 2.0
 
 
 class KrigingMethod(Method):
@@ -61,9 +66,9 @@ class KrigingMethod(Method):
         return max(_LEAST_ROWS, int(_GRADIENT_ROWS / work**_ROWS_PER_WORK))
 
     def likelihood_of(self, data: TrainingData, correlation: str, trend: Trend, restricted: bool = False) -> Likelihood:
-        kernel = (Radial if correlation in RADIAL_PROFILES else Product)(correlation, tuple(data.categories.tolist()))
-        noise = None if self.noise == "auto" else self.noise
-        return Likelihood(data.x, data.y, kernel, trend, noise=noise, restricted=restricted)
+        kernel_class = Radial if correlation in RADIAL_PROFILES else Product
+        kernel = kernel_class(correlation, tuple(data.categories.tolist()))
+        return Likelihood(data.x, data.y, kernel, trend, noise=self.stated_noise(), restricted=restricted)
 
     def maximise(self, likelihood: Likelihood, seed: int, penalty: Penalty | None = None) -> Array:
         starts = usual_starts(likelihood)
@@ -77,7 +82,7 @@ class KrigingMethod(Method):
         return pattern_search(cost, start, likelihood.bounds)
 
     def fit_polynomial_trend(self, data: TrainingData, degree: int) -> KrigingModel:
-        """With the Gaussian correlation."""
+        """Fits a model with the Gaussian correlation and a trend of this degree."""
         likelihood = self.likelihood_of(data, "gaussian", polynomial_trend(degree, data.categories.tolist()))
         return likelihood.model(self.maximise(likelihood, data.seed))
 
@@ -100,10 +105,11 @@ class Kriging(KrigingMethod):
         return self.affordable_rows(data, self.correlation)
 
     def fit(self, data: TrainingData) -> KrigingModel:
-        trend = (
-            Trend(()) if self.trend == "simple" else polynomial_trend(_DEGREES[self.trend], data.categories.tolist())
-        )
+        if self.trend == "simple":
+            trend = Trend(())
+        else:
+            trend = polynomial_trend(_DEGREES[self.trend], data.categories.tolist())
         restricted = self.likelihood == "restricted"
         likelihood = self.likelihood_of(data, self.correlation, trend, restricted)
-        prior = length_prior(len(data.categories), spread=3.0, scatter=2.0) if restricted else None
+        prior = length_prior(len(data.categories), _LENGTH_SPREAD, _LENGTH_SCATTER) if restricted else None
         return likelihood.model(self.maximise(likelihood, data.seed, prior))

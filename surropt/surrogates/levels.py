@@ -20,7 +20,9 @@ from surropt.surrogates.subset import part_of
 from surropt.surrogates.warps import Warp, WarpedModel, log_warp
 
 _TRUST = 1.0  # in log evidence: a user who lists a level expects it to be related, and few runs cannot show it
-_MOST_SHIFTED = 12
+_MOST_SHIFTED = 12  # ordered variables; each shift is a parameter, and few runs cannot fix more
+_LEAST_LEVEL_RUNS = 3  # a level with fewer cannot be modelled
+_LINK_STEPS = 25  # of a descent, which starts near its end, from the least-squares link
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +55,21 @@ class Chain:
     def expecting_cheaper(self, level: int, x: Array) -> Chain:
         """As if runs at a cheaper level had come out as predicted."""
 
-        def told(model: KrigingModel | Linked, depth: int) -> KrigingModel | Linked:
+        if level not in self.sources:
+            return self
+
+        def conditioned(model: KrigingModel | Linked, depth: int) -> KrigingModel | Linked:
             if isinstance(model, Linked) and depth:
-                return dataclasses.replace(model, below=told(model.below, depth - 1))
+                return dataclasses.replace(model, below=conditioned(model.below, depth - 1))
             return model.condition(x, model.mean(x))
 
-        return Chain(told(self.top, self.sources.index(level) + 1), self.sources) if level in self.sources else self
+        return Chain(conditioned(self.top, self.sources.index(level) + 1), self.sources)
 
     def counterparts(self, x: Array) -> Iterator[tuple[int, Array]]:
         """Each level in use, and where in it the points `x` correspond."""
         for level, link in self._links():
-            yield level, (x := x + link.shift)
+            x = x + link.shift
+            yield level, x
 
     def describe(self, names: Sequence[str]) -> dict[str, str]:
         lines = []
@@ -82,20 +88,23 @@ class Chain:
 
 def fit_levels(data: TrainingData) -> WarpedModel:
     """All levels share one transform, the plain scale or logs. The top one may go it alone with another."""
-    levels = [(level, cheap) for level, cheap in enumerate(data.cheaper) if len(cheap.y) >= 3]
+    levels = [(level, cheap) for level, cheap in enumerate(data.cheaper) if len(cheap.y) >= _LEAST_LEVEL_RUNS]
     warps: Mapping[str, Warp] = {"none": Warp()} | log_warp(np.concatenate([data.y, *(c.y for _, c in levels)]))
     chains: dict[int, Chain] = {}
     for level, cheap in levels:
         cheap = dataclasses.replace(cheap, memory=data.memory.setdefault(f"level {level}", {}))
         found = _best_model(cheap, warps, chains, next(iter(warps.values())))
         assert isinstance(found.latent, Chain)
-        chains[level], warps = found.latent, {name: warp for name, warp in warps.items() if warp is found.warp}
+        chains[level] = found.latent
+        # The cheapest level chooses the transform for all.
+        warps = {name: warp for name, warp in warps.items() if warp is found.warp}
     return _best_model(data, None, chains, next(iter(warps.values())))
 
 
 def _best_model(
     data: TrainingData, own: Mapping[str, Warp] | None, cheaper: dict[int, Chain], shared: Warp
 ) -> WarpedModel:
+    """The likeliest of the level alone, under one of its `own` transforms, and its links to each `cheaper` level."""
     alone, least = select_one(data, own)
     assert isinstance(alone.latent, KrigingModel)
     best, tuning = WarpedModel(Chain(alone.latent), alone.warp), part_of(data, TUNING_POINTS)
@@ -110,12 +119,16 @@ def _best_model(
 
 
 def _links(below: KrigingModel | Linked, data: TrainingData, warp: Warp) -> Iterator[tuple[Linked, float]]:
+    """Fits each form of link to `below`, and yields it with its negative log evidence."""
     d, ordered = len(data.categories), data.categories == 0
     prior = Form(quadratic=False).prior(d)
-    forms = [("matern52", ordered & False), ("gaussian", ordered & False)]
-    for profile, movable in forms + [("gaussian", ordered)] * bool(0 < ordered.sum() <= _MOST_SHIFTED):
+    unshifted = np.zeros_like(ordered)
+    forms = [("matern52", unshifted), ("gaussian", unshifted)]
+    if 0 < ordered.sum() <= _MOST_SHIFTED:
+        forms.append(("gaussian", ordered))
+    for profile, movable in forms:
         kernel = Radial(profile, tuple(data.categories.tolist()))
         likelihood = LinkLikelihood(below, data.x, warp.forward(data.y), kernel, movable)
-        found = estimate(likelihood, likelihood.starts(typical_length(d)), prior, keep=1, steps=25)
+        found = estimate(likelihood, likelihood.starts(typical_length(d)), prior, keep=1, steps=_LINK_STEPS)
         model, price = likelihood.model(found.parameters)
         yield model, found.cost + price

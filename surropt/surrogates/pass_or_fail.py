@@ -17,19 +17,24 @@ from surropt.surrogates.base import TrainingData
 THRESHOLD = 0.5
 _LENGTHS = (0.15, 0.4, 1.0, 2.5)  # to choose from, over the diagonal of the unit cube
 _BLURS = (1e-3, 0.2)  # noise on the hidden function: next to none, or enough for a solver that fails at random
-_MOST_POINTS = 150
-_SWEEPS, _DAMPING = 25, 0.5  # all sites are updated at once, which needs damping
+_MOST_POINTS = 150  # each sweep of each candidate costs their cube
+_SWEEPS = 25  # a fixed number, so that the time is known
+_DAMPING = 0.5  # all sites are updated at once, which needs damping
+_LEAST_SCORE = 1e-6  # the deviation of a prediction divides by the score
+_GREATEST_SCORE = 30  # a normal density underflows soon beyond this
 
 
 class PassOrFail:
     """The surrogate that the search gives to a constrained quantity of zeros and ones."""
 
     def fit(self, data: TrainingData) -> PassChance:
-        rows = _telling_rows(data)
+        rows = _informative_rows(data)
         x, signs = data.x[rows], np.where(data.y[rows] > THRESHOLD, 1.0, -1.0)
         diagonal = math.sqrt(x.shape[1])
         fits = [
-            _propagate(x, signs, data.categories, length * diagonal, blur) for length in _LENGTHS for blur in _BLURS
+            _expectation_propagation(x, signs, data.categories, length * diagonal, blur)
+            for length in _LENGTHS
+            for blur in _BLURS
         ]
         return max(fits, key=lambda fit: fit[1])[0]
 
@@ -52,12 +57,12 @@ class PassChance:
         correlations = _correlations(x, self.x, self.categories, self.length)
         variance = np.maximum(1 - ((correlations @ self.root) ** 2).sum(axis=1), 0) + self.blur**2
         score = correlations @ self.weights / np.sqrt(variance)
-        score = np.where(np.abs(score) < 1e-6, 1e-6, score)
+        score = np.where(np.abs(score) < _LEAST_SCORE, _LEAST_SCORE, score)
         chance = ndtr(score)
         return chance, (chance - THRESHOLD) / score
 
 
-def _telling_rows(data: TrainingData) -> Indices:
+def _informative_rows(data: TrainingData) -> Indices:
     """Of many runs: half are those nearest to the edge, and half are spread over the rest."""
     from scipy.spatial import KDTree
 
@@ -82,7 +87,9 @@ def _correlations(a: Array, b: Array, categories: Indices, length: float) -> Arr
     return (1 + reach + reach**2 / 3) * np.exp(-reach)
 
 
-def _propagate(x: Array, signs: Array, categories: Indices, length: float, blur: float) -> tuple[PassChance, float]:
+def _expectation_propagation(
+    x: Array, signs: Array, categories: Indices, length: float, blur: float
+) -> tuple[PassChance, float]:
     """The model, and the log chance that it gives to each run's result when that run is left out, summed."""
     from scipy.linalg import solve_triangular
     from scipy.special import log_ndtr
@@ -90,6 +97,7 @@ def _propagate(x: Array, signs: Array, categories: Indices, length: float, blur:
     prior = _correlations(x, x, categories, length)
     precisions, shifts = np.zeros(len(x)), np.zeros(len(x))  # of the normal site that stands in for each result
     for _ in range(_SWEEPS):
+        # The posterior, with S the sites' precisions: LLᵀ = I + S½KS½ and root = S½L⁻ᵀ, each (n, n).
         scales = np.sqrt(precisions)
         factor = np.linalg.cholesky(np.eye(len(x)) + scales[:, None] * prior * scales)
         root = solve_triangular(factor, np.diag(scales), lower=True).T
@@ -97,14 +105,17 @@ def _propagate(x: Array, signs: Array, categories: Indices, length: float, blur:
         mean = prior @ weights
         variance = np.maximum(1 - ((prior @ root) ** 2).sum(axis=1), 1e-12)
 
+        # The cavity is a point's posterior without its own site (equation 3.56). All of these have shape (n,).
         cavity_variance = 1 / np.maximum(1 / variance - precisions, 1.0)
         cavity_mean = cavity_variance * (mean / variance - shifts)
+        # The moments of the cavity times the probit likelihood (equation 3.58).
         width = np.sqrt(cavity_variance + blur**2)
-        score = np.clip(signs * cavity_mean / width, -30, 30)
+        score = np.clip(signs * cavity_mean / width, -_GREATEST_SCORE, _GREATEST_SCORE)
         hazard = np.exp(-(score**2) / 2 - log_ndtr(score)) / math.sqrt(2 * math.pi)
         matched_mean = cavity_mean + signs * cavity_variance * hazard / width
         matched_variance = cavity_variance * (1 - cavity_variance * hazard * (score + hazard) / width**2)
 
+        # Each site moves towards the one that gives those moments (equation 3.59).
         precisions += _DAMPING * (np.maximum(1 / matched_variance - 1 / cavity_variance, 0) - precisions)
         shifts += _DAMPING * (matched_mean / matched_variance - cavity_mean / cavity_variance - shifts)
     return PassChance(x, categories, length, blur, weights, root), float(log_ndtr(score).sum())

@@ -18,6 +18,8 @@ from surropt.surrogates.validation import root_mean_square
 
 _MOST_ENTRIES = 12_000_000  # of the basis: about 100 MB, and the decomposition needs five such matrices
 _LEAST_ROWS = 300  # a small table is taken whole, however many terms there are
+_NEGLIGIBLE = 1e-10  # of the first singular value: smaller ones are round-off
+_LEAST_FREEDOM = 1e-9  # 1 − leverage; below this a point alone fixes a term
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,8 @@ class PolynomialModel:
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         basis = _basis(self.trend, self.categories, x)
-        leverage, usual = ((basis @ self.spreader) ** 2).sum(axis=1), self.spreader.shape[1] / len(self.left_out)
+        leverage = ((basis @ self.spreader) ** 2).sum(axis=1)
+        usual = self.spreader.shape[1] / len(self.left_out)  # the data's mean leverage: terms over points
         return basis @ self.coefficients, self.error * np.sqrt((1 + leverage) / (1 + usual))
 
     def leave_one_out(self) -> tuple[Array, Array]:
@@ -66,13 +69,15 @@ class Polynomial(Method):
         offsets = sum(count - 1 for count in categories if count)
         supported = polynomial_trend(self.degree, categories).supported_by(data.x)
         trend = Trend(supported.terms[: max(1, len(data.y) - 2 - offsets)])
+        # With the basis F = USVᵀ, the coefficients are VS⁻¹Uᵀy, and a point's leverage h is its row of U, squared.
+        # Its leave-one-out residual is its residual over 1 − h.
         left, values, right = np.linalg.svd(_basis(trend, categories, data.x), full_matrices=False)
-        kept = values > 1e-10 * values[0]
+        kept = values > _NEGLIGIBLE * values[0]
         left, spreader = left[:, kept], right[kept].T / values[kept]
         freedom = 1 - (left**2).sum(axis=1)
         # A point that alone fixes a term cannot be predicted from the others, except by the mean.
-        residuals = (data.y - left @ (left.T @ data.y)) / np.maximum(freedom, 1e-9)
-        residuals = np.where(freedom > 1e-9, residuals, data.y - data.y.mean())
+        residuals = (data.y - left @ (left.T @ data.y)) / np.maximum(freedom, _LEAST_FREEDOM)
+        residuals = np.where(freedom > _LEAST_FREEDOM, residuals, data.y - data.y.mean())
         coefficients = spreader @ (left.T @ data.y)
         return PolynomialModel(
             trend, categories, coefficients, spreader, data.y - residuals, root_mean_square(residuals)

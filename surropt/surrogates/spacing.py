@@ -11,6 +11,9 @@ from surropt.core.arrays import Array
 from surropt.surrogates.engine.kernels import embed
 from surropt.surrogates.validation import root_mean_square
 
+_LEAST_GAP = 1e-3  # repeated points would make the rate infinite
+_GREATEST_GAP = 1e3  # a single point has no neighbour, and its gap is infinite
+
 
 @dataclass(frozen=True, eq=False)
 class SpacingError:
@@ -33,4 +36,6 @@ class SpacingError:
 
 
 def _gaps(points: Array) -> Array:
-    return np.clip(KDTree(points).query(points, k=2)[0][:, 1], 1e-3, 1e3)
+    """Each point's distance to its nearest neighbour, shape (n,)."""
+    distances, _ = KDTree(points).query(points, k=2)
+    return np.clip(distances[:, 1], _LEAST_GAP, _GREATEST_GAP)

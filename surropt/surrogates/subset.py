@@ -12,6 +12,7 @@ from surropt.surrogates.base import TrainingData
 
 
 def part_of(data: TrainingData, count: int) -> TrainingData:
+    """Returns the data with at most `count` rows, which `informative_rows` chooses."""
     rows = informative_rows(data.x, data.y if data.purpose == "objective" else None, count)
     return dataclasses.replace(data, x=data.x[rows], y=data.y[rows])
 
@@ -21,7 +22,8 @@ def informative_rows(x: Array, y: Array | None, count: int) -> Indices:
     if len(x) <= count:
         return np.arange(len(x))
     latest = np.arange(len(x) - count // 4, len(x))
-    rows = list(np.union1d(latest, latest if y is None else np.argsort(y)[: count // 4]))
+    rows = list(latest if y is None else np.union1d(latest, np.argsort(y)[: count // 4]))
+    # Farthest-point selection. `gaps` are squared distances to the nearest chosen row, as |a|² + |b|² − 2a·b.
     squares = (x**2).sum(axis=1)
     gaps = (squares[:, None] + squares[rows] - 2 * x @ x[rows].T).min(axis=1)
     gaps[rows] = -np.inf

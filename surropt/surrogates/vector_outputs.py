@@ -18,10 +18,13 @@ from surropt.core.formulas.vectors import PerCase, Vector, VectorError, is_compo
 from surropt.surrogates.selection.transforms import Target
 from surropt.surrogates.warps import Warp
 
-_LONGEST_LIST, _LONGEST_CURVE = 150, 8  # up to here each element has its own model and transform
-_MOST_COMPONENTS = 40
+_LONGEST_LIST = 150  # up to here each element has its own model and transform
+_LONGEST_CURVE = 8  # the same for a curve, whose neighbouring elements are alike and so reduce well
+_MOST_COMPONENTS = 40  # each is a column to model and to predict
 _NEGLIGIBLE = 1e-9  # of the first singular value: smaller components are round-off
-_TUNED_SHARE, _MOST_TUNED = 0.02, 8  # the leading components that have a say in the kernels' parameters
+_TUNED_SHARE = 0.02  # of the first singular value: smaller components have no say in the kernels' parameters
+_MOST_TUNED = 8  # so that many small components do not outvote the leading ones
+_GREATEST_LOG = 700  # its exponential is just below the largest float
 _DECADES_FOR_LOG = 1  # a positive curve that spans more is modelled by its log, or its small values would be lost
 
 
@@ -39,14 +42,16 @@ class VectorOutput:
     @classmethod
     def of(cls, name: str, given: Sequence[Any], constants: Mapping[str, Any]) -> VectorOutput:
         """Curves are put on common abscissae, which include those of the measured curves among `constants`."""
-        measured = [leaf.along for value in constants.values() for leaf in _leaves(value) if _is_curve(leaf)]
+        measured: list[Array] = []
+        for constant in constants.values():
+            measured += [leaf.along for leaf in _leaves(constant) if _is_curve(leaf)]
         usual = Counter(_shape(value) for value in given if is_compound(value)).most_common(1)[0][0]
         alike = [is_compound(value) and _shape(value) == usual for value in given]
         template = _template([value for value, kept in zip(given, alike, strict=True) if kept], measured)
         values = np.full((len(given), sum(map(_size, _leaves(template)))), np.nan)
         for row in np.flatnonzero(alike).tolist():
             try:
-                values[row] = np.concatenate(list(map(_on, _leaves(template), _leaves(given[row]))))
+                values[row] = np.concatenate(list(map(_resampled, _leaves(template), _leaves(given[row]))))
             except VectorError:  # it doubles back, on other abscissae than the rest
                 continue
         return cls(name, values, template)
@@ -68,6 +73,7 @@ class VectorOutput:
         logs = bool(values.min() > 0 and np.log10(values.max() / values.min()) > _DECADES_FOR_LOG)
         values = np.log(values) if logs else values
         mean = values.mean(axis=0)
+        # Principal components: values − mean = (left × sizes) @ basis, with shapes (n, c), (c,) and (c, k).
         left, sizes, basis = np.linalg.svd(values - mean, full_matrices=False)
         kept = int(np.clip((sizes > _NEGLIGIBLE * sizes[0]).sum(), 1, _MOST_COMPONENTS))
         tuned = (sizes >= _TUNED_SHARE * sizes[0]) & (np.arange(len(sizes)) < _MOST_TUNED)
@@ -94,7 +100,7 @@ class Reduction:
             return self.output.as_value(columns)
         elements = (columns.reshape(-1, len(self.basis)) @ self.basis).reshape(*columns.shape[:-1], -1)
         elements += self.mean
-        return self.output.as_value(np.exp(np.minimum(elements, 700)) if self.logs else elements)
+        return self.output.as_value(np.exp(np.minimum(elements, _GREATEST_LOG)) if self.logs else elements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +122,9 @@ class Part:
 
 def _leaves(value: Any) -> list[Any]:
     """The numbers and vectors within a value."""
-    return (
-        [leaf for entry in value.entries.values() for leaf in _leaves(entry)] if isinstance(value, PerCase) else [value]
-    )
+    if not isinstance(value, PerCase):
+        return [value]
+    return [leaf for entry in value.entries.values() for leaf in _leaves(entry)]
 
 
 def _is_curve(leaf: Any) -> bool:
@@ -132,7 +138,9 @@ def _size(leaf: Any) -> int:
 def _shape(value: Any) -> object:
     if isinstance(value, PerCase):
         return tuple((case, _shape(entry)) for case, entry in value.entries.items())
-    return "curve" if _is_curve(value) else len(value) if isinstance(value, Vector) else "number"
+    if _is_curve(value):
+        return "curve"
+    return len(value) if isinstance(value, Vector) else "number"
 
 
 def _template(values: list[Any], measured: list[Array]) -> Any:
@@ -149,7 +157,8 @@ def _template(values: list[Any], measured: list[Array]) -> Any:
     return Vector(np.zeros(len(along)), along)
 
 
-def _on(template: Any, leaf: Any) -> Array:
+def _resampled(template: Any, leaf: Any) -> Array:
+    """The leaf's elements, with a curve resampled at the template's abscissae."""
     if not isinstance(leaf, Vector):
         return np.array([leaf])
     if leaf.along is None or np.array_equal(leaf.along, template.along):

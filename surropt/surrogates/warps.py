@@ -10,6 +10,9 @@ import numpy as np
 
 from surropt.core.arrays import Array
 
+GREATEST_TRANSFORMED = 100  # beyond this a value is cut off before it is transformed back, so that nothing overflows
+_LEAST_LOG_VARIATION = 0.1  # of the values' size; over less, a log is nearly a straight line
+
 
 @dataclass(frozen=True)
 class Warp:
@@ -24,18 +27,24 @@ class Warp:
         if self.kind == "none":
             return y
         scaled = (y - self.origin) / self.width
-        if self.kind != "log":
-            return np.sign(self.width) * (np.arcsinh if self.kind == "asinh" else np.cbrt)(scaled)
+        if self.kind == "asinh":
+            return np.sign(self.width) * np.arcsinh(scaled)
+        if self.kind == "cube root":
+            return np.sign(self.width) * np.cbrt(scaled)
         with np.errstate(divide="ignore"):
             return np.sign(self.width) * np.log(np.maximum(scaled, 0))
 
     def backward(self, z: Array) -> Array:
         if self.kind == "none":
             return z
-        z = np.clip(np.sign(self.width) * z, -100, 100)
-        return self.origin + self.width * (
-            z**3 if self.kind == "cube root" else (np.exp if self.kind == "log" else np.sinh)(z)
-        )
+        z = np.clip(np.sign(self.width) * z, -GREATEST_TRANSFORMED, GREATEST_TRANSFORMED)
+        if self.kind == "cube root":
+            scaled = z**3
+        elif self.kind == "log":
+            scaled = np.exp(z)
+        else:
+            scaled = np.sinh(z)
+        return self.origin + self.width * scaled
 
     def log_slope(self, y: Array) -> Array:
         """The log of the derivative of `forward`: the Jacobian that makes likelihoods comparable."""
@@ -55,7 +64,7 @@ class Warp:
 
 def log_warp(y: Array) -> dict[str, Warp]:
     """The plain log under the name "log", if `y` keeps one sign and varies enough for it to matter."""
-    if y.min() <= 0 <= y.max() or np.ptp(y) < 0.1 * np.abs(y).max():
+    if y.min() <= 0 <= y.max() or np.ptp(y) < _LEAST_LOG_VARIATION * np.abs(y).max():
         return {}
     return {"log": Warp("log", 0.0, float(np.sign(y[0]) * np.abs(y).max()))}
 

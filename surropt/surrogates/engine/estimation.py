@@ -43,7 +43,9 @@ class Family:
 
 @dataclass(frozen=True)
 class Prior:
-    """A negative log prior that steadies a fit to few points. Theta begins with one block of `dimension` entries per family.
+    """A negative log prior that steadies a fit to few points.
+
+    Theta begins with one block of `dimension` entries per family.
 
     nugget_pull: the cost of each factor e of nugget, so that noise needs evidence.
     """

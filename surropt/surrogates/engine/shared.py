@@ -146,7 +146,8 @@ class SharedKriging:
         covariance, covariance_slopes = self.kernel.slopes(self.theta, point, self.x)
         whitened, (mean_error,) = self._explain(covariance[None])
         unexplained = self.kernel.diagonal(self.theta, point[None])[0] - (whitened**2).sum() + mean_error**2
-        # The kriging weights λ = L⁻ᵀ(V + u L⁻¹1 / |L⁻¹1|), shape (n,), give the variance's derivative as dk(x, x) − 2 λᵀ dk.
+        # The kriging weights λ = L⁻ᵀ(V + u L⁻¹1 / |L⁻¹1|), shape (n,),
+        # give the variance's derivative as dk(x, x) − 2 λᵀ dk.
         whitened_weights = whitened + mean_error / math.sqrt(factored.ones_norm) * factored.ones[:, None]
         weights = solve_lower(factored.factor, whitened_weights, transposed=True)[:, 0]
         unexplained_slopes = self.kernel.diagonal_slopes(self.theta, point) - 2 * weights @ covariance_slopes

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surropt.core.arrays import Array, Indices
+from surropt.surrogates.engine.algebra import fill_cache
 from surropt.surrogates.engine.estimation import Penalty, estimate
 from surropt.surrogates.engine.likelihood import standardise
 from surropt.surrogates.engine.model import KrigingModel
@@ -21,7 +22,9 @@ from surropt.surrogates.selection.forms import Form
 from surropt.surrogates.selection.transforms import Transformed
 
 FEW_VARIABLES = 12  # with more, a rotation has too many angles to learn, and some variables are likely to be idle
-_SLOPE_SHARE, _MOST_SLOPES = 0.7, 40  # of the runs: the worst lie on steep walls, which hide a valley's direction
+_SLOPE_SHARE = 0.7  # of the runs: the worst lie on steep walls, which hide a valley's direction
+_MOST_SLOPES = 40  # each gradient costs a solve
+_ROTATION_RUNS_PER_VARIABLE = 3  # with fewer, a model's gradients are too poor to give axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,22 +82,24 @@ class Fitter:
         assert isinstance(kernel, WithQuadratic)
         y = self.table.columns[:, columns]
         kriging = SharedKriging(fit.inputs(self.x), y, kernel, theta, nugget, fit.variances[columns])
-        vars(kriging)["_factored"] = fit.factored  # spares a second factorisation
+        fill_cache(kriging, "_factored", fit.factored)
         return kriging
 
     @property
     def can_rotate(self) -> bool:
         count, dimension = self.x.shape
-        return 1 < dimension <= FEW_VARIABLES and not self.categories.any() and count >= 3 * dimension
+        has_enough_runs = count >= _ROTATION_RUNS_PER_VARIABLE * dimension
+        return 1 < dimension <= FEW_VARIABLES and not self.categories.any() and has_enough_runs
 
     def rotation(self, fit: Fit, columns: Indices) -> tuple[Form, Array]:
         """A form along the principal directions of the fit's gradients at the lower runs, and its start."""
         kriging, dimension = self.shared_model(fit, columns), len(self.categories)
         count = min(max(2 * dimension, int(_SLOPE_SHARE * len(self.x))), _MOST_SLOPES)
         lower = np.argsort(kriging.y[:, 0])[:count]
-        slopes = np.vstack([kriging.slopes(point).mean_slopes for point in kriging.x[lower]])
+        slopes = np.vstack([kriging.slopes(point).mean_slopes for point in kriging.x[lower]])  # (gradients, d)
         slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
-        turn = np.linalg.eigh(slopes.T @ slopes)[1]  # from the fit's own axes
+        turn = np.linalg.eigh(slopes.T @ slopes)[1]  # T, (d, d), from the fit's own axes
+        # The new log lengths keep the kernel's curvature along each new axis: 1/ℓ'ⱼ² = Σᵢ Tᵢⱼ² / ℓᵢ².
         lengths = -0.5 * np.log(turn.T**2 @ np.exp(-2 * kriging.theta[:dimension]))
         axes = turn if fit.form.axes is None else fit.form.axes @ turn
         form = dataclasses.replace(fit.form, shape="rotated", axes=axes)

@@ -20,6 +20,8 @@ _SINGLE_LENGTH = 0.4  # of one variable's own effect, as a share of its range: a
 _WEIGHT_CENTRES = np.array([0.0, -1.0, -1.0])  # log weights: a slope as large as the base kernel, and less curvature
 _WEIGHT_SPREAD = 3.0  # wide, since a response may be all polynomial or not at all
 _LOG_WEIGHTS_OF_SINGLES = Family(0, 4, 2)  # of an additive kernel: either part may all but vanish
+_SHARE_LOGIT_CENTRE = -1  # an ANOVA kernel's shares are near a quarter
+_SHARE_LOGIT_SPREAD = 3  # but any may do
 
 
 @dataclass(frozen=True)
@@ -95,11 +97,20 @@ class Form:
 
     def price(self, dimension: int) -> float:
         """Half a unit of log likelihood for each parameter that a plain form lacks: angles, or shares."""
-        return {"rotated": 1 + dimension * (dimension - 1) / 4, "anova": dimension / 2}.get(self.shape, 0.0)
+        if self.shape == "rotated":
+            angles = dimension * (dimension - 1) / 2
+            return 1 + angles / 2
+        if self.shape == "anova":
+            return dimension / 2
+        return 0.0
 
     def _base(self, categories: Indices) -> Radial | Anova | Additive:
-        kind = Anova if self.shape == "anova" else Additive if self.shape == "additive" else Radial
-        return kind(self.profile, tuple(categories.tolist()))
+        choices = tuple(categories.tolist())
+        if self.shape == "anova":
+            return Anova(self.profile, choices)
+        if self.shape == "additive":
+            return Additive(self.profile, choices)
+        return Radial(self.profile, choices)
 
     def _base_prior(self, dimension: int, priors: Priors) -> Penalty:
         if self.shape == "sparse":
@@ -108,7 +119,7 @@ class Form:
         single = Family(math.log(_SINGLE_LENGTH), priors.spread, priors.single_scatter)
         families: tuple[Family, ...] = (joint,)
         if self.shape == "anova":
-            families = (single, Family(-1, 3, priors.share_scatter))  # shares near a quarter, but any may do
+            families = (single, Family(_SHARE_LOGIT_CENTRE, _SHARE_LOGIT_SPREAD, priors.share_scatter))
         elif self.shape == "additive":  # the single parts take up what differs between the variables
             families = (Family(joint.centre, priors.spread, FIRM.scatter), single, _LOG_WEIGHTS_OF_SINGLES)
         return Prior(dimension, families, priors.nugget_pull)
@@ -119,4 +130,5 @@ class Form:
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Form:
-        return cls(saved["profile"], saved["shape"], saved["logs"], saved["axes"] and np.array(saved["axes"]))
+        axes = None if saved["axes"] is None else np.array(saved["axes"])
+        return cls(saved["profile"], saved["shape"], saved["logs"], axes)

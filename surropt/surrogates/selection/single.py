@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Mapping
 
 from surropt.surrogates.base import TrainingData
+from surropt.surrogates.engine.algebra import fill_cache
 from surropt.surrogates.input_maps import LogInputs, Mapped
 from surropt.surrogates.selection.candidates import Fitter
 from surropt.surrogates.selection.selector import likeliest
@@ -29,5 +30,5 @@ def select_one(data: TrainingData, warps: Mapping[str, Warp] | None = None) -> t
     warp = table.warps[column]
     inner = fitter.model(fit, kept.x, warp.forward(kept.y))
     model = dataclasses.replace(inner, x=kept.x, kernel=Mapped(fit.inputs, inner.kernel))
-    vars(model)["solution"] = inner.solution  # spares a second factorisation
+    fill_cache(model, "solution", inner.solution)
     return WarpedModel(model, warp), float(fit.costs[column] - table.prices[column])

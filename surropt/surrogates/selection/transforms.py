@@ -57,7 +57,8 @@ class Transformed:
         self.offsets, self.scales = np.array([standardise(column) for column in warped.T]).T
         self.columns = (warped - self.offsets) / self.scales
         log_slopes = np.array([warp.log_slope(targets[j].values).mean() for j, _, warp in choices])
-        self.prices = _PRICE * np.array([name != PLAIN for name in self.names])
+        self.prices = np.array([0.0 if name == PLAIN else _PRICE for name in self.names])
+        # The change of variables: each of the n − 1 degrees of freedom adds log(scale) − log(the transform's slope).
         self.surcharges = (len(warped) - 1) * (np.log(self.scales) - log_slopes) + self.prices
         self._places = {(j, name): column for column, (j, name, _) in enumerate(choices)}
 
@@ -82,12 +83,16 @@ def _warps(target: Target) -> Mapping[str, Warp]:
         return warps
     reach = np.append(y, target.limits)
     least, median, greatest = float(reach.min()), float(np.median(y)), float(reach.max())
-    for name, shift in (_OBJECTIVE_SHIFTS if target.minimised else _CONSTRAINT_SHIFTS).items():
-        if (origin := least - shift * (median - least)) < least:
-            warps[name] = Warp("log", origin, median - least)
-        if not target.minimised and (origin := greatest + shift * (greatest - median)) > greatest:
-            warps[f"{name} from above"] = Warp("log", origin, median - greatest)
-    if not target.minimised and (width := float(np.median(np.abs(y - median)))):
+    shifts = _OBJECTIVE_SHIFTS if target.minimised else _CONSTRAINT_SHIFTS
+    for name, shift in shifts.items():
+        origin_below = least - shift * (median - least)
+        if origin_below < least:
+            warps[name] = Warp("log", origin_below, median - least)
+        origin_above = greatest + shift * (greatest - median)
+        if not target.minimised and origin_above > greatest:
+            warps[f"{name} from above"] = Warp("log", origin_above, median - greatest)
+    width = float(np.median(np.abs(y - median)))
+    if not target.minimised and width:
         warps["asinh"] = Warp("asinh", median, width)
     if plain_log := log_warp(reach):
         warps["plain log"] = plain_log["log"]
