@@ -1,4 +1,4 @@
-"""Chooses the next run: the build and the uncertain values that remove most of the doubt that matters.
+"""Chooses the next run: the build and the uncertain values that remove most of the uncertainty that matters.
 
 Each sample has an influence on a statistic's error, and a run removes a share of each sample's variance. The run
 with the greatest sum of their products is taken. For a mean this is the integrated variance of Sacks and others; for
@@ -19,12 +19,18 @@ from surropt.core.region import is_fresh
 from surropt.core.variables import Design
 from surropt.surrogates.selection.models import Group
 from surropt.uncertainty.measures import log_influence
+from surropt.uncertainty.model import SolverModel
 from surropt.uncertainty.propagation import Builds, Propagation, built
 from surropt.uncertainty.sampling import Samples
 
-_ALL_SAMPLES, _FEWEST_SAMPLES = 4096, 256  # over all sets of samples, and in each
-_KEPT, _CANDIDATES = 400, 96  # of the samples: those that stand for all in the sum, and those that are tried as runs
-_DISTRUST = 2.0  # times the model's deviations; a model that is too sure would never look for another way to fail
+_ALL_SAMPLES = 4096  # over all sets of samples; the time of a step grows with them
+_FEWEST_SAMPLES = 256  # in each set, so that every statistic is still represented
+_FULL_SAMPLES_WIDTH = 100  # numbers in one prediction; a wider model gets fewer samples in proportion
+_KEPT = 400  # samples that stand for all in the sum
+_CANDIDATES = 96  # samples that are drawn by weight and tried as runs
+_HEAVIEST_CANDIDATES = _CANDIDATES // 4  # the heaviest samples are always tried too
+_NEGLIGIBLE_SHARE = 1e-3  # of the total weight: a lighter set of points cannot change the choice
+_STD_INFLATION = 2.0  # times the model's deviations; a model that is too sure would never look for another way to fail
 _LEAST_WEIGHT = 1e-4  # of a statistic, so that runs still test a model that claims to be exact
 _TOO_NEAR = 1e-4  # to an earlier run, in the frame
 _PROBES = 3  # patterns of signs for the errors of outputs that share a kernel
@@ -35,7 +41,7 @@ Relevance = Callable[[Statistic, Array, Array], Array]
 
 
 @dataclass(frozen=True)
-class _Interest:
+class _WeightedPoints:
     """Points at which the error of one group of outputs matters. `weights`, shape (len(x),), say how much."""
 
     group: Group
@@ -46,61 +52,73 @@ class _Interest:
 def next_run(
     propagation: Propagation,
     design: Array,
-    wobble: float,
+    design_std: float,
     relevance: Relevance,
     known: Array,
     rng: np.random.Generator,
     nominal_outputs: frozenset[str] = frozenset(),
 ) -> Design | None:
-    """`wobble` is how far the best design may still move, in the unit cube. `known` are runs in the model's frame.
+    """`design_std` is how far the best design may still move, in the unit cube. `known` are runs in the model's frame.
 
     `nominal_outputs` are those that an objective or constraint uses outside any statistic.
     """
     model, aims = propagation.model, propagation.aims(design, rng)
-    count = max(_ALL_SAMPLES // max(len(aims), 1) // max(1, model.width // 100), _FEWEST_SAMPLES)
-    interests = _nominal_interests(propagation, design, nominal_outputs)
+    samples_per_set = _ALL_SAMPLES // max(len(aims), 1)
+    count = max(samples_per_set // max(1, model.width // _FULL_SAMPLES_WIDTH), _FEWEST_SAMPLES)
+    point_sets = _nominal_points(propagation, design, nominal_outputs)
     for mixture, served in aims:
         samples = mixture.sample(count, rng)
-        designs = _nearby_designs(propagation, design, wobble, len(samples.scores), rng)
+        designs = _nearby_designs(propagation, design, design_std, len(samples.scores), rng)
         builds = built(propagation.problem, model.frame, designs, np.arange(len(designs)), samples.scores)
         for statistic in served:
-            interests += _interests(propagation, statistic, builds, samples, relevance, rng)
+            point_sets += _points_for_statistic(propagation, statistic, builds, samples, relevance, rng)
 
-    places = [(interest, row) for interest in interests for row in range(len(interest.weights))]
-    weights = np.concatenate([interest.weights for interest in interests])
+    return _best_candidate(model, point_sets, known, rng)
+
+
+def _best_candidate(
+    model: SolverModel, point_sets: list[_WeightedPoints], known: Array, rng: np.random.Generator
+) -> Design | None:
+    """Of some of the points, the one whose run removes most weighted variance. None if all have been run."""
+    places = [(points, row) for points in point_sets for row in range(len(points.weights))]
+    weights = np.concatenate([points.weights for points in point_sets])
     drawn = rng.choice(len(places), _CANDIDATES, p=weights / weights.sum())
-    candidates = [places[place] for place in np.union1d(drawn, np.argsort(-weights)[: _CANDIDATES // 4])]
-    x = np.array([interest.builds.x[row] for interest, row in candidates])
+    heaviest = np.argsort(-weights)[:_HEAVIEST_CANDIDATES]
+    candidates = [places[place] for place in np.union1d(drawn, heaviest)]
+    x = np.array([points.builds.x[row] for points, row in candidates])
+
     gains = np.zeros(len(x))
-    for interest in interests:
-        if (total := interest.weights.sum()) > 1e-3 * weights.sum():
-            rows, times = np.unique(
-                rng.choice(len(interest.weights), _KEPT, p=interest.weights / total), return_counts=True
-            )
-            gains += total * times @ model.explained_shares(interest.group, interest.builds.x[rows], x)
-    gains = (gains + 1e-300) * (1 - model.crash_chance(x)) ** 2 * is_fresh(x, known, _TOO_NEAR)
-    interest, row = candidates[int(gains.argmax())]
-    return interest.builds.design(row) if gains.max() > 0 else None
+    for points in point_sets:
+        total = points.weights.sum()
+        if total > _NEGLIGIBLE_SHARE * weights.sum():
+            kept = rng.choice(len(points.weights), _KEPT, p=points.weights / total)
+            rows, times = np.unique(kept, return_counts=True)
+            gains += total * times @ model.explained_shares(points.group, points.builds.x[rows], x)
+    gains = (gains + 1e-300) * (1 - model.crash_chance(x)) ** 2
+    gains = np.where(is_fresh(x, known, _TOO_NEAR), gains, 0.0)
+    points, row = candidates[int(gains.argmax())]
+    return points.builds.design(row) if gains.max() > 0 else None
 
 
 def _nearby_designs(
-    propagation: Propagation, design: Array, wobble: float, count: int, rng: np.random.Generator
+    propagation: Propagation, design: Array, design_std: float, count: int, rng: np.random.Generator
 ) -> Array:
     """Runs at one design alone would show no slope towards a better one."""
     space = propagation.problem.space
-    moves = wobble * rng.standard_normal((count, space.dimension)) * (space.categories == 0)
+    moves = design_std * rng.standard_normal((count, space.dimension)) * (space.categories == 0)
     designs = space.snap(design + moves)
     return np.where(space.allowed(designs)[:, None], designs, design)
 
 
-def _interests(
+def _points_for_statistic(
     propagation: Propagation,
     statistic: Statistic,
     builds: Builds,
     samples: Samples,
     relevance: Relevance,
     rng: np.random.Generator,
-) -> list[_Interest]:
+) -> list[_WeightedPoints]:
+    """For each group of outputs, the builds, weighted by their part in the statistic's error."""
     model, count = propagation.model, len(builds.x)
     mean, std = model.mean(builds.x), model.std(builds.x)
 
@@ -114,28 +132,37 @@ def _interests(
         for _ in range(probes):
             signs = np.zeros(mean.shape[1])
             signs[group.outputs] = rng.choice([-1.0, 1.0], len(group.outputs))
-            ahead, behind = (sampled(mean + side * _DISTRUST * signs * std) for side in (1, -1))
+            ahead, behind = (sampled(mean + side * _STD_INFLATION * signs * std) for side in (1, -1))
             variance += np.nan_to_num(np.maximum(np.abs(ahead - values), np.abs(behind - values))) ** 2 / probes
     total = variances.sum(axis=0)
     logs = log_influence(statistic, values, np.sqrt(total), samples)
     log_errors = logsumexp(logs, axis=1, keepdims=True)
-    weights = relevance(statistic, np.exp(log_errors[:, 0]), values)[:, None] + _LEAST_WEIGHT * (total > 0).any()
+    weights = relevance(statistic, np.exp(log_errors[:, 0]), values)[:, None]  # (elements, 1)
+    if (total > 0).any():
+        weights = weights + _LEAST_WEIGHT
     by_sample = weights * np.exp(logs - log_errors) + 1e-200
     shares = (variances + 1e-300) / (total + len(variances) * 1e-300)
     survival = 1 - model.crash_chance(builds.x) + 1e-6
     return [
-        _Interest(group, builds, (by_sample * share).sum(axis=0) * survival)
+        _WeightedPoints(group, builds, (by_sample * share).sum(axis=0) * survival)
         for group, share in zip(model.models.groups, shares, strict=True)
     ]
 
 
-def _nominal_interests(propagation: Propagation, design: Array, outputs: frozenset[str]) -> list[_Interest]:
+def _nominal_points(propagation: Propagation, design: Array, outputs: frozenset[str]) -> list[_WeightedPoints]:
+    """For each group of outputs, the nominal design, weighted by the greatest relative error of `outputs` there."""
+    if not outputs:
+        return []
     model, builds = propagation.model, propagation.builds(design[None])
+    relative_stds = model.std(builds.x)[0] / model.models.scales
     errors = np.zeros(len(model.models.warps))
-    for part in (part for part in model.parts if part.name in outputs):
-        errors[part.columns] = (model.std(builds.x)[0] / model.models.scales)[part.columns]
-    groups = model.models.groups if outputs else ()
-    return [_Interest(group, builds, _NOMINAL_WEIGHT * errors[group.outputs].max(keepdims=True)) for group in groups]
+    for part in model.parts:
+        if part.name in outputs:
+            errors[part.columns] = relative_stds[part.columns]
+    return [
+        _WeightedPoints(group, builds, _NOMINAL_WEIGHT * errors[group.outputs].max(keepdims=True))
+        for group in model.models.groups
+    ]
 
 
 def by_relative_error(statistic: Statistic, errors: Array, values: Array) -> Array:

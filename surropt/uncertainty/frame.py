@@ -9,7 +9,8 @@ from surropt.core.problem import Problem
 from surropt.core.space import Space
 from surropt.core.variables import Design, Real, Variable
 
-_USUAL_SCORES = np.array([-3.0, 3.0])  # random inputs then spread about as widely as points in the unit cube
+USUAL_SCORE = 3.0  # deviations; random inputs then spread about as widely as points in the unit cube
+_USUAL_SCORES = np.array([-USUAL_SCORE, USUAL_SCORE])
 _NEIGHBOURHOOD = 0.15  # of its range: how far an exact variable may be from the design, for a run to be near it
 
 

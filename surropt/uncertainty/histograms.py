@@ -1,4 +1,4 @@
-"""How each value that matters is distributed over the builds of one design, beside its limits."""
+"""Counts how each value that matters is distributed over the builds of one design, beside its limits."""
 
 from __future__ import annotations
 
@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.formulas.constraints import Constraint
 from surropt.core.formulas.expressions import Expression
-from surropt.core.formulas.statistics import statistics_in
+from surropt.core.formulas.statistics import Statistic, statistics_in
 from surropt.core.formulas.vectors import element_names, elements
 from surropt.core.problem import Problem
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sampling import Mixture
 
-_SAMPLES, _BINS = 8192, 48
+_SAMPLES = 8192  # enough for smooth bars
+_FEWEST_SAMPLES = 256  # however wide the model is
+_FULL_SAMPLES_WIDTH = 50  # numbers in one prediction; a wider model gets fewer samples in proportion
+_BINS = 48  # more would show the samples' noise
 _TAIL = 0.0005  # the share of the builds that may lie beyond each end of the bins
 _MOST = 24  # histograms
 _Subject = tuple[Expression, float, float]  # a value, with its lower and upper limit
@@ -25,12 +29,14 @@ _Subject = tuple[Expression, float, float]  # a value, with its lower and upper 
 
 def histograms(propagation: Propagation, design: Array, rng: np.random.Generator) -> list[dict[str, Any]]:
     """JSON values. Of a vector, the element that comes nearest to a limit, or else that varies most."""
-    count = max(_SAMPLES // max(1, propagation.model.width // 50), 256)
+    count = max(_SAMPLES // max(1, propagation.model.width // _FULL_SAMPLES_WIDTH), _FEWEST_SAMPLES)
     scores = Mixture.plain(propagation.random_count).sample(count, rng).scores
-    values, nominal = (propagation.values(propagation.builds(design[None], own)) for own in (scores, None))
+    values = propagation.values(propagation.builds(design[None], scores))
+    nominal = propagation.values(propagation.builds(design[None]))
     found: dict[str, dict[str, Any]] = {}
-    for formula, lower, upper in _subjects(propagation.problem, nominal):
-        if (table := elements(formula(values))).ndim < 2 or table.dtype.kind not in "fi":
+    for formula, lower, upper in _subjects(propagation.problem):
+        table = elements(formula(values))  # (samples, elements), unless the value is the same in every build
+        if table.ndim < 2 or table.dtype.kind not in "fi":
             continue
         low, high = np.nanquantile(table, [_TAIL, 1 - _TAIL], axis=0)
         nearness = np.fmax(lower - low, high - upper) if np.isfinite([lower, upper]).any() else high - low
@@ -53,13 +59,18 @@ def histograms(propagation: Propagation, design: Array, rng: np.random.Generator
     return list(found.values())[:_MOST]
 
 
-def _subjects(problem: Problem, nominal: dict[str, Any]) -> Iterator[_Subject]:
+def bounded_quantity(problem: Problem, constraint: Constraint) -> tuple[Expression, Statistic | None]:
+    """What a constraint bounds, seen through the names of statistics, and the statistic if it is a single one."""
+    quantity = constraint.quantity
+    while isinstance(quantity.tree, ast.Name) and quantity.tree.id in problem.statistical:
+        quantity = problem.derived[quantity.tree.id]
+    return quantity, statistics_in([quantity]).get(quantity.part(quantity.tree).text)
+
+
+def _subjects(problem: Problem) -> Iterator[_Subject]:
     """What constraints bound, and what statistics are taken of."""
     for constraint in problem.constraints:
-        quantity = constraint.quantity
-        while isinstance(quantity.tree, ast.Name) and quantity.tree.id in problem.statistical:
-            quantity = problem.derived[quantity.tree.id]
-        statistic = statistics_in([quantity]).get(quantity.part(quantity.tree).text)
+        quantity, statistic = bounded_quantity(problem, constraint)
         if statistic and statistic.kind in ("quantile", "expected"):
             yield statistic.argument, constraint.lower, constraint.upper
         elif not quantity.has_statistic and problem.statistical.isdisjoint(quantity.names):
@@ -75,11 +86,13 @@ def _subjects(problem: Problem, nominal: dict[str, Any]) -> Iterator[_Subject]:
 def _compared(event: Expression, problem: Problem) -> Iterator[_Subject]:
     """Each comparison of an event. Against a fixed number it shows the value, and otherwise the difference."""
     fixed = {name: value for name, value in problem.space.constants.items() if name not in problem.space.uncertain}
-    for node in (node for node in ast.walk(event.tree) if isinstance(node, ast.Compare)):
+    comparisons = [node for node in ast.walk(event.tree) if isinstance(node, ast.Compare)]
+    for node in comparisons:
         terms = [event.part(term) for term in (node.left, *node.comparators)]
         for left, right in itertools.pairwise(terms):
             value, limit = (right, left) if fixed.keys() >= set(left.names) else (left, right)
-            if fixed.keys() >= set(limit.names) and isinstance(number := limit(fixed), int | float):
+            number = limit(fixed) if fixed.keys() >= set(limit.names) else None
+            if isinstance(number, int | float):
                 yield value, -np.inf, float(number)
             elif not isinstance(getattr(limit.tree, "value", None), str):
                 yield event.part(ast.BinOp(left.tree, ast.Sub(), right.tree)), -np.inf, 0.0

@@ -21,15 +21,18 @@ from surropt.uncertainty.propagation import Builds, Propagation
 from surropt.uncertainty.sampling import Samples
 
 DRAWS = 160  # of the model; four of them lie beyond each end of a 95% interval
-_BATCHES = 8
-_NUMBERS, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 2**16, 128, 4096  # sampled output values in all, and samples in a batch
+_BATCHES = 8  # independent sets of samples, whose spread shows the sampling error
+_NUMBERS = 2**16  # sampled output values in all; every draw computes them again
+_FEWEST_IN_BATCH = 128  # samples, however many outputs there are
+_MOST_IN_BATCH = 4096  # samples, which bounds the time of a small study
 _ANCHORS = 160  # points at which the model's error is drawn exactly
 # The model's deviations are too small, because its form and parameters were chosen from the same runs. The factor
 # grows where there are few runs for each axis. It was set on random functions of 2 to 8 inputs, for 95% coverage.
-_INFLATION, _RUNS_FOR_AN_AXIS = 1.4, 5
-_FREEDOM = 5  # of Student's t, for the doubt about the size of those deviations
-_MOST_SURPRISE = 5.0  # by which errors in cross-validation may widen them further
-_NORMAL_95 = 1.96
+_INFLATION = 1.4
+_RUNS_FOR_AN_AXIS = 5  # with so many, the variance is doubled
+_FREEDOM = 5  # of Student's t, for the uncertainty in the size of those deviations
+_MOST_WIDENING = 5.0  # by which errors in cross-validation may widen them further
+_NORMAL_95 = 1.96  # deviations on each side of a 95% interval
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class Outcomes:
 
 
 def outcomes_at(propagation: Propagation, design: Array, rng: np.random.Generator) -> Outcomes:
+    """Computes every statistic and formula at one design, on the model's mean and on each of its draws."""
     model, aims = propagation.model, propagation.aims(design, rng)
     size = int(np.clip(_NUMBERS // (_BATCHES * len(aims) * max(model.width, 2)), _FEWEST_IN_BATCH, _MOST_IN_BATCH))
     sets = []
@@ -101,18 +105,19 @@ def plausible_columns(model: SolverModel, x: Array, rng: np.random.Generator, dr
     yield mean
     anchors = x[np.union1d([0], rng.choice(len(x), min(_ANCHORS, len(x)), replace=False))]
     scarcity = np.sqrt(1 + _RUNS_FOR_AN_AXIS * model.axes.sum() / len(model.x))
-    errors, inflation = model.errors(x, anchors, rng), _INFLATION * scarcity * _surprise(model)
-    for _ in range(draws // 2):
+    inflation = _INFLATION * scarcity * _cross_validation_factor(model)
+    errors = model.errors(x, anchors, rng)
+    for _ in range(draws // 2):  # in antithetic pairs, so that the draws are centred on the mean
         error = next(errors) * inflation * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM))
         yield mean + error
         yield mean - error
 
 
-def _surprise(model: SolverModel) -> Array:
+def _cross_validation_factor(model: SolverModel) -> Array:
     """For each column, how many times larger its errors in cross-validation are than it expects. At least 1."""
     mean, std = model.models.leave_one_out()
     scores = (model.mean(model.x) - mean) / std
-    return np.clip(np.sqrt((scores**2).mean(axis=0)), 1, _MOST_SURPRISE)
+    return np.clip(np.sqrt((scores**2).mean(axis=0)), 1, _MOST_WIDENING)
 
 
 class _SampleSet:

@@ -15,14 +15,14 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.problem import Problem
 from surropt.core.variables import Design
-from surropt.uncertainty.frame import frame
+from surropt.uncertainty.frame import USUAL_SCORE, frame
 from surropt.uncertainty.model import Observations, SolverModel
 from surropt.uncertainty.propagation import Propagation, built
 
 _NEAR = 0.12  # in the frame, beyond the design's own scatter: every run this near is in the local model
-_FEWEST, _FEWEST_PER_AXIS = 8, 3  # runs in a local model
-_LEAST_REACH = 0.05
-_USUAL_SCORE = 3.0
+_FEWEST = 8  # runs in a local model, besides those for each axis
+_FEWEST_PER_AXIS = 3  # enough for a slope and a curvature, with one to spare
+_LEAST_REACH = 0.05  # in the unit cube, so that a crowd of runs at one design does not stop the search
 
 
 class Models:
@@ -47,19 +47,19 @@ class Models:
         return self._propagation(self._whole)
 
     def near(self, design: Array) -> tuple[Propagation, float]:
-        """And how far from the design, in the unit cube, it can be trusted."""
+        """Returns the model of the runs near a design, and the radius of its trust region in the unit cube."""
         distances = self._distances(design)
         count = max(_FEWEST + _FEWEST_PER_AXIS * self._frame.dimension, int((distances <= _NEAR).sum()))
         if count >= len(distances):
             return self.whole(), 1.0
         rows = np.sort(np.argsort(distances, kind="stable")[:count])
-        if rows.tobytes() not in self._local:
+        key = rows.tobytes()
+        if key not in self._local:
             memory, constants = self._memory.setdefault("local model", {}), self.problem.space.constants
             model = SolverModel.fit(self._frame, self._seen.of_runs(rows), constants, memory, self._rounds)
-            self._local[rows.tobytes()] = dataclasses.replace(
-                model, failed=self._whole.failed, crashes=self._whole.crashes
-            )
-        return self._propagation(self._local[rows.tobytes()]), max(float(np.median(distances[rows])), _LEAST_REACH)
+            self._local[key] = dataclasses.replace(model, failed=self._whole.failed, crashes=self._whole.crashes)
+        radius = max(float(np.median(distances[rows])), _LEAST_REACH)
+        return self._propagation(self._local[key]), radius
 
     @cached_property
     def _whole(self) -> SolverModel:
@@ -73,7 +73,7 @@ class Models:
     def _distances(self, design: Array) -> Array:
         """Shape (runs,): the greatest difference from the design's usual builds in any variable."""
         count, dimension = len(self.problem.randomness.names), self.problem.space.dimension
-        scores = _USUAL_SCORE * np.vstack([np.eye(count), -np.eye(count)])
+        scores = USUAL_SCORE * np.vstack([np.eye(count), -np.eye(count)])
         usual = built(self.problem, self._frame, design[None], np.zeros(len(scores), int), scores).x[:, :dimension]
         x = self._x[:, :dimension]
         outside = np.maximum(np.maximum(usual.min(axis=0) - x, x - usual.max(axis=0)), 0)

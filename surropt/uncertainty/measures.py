@@ -1,4 +1,4 @@
-"""A statistic's value from weighted samples, and how much each sample's error matters to it.
+"""Computes a statistic from weighted samples, and how much each sample's error matters to it.
 
 Sampled values have shape (..., n): the n samples lie along the last axis.
 """
@@ -14,9 +14,11 @@ from surropt.uncertainty.sampling import Samples
 
 _MOST_UNDEFINED = 0.01  # the share of builds in which a formula may have no value, as in the far tails of a model
 _SUREST = 1e4  # log odds that stand for "never" and "always"
+_GREATEST_SCORE = 1e6  # deviations from an edge; it keeps the log of a normal tail finite
 
 
 def measure(statistic: Statistic, values: Array, samples: Samples) -> Array:
+    """The statistic of `values`, from shape (..., n) to (...)."""
     if statistic.kind == "probability":
         return expit(log_odds(values, samples))
     weights = samples.weights / samples.weights.sum()
@@ -38,7 +40,7 @@ def log_odds(margins: Array, samples: Samples, blur: Array | None = None) -> Arr
         with np.errstate(divide="ignore", invalid="ignore"):
             odds = np.clip(np.log(chance) - np.log(other), -_SUREST, _SUREST)
         return np.where(np.isnan(margins) @ samples.weights > _MOST_UNDEFINED, np.nan, odds)
-    scores = np.clip(np.nan_to_num(margins / blur, nan=0.0), -1e6, 1e6)
+    scores = np.clip(np.nan_to_num(margins / blur, nan=0.0), -_GREATEST_SCORE, _GREATEST_SCORE)
     inside, outside = (logsumexp(samples.log_weights + log_ndtr(side * scores), axis=-1) for side in (-1, 1))
     return inside - outside
 
@@ -57,7 +59,7 @@ def log_influence(statistic: Statistic, values: Array, errors: Array, samples: S
         return np.log(weights * leverage * errors / spread)
     # Only samples that may lie on either side of the edge count, as in Echard's AK-MCS.
     edge = 0.0 if statistic.kind == "probability" else _quantile(values, weights, statistic.share)[..., None]
-    log_wrong_side = np.log(weights) + log_ndtr(-np.minimum(np.abs(values - edge) / errors, 1e6))
+    log_wrong_side = np.log(weights) + log_ndtr(-np.minimum(np.abs(values - edge) / errors, _GREATEST_SCORE))
     below = (values < edge) @ weights
     rarer_side = np.minimum(below, 1 - below) + np.exp(logsumexp(log_wrong_side, axis=-1))
     return log_wrong_side - np.log(np.maximum(rarer_side, 1e-12))[..., None]
@@ -65,11 +67,13 @@ def log_influence(statistic: Statistic, values: Array, errors: Array, samples: S
 
 def _with_gaps_filled(values: Array, weights: Array) -> Array:
     """A few undefined values are replaced by the mean of the others. With more, the statistic is undefined too."""
-    if not (gaps := ~np.isfinite(values)).any():
+    gaps = ~np.isfinite(values)
+    if not gaps.any():
         return values
     share = gaps @ weights
     mean = np.where(gaps, 0.0, values) @ weights / np.maximum(1 - share, 1e-300)
-    return np.where(gaps, np.where(share > _MOST_UNDEFINED, np.nan, mean)[..., None], values)
+    filling = np.where(share > _MOST_UNDEFINED, np.nan, mean)
+    return np.where(gaps, filling[..., None], values)
 
 
 def _quantile(values: Array, weights: Array, share: float) -> Array:
@@ -77,6 +81,7 @@ def _quantile(values: Array, weights: Array, share: float) -> Array:
     if share > 0.5:
         return -_quantile(-values, weights, 1 - share)
     order = np.argsort(values, axis=-1)
-    ranked, below = np.take_along_axis(values, order, -1), weights[order].cumsum(axis=-1) - weights[order] / 2
+    ranked = np.take_along_axis(values, order, -1)
+    below = weights[order].cumsum(axis=-1) - weights[order] / 2  # a sample stands at the middle of its own weight
     rows = zip(below.reshape(-1, len(weights)), ranked.reshape(-1, len(weights)), strict=True)
     return np.reshape([np.interp(share, *row) for row in rows], values.shape[:-1])

@@ -1,4 +1,4 @@
-"""One model of the solver's outputs, over built values and uncertain values together.
+"""Fits one model of the solver's outputs, over built values and uncertain values together.
 
 Shapes: n runs, p points, d axes of the frame, m modelled columns.
 """
@@ -6,7 +6,7 @@ Shapes: n runs, p points, d axes of the frame, m modelled columns.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,24 +64,12 @@ class SolverModel:
         """Each of the selector's `rounds` tries a few more forms. It goes on from what `memory` holds."""
         x, failed = frame.encode(seen.designs), frame.encode(seen.failed)
         rows = _latest_and_spread(np.flatnonzero(np.isfinite(x).all(axis=1)))
-        targets: list[Target] = []
-        parts = []
-        for name in seen.outputs[0]:
-            values = [seen.outputs[row][name] for row in rows.tolist()]
-            if is_compound(values[0]):
-                output = VectorOutput.of(name, values, constants)
-                filled = np.where(np.isnan(output.values), np.nanmean(output.values, axis=0), output.values)
-                reduction = dataclasses.replace(output, values=filled).reduced(np.arange(len(rows)))
-            else:
-                reduction = None
-            own = reduction.targets if reduction else [Target(name, np.array(values, float))]
-            parts.append(Part(name, len(targets) + np.arange(len(own)), reduction))
-            targets += own
-        targets = targets or [Target("none", np.zeros(len(rows)))]  # statistics of the inputs alone
+        targets, parts = _targets_and_parts([seen.outputs[row] for row in rows.tolist()], seen.outputs[0], constants)
         axes = np.ptp(x[rows], axis=0) > 0
         for _ in range(rounds):
             models = select(x[rows][:, axes], targets, frame.categories[axes], frame.zeros[axes], memory, _PRIORS)
-        failed, crashes = failed[np.isfinite(failed).all(axis=1)], None
+        failed = failed[np.isfinite(failed).all(axis=1)]
+        crashes = None
         if len(failed):
             labels = np.repeat([0.0, 1.0], [len(rows), len(failed)])
             crashes = PassOrFail().fit(TrainingData(np.vstack([x[rows], failed]), labels, frame.categories))
@@ -129,9 +117,13 @@ class SolverModel:
             yield error * self.models.scales
 
     def explained_shares(self, group: Group, x: Array, candidates: Array) -> Array:
-        """Shape (p, candidates): the share of the variance at each point that a run at each candidate would remove."""
+        """Shape (p, candidates): the share of the variance at each point that a run at each candidate would remove.
+
+        It is their squared posterior correlation: cov(x, c)² / (var(x) × (var(c) + noise)).
+        """
         points, tried = group.inputs(x[:, self.axes]), group.inputs(candidates[:, self.axes])
-        at_points, at_tried = _unexplained(group, points), _unexplained(group, tried) + group.kriging.nugget
+        at_points = _unexplained(group, points)
+        at_tried = _unexplained(group, tried) + group.kriging.nugget
         return np.minimum(group.kriging.covariance(points, tried) ** 2 / np.outer(at_points, at_tried), 1.0)
 
     def crash_chance(self, x: Array) -> Array:
@@ -141,17 +133,43 @@ class SolverModel:
         return np.concatenate([self.crashes.predict(chunk)[0] for chunk in _chunks(x)])
 
     def _low_rank(self, group: Group, x: Array, anchors: Array) -> tuple[Array, Array]:
-        """Φ, shape (p, rank), and s, shape (p,)."""
-        held = group.inputs(anchors[:, self.axes])
-        eigenvalues, directions = np.linalg.eigh(group.kriging.covariance(held, held))
+        """Returns Φ, shape (p, rank), and s, shape (p,).
+
+        With the posterior covariance C(anchors, anchors) = EΛEᵀ, Φ = C(x, anchors) EΛ^(−½).
+        """
+        mapped_anchors = group.inputs(anchors[:, self.axes])
+        eigenvalues, directions = np.linalg.eigh(group.kriging.covariance(mapped_anchors, mapped_anchors))
         kept = eigenvalues > _NEGLIGIBLE * max(eigenvalues[-1], 1e-300)
         whiten = directions[:, kept] / np.sqrt(eigenvalues[kept])
         chunks = [group.inputs(chunk[:, self.axes]) for chunk in _chunks(x)]
-        basis = np.vstack([group.kriging.covariance(chunk, held) @ whiten for chunk in chunks])
+        basis = np.vstack([group.kriging.covariance(chunk, mapped_anchors) @ whiten for chunk in chunks])
         variance = np.concatenate([_unexplained(group, chunk) for chunk in chunks])
         covered = (basis**2).sum(axis=1)
         basis *= np.sqrt(variance / np.maximum(covered, variance))[:, None]  # round-off may claim more than there is
         return basis, np.sqrt(np.maximum(variance - covered, 0))
+
+
+def _targets_and_parts(
+    outputs: Sequence[Mapping[str, Any]], names: Iterable[str], constants: Mapping[str, Any]
+) -> tuple[list[Target], list[Part]]:
+    """The columns to model, and which of them belong to each output. `outputs` has an entry for each run."""
+    targets: list[Target] = []
+    parts = []
+    for name in names:
+        values = [of_run[name] for of_run in outputs]
+        if is_compound(values[0]):
+            output = VectorOutput.of(name, values, constants)
+            filled = np.where(np.isnan(output.values), np.nanmean(output.values, axis=0), output.values)
+            reduction = dataclasses.replace(output, values=filled).reduced(np.arange(len(outputs)))
+            own = reduction.targets
+        else:
+            reduction = None
+            own = [Target(name, np.array(values, float))]
+        parts.append(Part(name, len(targets) + np.arange(len(own)), reduction))
+        targets += own
+    if not targets:  # the study has statistics of the inputs alone
+        targets.append(Target("none", np.zeros(len(outputs))))
+    return targets, parts
 
 
 def _unexplained(group: Group, points: Array) -> Array:

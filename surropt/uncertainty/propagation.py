@@ -44,7 +44,8 @@ def built(problem: Problem, frame: Space, designs: Array, rows: Indices, scores:
     nominal, active = problem.space.held_columns(designs)
     inputs = {name: column[rows] for name, column in nominal.items()}
     inputs |= {name: np.full(len(rows), mean) for name, mean in randomness.means.items()}
-    for name, draw in randomness.draws(scores).items() if scores is not None else ():
+    draws = {} if scores is None else randomness.draws(scores)
+    for name, draw in draws.items():
         if name in randomness.uncertain:
             inputs[name] = draw
             continue
@@ -63,7 +64,7 @@ def built(problem: Problem, frame: Space, designs: Array, rows: Indices, scores:
 
 @dataclass(frozen=True, eq=False)
 class Propagation:
-    """`problem` is the nominal one."""
+    """Computes a study's values for any builds, with the model in place of the solver. `problem` is the nominal one."""
 
     problem: Problem
     model: SolverModel

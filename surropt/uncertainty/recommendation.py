@@ -1,4 +1,4 @@
-"""The nominal designs that a study with statistics recommends, each with its estimates."""
+"""Finds the nominal designs that a study with statistics recommends, each with its estimates."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.results.pareto import is_nondominated
+from surropt.uncertainty.descent import improved
 from surropt.uncertainty.design import (
     POOL_SLACK,
     Goal,
-    Landscape,
     Rows,
-    improved,
+    SampleAverage,
     random_designs,
     ranked,
     rows_of,
@@ -24,14 +24,23 @@ from surropt.uncertainty.locality import Models
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.search import LAST_REACH, chebyshev_goal
 
-_SAMPLES, _POOL_SAMPLES, _POOL = 1024, 128, 200
-_ITERATIONS = 30
-_POLISH, _POLISH_ITERATIONS = 0.1, 10  # the reach and length of a descent that only has to adjust an optimum
+# These are larger than in a step of the search, since an answer is computed once and nothing corrects it.
+_SAMPLES = 1024  # for each statistic, in the last descents
+_POOL_SAMPLES = 128  # where designs are only compared, and in a first descent
+_POOL = 200  # designs from which a descent may start
+_ITERATIONS = 30  # of a first descent
+
+_FRONT_SAMPLES = _SAMPLES // 4  # a front has many designs to refine
+_FULL_SAMPLES_WIDTH = 50  # numbers in one prediction; a wider model gets fewer samples in proportion
+_POLISH_REACH = 0.1  # in the unit cube, for a descent that only has to adjust an optimum
+_POLISH_ITERATIONS = 10  # of such a descent
 _CORRECTIONS = 3  # of the limits, by what the larger samples and the model's draws show
 _CONFIDENCE = 0.8  # the share of the model's draws on which each limit should hold, and by which designs are compared
-_INSIDE = 0.2  # of a limit's doubt: aimed at beyond that, so that a correction rarely has to be repeated
+_INSIDE = 0.2  # of a limit's tolerance: aimed at beyond that, so that a correction rarely has to be repeated
 _ELSEWHERE = 0.1  # in the unit cube: a design this far from where the search has last looked is a second finalist
-_FRONT_DESIGNS = 12
+_FRONT_DESIGNS = 12  # each costs several descents and its own intervals
+_SAME_DESIGN = 1e-3  # in the unit cube: designs of a front that are nearer count as one
+_TOLERANCE_SHARE = 0.1  # of the width of a limit's 95% interval: so small an excess is not significant
 
 
 @dataclass(frozen=True)
@@ -55,15 +64,25 @@ class Recommendation:
         return bool((self.rows.excess[0] <= 0).all())
 
     @property
-    def doubt(self) -> Array:
+    def tolerance(self) -> Array:
         """A tenth of the width of each limit's 95% interval, and at most a tenth of a unit of log odds."""
-        return 0.1 * np.minimum(np.ptp(np.quantile(self.rows.excess[1:], [0.025, 0.975], axis=0), axis=0), 1.0)
+        low, high = np.quantile(self.rows.excess[1:], [0.025, 0.975], axis=0)
+        return _TOLERANCE_SHARE * np.minimum(high - low, 1.0)
 
     @property
     def cautious(self) -> Rows:
         """One row, which the truth is unlikely to exceed."""
-        parts = (self.rows.objectives, self.rows.excess)
-        return Rows(*(np.maximum(np.quantile(part[1:], _CONFIDENCE, axis=0), part[0])[None] for part in parts))
+
+        def upper_bound(table: Array) -> Array:
+            return np.maximum(np.quantile(table[1:], _CONFIDENCE, axis=0), table[0])[None]
+
+        return Rows(upper_bound(self.rows.objectives), upper_bound(self.rows.excess))
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Less is better: first whether a limit may break, and then the cautious value of the only objective."""
+        cautious = self.cautious
+        return bool((cautious.excess > self.tolerance).any()), cautious.objectives[0, 0]
 
 
 def recommend(models: Models, recent: Array, rng: np.random.Generator) -> list[Recommendation]:
@@ -73,21 +92,22 @@ def recommend(models: Models, recent: Array, rng: np.random.Generator) -> list[R
     """
     problem = models.problem
     pool = random_designs(problem, recent, _POOL, rng)
-    rows = Landscape(models.whole(), pool[0], _POOL_SAMPLES, rng).rows(pool)
+    rows = SampleAverage(models.whole(), pool[0], _POOL_SAMPLES, rng).rows(pool)
     if len(problem.objectives) == 1:
-        found = [_settled(models, pool[0], single_goal, LAST_REACH, rng)]
+        found = [_refined(models, pool[0], single_goal, LAST_REACH, rng)]
         # The model may know a better design than the one that the search has last tested.
-        hopeful = pool[ranked(rows, single_goal, POOL_SLACK)[0]]
+        best_in_pool = pool[ranked(rows, single_goal, POOL_SLACK)[0]]
         is_held_back = np.abs(found[0].design - pool[0]).max() > 0.99 * LAST_REACH
-        if is_held_back or np.abs(hopeful - pool[0]).max() > _ELSEWHERE:
-            found.append(_settled(models, hopeful, single_goal, 1.0, rng))
+        if is_held_back or np.abs(best_in_pool - pool[0]).max() > _ELSEWHERE:
+            found.append(_refined(models, best_in_pool, single_goal, 1.0, rng))
     else:
         found = _front(models, pool, rows, rng)
 
-    if not (feasible := [one for one in found if one.is_feasible]):
+    feasible = [one for one in found if one.is_feasible]
+    if not feasible:
         return [min(found, key=lambda one: np.maximum(one.rows.excess[0], 0).sum())]
     if len(problem.objectives) == 1:
-        return [min(feasible, key=lambda one: ((one.cautious.excess > one.doubt).any(), one.cautious.objectives[0, 0]))]
+        return [min(feasible, key=lambda one: one.rank)]
     objectives = np.array([one.rows.objectives[0] for one in feasible])
     return [feasible[row] for row in np.argsort(objectives[:, 0]) if is_nondominated(objectives)[row]]
 
@@ -105,32 +125,36 @@ def _front(models: Models, pool: Array, rows: Rows, rng: np.random.Generator) ->
         if len(found) == count:
             scale = np.array([one.rows.objectives[0] for one in found])
         goal = chebyshev_goal(scale, weights)
-        new = _settled(models, pool[ranked(rows, goal, POOL_SLACK)[0]], goal, 1.0, rng, _SAMPLES // 4)
-        if len(found) < count or all(np.abs(new.design - one.design).max() > 1e-3 for one in found):
+        start = pool[ranked(rows, goal, POOL_SLACK)[0]]
+        new = _refined(models, start, goal, 1.0, rng, _FRONT_SAMPLES)
+        if len(found) < count or all(np.abs(new.design - one.design).max() > _SAME_DESIGN for one in found):
             found.append(new)
     return list({one.design.round(3).tobytes(): one for one in found}.values())
 
 
-def _settled(
+def _refined(
     models: Models, start: Array, goal: Goal, reach: float, rng: np.random.Generator, samples: int = _SAMPLES
 ) -> Recommendation:
-    """An optimum whose limits hold by a margin of their own doubt."""
+    """An optimum whose limits hold by a margin of their own uncertainty."""
     propagation, trusted = models.near(start)
     reach = min(reach, trusted)
-    samples = max(samples // max(1, propagation.model.width // 50), _POOL_SAMPLES)
-    design = improved(Landscape(propagation, start, _POOL_SAMPLES, rng), start, goal, reach, _ITERATIONS)
-    landscape = Landscape(propagation, design, samples, rng)
-    design = improved(landscape, design, goal, min(reach, _POLISH), _POLISH_ITERATIONS)
+    samples = max(samples // max(1, propagation.model.width // _FULL_SAMPLES_WIDTH), _POOL_SAMPLES)
+    design = improved(SampleAverage(propagation, start, _POOL_SAMPLES, rng), start, goal, reach, _ITERATIONS)
+    average = SampleAverage(propagation, design, samples, rng)
+    design = improved(average, design, goal, min(reach, _POLISH_REACH), _POLISH_ITERATIONS)
     seed = rng.integers(2**32)  # the same draws each time, or a correction would chase their noise
     found = Recommendation.at(propagation, design, np.random.default_rng(seed))
-    for correction in range(_CORRECTIONS if found.rows.excess.size else 0):
+    if not found.rows.excess.size:
+        return found
+    for correction in range(_CORRECTIONS):
         if correction and found.is_feasible:
             break
-        landscape.margins = 0.0
-        rough = landscape.rows(found.design[None]).excess[0, : len(found.doubt)]
-        wanted = found.cautious.excess[0] + _INSIDE * found.doubt + 1e-9 * np.abs(rough)
-        landscape.margins = np.maximum(wanted - rough, -np.abs(rough)) + 1e-7 * correction * np.abs(wanted).max()
-        design = improved(landscape, found.design, goal, min(reach, _POLISH), _POLISH_ITERATIONS)
+        # The descent sees a rough excess. Its limits are moved by the difference from the careful estimate.
+        average.margins = 0.0
+        rough = average.rows(found.design[None]).excess[0, : len(found.tolerance)]
+        wanted = found.cautious.excess[0] + _INSIDE * found.tolerance + 1e-9 * np.abs(rough)
+        average.margins = np.maximum(wanted - rough, -np.abs(rough)) + 1e-7 * correction * np.abs(wanted).max()
+        design = improved(average, found.design, goal, min(reach, _POLISH_REACH), _POLISH_ITERATIONS)
         corrected = Recommendation.at(propagation, design, np.random.default_rng(seed))
         if found.is_feasible and not corrected.is_feasible:  # the margins asked for more than any design can give
             break

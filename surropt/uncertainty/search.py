@@ -21,23 +21,31 @@ from surropt.core.results.pareto import is_nondominated
 from surropt.core.space import Space
 from surropt.core.variables import Design, Real
 from surropt.uncertainty.choice import Relevance, by_relative_error, next_run, weighted
-from surropt.uncertainty.design import POOL_SLACK, Goal, Landscape, improved, random_designs, ranked, single_goal
+from surropt.uncertainty.descent import improved
+from surropt.uncertainty.design import POOL_SLACK, Goal, SampleAverage, random_designs, ranked, single_goal
 from surropt.uncertainty.frame import frame
 from surropt.uncertainty.locality import Models
 from surropt.uncertainty.measures import measure
 from surropt.uncertainty.model import Observations
 from surropt.uncertainty.propagation import Propagation, built
 
-_SAMPLES, _POOL_SAMPLES = 256, 64  # for each statistic, in a descent and when many designs are only compared
-_POOL = 96  # designs
+_SAMPLES = 256  # for each statistic, in a descent; the time of a step grows with them
+_POOL_SAMPLES = 64  # fewer serve when many designs are only compared
+_POOL = 96  # designs from which a descent may start
 _ITERATIONS = 12  # of a descent; the next step goes on from where it ends
 _EXPLORING = 0.7  # the share of the budget in which every second step follows a random draw
 # Of a draw's errors. A model of few runs is too sure, so a wilder draw follows if one only confirms the best design.
-_INFLATIONS, _ELSEWHERE = (1.5, 4.0), 0.1
-_DRAW_ANCHORS = 80
-LAST_REACH = 0.03  # in the unit cube
-_REMEMBERED = 24  # designs
-_LEAST_WOBBLE, _MOST_WOBBLE = 0.005, 0.05  # in the unit cube
+_INFLATIONS = (1.5, 4.0)
+_ELSEWHERE = 0.1  # in the unit cube: a draw whose best design is nearer than this only confirms the best one
+_DRAW_ANCHORS = 80  # points at which a draw is random; each is a further row of the drawn model
+LAST_REACH = 0.03  # in the unit cube: the trust region shrinks to this as the budget runs out
+_REMEMBERED = 24  # best designs of earlier steps, which join the pool
+_RECENT_STEPS = 3  # their moves show how far the best design may still move
+_LEAST_DESIGN_STD = 0.005  # in the unit cube: runs spread at least so far round the design, to show a slope
+_MOST_DESIGN_STD = 0.05  # and at most so far, so that they still test that design
+_CONCENTRATION = 0.7  # of the objectives' random weights; below 1, so that the front's ends get their share
+_LEAST_FIRST_REACH = 2.0  # deviations that the first runs reach, with many random inputs
+_EXTRA_FIRST_REACH = 1.5  # more with up to two; a build that is far out in many is too unlikely to be worth a run
 _ONLY_REPORTED = 0.1  # the weight of a statistic that no objective or constraint uses
 _AUGMENTATION = 0.02  # of a Chebyshev goal, as in Knowles's ParEGO; it rules out weakly dominated designs
 
@@ -51,7 +59,8 @@ def first_space(problem: Problem) -> Space:
 def first_runs(problem: Problem, points: Array, reach: float | None = None) -> list[Design]:
     """From points of `first_space`. Random inputs `reach` so many deviations: far, unless there are many."""
     designs, unit = np.hsplit(points, [problem.space.dimension])
-    reach = reach or 2.0 + 1.5 * min(1.0, 2 / unit.shape[1])
+    if not reach:
+        reach = _LEAST_FIRST_REACH + _EXTRA_FIRST_REACH * min(1.0, 2 / unit.shape[1])
     free = [variable.name for variable in problem.space.variables if variable.levels == 0]
     reaches = np.where(np.isin(problem.randomness.names, free), 1.0, reach)  # the designs already spread these
     builds = built(problem, frame(problem), designs, np.arange(len(points)), reaches * (2 * unit - 1))
@@ -97,11 +106,12 @@ def chebyshev_goal(objectives: Array, weights: Array) -> Goal:
 
 
 def _towards_optimum(models: Models, spent: float, memory: dict[str, Any], rng: np.random.Generator) -> Design | None:
+    """One step of the search: it finds a nominal design, and returns the build of it to run."""
     problem, recent = models.problem, remembered_designs(models.problem, memory)
     memory["step"] = memory.get("step", 0) + 1
     is_front, is_early = len(problem.objectives) > 1, spent < _EXPLORING
     if is_early and memory["step"] % 2 == 0:
-        propagation, wobble = models.whole(), _LEAST_WOBBLE
+        propagation, design_std = models.whole(), _LEAST_DESIGN_STD
         design = _drawn_optimum(propagation, recent, rng)
     else:
         start = recent[0]
@@ -112,33 +122,36 @@ def _towards_optimum(models: Models, spent: float, memory: dict[str, Any], rng: 
         # Steps shorten as the budget runs out, so that the last runs test the design that will be recommended.
         left = 1.0 if is_front else (1 - spent) ** 2
         reach = min(reach, max(left, LAST_REACH))
-        design = improved(Landscape(propagation, start, _SAMPLES, rng), start, goal, reach, _ITERATIONS)
-        moves = np.sqrt(((recent[:3] - design) ** 2).mean(axis=1))
-        wobble = float(np.clip(0.5 * (moves.min() if is_front else moves.mean()), _LEAST_WOBBLE, _MOST_WOBBLE))
+        design = improved(SampleAverage(propagation, start, _SAMPLES, rng), start, goal, reach, _ITERATIONS)
+        moves = np.sqrt(((recent[:_RECENT_STEPS] - design) ** 2).mean(axis=1))
+        usual_move = moves.min() if is_front else moves.mean()
+        design_std = float(np.clip(0.5 * usual_move, _LEAST_DESIGN_STD, _MOST_DESIGN_STD))
         memory["designs"] = problem.space.decode(np.vstack([design, recent])[:_REMEMBERED])
     relevance = _relevance(propagation, design, rng)
-    return next_run(propagation, design, wobble, relevance, models.known, rng, _nominal_outputs(problem))
+    return next_run(propagation, design, design_std, relevance, models.known, rng, _nominal_outputs(problem))
 
 
 def _most_promising(propagation: Propagation, pool: Array, rng: np.random.Generator) -> tuple[Array, Goal]:
     """The best design of the pool, and the goal by which it is. The samples are aimed at the pool's first design."""
-    rows, count = Landscape(propagation, pool[0], _POOL_SAMPLES, rng).rows(pool), len(propagation.problem.objectives)
+    rows = SampleAverage(propagation, pool[0], _POOL_SAMPLES, rng).rows(pool)
+    count = len(propagation.problem.objectives)
     goal: Goal = single_goal
     if count > 1:
         feasible = (rows.excess <= 0).all(axis=1)
-        weights = rng.dirichlet(np.full(count, 0.7))  # below 1, so that the front's ends get their share
+        weights = rng.dirichlet(np.full(count, _CONCENTRATION))
         goal = chebyshev_goal(rows.objectives[feasible] if feasible.sum() > 1 else rows.objectives, weights)
     return pool[ranked(rows, goal, slack=POOL_SLACK)[0]], goal
 
 
 def _drawn_optimum(propagation: Propagation, recent: Array, rng: np.random.Generator) -> Array:
+    """Thompson sampling: the best design by one random draw of the model."""
     pool = random_designs(propagation.problem, recent, _POOL, rng)
     for inflation in _INFLATIONS:
         drawn = _random_function(propagation, pool, inflation, rng)
         start, goal = _most_promising(drawn, pool, rng)
         if np.abs(start - recent[0]).max() > _ELSEWHERE:
             break
-    return improved(Landscape(drawn, start, _SAMPLES // 2, rng), start, goal, 1.0, _ITERATIONS // 2)
+    return improved(SampleAverage(drawn, start, _SAMPLES // 2, rng), start, goal, 1.0, _ITERATIONS // 2)
 
 
 def _random_function(propagation: Propagation, pool: Array, inflation: float, rng: np.random.Generator) -> Propagation:
@@ -153,7 +166,8 @@ def _relevance(propagation: Propagation, design: Array, rng: np.random.Generator
 
     The change that is tried is a factor of ten for a probability, and otherwise the spread over the builds.
     """
-    problem, tables, changes = propagation.problem, {}, {}
+    problem = propagation.problem
+    tables, changes = {}, {}  # by statistic, each of shape (1, elements)
     for mixture, served in propagation.aims(design, rng):
         samples = mixture.sample(_SAMPLES, rng)
         values = propagation.values(propagation.builds(design[None], samples.scores))
@@ -172,12 +186,14 @@ def _relevance(propagation: Propagation, design: Array, rng: np.random.Generator
         weights[key] = np.full(count, _ONLY_REPORTED)
         for objective in problem.objectives:
             outcome = np.broadcast_to(values[objective.name], 1 + count)
-            weights[key] = np.maximum(weights[key], outcome[1:] != outcome[0])
+            weights[key][outcome[1:] != outcome[0]] = 1.0
         for constraint in problem.constraints:
             excess = np.atleast_2d(constraint.excess(elements(constraint.quantity(values))))
             shifts = np.abs(excess[1:] - excess[0])
+            # Near 1 if the change is large beside the room that the limit leaves, and near 0 if it is small.
             nearness = np.nan_to_num(shifts / (shifts + np.maximum(-excess[0], 0) + 1e-300)).max(axis=1)
-            weights[key] = np.maximum(weights[key], nearness) if len(nearness) else weights[key]
+            if len(nearness):
+                weights[key] = np.maximum(weights[key], nearness)
     return weighted(weights)
 
 
@@ -190,7 +206,8 @@ def _nominal_outputs(problem: Problem) -> frozenset[str]:
         node = nodes.pop()
         if isinstance(node, ast.Name) and node.id not in found:
             found.add(node.id)
-            nodes += [problem.derived[node.id].tree] if node.id in problem.derived else []
+            if node.id in problem.derived:
+                nodes.append(problem.derived[node.id].tree)
         elif not (isinstance(node, ast.Call) and getattr(node.func, "id", "") in STATISTICS):
             nodes += ast.iter_child_nodes(node)
     return frozenset(found.intersection(problem.outputs))

@@ -20,8 +20,10 @@ from surropt.uncertainty.intervals import plausible_columns
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sampling import Mixture
 
-_POINTS, _FEWEST_SAMPLES = 40_000, 32  # model predictions in all, and samples in a batch
-_BATCHES = 8
+_POINTS = 40_000  # model predictions in all; every draw computes them again
+_FEWEST_SAMPLES = 32  # in a batch, however many random inputs there are
+_FULL_SAMPLES_WIDTH = 20  # numbers in one prediction; a wider model gets fewer samples in proportion
+_BATCHES = 8  # independent sets of samples, whose spread shows the sampling error
 
 
 def sobol_indices(
@@ -32,7 +34,7 @@ def sobol_indices(
     Row 0 is on the model's mean. The others are on its draws, with a draw of the sampling error.
     """
     count, randomness = propagation.random_count, propagation.problem.randomness
-    size = _POINTS // ((2 + 2 * count) * _BATCHES * max(1, propagation.model.width // 20))
+    size = _POINTS // ((2 + 2 * count) * _BATCHES * max(1, propagation.model.width // _FULL_SAMPLES_WIDTH))
     size = max(2 ** int(np.log2(max(size, 1))), _FEWEST_SAMPLES)
     pairs = np.vstack([Mixture.plain(2 * count).sample(size, rng).scores for _ in range(_BATCHES)])
     scores = _pick_and_freeze(randomness, *np.hsplit(pairs, 2))
@@ -57,7 +59,8 @@ def _pick_and_freeze(randomness: Randomness, a: Array, b: Array) -> Array:
     """Shape (2 + 2r, n, r): A, B, B with each input taken from A, and A with each input drawn again given the rest."""
     factor = randomness.factor
     correlation = factor @ factor.T
-    precision, first, second = np.linalg.inv(correlation), a @ factor.T, b @ factor.T
+    precision = np.linalg.inv(correlation)
+    first, second = a @ factor.T, b @ factor.T  # correlated scores, each (n, r)
     sharing_one = [second + np.outer((first - second)[:, i], correlation[i]) for i in range(len(factor))]
     residual_change = (second - first) @ precision / precision.diagonal()
     sharing_rest = [first + residual_change * unit for unit in np.eye(len(factor))]
@@ -68,7 +71,9 @@ def _pick_and_freeze(randomness: Randomness, a: Array, b: Array) -> Array:
 def _indices(table: Array) -> Array:
     """From values of shape (2 + 2r, k, n) to shape (2, k, r)."""
     table = np.nan_to_num(table - np.nanmean(table[:2], axis=(0, 2), keepdims=True))
-    (a, b), (sharing_one, sharing_rest) = table[:2], np.split(table[2:], 2)
+    a, b = table[:2]
+    sharing_one, sharing_rest = np.split(table[2:], 2)  # each (r, k, n)
     variance = table[:2].var(axis=(0, 2)) + 1e-300
-    first, total = (a * (sharing_one - b)).mean(axis=2), ((a - sharing_rest) ** 2).mean(axis=2) / 2
+    first = (a * (sharing_one - b)).mean(axis=2)  # Saltelli's estimate of Var E[Y | Xᵢ]
+    total = ((a - sharing_rest) ** 2).mean(axis=2) / 2  # Jansen's of E Var[Y | all but Xᵢ]
     return np.array([first.T, total.T]) / variance[:, None]

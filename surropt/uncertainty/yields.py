@@ -12,18 +12,19 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.formulas.constraints import Constraint
-from surropt.core.formulas.statistics import Spreads, Statistic, statistics_in
+from surropt.core.formulas.statistics import Spreads, Statistic
 from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
 from surropt.core.variables import Design
 from surropt.uncertainty.choice import next_run
-from surropt.uncertainty.histograms import histograms
+from surropt.uncertainty.histograms import bounded_quantity, histograms
 from surropt.uncertainty.intervals import Estimate, outcomes_at
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sobol import sobol_indices
 
 _ANY = "any requirement is broken"  # the key of that probability
 _DRIVERS_FROM = 0.01  # a smaller share of the variance drives nothing
+_LEAST_RELEVANCE = 0.002  # added to a chance, so that a requirement that no sample breaks is still tested
 
 
 @dataclass(frozen=True)
@@ -78,30 +79,18 @@ def yield_problem(problem: Problem, input_constraints: Sequence[Constraint]) -> 
     """
     random = set(problem.randomness.names)
     limits = [c for c in input_constraints if not problem.space.inputs_behind(c.quantity).isdisjoint(random)]
-    events: list[tuple[str, Statistic]] = []
-    for constraint in problem.constraints:
-        quantity = constraint.quantity
-        while isinstance(quantity.tree, ast.Name) and quantity.tree.id in problem.statistical:
-            quantity = problem.derived[quantity.tree.id]
-        if not quantity.has_statistic and problem.statistical.isdisjoint(quantity.names):
-            limits.append(constraint)
-        elif (statistic := statistics_in([quantity]).get(quantity.part(quantity.tree).text)) is None:
-            continue
-        elif statistic.kind == "quantile":
-            limits.append(dataclasses.replace(constraint, quantity=statistic.argument))
-        elif statistic.kind == "probability":
-            tree = statistic.argument.tree
-            failure = tree if np.isfinite(constraint.upper) else ast.UnaryOp(ast.Not(), tree)
-            events.append((constraint.text, dataclasses.replace(statistic, argument=quantity.part(failure))))
+    output_limits, events = _requirements(problem)
+    limits += output_limits
 
     def broken(key: str, limits: Sequence[Constraint], events: Sequence[Statistic]) -> _Broken:
         argument = limits[0].quantity if limits else events[0].argument
         return _Broken(key, "probability", argument, aimed=False, limits=tuple(limits), events=tuple(events))
 
-    each = [
-        broken(text, [c for c in limits if c.text == text], [event for own, event in events if own == text])
-        for text in dict.fromkeys([*(c.text for c in limits), *(text for text, _ in events)])
-    ]
+    each = []
+    for text in dict.fromkeys([*(limit.text for limit in limits), *(text for text, _ in events)]):
+        own_limits = [limit for limit in limits if limit.text == text]
+        own_events = [event for own, event in events if own == text]
+        each.append(broken(text, own_limits, own_events))
     whole = [broken(_ANY, limits, [event for _, event in events])] if each else []
     fields: dict[str, Any] = {field.name: getattr(problem, field.name) for field in dataclasses.fields(Problem)}
     fields |= {"objectives": (), "space": dataclasses.replace(problem.space, constraints=())}
@@ -109,21 +98,42 @@ def yield_problem(problem: Problem, input_constraints: Sequence[Constraint]) -> 
     return _YieldProblem(**fields, broken=(*each, *whole))
 
 
+def _requirements(problem: Problem) -> tuple[list[Constraint], list[tuple[str, Statistic]]]:
+    """The limits on one build's values, and the events that are failures, each with its constraint's text."""
+    limits, events = [], []
+    for constraint in problem.constraints:
+        quantity, statistic = bounded_quantity(problem, constraint)
+        if not quantity.has_statistic and problem.statistical.isdisjoint(quantity.names):
+            limits.append(constraint)
+        elif statistic is None:
+            continue
+        elif statistic.kind == "quantile":
+            limits.append(dataclasses.replace(constraint, quantity=statistic.argument))
+        elif statistic.kind == "probability":
+            tree = statistic.argument.tree
+            failure = tree if np.isfinite(constraint.upper) else ast.UnaryOp(ast.Not(), tree)
+            events.append((constraint.text, dataclasses.replace(statistic, argument=quantity.part(failure))))
+    return limits, events
+
+
 def yield_interval(propagation: Propagation, rng: np.random.Generator) -> Array:
+    """The low and the high end of the yield's 95% interval."""
     estimate = Estimate.of(1 - outcomes_at(propagation, _design(propagation), rng).values[_ANY])
     return np.array([estimate.low, estimate.high])
 
 
 def next_run_for_yield(propagation: Propagation, running: Array, rng: np.random.Generator) -> Design | None:
-    """Each requirement matters by the points of yield that it leaves in doubt."""
+    """Each requirement matters by the points of yield that it leaves uncertain."""
     model = propagation.model
-    believed = Propagation(propagation.problem, model.expecting(np.vstack([model.failed, running])))
+    conditioned = Propagation(propagation.problem, model.expecting(np.vstack([model.failed, running])))
 
     def relevance(statistic: Statistic, errors: Array, values: Array) -> Array:
+        if statistic.key == _ANY:  # the single requirements already cover it
+            return np.zeros_like(errors)
         chances = (values < 0).mean(axis=1)
-        return errors * (np.minimum(chances, 1 - chances) + 0.002) * (statistic.key != _ANY)
+        return errors * (np.minimum(chances, 1 - chances) + _LEAST_RELEVANCE)
 
-    return next_run(believed, _design(propagation), 0.0, relevance, np.vstack([model.x, model.failed, running]), rng)
+    return next_run(conditioned, _design(propagation), 0.0, relevance, np.vstack([model.x, model.failed, running]), rng)
 
 
 def yield_of(propagation: Propagation, rng: np.random.Generator) -> Yield:
