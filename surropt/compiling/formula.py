@@ -44,7 +44,11 @@ class Formula:
         return Formula("divide", self, other)
 
     def __pow__(self, other: float) -> Formula:
-        return self if other == 1 else self * self if other == 2 else Formula("power", self, other)
+        if other == 1:
+            return self
+        if other == 2:
+            return self * self
+        return Formula("power", self, other)
 
     def __abs__(self) -> Formula:
         return Formula("absolute", self)
@@ -128,7 +132,8 @@ def parts(results: Iterable[Formula], by_row_only: bool = False) -> list[Formula
     found: set[Formula] = set()
     waiting = list(results)
     while waiting:
-        if (part := waiting.pop()) not in found and (part.by_row or not by_row_only):
+        part = waiting.pop()
+        if part not in found and (part.by_row or not by_row_only):
             found.add(part)
             waiting += part.arguments
     return sorted(found, key=lambda part: part.serial)
@@ -146,7 +151,9 @@ def evaluate(result: Formula, x: Array) -> Array:
             for inner in parts(part.arguments, by_row_only=True):
                 rows[inner] = value_of(inner, rows)
             return (rows[part.arguments[0]] @ part.value.astype(np.longdouble)).astype(float)[:, None]
-        return getattr(np, part.operation)(*(known[a] for a in part.arguments)) if part.arguments else part.value
+        if not part.arguments:
+            return part.value
+        return getattr(np, part.operation)(*(known[argument] for argument in part.arguments))
 
     for part in parts([result]):
         if not part.by_row:

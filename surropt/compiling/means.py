@@ -1,4 +1,4 @@
-"""The mean of each built-in model, as a formula of a point in the unit cube."""
+"""Writes the mean of each built-in model, as a formula of a point in the unit cube."""
 
 from __future__ import annotations
 
@@ -35,12 +35,14 @@ from surropt.surrogates.polynomial import PolynomialModel
 from surropt.surrogates.published.ahf import BOUNDARY_ACCURACY, PEAK_MARGIN, HybridModel
 from surropt.surrogates.published.vf_kriging import VariableFidelityModel
 from surropt.surrogates.rbf import RbfModel
-from surropt.surrogates.warps import Warp, WarpedModel
+from surropt.surrogates.warps import GREATEST_TRANSFORMED, Warp, WarpedModel
 
 
 def mean(model: object, x: Point) -> Formula:
     """Raises `ForeignModel` for a plugin's model, even one that inherits from a built-in one."""
-    match model if type(model).__module__.startswith("surropt.surrogates.") else None:
+    if not type(model).__module__.startswith("surropt.surrogates."):
+        raise ForeignModel(model.__class__.__name__)
+    match model:
         case KrigingModel() | Linked() as kriging:
             return _posterior(kriging, x, 1.0, kriging.x[:0], np.empty(0)) * kriging.scale + kriging.offset
         case WarpedModel(latent, warp):
@@ -48,7 +50,7 @@ def mean(model: object, x: Point) -> Formula:
         case Chain(inner) | VariableFidelityModel(inner):
             return mean(inner, x)
         case Ensemble(members, weights):
-            return _tamed([_unwarped(m.warp, mean(m.model, mapped(m.inputs, x))) for m in members], weights)
+            return _winsorised_mean([_unwarped(m.warp, mean(m.model, mapped(m.inputs, x))) for m in members], weights)
         case PolynomialModel(trend, categories, coefficients):
             offsets = [chosen for j, k in enumerate(categories) for chosen in indicators(x[j], k)[1:]]
             return _weighted([*monomials(trend, x), *offsets], coefficients)
@@ -93,7 +95,10 @@ def _posterior(model: KrigingModel | Linked, x: Point, share: float, others: Arr
 
 
 def _explained(solution: Solution, prior: Array, basis: Array, loads: Array) -> tuple[Array, Array]:
-    """What the data change in a loaded sum of covariances: coefficients to add, and weights to take away."""
+    """What the data change in a weighted sum of covariances: coefficients to add, and weights to take away.
+
+    With the symbols of `surrogates.engine` and the loads w, they are G⁻¹Uw, shape (q,), and L⁻ᵀ(Vw + QUw), shape (n,).
+    """
     _, whitened, trend_error = solution.explain(prior, basis)
     unknown = trend_error @ loads[:, None]
     by_data = solve_lower(solution.factor, whitened @ loads[:, None] + solution.orthonormal @ unknown, transposed=True)
@@ -103,19 +108,21 @@ def _explained(solution: Solution, prior: Array, basis: Array, loads: Array) -> 
 def _unwarped(warp: Warp, z: Formula) -> Formula:
     if warp.kind == "none":
         return z
-    z = clip(z * np.sign(warp.width), -100, 100)
+    z = clip(z * np.sign(warp.width), -GREATEST_TRANSFORMED, GREATEST_TRANSFORMED)
     return {"cube root": z**3, "log": exp(z), "asinh": Formula("sinh", z)}[warp.kind] * warp.width + warp.origin
 
 
-def _tamed(means: list[Formula], weights: Array) -> Formula:
+def _winsorised_mean(means: list[Formula], weights: Array) -> Formula:
     """The weighted mean of members that are held between their weighted quartiles."""
     if len(means) == 1:
         return _weighted(means, weights)
+    # For each member, the weight of those that are not above it. This takes the place of sorting.
     up_to = [total(if_at_most(other, own, w, 0) for other, w in zip(means, weights, strict=True)) for own in means]
-    low, high = (
-        folded("minimum", (if_at_most(share, w, own, math.inf) for own, w in zip(means, up_to, strict=True)))
-        for share in (0.25, 0.75)
-    )
+
+    def quantile(share: float) -> Formula:
+        return folded("minimum", (if_at_most(share, w, own, math.inf) for own, w in zip(means, up_to, strict=True)))
+
+    low, high = quantile(0.25), quantile(0.75)
     return _weighted((clip(own, low, high) for own in means), weights)
 
 

@@ -1,4 +1,4 @@
-"""What a back end is given."""
+"""Holds what `to_c` and `to_python` write out: the inputs, and a formula for each output."""
 
 from __future__ import annotations
 

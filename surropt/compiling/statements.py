@@ -43,7 +43,9 @@ class Writer:
         """The statements, and an expression for each result."""
         every = parts(results)
         uses = Counter([*results, *(argument for part in every for argument in part.arguments)])
-        uses.update(a for part in every if part.by_row for a in part.arguments if not a.by_row)  # kept out of loops
+        for part in every:
+            if part.by_row:  # what is the same for all rows counts again, so that it gets a name outside the loop
+                uses.update(argument for argument in part.arguments if not argument.by_row)
         texts: dict[Formula, str] = {}
         lines = self._lines([part for part in every if not part.by_row], "v", uses, texts)
         return lines, [texts[result] for result in results]
@@ -85,7 +87,7 @@ class Writer:
 
     def _number(self, number: float) -> str:
         if math.isinf(number):
-            return "-" * (number < 0) + self._syntax.infinity
+            return f"-{self._syntax.infinity}" if number < 0 else self._syntax.infinity
         return self._syntax.nan if math.isnan(number) else repr(number)
 
 

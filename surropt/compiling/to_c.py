@@ -1,4 +1,4 @@
-"""The back end for C99."""
+"""Writes a compiled model as C99."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ def c_source(program: Program, stem: str) -> str:
     def function(name: str, results: Sequence[Formula]) -> list[str]:
         lines, texts = writer.statements(results)
         body = [*lines, *(f"y[{j}] = {text};" for j, text in enumerate(texts))]
-        body += [] if any("x[" in line for line in body) else ["(void)x;"]
+        if not any("x[" in line for line in body):  # a compiler would warn of the unused parameter
+            body.append("(void)x;")
         return [f"static void {prefix}_{name}(const double *x, double *y)", "{", *indented(body), "}", ""]
 
     functions = function("positions", program.positions()) + function("means", list(program.means.values()))

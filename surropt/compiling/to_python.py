@@ -1,4 +1,4 @@
-"""The back end for Python with NumPy."""
+"""Writes a compiled model as Python that needs only NumPy."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from surropt.compiling.formula import Formula
 from surropt.compiling.program import Program
 from surropt.compiling.statements import Syntax, Writer, indented
-from surropt.compiling.variables import demand, words_of
+from surropt.compiling.variables import requirement, words_of
 
 _USAGE = """\
 A model written by `surropt compile`. It needs only NumPy.
@@ -97,7 +97,7 @@ def python_source(program: Program) -> str:
     functions = function("_positions", program.positions()) + function("_means", list(program.means.values()))
     named = {str(variable.name): variable for variable in program.variables}
     words = {name: words_of(variable) for name, variable in named.items() if words_of(variable)}
-    demands = {name: demand(variable) for name, variable in named.items()}
+    demands = {name: requirement(variable) for name, variable in named.items()}
     lines = [f"# {line}".rstrip() for line in (*_USAGE.split("\n"), *program.legend(numbered=False))]
     lines += ["import numpy as np", "", f"INPUTS = {tuple(named)!a}", f"OUTPUTS = {tuple(map(str, program.means))!a}"]
     lines += [f"_WORDS = {words!a}", f"_DEMANDS = {demands!a}", "", _CALLER, *functions]

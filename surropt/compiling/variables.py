@@ -14,7 +14,8 @@ from surropt.core.variables import Categorical, Integer, Ordered, Real, Variable
 def words_of(variable: Variable) -> list[str]:
     """Empty for an input that is given as a number."""
     values = variable.values if isinstance(variable, Ordered | Categorical) else ()
-    return [str(value) for value in values] if any(isinstance(value, str | bool) for value in values) else []
+    has_words = any(isinstance(value, str | bool) for value in values)
+    return [str(value) for value in values] if has_words else []
 
 
 def position(variable: Variable, given: Formula) -> Formula:
@@ -42,7 +43,7 @@ def position(variable: Variable, given: Formula) -> Formula:
     return found / variable.levels
 
 
-def demand(variable: Variable) -> str:
+def requirement(variable: Variable) -> str:
     """What a value must be, for an error message."""
     if isinstance(variable, Real | Integer):
         return "a number above 0" if variable.log else "a finite number"
