@@ -7,7 +7,7 @@ import itertools
 import logging
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +25,7 @@ from surropt.surrogates.base import TrainingData
 from surropt.tables import Column, Numbers, Table, label, read_column, refuse, successful
 
 log = logging.getLogger("surropt")
-LEAST_ROWS = 3
+LEAST_ROWS = 3  # two must remain when cross-validation leaves one out
 _USUAL_LEVELS = {"low": 0, "coarse": 0, "medium": 1, "mid": 1, "high": 2, "fine": 2}
 
 
@@ -66,20 +66,28 @@ def from_study(ledger: Ledger, outputs: Sequence[str], inputs: Sequence[str] = (
             f"{source}: {', '.join(left_out)} cannot be fitted: `fit` takes no curve, and no vector of more than "
             f"{limits.COLUMNS_OF_A_VECTOR} values. Name a derived number instead, with --output."
         )
-        refuse([sentence] if outputs or not chosen else [])
+        if outputs or not chosen:
+            refuse([sentence])
         log.warning("%s", sentence)
     inputs = [part for name in inputs for part in problem.space.arrays.get(name, [name])]
     _check_names(source, inputs, problem.space.names, "variable")
     space = Space(tuple(v for v in problem.space.variables if v.name in inputs or not inputs))
-    values = [
-        a.values for run, a in zip(ledger.history.finished, ledger.assessments(), strict=True) if run.status == "ok"
-    ]
+    assessed = zip(ledger.history.finished, ledger.assessments(), strict=True)
+    values = [assessment.values for run, assessment in assessed if run.status == "ok"]
     x = space.encode(values)
     placed = np.isfinite(x).all(axis=1)
-    cells = [{title: cell for name in titles for title, cell in as_cells(name, row[name]).items()} for row in values]
+    cells = [_cells(row, titles) for row in values]
     columns = {title: np.array([row.get(title, math.nan) for row in cells], float)[placed] for title in chosen}
     levels = np.array([ledger.level(run) for run in ledger.history.finished if run.status == "ok"], int)
     return Dataset(source, space, x[placed], columns, levels[placed], [level.name for level in problem.fidelities])
+
+
+def _cells(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """One run's values by column title. A vector has a column for each element."""
+    cells: dict[str, Any] = {}
+    for name in names:
+        cells |= as_cells(name, values[name])
+    return cells
 
 
 def _check_names(source: str, names: Sequence[str], known: Sequence[str], what: str) -> None:
@@ -144,7 +152,8 @@ def _fidelities(table: Table, numbers: Numbers, chosen: list[str]) -> tuple[Indi
     rows = table.rows
     if "fidelity" in map(str.lower, chosen) or (column := table.find("fidelity", chosen)) is None:
         return np.zeros(len(rows), int), []
-    counts = Counter(cells := [label(cells[column]) for _, cells in rows])
+    cells = [label(row[column]) for _, row in rows]
+    counts = Counter(cells)
     if 0 < counts[""] < len(rows):
         raise InputError(f"{table.path}:{rows[cells.index('')][0]}: the fidelity is empty")
     rules = (numbers.parse, lambda name: _USUAL_LEVELS.get(name.lower()), lambda name: -counts[name])
@@ -161,4 +170,8 @@ def _variable(name: str, column: Column, unit: str) -> Variable:
         return Categorical(name, tuple(dict.fromkeys(values)))
     if not math.isfinite(max(values) - min(values)):
         raise InputError(f"the values of {name} are too far apart to compute with")
-    return Real(name, min(values), max(values), unit="%" if column.kind == "percent" else "" if unit == "-" else unit)
+    if column.kind == "percent":
+        unit = "%"
+    elif unit == "-":  # how tables mark a number without a unit
+        unit = ""
+    return Real(name, min(values), max(values), unit=unit)

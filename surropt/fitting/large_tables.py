@@ -24,9 +24,10 @@ _MOST_SPREAD_ROWS = 1_500  # each costs a pass over the table
 _LEAST_SUBSET = 20  # a table of very few designs repeats some, so that a model can still find its noise
 _LEAST_ROWS_PER_MEAN = 2  # fewer would not pay for a second fit
 _NEGLIGIBLE_ERROR = 1e-3  # of the output's deviation: so good a model has no noise to lose
-_PILOT_TUNING_ROWS, _PILOT_ROWS = 400, 1_200  # about a second each
+_PILOT_TUNING_ROWS = 400  # the pilot model's parameters are fitted to so many in about a second
+_PILOT_ROWS = 1_200  # and it is built on so many in about as long
 _NEIGHBOURS = 3  # more would lie too far apart to share an error
-_DISTANCES_AT_ONCE = 2_000_000
+_DISTANCES_AT_ONCE = 2_000_000  # 16 MB
 
 FitTogether = Callable[[Sequence[TrainingData]], list[Model]]
 
@@ -45,9 +46,9 @@ class Sample:
 
     def tested(self, model: Model) -> Validation:
         assert self.test is not None
-        mean, doubt = predict_in_pieces(model, self.test.x)
+        mean, std = predict_in_pieces(model, self.test.x)
         noise = max(noise_in(model), self.scatter or 0.0)
-        return Validation(self.test.y, mean, np.hypot(doubt, noise))
+        return Validation(self.test.y, mean, np.hypot(std, noise))
 
     def misfit(self, tested: Validation) -> float:
         """The part of the test error that is not noise, for a model of local means. Otherwise 0.
@@ -88,7 +89,8 @@ def fit_within(most: int, fit: FitTogether, outputs: Sequence[TrainingData]) -> 
         return plain
     samples = [_averaged(sample) if k in noisy else sample for k, sample in enumerate(samples)]
     averaged = list(zip(samples, fit([sample.fitted for sample in samples]), strict=True))
-    return averaged if math.prod(_test_error(*averaged[k]) / errors[k] for k in noisy) < 1 else plain
+    error_ratio = math.prod(_test_error(*averaged[k]) / errors[k] for k in noisy)
+    return averaged if error_ratio < 1 else plain
 
 
 def spread_rows(data: TrainingData, count: int) -> Indices:

@@ -117,6 +117,8 @@ def _fit(entry: dict[str, Any], space: Space, path: Path) -> Fit:
     data = TrainingData(codec.decode(entry["x"]), codec.decode(entry["y"]), space.categories, zeros=space.zeros)
     cheaper = (dataclasses.replace(data, x=x, y=y) for x, y in codec.decode(entry.get("cheaper", [])))
     data = dataclasses.replace(data, cheaper=tuple(cheaper))
-    model = codec.decode(entry["model"]) or surrogate_from(entry["surrogate"], path.parent).fit(data)
+    model = codec.decode(entry["model"])
+    if not model:  # a plugin's model is not saved
+        model = surrogate_from(entry["surrogate"], path.parent).fit(data)
     low, high = codec.decode(entry["extent"]) if "extent" in entry else extent(data)
     return Fit(entry["surrogate"], data, model, {k: codec.decode(v) for k, v in entry["scores"].items()}, low, high)

@@ -23,7 +23,8 @@ _ROUND_OFF = 1e-9  # in the unit cube
 
 def predict_pieces(space: Space, fits: Mapping[str, Fit], pieces: Iterable[Table]) -> Iterator[Rows]:
     """Each piece with its predictions. One warning, after the last piece, counts the points outside the data."""
-    low, high = np.max([fit.low for fit in fits.values()], axis=0), np.min([fit.high for fit in fits.values()], axis=0)
+    low = np.max([fit.low for fit in fits.values()], axis=0)
+    high = np.min([fit.high for fit in fits.values()], axis=0)
     points = extrapolated = 0
     exceeded = np.zeros(space.dimension, bool)
     for table in pieces:

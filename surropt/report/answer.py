@@ -9,17 +9,21 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.problem import Objective, Problem
+from surropt.report.charts import NORMAL_95
 from surropt.study.ledger import Ledger
 
 Record = dict[str, Any]
 _ARBITRARY_ZERO = re.compile(r"\bdB|decibel|° ?[CF]\b|\bdeg ?[CF]\b", re.IGNORECASE)
+_CLEAR_BULGE = 0.95  # the scaled objectives of a straight front sum to 1, and a knee must lie clearly below that
 
 
 def knee(y: Array) -> int:
     """The point of a front that bulges furthest towards the ideal; of a hollow front, the one nearest to it."""
     scaled = (y - y.min(axis=0)) / np.where(np.ptp(y, axis=0) > 0, np.ptp(y, axis=0), 1.0)
     bulge = scaled.sum(axis=1)
-    return int(bulge.argmin() if bulge.min() < 0.95 else np.linalg.norm(scaled, axis=1).argmin())
+    if bulge.min() < _CLEAR_BULGE:
+        return int(bulge.argmin())
+    return int(np.linalg.norm(scaled, axis=1).argmin())
 
 
 def chosen(status: Record, problem: Problem) -> Record | None:
@@ -42,7 +46,8 @@ def headlines(design: Record, baseline: Record | None, ledger: Ledger) -> list[R
             verdict = "better" if objective.sign * (value - before) < 0 else "worse"
             change = f"{size} {verdict} than the baseline" if value != before else "the same as the baseline"
         std = design.get(f"{objective.name}_std") if f"{objective.name}_estimate" in design else None
-        lines.append({"objective": objective, "value": value, "doubt": std and 1.96 * std, "change": change})
+        half_width = NORMAL_95 * std if std else None
+        lines.append({"objective": objective, "value": value, "half_width": half_width, "change": change})
     return lines
 
 

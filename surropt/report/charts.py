@@ -12,17 +12,18 @@ from surropt.core.variables import Variable
 
 Figure = dict[str, Any]
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-    "#A3AAB2",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+GREY = "#A3AAB2"
 BLACK = "#000"
 _LOG_SPAN = 100  # positive values that differ by more than this factor may get a log axis
+_CROWDED_SHARE = 0.25  # they get one if half of them lie in this lowest share of a linear axis
+_MANY_DOTS = 500  # from here on dots are drawn smaller, so that they hide each other less
+NORMAL_95 = 1.96  # deviations on each side of a 95% interval
 
 
 def plain(text: object) -> str:
@@ -43,7 +44,12 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 def variable_axis(variable: Variable, names: dict[str, str]) -> dict[str, Any]:
     words = any(isinstance(value, str) for value in getattr(variable, "values", ()))
-    kind = "category" if words else "log" if getattr(variable, "log", False) else "linear"
+    if words:
+        kind = "category"
+    elif getattr(variable, "log", False):
+        kind = "log"
+    else:
+        kind = "linear"
     return axis(names.get(variable.name, variable.name), type=kind)
 
 
@@ -52,7 +58,7 @@ def scale_of(values: Any) -> str:
     known = np.asarray(values, float)
     known = known[np.isfinite(known)]
     is_wide = len(known) and known.min() > 0 and known.max() > _LOG_SPAN * known.min()
-    return "log" if is_wide and np.median(known) < 0.25 * known.max() else "linear"
+    return "log" if is_wide and np.median(known) < _CROWDED_SHARE * known.max() else "linear"
 
 
 def shown(values: Any) -> list[Any]:
@@ -64,7 +70,7 @@ def figure(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], *
 
 
 def dots(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", **more: Any) -> dict[str, Any]:
-    marker = {"color": colour, "symbol": symbol, "size": 7 if len(x) < 500 else 4}
+    marker = {"color": colour, "symbol": symbol, "size": 7 if len(x) < _MANY_DOTS else 4}
     return {"x": x, "y": y, "name": name, "mode": "markers", "marker": marker, **more}
 
 

@@ -74,15 +74,13 @@ def _histogram(entry: dict[str, Any]) -> Figure:
     for limit in entry["limits"]:
         is_near = edges[0] - reach <= limit <= edges[-1] + reach
         drawn = line([limit] * 2, [0, top], VERMILION, f"limit {limit:g}", {"dash": "dash"})
-        traces.append(drawn | {"visible": is_near or "legendonly"})
+        traces.append(drawn | {"visible": True if is_near else "legendonly"})
     return figure(traces, axis(entry["name"]), axis("share of builds", tickformat=".0%"), bargap=0.05)
 
 
 def _error_bars(found: list[dict[str, Any]]) -> dict[str, Any]:
-    values, (low, high) = (
-        np.array([one["value"] for one in found], float),
-        np.array([one["interval"] for one in found], float).T,
-    )
+    values = np.array([one["value"] for one in found], float)
+    low, high = np.array([one["interval"] for one in found], float).T
     return {"array": high - values, "arrayminus": values - low, "thickness": 1}
 
 

@@ -60,6 +60,7 @@ def _named_constraints(problem: Problem) -> list[tuple[str, Constraint]]:
 
 
 def _judged(record: Record, ledger: Ledger, assessment: Assessment | None) -> Record:
+    """Adds the worst element of each constrained quantity to a run's record, and why the run is infeasible."""
     if assessment is None or record["status"] != "ok":
         return record
     problem = ledger.problem.at(record.get("fidelity"))

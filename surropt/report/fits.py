@@ -27,14 +27,16 @@ class StudyFits:
         placed = np.isfinite(x).all(axis=1)
         worked = [worked[row] for row in np.flatnonzero(placed)]
         texts = [constraint.quantity.text for constraint in problem.constraints]
-        self._spec, self._x, self.rows = spec, x[placed], len(worked)
+        self._spec = spec
+        self._x = x[placed]
+        self.rows = len(worked)
         self._levels = np.array([ledger.level(run) for run, _ in worked], int)
         self._records = [a.values | dict(zip(texts, a.quantities, strict=True)) for _, a in worked]
         # A surrogate of several outputs at once fits all that the solver gives.
         self._of_outputs = self._task([name for name in problem.outputs if len(self.values(name))])
 
     def values(self, name: str) -> Array:
-        """Those that are known."""
+        """The quantity's values in the runs that have one."""
         column = self._column(name)
         return column[np.isfinite(column)]
 

@@ -24,11 +24,12 @@ from surropt.report.charts import (
 )
 from surropt.report.models import Appraisal
 
-_MOST_BARS = 15
+_MOST_BARS = 15  # variables; the largest are shown
 _LOCAL_STEP = 0.1  # of the range: far enough to show the curvature at an optimum, where the slope is zero
 
 
 def errors(appraisal: Appraisal, title: str) -> list[Figure]:
+    """Draws the actual values against the cross-validated predictions, and the standardised errors."""
     validation = appraisal.validation
     actual, predicted = appraisal.sign * validation.actual, appraisal.sign * validation.predicted
     ends, across = [actual.min(), actual.max()], [predicted.min(), predicted.max()]
@@ -46,6 +47,7 @@ def errors(appraisal: Appraisal, title: str) -> list[Figure]:
 
 
 def shares(appraisal: Appraisal, space: Space) -> Figure:
+    """Draws the first-order and total Sobol indices, the largest on top."""
     assert appraisal.indices is not None
     order = np.argsort(appraisal.indices[1])[-_MOST_BARS:]
     names = [plain(space.names[j]) for j in order]

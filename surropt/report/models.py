@@ -14,15 +14,20 @@ from surropt.core.results.outliers import huge
 from surropt.core.space import Space
 from surropt.infill.base import Response, SearchState
 from surropt.infill.models.response_model import ResponseModel
+from surropt.report.charts import NORMAL_95
 from surropt.report.fits import StudyFits
 from surropt.surrogates.pass_or_fail import PassOrFail
 from surropt.surrogates.subset import part_of
 from surropt.surrogates.validation import Validation, validate
 
 log = logging.getLogger("surropt")
-_FEWEST_RUNS, _MOST_RUNS, _MOST_MODELS = 5, 250, 10
+_FEWEST_RUNS = 5  # with fewer, cross-validation says nothing
+_MOST_RUNS = 250  # in one model; its time grows as their cube
+_MOST_MODELS = 10  # each costs a fit and a validation
 _MOST_CAREFUL_RUNS = 1_000  # summed over the models; beyond it those of `surropt fit` would take too long
-_LEAST_Q2, _MOST_DOUBT = 0.8, 0.2
+_LEAST_Q2 = 0.8  # a model that misses more than a fifth of the variance is poor
+_MOST_POSTERIOR_SHARE = 0.2  # the same fifth, for its mean posterior variance over the whole box
+_BOX_SAMPLES = 500  # points at which that is measured
 _STAND_IN_CONSTRAINTS = 3  # so many are featured when nothing else has a model
 
 
@@ -56,7 +61,9 @@ class Appraisal:
     def bands(self, x: Array) -> Array:
         """The prediction, and the low and high ends of its 95% interval, in the user's units: shape (3, len(x))."""
         mean, std = self.response_model.predict(x)
-        return self.sign * self.response_model.warp.backward(mean + np.outer([0, -1.96, 1.96], self.sign * std))
+        return self.sign * self.response_model.warp.backward(
+            mean + np.outer([0, -NORMAL_95, NORMAL_95], self.sign * std)
+        )
 
 
 def appraise(
@@ -66,7 +73,9 @@ def appraise(
     objectives = [response for response in state.objectives if response.parts]
     constraints = {r.name: r for r in state.constraints if r.name not in signs and r.parts}
     responses = [*objectives, *sorted(constraints.values(), key=lambda r: r.name not in roles)][:_MOST_MODELS]
-    featured = len(objectives) + len(constraints.keys() & roles.keys()) or _STAND_IN_CONSTRAINTS
+    featured = len(objectives) + len(constraints.keys() & roles.keys())
+    if not featured:
+        featured = _STAND_IN_CONSTRAINTS
     is_small = fits.rows <= _MOST_RUNS and fits.rows * len(responses) <= _MOST_CAREFUL_RUNS
     appraisals = []
     for place, response in enumerate(responses):
@@ -91,12 +100,21 @@ def sobol_indices(function: Callable[[Array], Array], space: Space, rng: np.rand
 
     if space.dimension == 1:  # it explains everything, and some versions of SciPy fail on it
         return np.ones((2, 1))
-    count = 4096 if space.dimension <= 8 else 1024 if space.dimension <= 40 else 256
+    count = _sobol_samples(space.dimension)
     uniforms = [stats.uniform()] * space.dimension
     found = stats.sobol_indices(
         func=lambda x: function(space.snap(x.T))[None], n=count, dists=uniforms, random_state=rng
     )
     return np.clip(np.reshape([found.first_order, found.total_order], (2, -1)), 0, 1)
+
+
+def _sobol_samples(dimension: int) -> int:
+    """Each sample costs a prediction for every variable, so more variables get fewer samples."""
+    if dimension <= 8:
+        return 4096
+    if dimension <= 40:
+        return 1024
+    return 256
 
 
 def _suits_fit(response: Response, fits: StudyFits) -> bool:
@@ -122,12 +140,14 @@ def _featured(appraisal: Appraisal, state: SearchState, role: str) -> Appraisal:
     """With its Sobol indices, or the reason why there are none."""
     response_model, indices, withheld = appraisal.response_model, None, ""
     # Runs crowd round the optimum, so good cross-validation alone does not vouch for the whole box.
-    mean, std = response_model.predict_plain(state.space.snap(state.rng.random((500, state.space.dimension))))
-    if not (spread := np.ptp(mean)):
+    points = state.space.snap(state.rng.random((_BOX_SAMPLES, state.space.dimension)))
+    mean, std = response_model.predict_plain(points)
+    spread = np.ptp(mean)
+    if not spread:
         withheld = "it does not vary"
     elif appraisal.is_poor:
         withheld = "its model is too poor"
-    elif np.mean((std / spread) ** 2) > _MOST_DOUBT * np.var(mean / spread):
+    elif np.mean((std / spread) ** 2) > _MOST_POSTERIOR_SHARE * np.var(mean / spread):
         withheld = "its model is too unsure away from the runs"
     else:
         indices = sobol_indices(

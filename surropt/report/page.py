@@ -55,6 +55,9 @@ def render(workspace: Workspace, reload_seconds: int = 0) -> str:
     table_digits = _digits(status, records if len(records) <= _MOST_ROWS_APART else [])
     with one_blas_thread():
         models, slices = _models(spec, ledger, design, statement.roles(problem, margins))
+    compared = status["front"][:1]
+    if status["baseline"]:
+        compared.append(status["baseline"])
     files = resources.files(__package__)
     return _template().render(
         status=status,
@@ -65,7 +68,7 @@ def render(workspace: Workspace, reload_seconds: int = 0) -> str:
         margins=margins,
         estimates=distribution_charts.estimates(spec, ledger, status) if problem.nominal else None,
         tolerance=distribution_charts.tolerance(spec, ledger, design["id"]) if design and problem.randomness else None,
-        digits=_digits(status, status["front"][:1] + [status["baseline"]] * bool(status["baseline"])),
+        digits=_digits(status, compared),
         headlines=answer.headlines(design, status["baseline"], ledger) if design and status["front"] else [],
         models=models,
         featured=[model for model in models if model["appraisal"].featured],
@@ -110,10 +113,13 @@ def _models(
     if problem is not spec.problem or not problem.objectives:
         return [], []
     signs = {objective.name: objective.sign for objective in problem.objectives}
-    state, through = search_state(spec, ledger), problem.space.encode([design])[0] if design else None
-    appraisals, models = appraise(state, StudyFits(spec, ledger), signs, roles), []
+    state = search_state(spec, ledger)
+    through = problem.space.encode([design])[0] if design else None
+    appraisals = appraise(state, StudyFits(spec, ledger), signs, roles)
+    models = []
     for appraisal in appraisals:
-        title, shares, changes = names.get(appraisal.name, appraisal.name), None, None
+        title = names.get(appraisal.name, appraisal.name)
+        shares = changes = None
         if appraisal.indices is not None:
             shares = model_charts.shares(appraisal, problem.space)
         elif appraisal.featured and through is not None:

@@ -32,7 +32,11 @@ from surropt.report.charts import (
 from surropt.store.history import FAILURES, Run
 from surropt.study.ledger import Ledger
 
-_CHECKPOINTS = 60
+_CHECKPOINTS = 60  # of the hypervolume's curve; each costs a hypervolume
+_MOST_EXACT_OBJECTIVES = 3  # with more, an exact hypervolume is too slow for so many checkpoints
+_VOLUME_SAMPLES = 2048  # of the estimate that takes its place
+_MOST_REASONS = 15  # the commonest reasons for failure are listed
+_MOST_EXAMPLES = 8  # runs that are named for each
 
 
 def progress(ledger: Ledger, reference: dict[str, float] | None, names: dict[str, str]) -> Figure | None:
@@ -85,18 +89,25 @@ def failure_reasons(ledger: Ledger) -> list[dict[str, Any]]:
     for run in ledger.history.finished:
         if run.status in FAILURES:
             groups[re.sub(r"\d+\.\d+\S*|line \d+", "", run.reason)].append(run)
-    ranked = sorted(groups.values(), key=len, reverse=True)[:15]
-    return [{"reason": runs[0].reason, "count": len(runs), "ids": [run.id for run in runs[:8]]} for runs in ranked]
+    ranked = sorted(groups.values(), key=len, reverse=True)[:_MOST_REASONS]
+    return [
+        {"reason": runs[0].reason, "count": len(runs), "ids": [run.id for run in runs[:_MOST_EXAMPLES]]}
+        for runs in ranked
+    ]
 
 
 def failure_map(ledger: Ledger, names: dict[str, str]) -> Figure | None:
     """Failed and successful runs over the two variables that tell them apart best."""
     runs, variables = ledger.history.finished, ledger.problem.space.variables
-    if not (failed := np.array([run.status in FAILURES for run in runs], bool)).any():
+    failed = np.array([run.status in FAILURES for run in runs], bool)
+    if not failed.any():
         return None
     x = np.nan_to_num(ledger.points(runs), nan=0.5)
-    contrast = [np.abs(v[failed].mean(axis=0) - v.mean(axis=0)) for v in (x, 2 * np.abs(x - 0.5))]
-    first, second = (variables[j] for j in np.resize(np.argsort(-np.maximum(*contrast), kind="stable"), 2))
+    # Failures may lie to one side of a variable's range, or at both of its ends.
+    by_side, by_ends = (np.abs(v[failed].mean(axis=0) - v.mean(axis=0)) for v in (x, 2 * np.abs(x - 0.5)))
+    order = np.argsort(-np.maximum(by_side, by_ends), kind="stable")
+    first = variables[order[0]]
+    second = variables[order[1]] if len(order) > 1 else first
 
     def trace(among: list[Run], name: str, colour: str, symbol: str) -> dict[str, Any]:
         across, up = (shown([run.design[variable.name] for run in among]) for variable in (first, second))
@@ -115,15 +126,12 @@ def failure_map(ledger: Ledger, names: dict[str, str]) -> Figure | None:
 
 def timeline(ledger: Ledger) -> Figure | None:
     """Each run's latest attempt, in the first slot that was free. Time in a batch queue is included."""
-    spans = sorted(
-        (run.started_at, time.time() if run.status == "running" else run.ended_at or 0.0, run.id)
-        for run in ledger.history.runs.values()
-        if run.started_at and run.status != "interrupted"
-    )
-    if not (spans := [span for span in spans if span[1] >= span[0]]):
+    spans = _time_spans(ledger)
+    if not spans:
         return None
-    first, length = spans[0][0], max(end for _, end, _ in spans) - spans[0][0]
-    unit, seconds = ("h", 3600) if length > 7200 else ("min", 60) if length > 180 else ("s", 1)
+    first = spans[0][0]
+    length = max(end for _, end, _ in spans) - first
+    unit, seconds = _time_unit(length)
     busy: list[tuple[float, int]] = []
     groups = defaultdict(list)
     for start, end, run_id in spans:
@@ -137,21 +145,44 @@ def timeline(ledger: Ledger) -> Figure | None:
     colours, bars = [BLUE, charts.ORANGE, charts.GREEN, charts.SKY, charts.PURPLE], []
     for number, (group, members) in enumerate(sorted(groups.items(), key=lambda item: item[0] in FAILURES)):
         bar: dict[str, Any] = dict(zip(("base", "x", "y", "hovertext"), zip(*members, strict=True), strict=True))
-        marker = {"color": VERMILION if group in FAILURES else colours[number % 5], "line": {"width": 0}}
+        marker = {"color": VERMILION if group in FAILURES else colours[number % len(colours)], "line": {"width": 0}}
         bars.append(bar | {"type": "bar", "orientation": "h", "name": plain(group), "marker": marker, "width": 0.7})
-    y = axis("worker", autorange="reversed", **({"dtick": 1} if len(busy) < 12 else {}))
+    y = axis("worker", autorange="reversed")
+    if len(busy) < 12:  # Plotly would put ticks between so few workers
+        y["dtick"] = 1
     return figure(
         bars, axis(f"time [{unit}]"), y, barmode="overlay", showlegend=True, height=min(150 + 24 * len(busy), 480)
     )
 
 
-def _volume(scaled: Any) -> float:
+def _time_spans(ledger: Ledger) -> list[tuple[float, float, int]]:
+    """The start, end and id of each run that has ended or is running, the earliest first."""
+    spans = []
+    for run in ledger.history.runs.values():
+        if not run.started_at or run.status == "interrupted":
+            continue
+        end = time.time() if run.status == "running" else run.ended_at
+        if end and end >= run.started_at:
+            spans.append((run.started_at, end, run.id))
+    return sorted(spans)
+
+
+def _time_unit(length: float) -> tuple[str, int]:
+    """The name of the unit for an axis of so many seconds, and the seconds in it."""
+    if length > 2 * 3600:
+        return "h", 3600
+    if length > 3 * 60:
+        return "min", 60
+    return "s", 1
+
+
+def _volume(scaled: Array) -> float:
+    """The hypervolume of points, shape (n, objectives), whose reference point is the origin."""
     inside = scaled[(scaled < 0).all(axis=1)]
-    if not len(front := inside[is_nondominated(inside)]):
+    front = inside[is_nondominated(inside)]
+    if not len(front):
         return 0.0
     corner = np.zeros(front.shape[1])
-    return (
-        moocore.hypervolume(front, ref=corner)
-        if len(corner) <= 3
-        else moocore.hv_approx(front, ref=corner, nsamples=2048)
-    )
+    if len(corner) <= _MOST_EXACT_OBJECTIVES:
+        return moocore.hypervolume(front, ref=corner)
+    return moocore.hv_approx(front, ref=corner, nsamples=_VOLUME_SAMPLES)

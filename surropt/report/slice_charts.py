@@ -17,7 +17,7 @@ from surropt.report import charts
 from surropt.report.charts import BLUE, GREY, ORANGE, VERMILION, Figure, axis, dots, figure, line, plain, shown
 from surropt.report.models import Appraisal
 
-_MOST_SLICES = 12
+_MOST_SLICES = 12  # of one response, so that the page stays quick to draw
 _POINTS = 100  # along a slice, so a feasible range is drawn to 1% of the variable's
 _PADDING = 0.25  # of the predictions' range, above and below them
 
@@ -53,9 +53,17 @@ def slices(
     subjects |= {appraisal.name: appraisal.bands for appraisal in appraisals if appraisal.featured}
     found = []
     for name, bands in subjects.items():
-        limits = [end for c in state.constraints if c.name == name for end in (c.lower, c.upper) if math.isfinite(end)]
+        limits = _limits_on(name, state)
         found.append((name, _figures(cuts, bands, through, limits, name, names)))
     return found if cuts else []
+
+
+def _limits_on(name: str, state: SearchState) -> list[float]:
+    limits = []
+    for constraint in state.constraints:
+        if constraint.name == name:
+            limits += [end for end in (constraint.lower, constraint.upper) if math.isfinite(end)]
+    return limits
 
 
 def _exact_bands(objective: Response, sign: float, x: Array) -> Array:
@@ -107,7 +115,9 @@ def _vertical_axis(title: str, values: Array) -> dict[str, Any]:
     if not len(values):
         return axis(title)
     ends = np.log10(values) if scale == "log" else values  # Plotly takes a log axis's range as exponents
-    padding = _PADDING * np.ptp(ends) or 0.1 * abs(ends[0]) or 1.0
+    padding = _PADDING * np.ptp(ends)
+    if not padding:  # a constant still needs a range
+        padding = 0.1 * abs(ends[0]) or 1.0
     return axis(title, type=scale, range=[ends.min() - padding, ends.max() + padding])
 
 
@@ -143,6 +153,7 @@ def _shading(cut: Cut, is_choice: bool) -> list[dict[str, Any]]:
     else:
         values = np.array(cut.values, float)
         edges = np.concatenate([values[:1], (values[1:] + values[:-1]) / 2, values[-1:]])
-    stretches = np.flatnonzero(np.diff([0, *map(bool, cut.broken), 0])).reshape(-1, 2)
+    is_broken = [bool(text) for text in cut.broken]
+    stretches = np.flatnonzero(np.diff([0, *is_broken, 0])).reshape(-1, 2)  # each row is a start and an end
     shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
     return [shade | {"x0": x0, "x1": x1, "fillcolor": ORANGE, "opacity": 0.2} for x0, x1 in edges[stretches]]

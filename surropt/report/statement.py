@@ -41,10 +41,16 @@ def _in_words(entry: Record) -> Record:
     sides = [(sign, entry[side]) for sign, side in (("≥", "lower"), ("≤", "upper")) if entry[side] is not None]
     digits = digits_apart([entry["value"], entry["lower"], entry["upper"]])
     return {
-        "state": "broken" if not entry["holds"] else "active" if entry["active"] else "holds",
+        "state": _state(entry),
         "limit": " and ".join(f"{sign} {format_value(limit, _ALL_DIGITS)}" for sign, limit in sides),
         "shown_value": "" if entry["value"] is None else format_value(entry["value"], digits),
     }
+
+
+def _state(entry: Record) -> str:
+    if not entry["holds"]:
+        return "broken"
+    return "active" if entry["active"] else "holds"
 
 
 def _domain(variable: Record) -> str:

@@ -31,13 +31,14 @@ from surropt.store.history import Run
 from surropt.study.calibration.residuals import Term, terms_of
 from surropt.study.ledger import Ledger
 
-_MOST_FIGURES = 12
-_MOST_TICKS = 12
+_MOST_FIGURES = 12  # in one section, so that the page stays quick to draw
+_MOST_TICKS = 12  # more labels would overlap
 
 
 def comparisons(ledger: Ledger, run: Run) -> list[tuple[str, list[Figure]]]:
     """For each experiment, a title and its figures: simulated against measured, and the residuals."""
-    values, found, singles = ledger.assess(run).values, [], {}
+    values = ledger.assess(run).values
+    found, singles = [], {}
     for term in terms_of(ledger.problem.at(run.fidelity)):
         for case, (residual, *sides) in _by_case(term, values).items():
             title = shorten(term.residual.text) + (f" in {case}" if case else "")

@@ -11,8 +11,8 @@ from surropt.report.page import render, without_reloading
 from surropt.store.lock import holder
 from surropt.study.workspace import Workspace
 
-_RELOAD_SECONDS = 10
-_POLL_SECONDS = 0.5
+_RELOAD_SECONDS = 10  # long enough to read a page before it is drawn again
+_POLL_SECONDS = 0.5  # a look at the journal is cheap, and the end of a run should show soon
 _START_SECONDS = 5.0  # a run that was started together with the watcher has taken its lock by then
 _REST = 3  # times as long as the last page took, which leaves most of a core to the solver
 
@@ -27,7 +27,8 @@ def keep_fresh(workspace: Workspace, target: Path) -> None:
                 time.sleep(_POLL_SECONDS)
             shown, rested_at = None, 0.0
             while not _is_over(workspace):
-                if (mark := _journal_mark(workspace)) != shown and (began := time.monotonic()) >= rested_at:
+                mark, began = _journal_mark(workspace), time.monotonic()
+                if mark != shown and began >= rested_at:
                     page, shown = render(workspace, _RELOAD_SECONDS), mark
                     replace_text(target, page)
                     rested_at = time.monotonic() + _REST * (time.monotonic() - began)
