@@ -18,7 +18,7 @@ from surropt.core.results.pareto import hypervolume
 from surropt.core.variables import Real
 from surropt.evaluation.base import RunFailure
 from surropt.execution.base import Job
-from surropt.store.history import Run
+from surropt.store.records import Run
 from surropt.study.running import evaluator_calls
 
 _SEEDS = {"surropt": 3, "Optuna": 3, "random search": 5}

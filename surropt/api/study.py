@@ -51,7 +51,8 @@ class Study:
         """
         workspace, trials = self._open(), []
         workspace.rehearse()
-        for tried in try_design(workspace.spec) if run else ():
+        tried_designs = try_design(workspace.spec) if run else ()
+        for tried in tried_designs:
             if tried.failure:
                 raise StudyError(f"the trial run failed: {tried.failure}")
             trials += [{"design": t.case.design, "outputs": t.outputs, "folder": t.case.folder} for t in tried.trials]

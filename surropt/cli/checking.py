@@ -14,7 +14,8 @@ from surropt.core.problem import Assessment
 from surropt.core.space import Space
 from surropt.study.reporting.digits import digits_by_name
 from surropt.study.reporting.standings import why_infeasible
-from surropt.study.running.evaluator_calls import log_tails, solver_of
+from surropt.study.running.evaluator_calls import solver_of
+from surropt.study.running.reasons import log_tails
 from surropt.study.running.trial import Trial, setup_warnings
 
 _LINES_SHOWN = 40

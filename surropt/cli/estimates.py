@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from surropt.cli.layout import columns
+from surropt.cli.layout import FRONT_VARIABLES, columns
 from surropt.core.numbers import USUAL_DIGITS, format_value
 from surropt.study.statistical.answer import with_interval
 
 _NOTE = "These are estimates by a model of the runs. The solver has not run {} as written."
-_FRONT_VARIABLES = 8
-_DRIVERS_SHOWN = 3
-_SOBOL_ROWS = 12
+_DRIVERS_SHOWN = 3  # of each constraint, so that its row fits on a line
+_SOBOL_ROWS = 12  # the inputs with the largest total indices; `status --json` has them all
 
 
 def describe_estimates(status: dict[str, Any], variables: tuple[str, ...]) -> list[str]:
@@ -53,7 +52,7 @@ def _digits(status: dict[str, Any], name: str) -> int:
 
 
 def _front(status: dict[str, Any], variables: tuple[str, ...]) -> str:
-    shown = [name for name in variables if name not in status["objectives"]][:_FRONT_VARIABLES]
+    shown = [name for name in variables if name not in status["objectives"]][:FRONT_VARIABLES]
     rows = []
     for record in status["front"]:
         estimates, row = status["estimates"][record["id"]], [record["id"]]

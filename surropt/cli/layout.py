@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,14 @@ from surropt.core.errors import shorten
 from surropt.core.formulas.vectors import PerCase, Vector
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, format_value
 
-_ELEMENTS_IN_A_LINE = 6
+WIDTH = 100  # characters, at which running text is wrapped
+FRONT_VARIABLES = 8  # the most that a front's table shows, so that its rows fit on a line
+_ELEMENTS_IN_A_LINE = 6  # a longer vector is shown by its size and range
+
+
+def wrapped(text: str) -> str:
+    """The text as an indented line, with any further lines indented more."""
+    return textwrap.fill(text, WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
 
 
 def side_by_side(values: Sequence[Any], fewest_digits: int) -> list[str | None]:

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from surropt.cli import catalogue, mending, models, salvaging, studies
-from surropt.cli.messages import say, show_messages
+from surropt.cli.messages import INTERRUPTED, say, show_messages
 from surropt.core.errors import SurroptError
 
 
@@ -51,12 +51,13 @@ class _Commands(click.Group):
 def _report(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt):
         say("Interrupted")
-        return 130
+        return INTERRUPTED
     if isinstance(error, SurroptError):
         say(f"error: {error}")
         return error.exit_code
     if isinstance(error, OSError):
-        say(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        place = f"{error.filename}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}")
     else:
         say(f"error: {type(error).__name__}: {error}\nNo result is lost. --debug shows where this happened.")
     return 1

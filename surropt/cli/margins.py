@@ -6,16 +6,17 @@ import math
 import textwrap
 from typing import Any
 
-from surropt.cli.layout import columns, side_by_side
+from surropt.cli.layout import WIDTH, columns, side_by_side, wrapped
 from surropt.core.errors import shorten
 from surropt.core.numbers import format_value
 
+# How much is shown, so that the summary stays near one screen. `status --json` has everything.
 _VARIABLES = 12
-_CHOICES = 6
+_CHOICES = 6  # of one variable
 _ROWS = 10  # of constraints, unless more are active or broken
 _MOST_ROWS = 25
 _TEXT = 48  # characters of a constraint
-_WIDTH = 100
+_BOUND_DIGITS = 15  # enough to show a bound as the user wrote it
 
 
 def describe_problem(status: dict[str, Any]) -> str:
@@ -24,13 +25,17 @@ def describe_problem(status: dict[str, Any]) -> str:
     domains: dict[tuple[str, str], list[str]] = {}
     for variable in status["problem"]["variables"]:  # the elements of an array share a row if they share a range
         domains.setdefault((variable["name"].partition("[")[0], _domain(variable)), []).append(variable["name"])
-    rows = [[f"{name} ({len(own)} values)" if own[1:] else own[0], domain] for (name, domain), own in domains.items()]
-    lines = [f"Problem: {goals}", *([columns(rows[:_VARIABLES], left=2)] if rows else [])]
+    rows = [
+        [f"{name} ({len(own)} values)" if len(own) > 1 else own[0], domain] for (name, domain), own in domains.items()
+    ]
+    lines = [f"Problem: {goals}"]
+    if rows:
+        lines.append(columns(rows[:_VARIABLES], left=2))
     if hidden := sum(map(len, list(domains.values())[_VARIABLES:])):
         lines.append(f"  and {hidden} more variable(s)")
     if (texts := status["problem"]["constraints"]) and not (status["constraints"] or status["active_on_front"]):
-        more = f"; and {len(texts) - _ROWS} more" if texts[_ROWS:] else ""
-        lines.append(_wrapped(f"subject to {'; '.join(texts[:_ROWS])}{more}"))
+        more = f"; and {len(texts) - _ROWS} more" if len(texts) > _ROWS else ""
+        lines.append(wrapped(f"subject to {'; '.join(texts[:_ROWS])}{more}"))
     return "\n".join(lines)
 
 
@@ -44,9 +49,9 @@ def describe_constraints(status: dict[str, Any]) -> list[str]:
     broken, active = sum(not one["holds"] for one in entries), sum(one["active"] for one in entries)
     shown = entries[: min(broken + active, _MOST_ROWS)]
     for one in entries[broken + active :]:  # one element is enough to show that a vector has room
-        if len(shown) < _ROWS and all(
-            one["constraint"] != other["constraint"] or one["quantity"][-1] != "]" for other in shown
-        ):
+        is_element = one["quantity"].endswith("]")
+        is_represented = is_element and any(one["constraint"] == other["constraint"] for other in shown)
+        if len(shown) < _ROWS and not is_represented:
             shown.append(one)
     counts = {"broken": broken, "active": active, "with room": len(entries) - broken - active}
     title = "Constraints" if status["estimates"] is None else "Constraints, by these estimates"
@@ -67,7 +72,7 @@ def describe_constraints(status: dict[str, Any]) -> list[str]:
             reasons.setdefault(one["gain_withheld"], []).append(shorten(one["quantity"], _TEXT))
     for reason, names in reasons.items():
         subject = "" if len(reasons) == 1 and not with_gains else f" for {', '.join(names)}"
-        lines.append(textwrap.fill(f"No gain is given{subject}: {reason}.", _WIDTH))
+        lines.append(textwrap.fill(f"No gain is given{subject}: {reason}.", WIDTH))
     return ["\n".join(lines)]
 
 
@@ -77,7 +82,7 @@ def _domain(variable: dict[str, Any]) -> str:
         values = [str(value) for value in variable["values"]]
         listed = [*values[: _CHOICES - 2], "...", values[-1]] if len(values) > _CHOICES else values
         return f"one of {', '.join(listed)}{unit}"
-    low, high = (format_value(bound, 15) for bound in variable["bounds"])
+    low, high = (format_value(bound, _BOUND_DIGITS) for bound in variable["bounds"])
     if low == high:
         return f"fixed at {low}{unit}"
     return f"{low} to {high}{unit}" + (f", in steps of {format_value(variable['step'])}" if variable["step"] else "")
@@ -101,11 +106,22 @@ def _row(entry: dict[str, Any]) -> list[str | None]:
         element = quantity[quantity.rindex(")") + 1 :] if quantity.startswith("(") and quantity.endswith("]") else ""
         word = "at" if quantity.endswith("]") else "as"
         text += f", {word} {element if element.startswith('[') else shorten(quantity, _TEXT)}"
-    state = "BROKEN" if not entry["holds"] else "active" if entry["active"] else "holds"
     value, limit = side_by_side([entry["value"], _nearest_limit(entry)], 6)
     margin = None if entry["margin"] is None else f"{entry['margin']:.3g}"
-    gain = f"{entry['gain']:.3g}" if entry["gain"] is not None else None if entry["active"] else ""
-    return [state, text, value, limit, margin, gain]
+    return [_state(entry), text, value, limit, margin, _gain(entry)]
+
+
+def _state(entry: dict[str, Any]) -> str:
+    if not entry["holds"]:
+        return "BROKEN"
+    return "active" if entry["active"] else "holds"
+
+
+def _gain(entry: dict[str, Any]) -> str | None:
+    """None, which is shown as a dash, if the gain is withheld. A constraint with room has an empty cell."""
+    if entry["gain"] is not None:
+        return f"{entry['gain']:.3g}"
+    return None if entry["active"] else ""
 
 
 def _on_front(entries: list[dict[str, Any]], designs: int) -> str:
@@ -117,9 +133,5 @@ def _on_front(entries: list[dict[str, Any]], designs: int) -> str:
         else [shorten(one["constraint"], _TEXT), "active in none"]
         for one in shown
     ]
-    more = f"\n  and {len(entries) - len(shown)} more, which 'status --json' lists" if entries[len(shown) :] else ""
+    more = f"\n  and {len(entries) - len(shown)} more, which 'status --json' lists" if len(entries) > len(shown) else ""
     return f"Constraints:\n{columns(rows, left=2)}{more}"
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)

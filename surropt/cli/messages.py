@@ -7,6 +7,8 @@ import logging
 import os
 import sys
 
+INTERRUPTED = 130  # the exit code by which shells report Ctrl-C
+
 
 def say(text: str) -> None:
     try:

@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 from surropt.cli.files import FILE, output_option, require_started, study_argument, write_table
-from surropt.cli.messages import say
+from surropt.cli.messages import INTERRUPTED, say
 from surropt.core import limits
 from surropt.core.errors import InputError
 from surropt.core.system.atomic import check_target, replace_text
@@ -55,8 +55,10 @@ def check(path: Path, with_run: bool) -> None:
     workspace = Workspace(path)
     workspace.rehearse()
     click.echo(describe_spec(workspace.spec))
+    if not with_run:
+        return
     spec = workspace.spec
-    for tried in try_design(spec) if with_run else ():
+    for tried in try_design(spec):
         for trial in tried.trials:
             click.echo(describe_trial(spec, trial))
         if tried.fault:
@@ -101,7 +103,7 @@ def _drive(path: Path, workers: int | None, on_sigterm: str | None, as_json: boo
     if as_json:
         click.echo(json.dumps(state, indent=2))
     if state["state"] != "finished":
-        sys.exit(130)
+        sys.exit(INTERRUPTED)
 
 
 @click.command()
@@ -155,16 +157,20 @@ def export(
     from surropt.study.reporting.exporting import Extras
     from surropt.study.workspace import Workspace
 
-    if pareto + everything + predicted > 1:
+    if [pareto, everything, predicted].count(True) > 1:
         raise click.UsageError("choose one of --pareto, --all and --predicted")
     if points and not predicted:
         raise click.UsageError("--points goes with --predicted")
-    if predicted + (curve is not None) + (curve_files is not None) > 1:
+    if [predicted, curve is not None, curve_files is not None].count(True) > 1:
         raise click.UsageError("choose one of --predicted, --curve and --curve-files")
     workspace = Workspace(path)
     require_started(path)
     check_target(target, path, workspace.folder.journal, *workspace.spec.sampling.files)
-    which = "predicted" if predicted else "all" if everything else "pareto"
+    which = "pareto"
+    if predicted:
+        which = "predicted"
+    elif everything:
+        which = "all"
     with counting("model points", points) as advance:
         found = workspace.export(
             which, Extras(curve, curve_files, target.parent if target else Path(), points, advance)

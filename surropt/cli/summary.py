@@ -4,26 +4,25 @@ from __future__ import annotations
 
 import re
 import shlex
-import textwrap
 from collections import Counter
 from typing import Any
 
 from surropt.cli.estimates import describe_estimates
 from surropt.cli.fitted_values import fitted_values
-from surropt.cli.layout import columns, side_by_side, span
+from surropt.cli.layout import FRONT_VARIABLES, columns, side_by_side, span, wrapped
 from surropt.cli.margins import describe_constraints, describe_problem
 from surropt.config.spec import Spec
 from surropt.core.numbers import USUAL_DIGITS, format_duration, format_ids, format_value
 
 Status = dict[str, Any]
+# The most rows or columns of each table, so that the summary stays near one screen. `status --json` has them all.
 _FRONT_ROWS = 25
-_FRONT_VARIABLES = 8
 _VERIFIED_ROWS = 10
 _BLOCKED_ROWS = 10
 _ELEMENT_ROWS = 12  # a longer vector gets one row, with its range
 _BOUND_ROWS = 3  # more elements of one array on a bound share a line
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
-_WIDTH = 100
+_Z_95 = 1.96  # standard deviations on each side of a normal 95% interval
 
 
 def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
@@ -35,19 +34,9 @@ def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
     if status["blocked"]:
         parts.append(_blocked(status["blocked"]))
     if status["fidelities"]:
-        rows = [list(level.values()) for level in status["fidelities"]]
-        parts.append(
-            columns([["fidelity", "runs", "cost"], *rows, ["all", status["evaluations"], status["cost"]]], left=1)
-        )
+        parts.append(_spending(status))
     parts.append(describe_problem(status))
-    if status["estimates"] is not None:
-        parts += describe_estimates(status, spec.problem.nominal.space.names if spec.problem.nominal else ())
-    elif status["best"]:
-        parts.append(
-            f"Best design (run {status['best']['id']}):\n{_design(status['best'], status['baseline'], status, spec)}"
-        )
-    else:
-        parts.append(_front(status, spec) if status["front"] else _least_violating(status, spec))
+    parts += _answer(status, spec)
     parts += describe_constraints(status)
     parts += fitted_values(status, _labels(spec))
     if status["noise"]:
@@ -56,6 +45,30 @@ def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
     if status["on_bounds"]:
         parts.append("On a bound, so a wider range may do better:\n" + _bounds(status))
     parts += [f"Warning: {sentence}" for sentence in status["warnings"]]
+    parts.append(_next_steps(status, spec))
+    return "\n\n".join(parts)
+
+
+def _spending(status: Status) -> str:
+    rows = [[level["name"], level["runs"], level["cost"]] for level in status["fidelities"]]
+    total = ["all", status["evaluations"], status["cost"]]
+    return columns([["fidelity", "runs", "cost"], *rows, total], left=1)
+
+
+def _answer(status: Status, spec: Spec) -> list[str]:
+    """The paragraphs that show the estimates, the best design or the front, or else the least violating design."""
+    if status["estimates"] is not None:
+        nominal = spec.problem.nominal
+        return describe_estimates(status, nominal.space.names if nominal else ())
+    if best := status["best"]:
+        return [f"Best design (run {best['id']}):\n{_design(best, status['baseline'], status, spec)}"]
+    if status["front"]:
+        return [_front(status, spec)]
+    return [_least_violating(status, spec)]
+
+
+def _next_steps(status: Status, spec: Spec) -> str:
+    study = shlex.quote(str(spec.path))
     closing = [
         f"Files: {status['folder']}",
         f"CSV:   surropt export {study} -o results.csv",
@@ -65,7 +78,7 @@ def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
         closing.append(f"Yield: surropt tolerance {study}   (the values above are nominal)")
     if status["state"] == "stopped":
         closing.append(f"Go on: surropt run {study}")
-    return "\n\n".join([*parts, "\n".join(closing)])
+    return "\n".join(closing)
 
 
 def nothing_feasible(status: Status, spec: Spec) -> str:
@@ -117,12 +130,11 @@ def _labels(spec: Spec) -> dict[str, str]:
 
 
 def _digits(status: Status, name: str) -> int:
-    digits = status["digits"]
-    return int(
-        digits.get(name)
-        or digits.get(name.partition("[")[0])
-        or digits.get(name.removesuffix("_estimate"), USUAL_DIGITS)
-    )
+    """A column's significant digits. An element has those of its vector, and an estimate those of its objective."""
+    for key in (name, name.partition("[")[0], name.removesuffix("_estimate")):
+        if digits := status["digits"].get(key):
+            return int(digits)
+    return USUAL_DIGITS
 
 
 def _cells(records: list[dict[str, Any]], name: str, status: Status) -> list[str | None]:
@@ -142,48 +154,50 @@ def _design(record: dict[str, Any], baseline: dict[str, Any] | None, status: Sta
         label = labels.get(parts[0], parts[0]).replace("[0]", f" ({len(parts)} values)")
         rows.append([label, *(span([own[name] for name in parts], digits) for own in records)])
         if vector in spec.problem.space.arrays:  # this is the answer, so every element is shown
-            listings.append(_wrapped(f"{vector}: " + " ".join(format_value(record[name], digits) for name in parts)))
-    return "\n".join([columns(rows if baseline is None else [["", "best", "baseline"], *rows], left=1), *listings])
+            listings.append(wrapped(f"{vector}: " + " ".join(format_value(record[name], digits) for name in parts)))
+    if baseline is not None:
+        rows.insert(0, ["", "best", "baseline"])
+    return "\n".join([columns(rows, left=1), *listings])
 
 
 def _by_vector(names: list[str]) -> dict[str, list[str]]:
     """The names, with the elements of each vector together under its name."""
     groups: dict[str, list[str]] = {}
     for name in names:
-        groups.setdefault(element[1] if (element := _ELEMENT.fullmatch(name)) else name, []).append(name)
+        element = _ELEMENT.fullmatch(name)
+        vector = element[1] if element else name
+        groups.setdefault(vector, []).append(name)
     return groups
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _front(status: Status, spec: Spec) -> str:
     front, labels = status["front"], _labels(spec)
     variables = [name for name in spec.problem.space.names if name in front[0] and name not in status["objectives"]]
     estimates = [f"{name}_{part}" for name in status["noise"] for part in ("estimate", "std")]
-    names = ["id", *status["objectives"], *estimates, *variables[:_FRONT_VARIABLES]]
+    names = ["id", *status["objectives"], *estimates, *variables[:FRONT_VARIABLES]]
+    title = f"Pareto front: {len(front)} designs"
     shown = front
     if len(front) > _FRONT_ROWS:
         shown = [front[round(i * (len(front) - 1) / (_FRONT_ROWS - 1))] for i in range(_FRONT_ROWS)]
-    rows = list(zip(*([labels.get(name, name), *_cells(shown, name, status)] for name in names), strict=True))
+        title += f", {len(shown)} shown"
+    table_columns = [[labels.get(name, name), *_cells(shown, name, status)] for name in names]
+    rows = list(zip(*table_columns, strict=True))
     reference = ", ".join(
         f"{name} = {format_value(value, _digits(status, name))}" for name, value in status["reference_point"].items()
     )
     volume = "too large to compute" if status["hypervolume"] is None else format_value(status["hypervolume"])
-    return (
-        f"Pareto front: {len(front)} designs{f', {len(shown)} shown' if shown is not front else ''}\n{columns(rows)}\n"
-        f"Hypervolume {volume}, from the reference point {reference}"
-    )
+    return f"{title}\n{columns(rows)}\nHypervolume {volume}, from the reference point {reference}"
 
 
 def _noise(status: Status) -> str:
     levels = " and ".join(f"{name} (about {size:.2g})" for name, size in status["noise"].items())
     lines = [f"There is noise on {levels}, so designs are ranked by the model's estimate, not by their luck."]
-    for name in status["noise"] if (best := status["best"]) else ():
+    if not (best := status["best"]):
+        return lines[0]
+    for name in status["noise"]:
         estimate, observed = side_by_side([best[f"{name}_estimate"], best[name]], _digits(status, name))
-        doubt = 1.96 * best[f"{name}_std"]
-        lines.append(f"{name} is {estimate} ± {doubt:.2g} (95%); this run gave {observed}.")
+        half_width = _Z_95 * best[f"{name}_std"]
+        lines.append(f"{name} is {estimate} ± {half_width:.2g} (95%); this run gave {observed}.")
     return "\n".join(lines)
 
 
@@ -200,7 +214,7 @@ def _verification(name: str, errors: dict[str, Any], digits: int) -> str:
 
 
 def _bounds(status: Status) -> str:
-    share = "" if status["best"] else f" in {{}} of {len(status['front'])} designs"
+    """A line for each variable on a bound, or one line for many elements of an array."""
     entries = {(entry["variable"], entry["bound"]): entry for entry in status["on_bounds"]}
     lines = []
     for vector, names in _by_vector(list(dict.fromkeys(name for name, _ in entries))).items():
@@ -209,8 +223,9 @@ def _bounds(status: Status) -> str:
             bounds = [format_value(entry["value"], _digits(status, entry["variable"])) for entry in own]
             if len(own) > _BOUND_ROWS and len(set(bounds)) == 1:
                 places = format_ids(int(entry["variable"][len(vector) + 1 : -1]) for entry in own)
-                lines.append(_wrapped(f"{vector} is at its {side} bound {bounds[0]} in elements {places}"))
+                lines.append(wrapped(f"{vector} is at its {side} bound {bounds[0]} in elements {places}"))
                 continue
             for entry, bound in zip(own, bounds, strict=True):
-                lines.append(f"  {entry['variable']} is at its {side} bound {bound}" + share.format(entry["designs"]))
+                share = "" if status["best"] else f" in {entry['designs']} of {len(status['front'])} designs"
+                lines.append(f"  {entry['variable']} is at its {side} bound {bound}{share}")
     return "\n".join(lines)

@@ -10,7 +10,7 @@ from surropt.core.formulas.constraints import Constraint
 from surropt.core.problem import Assessment, Problem
 from surropt.report import charts
 from surropt.report.answer import Record
-from surropt.store.history import FAILURES
+from surropt.store.records import FAILURES
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.standings import why_infeasible
 

@@ -29,7 +29,7 @@ from surropt.report.charts import (
     shown,
     variable_axis,
 )
-from surropt.store.history import FAILURES, Run
+from surropt.store.records import FAILURES, Run
 from surropt.study.ledger import Ledger
 
 _CHECKPOINTS = 60  # of the hypervolume's curve; each costs a hypervolume

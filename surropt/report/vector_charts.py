@@ -27,7 +27,7 @@ from surropt.report.charts import (
     plain,
     scale_of,
 )
-from surropt.store.history import Run
+from surropt.store.records import Run
 from surropt.study.calibration.residuals import Term, terms_of
 from surropt.study.ledger import Ledger
 

@@ -11,7 +11,8 @@ from surropt.store.journal import Event
 
 _START = re.compile(r'\{\s*"event"\s*:')
 _CUT_EXCLUSION = re.compile(r'"excluded",\s*"id":\s*(\d+),')
-_NUMBER, _NOTHING = (int, float), type(None)
+_NUMBER = (int, float)
+_NOTHING = type(None)
 # What each kind of event must hold. Two halves of different lines can be valid JSON, but rarely fit this.
 _FIELDS: dict[str, dict[str, Any]] = {
     "opened": {"driving": bool},

@@ -7,14 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from surropt.core.formulas.vectors import is_compound
 from surropt.store.journal import Event
 from surropt.store.records import (
-    FAILURES,
     FINISHED,
     IMPORTED,
     ONLY_CASE,
-    STATUSES,
     TOLERANCE,
     Control,
     Evaluation,
@@ -25,16 +22,15 @@ from surropt.store.records import (
     share_of,
 )
 
-__all__ = ["FAILURES", "FINISHED", "IMPORTED", "STATUSES", "History", "Plan", "Run"]
-
 Validity = Callable[[Run], str | None]  # why a run's outputs cannot be believed, if they cannot
 JobValidity = Callable[[Evaluation], str | None]  # the same for one load case
 
 
 @dataclass
 class History:
-    """`finished` is in the order of finishing. `waiting` holds the runs that are running or interrupted.
+    """The runs of a study, and all else that its events have recorded.
 
+    `finished` is in the order of finishing. `waiting` holds the runs that are running or interrupted.
     `revision` changes whenever `finished` does other than by growing at its end.
     `evaluations` is how many runs count against the budget.
     """
@@ -63,7 +59,14 @@ class History:
     def next_id(self) -> int:
         return next(reversed(self.runs), 0) + 1
 
+    def running_jobs(self) -> list[Evaluation]:
+        """The evaluations that are under way or out with `ask`, controls included."""
+        jobs = [job for run in self.waiting.values() for job in run.evaluations.values()]
+        jobs += [control.evaluation for control in self.controls]
+        return [job for job in jobs if job.status == "running"]
+
     def apply(self, event: Event) -> None:
+        """Takes in one event. The method `_on_KIND` handles an event of that kind."""
         handler = getattr(self, f"_on_{event['event']}", None)
         if handler is None:
             raise ValueError(f"unknown event {event['event']!r}")
@@ -117,10 +120,10 @@ class History:
             status = "interrupted" if run.token else run.deciding_evaluation().status
             known = run.evaluations_after(renamed)
             run.evaluations = {case: known.get(case) or self._new_job(run, case, status) for case in listed}
-            run.set_aside = known = {case: job for case, job in known.items() if case not in listed}
-            for case, job in (known | run.evaluations).items():
+            run.set_aside = {case: job for case, job in known.items() if case not in listed}
+            for case, job in (run.set_aside | run.evaluations).items():
                 job.load_case = case
-                if case in known and job.status == "running" and job.token:  # nothing will collect it
+                if case in run.set_aside and job.status == "running" and job.token:  # nothing will collect it
                     job.status = "interrupted"
             self._sum_up(run, in_place=True)
         for job in (control.evaluation for control in self.controls):
@@ -149,9 +152,17 @@ class History:
             raise ValueError(f"run {event['id']} is out of sequence")
         if event["origin"] not in (*IMPORTED, TOLERANCE) and not salvaged:
             self.queue.popleft()
-        run = self.runs[event["id"]] = Run(event["id"], dict(event["design"]), event["origin"], status="")
-        run.fidelity, run.forecast, run.optimum = event.get("fidelity"), event.get("forecast"), "optimum" in event
-        run.around = event.get("around")
+        run = Run(
+            event["id"],
+            dict(event["design"]),
+            event["origin"],
+            status="",
+            fidelity=event.get("fidelity"),
+            forecast=event.get("forecast"),
+            optimum="optimum" in event,
+            around=event.get("around"),
+        )
+        self.runs[run.id] = run
         status = "running" if event["asked"] else "interrupted"
         run.evaluations = {case: self._new_job(run, case, status) for case in list(self.cases) or [ONLY_CASE]}
         self._move(run, status)
@@ -180,12 +191,9 @@ class History:
         for other in evaluation.run.evaluations_after({}).values():
             if other.made_as == evaluation.load_case:  # it was made under this name, so it loses its folder
                 other.readable = False
-        evaluation.made_as = evaluation.load_case
-        evaluation.token, evaluation.handle, evaluation.started_at = event["token"], None, event["time"]
+        evaluation.begin_attempt(event["token"], event["time"], self.settings)
         evaluation.setup = self.setups[event["setup"]] if "setup" in event else None
-        evaluation.derived, evaluation.made_under = event.get("derived", {}), self.settings
-        evaluation.outputs, evaluation.unread, evaluation.readable = {}, (), False
-        evaluation.status, evaluation.reason, evaluation.seconds = "running", "", None
+        evaluation.derived = event.get("derived", {})
 
     def _on_submitted(self, event: Event) -> None:
         evaluation = self.controls[-1].evaluation if event.get("control") else self._evaluation(event)
@@ -201,7 +209,7 @@ class History:
                 continue  # what was told says nothing of this load case
             if "salvaged" in event and evaluation.token is None:  # a salvaged journal creates all its runs first
                 evaluation.made_under, evaluation.made_as = self.settings, evaluation.load_case
-            self._take_result(evaluation, event | {"outputs": outputs})
+            evaluation.take_result(event | {"outputs": outputs}, self.settings)
             evaluation.seconds, evaluation.ended_at = event.get("seconds"), event["time"]
             evaluation.readable = event.get("readable", False)
             event = event | {"seconds": None}  # a time that was told is the whole design's
@@ -211,7 +219,7 @@ class History:
     def _on_reread(self, event: Event) -> None:
         """A kept run folder was read and judged by newer rules."""
         evaluation = self._evaluation(event)
-        self._take_result(evaluation, event)
+        evaluation.take_result(event, self.settings)
         self._sum_up(evaluation.run, in_place=True)
         self.revision += 1
 
@@ -222,14 +230,8 @@ class History:
         self.revision += 1
 
     def _on_interrupted(self, event: Event) -> None:
-        evaluation, cause = self._evaluation(event), event["cause"]
-        if cause == "requested":
-            evaluation.faults, evaluation.run.requested = {}, True
-        elif cause == "mended":
-            evaluation.faults, evaluation.run.requested = {cause: evaluation.faults.get(cause, 0) + 1}, False
-        else:
-            evaluation.faults[cause] = evaluation.faults.get(cause, 0) + 1
-        evaluation.status, evaluation.reason = "interrupted", event["reason"]
+        evaluation = self._evaluation(event)
+        evaluation.interrupt(event["cause"], event["reason"])
         self._sum_up(evaluation.run)
 
     def _on_excluded(self, event: Event) -> None:
@@ -251,14 +253,6 @@ class History:
         jobs = self.runs[event["id"]].evaluations
         return [(job, share_of(outputs, self.cases, case)) for case, job in jobs.items()]
 
-    def _take_result(self, evaluation: Evaluation, event: Event) -> None:
-        if event["status"] not in FINISHED:
-            raise ValueError(f"unknown status {event['status']!r}")
-        evaluation.status, evaluation.reason = event["status"], event["reason"]
-        evaluation.outputs = {name: v if is_compound(v) else float(v) for name, v in event["outputs"].items()}
-        evaluation.read_under, evaluation.unread = self.settings, tuple(event.get("unread", ()))
-        evaluation.read_as = evaluation.load_case
-
     def _sum_up(self, run: Run, in_place: bool = False) -> None:
         """Brings a run into line with its evaluations. `in_place` keeps its place among the finished or excluded."""
         run.outputs = run.gathered_outputs(self.cases)
@@ -268,7 +262,8 @@ class History:
         if in_place and (status == run.status or (status in FINISHED and run.status in FINISHED)):
             self._recount(run, status)
         else:
-            run.reopened |= in_place and run.status in FINISHED
+            if in_place and run.status in FINISHED:
+                run.reopened = True
             self._move(run, status)
 
     def _verdict(self, run: Run) -> tuple[str, str]:
@@ -280,8 +275,9 @@ class History:
             for job in run.evaluations.values():
                 job.broken = broken
             return "failed", broken
-        is_named = deciding.load_case and deciding.token and deciding.why
-        return deciding.outcome, f"case {deciding.load_case}: {deciding.why}" if is_named else deciding.why
+        if deciding.load_case and deciding.token and deciding.why:
+            return deciding.outcome, f"case {deciding.load_case}: {deciding.why}"
+        return deciding.outcome, deciding.why
 
     def _move(self, run: Run, status: str) -> None:
         """Changes a run's status, and every tally that depends on it."""
@@ -289,9 +285,11 @@ class History:
             self.finished.remove(run)
             self.revision += 1
         if status != "excluded":  # excluding a run does not give its cost back
-            run.reopened &= status not in FINISHED
+            if status in FINISHED:
+                run.reopened = False
             paid = (status in FINISHED or run.reopened) and run.origin not in (*IMPORTED, TOLERANCE)
-            self.evaluations += paid - run.paid
+            if paid != run.paid:
+                self.evaluations += 1 if paid else -1
             run.paid = paid
         self._recount(run, status)
         self.waiting.pop(run.id, None)
@@ -299,7 +297,8 @@ class History:
             self.finished.append(run)
         elif status != "excluded":
             self.waiting[run.id] = run
-            self.complete = self.complete and run.origin == TOLERANCE
+            if run.origin != TOLERANCE:
+                self.complete = False
 
     def _recount(self, run: Run, status: str) -> None:
         if run.status:

@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 Message = dict[str, Any]
-_REQUEST, _ANSWER, _DRAFT = ".request", ".answer", ".draft"
+_REQUEST = ".request"
+_ANSWER = ".answer"
+_DRAFT = ".draft"  # added to a name until its file is whole
 
 
 class Inbox:

@@ -16,8 +16,12 @@ def events_with(journal: Path, *texts: str) -> list[Event]:
         return []
     lines: dict[int, bytes] = {}  # by where they start
     for text in map(str.encode, texts):
-        end = 0
-        while (found := data.find(text, end)) >= 0 and (end := data.find(b"\n", found)) >= 0:
+        found = data.find(text)
+        while found >= 0:
+            end = data.find(b"\n", found)
+            if end < 0:  # the last line is still being written
+                break
             start = data.rfind(b"\n", 0, found) + 1
             lines[start] = data[start:end]
+            found = data.find(text, end)
     return [json.loads(lines[start]) for start in sorted(lines)]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from surropt.core.formulas.vectors import PerCase
+from surropt.core.formulas.vectors import PerCase, is_compound
 from surropt.core.variables import Design
 from surropt.store.journal import Event
 
@@ -43,6 +43,10 @@ class Setup:
     sources: Mapping[str, str]
     used: frozenset[str]
     reads_all: bool
+
+    def as_json(self) -> dict[str, Any]:
+        used = sorted(self.used)
+        return {"constants": self.constants, "sources": self.sources, "used": used, "reads_all": self.reads_all}
 
 
 @dataclass(eq=False, slots=True)
@@ -92,12 +96,51 @@ class Evaluation:
 
     @property
     def label(self) -> str:
-        return f"run {self.run.id}" + f" (case {self.load_case})" * bool(self.load_case)
+        return f"run {self.run.id} (case {self.load_case})" if self.load_case else f"run {self.run.id}"
 
     @property
     def address(self) -> Event:
         """What names it in an event."""
         return {"id": self.run.id} | ({"case": self.load_case} if self.load_case else {})
+
+    def begin_attempt(self, token: str | None, time: float, settings: Event | None) -> None:
+        """Forgets the last attempt and its result."""
+        self.status = "running"
+        self.token = token
+        self.started_at = time
+        self.made_under = settings
+        self.made_as = self.load_case
+        self.handle = None
+        self.outputs = {}
+        self.unread = ()
+        self.readable = False
+        self.reason = ""
+        self.seconds = None
+
+    def take_result(self, event: Event, settings: Event | None) -> None:
+        """Takes the status and outputs of an event, which were read by the rules in `settings`."""
+        if event["status"] not in FINISHED:
+            raise ValueError(f"unknown status {event['status']!r}")
+        self.status = event["status"]
+        self.reason = event["reason"]
+        self.outputs = {name: v if is_compound(v) else float(v) for name, v in event["outputs"].items()}
+        self.unread = tuple(event.get("unread", ()))
+        self.read_under = settings
+        self.read_as = self.load_case
+
+    def interrupt(self, cause: str, reason: str) -> None:
+        """Marks it to be run again, and counts the cause. A user's request or repair clears the other counts."""
+        count = self.faults.get(cause, 0) + 1
+        if cause == "requested":
+            self.faults = {}
+            self.run.requested = True
+        elif cause == "mended":
+            self.faults = {cause: count}
+            self.run.requested = False
+        else:
+            self.faults[cause] = count
+        self.status = "interrupted"
+        self.reason = reason
 
 
 @dataclass(eq=False, slots=True)

@@ -17,14 +17,17 @@ from surropt.core.problem import Assessment, Problem
 from surropt.core.results.pareto import is_nondominated
 from surropt.store import journal
 from surropt.store.folder import StudyFolder
-from surropt.store.history import History, Run
+from surropt.store.history import History
 from surropt.store.journal import Event
-from surropt.store.records import TOLERANCE, Evaluation
+from surropt.store.records import TOLERANCE, Evaluation, Run
 from surropt.study.shapes import Lengths, odd_length, usual_lengths
 
 
 class Ledger:
-    """It needs no lock, and what it records stays in memory. `Writer` is the one that journals it."""
+    """A study's history with each run assessed. It needs no lock, and what it records stays in memory.
+
+    `Writer` is the subclass that also writes to the journal.
+    """
 
     def __init__(self, folder: StudyFolder, problem: Problem) -> None:
         self.folder = folder
@@ -52,13 +55,19 @@ class Ledger:
 
     def judge_by(self, problem: Problem, only_if_lengths_changed: bool = False) -> None:
         """Takes up a problem, and its `valid` rules. The runs' designs must have its variables by now."""
-        self.problem, runs, before = problem, self.history.runs.values(), self._lengths
-        self._has_vectors = problem.takes_elements or bool(problem.cases)
-        self._has_vectors = self._has_vectors or any(is_compound(v) for run in runs for v in run.outputs.values())
+        self.problem = problem
+        runs, lengths_before = self.history.runs.values(), self._lengths
+        self._has_vectors = (
+            problem.takes_elements
+            or bool(problem.cases)
+            or any(is_compound(value) for run in runs for value in run.outputs.values())
+        )
         self._lengths = usual_lengths(runs) if self._has_vectors else {}
-        if not (only_if_lengths_changed and self._lengths == before):
-            of_jobs = self._invalid_case if problem.validity and problem.cases else None
-            self.history.judge_by(self.invalid if problem.validity or self._has_vectors else None, of_jobs)
+        if only_if_lengths_changed and self._lengths == lengths_before:
+            return
+        judge_run = self.invalid if problem.validity or self._has_vectors else None
+        judge_job = self._invalid_case if problem.validity and problem.cases else None
+        self.history.judge_by(judge_run, judge_job)
 
     def invalid_job(self, evaluation: Evaluation, outputs: dict[str, Any]) -> str | None:
         """Why one job would have failed with these outputs, as far as can be told without the run's other jobs."""
@@ -88,7 +97,12 @@ class Ledger:
     def level(self, run: Run) -> int:
         return self.problem.level(run.fidelity)
 
+    def can_run(self, run: Run) -> bool:
+        """Whether today's study file still lists the run's fidelity and allows its design."""
+        return self.level(run) >= 0 and self.problem.space.admits(run.design)
+
     def cost(self) -> float:
+        """What has been spent: the number of paid runs, or with fidelities the sum of their costs."""
         if not self.problem.fidelities:
             return self.history.evaluations
         return math.fsum(self.problem.cost(run.fidelity) for run in self.history.runs.values() if run.paid)
@@ -103,6 +117,14 @@ class Ledger:
             self._objectives = np.vstack([self._objectives, np.reshape(rows, (len(runs), len(unknown)))])
             self._assessments += new
         return self._assessments
+
+    def assessed(self) -> list[tuple[Run, Assessment]]:
+        """Each finished run with its assessment, in the order of finishing."""
+        return list(zip(self.history.finished, self.assessments(), strict=True))
+
+    def successes(self, level: int) -> list[tuple[Run, Assessment]]:
+        """The part of `assessed` that succeeded at one fidelity level."""
+        return [(run, found) for run, found in self.assessed() if run.status == "ok" and self.level(run) == level]
 
     def points(self, runs: list[Run]) -> Array:
         """The runs' designs in the unit cube."""
@@ -119,6 +141,7 @@ class Ledger:
         return points[np.isfinite(points).all(axis=1)]
 
     def progress(self, seconds: float | None = None) -> Progress:
+        """What the convergence rules see. `seconds` replaces the recorded time during a live run."""
         runs = self.history.finished
         feasible = [a.feasible and self._counts(run) for run, a in zip(runs, self.assessments(), strict=True)]
         first = next((objective.name for objective in self.problem.objectives), "")
@@ -146,7 +169,8 @@ class Ledger:
         if not self.problem.objectives:
             return []
         progress = self.progress()
-        y, rows = progress.objectives if objectives is None else objectives, np.flatnonzero(progress.feasible)
+        y = progress.objectives if objectives is None else objectives  # (finished runs, objectives)
+        rows = np.flatnonzero(progress.feasible)
         rows = rows[is_nondominated(y[rows])]
         rows = rows[np.lexsort(y[rows].T[::-1])] if len(self.problem.objectives) > 1 else rows[:1]
         return [self.history.finished[row] for row in rows]
@@ -165,6 +189,7 @@ class Ledger:
         return run.status == "ok" and self.level(run) == self.problem.top and run.origin != TOLERANCE
 
     def _forget_stale(self) -> None:
+        """Drops the cached values if a finished run has changed."""
         if self._revision != self.history.revision:
             self._revision = self.history.revision
             self._assessments, self._points = [], {}
@@ -176,4 +201,5 @@ def _brings_vectors(event: Event) -> bool:
 
 
 def stamped(event: Event) -> Event:
+    """The event with the present time."""
     return event | {"time": round(time.time(), 3)}

@@ -41,4 +41,6 @@ def _lengths(outputs: Mapping[str, Any]) -> Iterator[tuple[str, int]]:
 
 
 def _in_words(length: int) -> str:
-    return "a single number" if length == _SINGLE else f"{length} value{'s' * (length > 1)}"
+    if length == _SINGLE:
+        return "a single number"
+    return "1 value" if length == 1 else f"{length} values"

@@ -22,7 +22,8 @@ from surropt.store.records import IMPORTED, TOLERANCE
 from surropt.study.editing.edits import IncompatibleEdit, reconcile
 from surropt.study.exchange import relay, telling
 from surropt.study.exchange.imports import import_data
-from surropt.study.exchange.requests import Request, carry_out, designs_of, is_manual, packed
+from surropt.study.exchange.packing import packed
+from surropt.study.exchange.requests import Request, carry_out, designs_of, is_manual
 from surropt.study.ledger import Ledger
 from surropt.study.planning.opening import queue_given_designs
 from surropt.study.reporting import exporting, results

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from surropt import InputError, Study, StudyError
-from surropt.study.editing.doubts import doubts
+from surropt.study.editing.caveats import caveats
 from surropt.study.workspace import Workspace
 
 # `t` and `load` arrive as arguments, and `gain` through parameters.json.
@@ -96,7 +96,7 @@ def test_every_exported_result_holds_after_any_edits(tmp_path, seed, caplog):
             except StudyError as stop:
                 assert "failed" in str(stop)
         workspace = Workspace(path)
-        in_doubt = {run_id for doubt in doubts(workspace.spec, workspace.read()) for run_id in doubt.runs}
+        in_doubt = {run_id for caveat in caveats(workspace.spec, workspace.read()) for run_id in caveat.runs}
         for row in Study(path).results("all").to_dict("records"):
             if row["status"] == "ok" and row["id"] not in in_doubt:
                 assert math.isfinite(row["f"])

@@ -1,4 +1,4 @@
-"""Standard deviations and correlations of fitted parameters, and the reasons to doubt them."""
+"""Standard deviations and correlations of fitted parameters, and the reasons to distrust them."""
 
 from __future__ import annotations
 
@@ -9,18 +9,19 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.variables import Real
-from surropt.store.history import Run
+from surropt.store.records import Run
 from surropt.study.calibration.jacobian import Jacobian, jacobian
 from surropt.study.calibration.residuals import Term, residuals, terms_of
 from surropt.study.ledger import Ledger
+from surropt.study.neighbours import ON_BOUND, SPARE_RUNS, neighbours
 
-_NEAREST_RUNS, _FURTHER_RUNS = 60, 20  # the further ones give the slopes that a crowd of near ones does not span
-_SPARE_RUNS = 4  # beyond one for each variable, to judge the error of the slopes
-_NEAR_BOUND = 1e-3  # of the variable's range, as in the status
-_MOST_DOUBT = 0.3  # the relative error of the slopes behind a deviation, above which it is withheld
+_NEAREST_RUNS = 60  # that give the slopes; more would make `status` slow
+_FURTHER_RUNS = 21  # these give the slopes in directions that a crowd of near ones does not span
+_MOST_SLOPE_ERROR = 0.3  # the relative error of the slopes behind a deviation, above which it is withheld
+_ROUND_OFF_MARGIN = 0.01  # a deviation is withheld unless it is below this share of what round-off alone would give
 _CLEAR = 3  # a slope is known if it is this many times its error
 _NO_EFFECT = 1e-3  # of the strongest variable's effect, each across its range
-_TWINS = 0.995  # a correlation at which a deviation is ten times what it would be with the other value known
+_HIGH_CORRELATION = 0.995  # a correlation at which a deviation is ten times what it would be with the other value known
 _SETTLED = 1e-4  # of each range: data without noise always promise a further step, but a tiny one
 _MOST_PAIRS = 4  # that one warning names
 
@@ -46,7 +47,7 @@ def add_fit(status: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
 
 @np.errstate(all="ignore")
 def fit_at(ledger: Ledger, best: Run) -> Fit | None:
-    """None if the study is no calibration."""
+    """The uncertainty of the parameters at the best run, or None if the study is no calibration."""
     space = ledger.problem.space
     if not (terms := terms_of(ledger.problem.at(best.fidelity))):
         return None
@@ -60,7 +61,7 @@ def fit_at(ledger: Ledger, best: Run) -> Fit | None:
         return None  # a few targets to meet, such as (lift - 0.8)**2, are a design and not a fit
 
     fit = Fit(dict.fromkeys(space.names))
-    steps, changes = _neighbours(ledger, best, terms, [space.names.index(v.name) for v in variables])
+    steps, changes = _steps_and_changes(ledger, best, terms, [space.names.index(v.name) for v in variables])
     counted = (misfits != 0) | changes.any(axis=0)  # a point with no weight is no measurement
     if counted.sum() <= len(variables):
         fit.warnings.append(
@@ -69,7 +70,7 @@ def fit_at(ledger: Ledger, best: Run) -> Fit | None:
         )
         return fit
     try:
-        if len(steps) < len(variables) + _SPARE_RUNS:
+        if len(steps) < len(variables) + SPARE_RUNS:
             raise np.linalg.LinAlgError("too few runs")
         _fill(fit, variables, best, jacobian(steps, changes[:, counted]), misfits[counted], _is_constrained(ledger))
     except np.linalg.LinAlgError:
@@ -81,48 +82,43 @@ def _is_constrained(ledger: Ledger) -> bool:
     return bool(ledger.problem.constraints or ledger.problem.space.constraints)
 
 
-def _neighbours(ledger: Ledger, best: Run, terms: list[Term], columns: list[int]) -> tuple[Array, Array]:
-    """Steps from the best run to others that differ only in these columns, and the changes of their residuals."""
-    judged = zip(ledger.history.finished, ledger.assessments(), strict=True)
-    usable = [(run, a) for run, a in judged if run.status == "ok" and ledger.level(run) == ledger.level(best)]
-    steps = ledger.points([run for run, _ in usable]) - ledger.points([best])
-    distances = np.linalg.norm(steps, axis=1)
-    alike = ~np.delete(steps, columns, axis=1).any(axis=1) & (distances > 0)
-    order = [row for row in np.argsort(distances) if alike[row]]
-    further = order[_NEAREST_RUNS:]
-    order = order[:_NEAREST_RUNS] + further[:: 1 + len(further) // (_FURTHER_RUNS + 1)]
-
+def _steps_and_changes(ledger: Ledger, best: Run, terms: list[Term], columns: list[int]) -> tuple[Array, Array]:
+    """Steps from the best run to nearby ones, (runs, columns), and the changes of the residuals, (runs, residuals)."""
+    steps, assessments = neighbours(ledger, best, columns, _NEAREST_RUNS, _FURTHER_RUNS)
     at_best = ledger.assess(best).values
     misfits = residuals(terms, at_best, at_best)
     rows, changes = [], []
-    for row in order:
-        own = residuals(terms, usable[row][1].values, at_best)
+    for row, assessment in enumerate(assessments):
+        own = residuals(terms, assessment.values, at_best)
         if own.shape == misfits.shape and np.isfinite(own).all():
             rows.append(row)
             changes.append(own - misfits)
-    return steps[rows][:, columns], np.reshape(changes, (len(rows), len(misfits)))
+    return steps[rows], np.reshape(changes, (len(rows), len(misfits)))
 
 
 def _fill(fit: Fit, variables: list[Real], best: Run, found: Jacobian, misfits: Array, constrained: bool) -> None:
+    """Fills in `fit` from the covariance s² (JᵀJ)⁻¹, where s² = |misfits|² / (residuals - parameters)."""
     free = _free_columns(fit, variables, best, found)
     if not free:
         return
     names = [variables[j].name for j in free]
-    slopes, error = found.slopes[:, free], found.error[np.ix_(free, free)]
+    slopes = found.slopes[:, free]  # J: (residuals, parameters)
+    error = found.error[np.ix_(free, free)]  # (parameters, parameters)
     variance = float(misfits @ misfits) / (len(misfits) - len(free))
 
+    # The columns of J are scaled to length 1, and inverted by their singular values.
     effects = np.linalg.norm(slopes, axis=0)
-    _, strengths, axes = np.linalg.svd(slopes / effects, full_matrices=False)
-    least_strength = np.sqrt(np.finfo(float).eps)  # of columns of length 1: below it, round-off decides
-    root = axes.T / np.maximum(strengths, least_strength) / effects[:, None]
+    _, singular_values, axes = np.linalg.svd(slopes / effects, full_matrices=False)
+    least_singular_value = np.sqrt(np.finfo(float).eps)  # of columns of length 1: below it, round-off decides
+    root = axes.T / np.maximum(singular_values, least_singular_value) / effects[:, None]
     inverse = root @ root.T  # of JᵀJ
     spreads = np.sqrt(np.diag(inverse))
     correlations = np.clip(inverse / np.outer(spreads, spreads), -1, 1)
     # A deviation rests on the slope along its own column of the inverse: the valley in which the others make up for it.
-    doubts = np.sqrt(np.einsum("ij,ik,kj->j", inverse, error, inverse)) / spreads
-    known = (doubts <= _MOST_DOUBT) & (spreads * effects < 0.01 / least_strength)
+    slope_errors = np.sqrt(np.einsum("ij,ik,kj->j", inverse, error, inverse)) / spreads
+    known = (slope_errors <= _MOST_SLOPE_ERROR) & (spreads * effects < _ROUND_OFF_MARGIN / least_singular_value)
 
-    fit.warnings += _twins(names, correlations)
+    fit.warnings += _correlation_warnings(names, correlations)
     if not _has_converged(slopes, error, misfits, variance):
         cause = "The fit has not converged" + (", or a constraint holds it back" if constrained else "")
         fit.warnings.append(f"{cause}, so standard deviations do not hold and none are given. Raise max_evaluations.")
@@ -151,7 +147,7 @@ def _free_columns(fit: Fit, variables: list[Real], best: Run, found: Jacobian) -
                 f"{variable.name} has no effect on the fit near the best run, so the data cannot determine it. "
                 "Make it a constant, or add a measurement that depends on it."
             )
-        elif min(place - low, high - place) <= _NEAR_BOUND:
+        elif min(place - low, high - place) <= ON_BOUND:
             fit.warnings.append(
                 f"{variable.name} is on a bound, where a standard deviation does not hold. "
                 "The other deviations take it as fixed. Widen its bounds if you can."
@@ -172,8 +168,10 @@ def _has_converged(slopes: Array, error: Array, misfits: Array, variance: float)
     return bool(removable @ removable <= len(error) * variance or np.abs(step).max() <= _SETTLED)
 
 
-def _twins(names: list[str], correlations: Array) -> list[str]:
-    pairs = sorted(np.argwhere(np.triu(np.abs(correlations) >= _TWINS, 1)), key=lambda at: -abs(correlations[*at]))
+def _correlation_warnings(names: list[str], correlations: Array) -> list[str]:
+    pairs = sorted(
+        np.argwhere(np.triu(np.abs(correlations) >= _HIGH_CORRELATION, 1)), key=lambda at: -abs(correlations[*at])
+    )
     if not pairs:
         return []
     listed = ", ".join(f"{names[i]} and {names[j]} ({correlations[i, j]:+.4f})" for i, j in pairs[:_MOST_PAIRS])

@@ -18,7 +18,9 @@ _JITTER = 1e-9  # on a unit diagonal
 _NOISE_LEVELS = np.arange(-56.0, 1.0, 4.0)  # log variances to start from: round-off to a noisy solver
 _STRIDES = (1.0, 1.0, 0.5, 0.5)  # of the sweeps that tune the logs of the settings
 _LONGEST_WALK = 6  # strides of one setting in one sweep
-_LENGTH_DOUBT = 1.5  # the prior deviation of a variable's log length from the others'
+_FIRST_LOG_ROUGHNESS = -6.0  # tuning starts from a nearly smooth response
+_VARIANCE_STRIDE = 3  # the log variances range far wider than the log lengths, so they move in longer strides
+_LOG_LENGTH_STD = 1.5  # the prior standard deviation of a variable's log length from the others'
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,12 @@ def _tuned(steps: Array, changes: Array, own_lengths: bool) -> Array:
     def cost(settings: Array) -> float:
         return _estimate(settings, steps, changes)[0]
 
-    settings = min((np.array([*np.zeros(count), -6.0, noise]) for noise in _NOISE_LEVELS), key=cost)
+    settings = min((np.array([*np.zeros(count), _FIRST_LOG_ROUGHNESS, noise]) for noise in _NOISE_LEVELS), key=cost)
     all_lengths = np.array([*np.ones(count), 0, 0])
-    moves = [all_lengths, *np.diag([*np.ones(count), 3, 3])[0 if own_lengths else count :]]
+    single_moves = np.diag([*np.ones(count), _VARIANCE_STRIDE, _VARIANCE_STRIDE])  # a row for each setting
+    if not own_lengths:
+        single_moves = single_moves[count:]
+    moves = [all_lengths, *single_moves]
     least = cost(settings)
     for stride in _STRIDES:
         for move in moves:
@@ -80,19 +85,20 @@ def _estimate(settings: Array, steps: Array, changes: Array) -> tuple[float, Arr
     runs, count = steps.shape
     log_lengths, (roughness, noise) = settings[:count], np.exp(settings[count:])
     scaled = steps / np.exp(log_lengths)
-    products = scaled @ scaled.T
+    products = scaled @ scaled.T  # (runs, runs)
     squares = np.diag(products)
     covariance = sum(products**order for order in _ORDERS) + noise  # the best run's own noise is in every change
     covariance += np.diag(squares ** (_ORDERS[-1] + 1) + roughness * squares**2 + noise)
     sizes = np.sqrt(np.diag(covariance))
     factor = np.linalg.cholesky(covariance / np.outer(sizes, sizes) + _JITTER * np.eye(runs))
-    whitening = np.linalg.inv(factor) / sizes
-    basis, triangle = np.linalg.qr(whitening @ steps)
+    # Generalised least squares: with WᵀW = covariance⁻¹ and W @ steps = QR, the slopes are R⁻¹ Qᵀ W @ changes.
+    whitening = np.linalg.inv(factor) / sizes  # W: (runs, runs)
+    basis, triangle = np.linalg.qr(whitening @ steps)  # Q: (runs, variables), R: (variables, variables)
     whitened = whitening @ changes
     misfits = np.sum((whitened - basis @ (basis.T @ whitened)) ** 2, axis=0)
     variance = misfits.sum() / (runs - count) + np.finfo(float).tiny
     inverse = np.linalg.inv(triangle)
     log_determinants = np.log(np.diag(factor) * sizes).sum() + np.log(np.abs(np.diag(triangle))).sum()
-    prior = 0.5 * count * np.var(log_lengths) / _LENGTH_DOUBT**2
+    prior = 0.5 * count * np.var(log_lengths) / _LOG_LENGTH_STD**2
     cost = 0.5 * (runs - count) * np.log(variance) + log_determinants + prior
     return float(cost), inverse @ basis.T @ whitening, variance * inverse @ inverse.T, misfits

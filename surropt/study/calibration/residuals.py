@@ -126,7 +126,8 @@ class _Reader:
             for simulated, measured in ((node.left, node.right), (node.right, node.left)):
                 if self._is_constant(measured) and not self._is_constant(simulated):
                     yield self._expression(simulated), self._expression(measured)
-        for child in node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node):
+        children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+        for child in children:
             if isinstance(child, ast.expr):
                 yield from self._differences(child)
 

@@ -18,7 +18,7 @@ from surropt.core.variables import Categorical, Design, Ordered, Variable
 from surropt.store.journal import Event
 from surropt.store.records import Run
 from surropt.study.editing import case_edits
-from surropt.study.editing.doubts import doubts
+from surropt.study.editing.caveats import caveats
 from surropt.study.editing.inputs import as_recorded
 from surropt.study.editing.received import ABSENT, Mismatch, Received, same_input
 from surropt.study.editing.rereading import read_again
@@ -54,12 +54,13 @@ def reconcile(spec: Spec, ledger: Ledger, announce: bool = True) -> None:
         ledger.record({"event": "settings", **now, **_effects_of_edit(spec, ledger, before, announce)})
     ledger.judge_by(spec.problem)
     was_ok = {run.id for run in ledger.history.finished if run.status == "ok"}
-    ledger.record(*(events := read_again(spec, ledger)))
+    events = read_again(spec, ledger)
+    ledger.record(*events)
     if announce and events:
         _announce_rereading([ledger.history.runs[run_id] for run_id in dict.fromkeys(e["id"] for e in events)], was_ok)
     if announce and edited:
-        for doubt in doubts(spec, ledger):
-            log.warning("%s", doubt.sentence)
+        for caveat in caveats(spec, ledger):
+            log.warning("%s", caveat.sentence)
 
 
 def settings_of(spec: Spec) -> Event:
@@ -85,11 +86,7 @@ def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, announce: bool) 
     if announce and at_stake:
         _announce_assumptions(old, spec.problem, fill, own_fills, renamed)
         case_edits.announce(old, spec.problem, renamed_cases)
-    replan = any(before["study"].get(key) != spec.data.get(key) for key in _PLAN_DEPENDS_ON)
-    replan |= any(not _as_solver_sees(spec, plan.design) for plan in ledger.history.queue)
-    replan |= old.fidelities != spec.problem.fidelities
-    replan |= [case.constants for case in old.cases] != [case.constants for case in spec.problem.cases]
-    effects: dict[str, Any] = {"fill": fill, "replan": replan}
+    effects: dict[str, Any] = {"fill": fill, "replan": _must_replan(spec, ledger, before["study"], old)}
     if own_fills:
         effects["fills"] = {str(run_id): values for run_id, values in own_fills.items()}
     if renamed:
@@ -97,6 +94,16 @@ def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, announce: bool) 
     if renamed_cases:
         effects["renamed_cases"] = renamed_cases
     return effects
+
+
+def _must_replan(spec: Spec, ledger: Ledger, study_before: Mapping[str, Any], old: Problem) -> bool:
+    """Whether the designs that wait their turn were chosen for a study that has changed too much since."""
+    return (
+        any(study_before.get(key) != spec.data.get(key) for key in _PLAN_DEPENDS_ON)
+        or any(not _as_solver_sees(spec, plan.design) for plan in ledger.history.queue)
+        or old.fidelities != spec.problem.fidelities
+        or [case.constants for case in old.cases] != [case.constants for case in spec.problem.cases]
+    )
 
 
 def _levels_for_old_runs(old: Problem, new: Problem) -> dict[str, str | None]:
@@ -165,10 +172,11 @@ def _entry_of(spec: Spec, variable: str) -> Any:
 def _removed_variables(spec: Spec, old: Problem, runs: list[Run]) -> list[str]:
     space, refusals = spec.problem.space, []
     for name in old.space.names:
+        if name in (*space.names, *space.uncertain):
+            continue
         used = {run.design[name] for run in runs}
-        if name not in (*space.names, *space.uncertain) and (
-            len(used) > 1 or used != {space.constants.get(name, next(iter(used)))}
-        ):
+        differs_from_constant = name in space.constants and used != {space.constants[name]}
+        if len(used) > 1 or differs_from_constant:
             refusals.append(
                 f"earlier results depend on the removed variable '{name}'. To hold it still and keep them, "
                 "give it equal bounds such as [2, 2], or a single value."
@@ -225,8 +233,12 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any], within: str = "
             yield from _differences(was, now, f"{within}{key}.")
         elif was != now:
             shown = [shorten(json.dumps(value, ensure_ascii=False)) for value in (was, now)]
-            change = f"added {shown[1]}" if was is None else "removed" if now is None else " -> ".join(shown)
-            yield f"{within}{key}: {change}"
+            if was is None:
+                yield f"{within}{key}: added {shown[1]}"
+            elif now is None:
+                yield f"{within}{key}: removed"
+            else:
+                yield f"{within}{key}: {shown[0]} -> {shown[1]}"
 
 
 def _announce(old: Mapping[str, Any], new: Mapping[str, Any]) -> None:

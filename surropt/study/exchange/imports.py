@@ -8,8 +8,8 @@ from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.core.region import same_points
-from surropt.store.history import FAILURES
 from surropt.store.lookup import events_with
+from surropt.store.records import FAILURES
 from surropt.store.vector_files import VectorFiles
 from surropt.study.exchange import telling
 from surropt.study.exchange.told_outputs import CurveTitles, OutputReader, all_columns, output_places

@@ -6,25 +6,23 @@ import logging
 import secrets
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.core.errors import InputError
 from surropt.evaluation.manual import ManualEvaluator
 from surropt.store.csv_writer import Rows
-from surropt.store.history import Run
 from surropt.store.lookup import events_with
-from surropt.store.records import TOLERANCE, Evaluation
+from surropt.store.records import TOLERANCE, Evaluation, Run
 from surropt.study.exchange import telling
+from surropt.study.exchange.packing import unpacked
 from surropt.study.exchange.told_outputs import CurveTitles
 from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import runs_left
 from surropt.study.planning.planner import Planner
 from surropt.study.running.driver import stop_reason, why_no_design
 from surropt.study.writer import Writer
-from surropt.tables import Table
 
 log = logging.getLogger("surropt")
 
@@ -44,7 +42,7 @@ class Request:
 
 
 def carry_out(spec: Spec, ledger: Writer, request: Request) -> Any:
-    """Does it once: the request's id and result are journalled on the last of its events."""
+    """Carries out a request at most once: its id and result are journalled on the last of its events."""
     for event in events_with(ledger.folder.journal, request.id):
         if event.get("request") == request.id:
             return event["answer"]
@@ -60,20 +58,16 @@ def is_manual(spec: Spec) -> bool:
 
 
 def designs_of(spec: Spec, runs: list[Run]) -> Rows:
-    names = ["id", *spec.problem.space.names, *["fidelity"] * bool(spec.problem.fidelities)]
+    """The table that `ask` hands out."""
+    names = ["id", *spec.problem.space.names]
+    if spec.problem.fidelities:
+        names.append("fidelity")
     designs = [run.design | {"fidelity": run.fidelity or "", "id": run.id} for run in runs]
     return Rows(names, [[design[name] for name in names] for design in designs])
 
 
-def packed(table: Table) -> dict[str, Any]:
-    """A table as the argument of `tell`."""
-    return vars(table) | {"path": str(table.path)}
-
-
 def _tell(spec: Spec, ledger: Ledger, fields: dict[str, Any]) -> dict[str, int]:
-    rows = [(line, cells) for line, cells in fields["rows"]]
-    table = replace(Table(**fields), path=Path(fields["path"]), rows=rows)
-    return dict(telling.tell(ledger, table, "told", CurveTitles.of(spec)))
+    return dict(telling.tell(ledger, unpacked(fields), "told", CurveTitles.of(spec)))
 
 
 def _ask(spec: Spec, ledger: Ledger, count: int) -> dict[str, Any]:
@@ -88,13 +82,14 @@ def _ask(spec: Spec, ledger: Ledger, count: int) -> dict[str, Any]:
     if len(runs) < count:
         why = reason or "the rest of the budget is under way or waiting for 'tell'; 'ask --pending' lists the latter"
         log.warning("%d of %d designs: %s", len(runs), count, why)
-    return vars(designs_of(spec, runs))
+    designs = designs_of(spec, runs)
+    return {"columns": designs.columns, "rows": designs.rows}
 
 
 def _due_again(spec: Spec, ledger: Ledger) -> list[Run]:
     """The runs that `retry` named. No `run` will repeat them in a manual study."""
     due = (run for run in ledger.history.waiting.values() if run.status == "interrupted" and run.requested)
-    return [run for run in due if spec.problem.space.admits(run.design) and ledger.level(run) >= 0]
+    return [run for run in due if ledger.can_run(run)]
 
 
 def _retry(spec: Spec, ledger: Ledger, ids: list[int]) -> None:
@@ -112,7 +107,8 @@ def _retry(spec: Spec, ledger: Ledger, ids: list[int]) -> None:
 def _jobs_to_repeat(run: Run) -> list[Evaluation]:
     """The load cases that have no result, or else all."""
     jobs = list(run.evaluations.values())
-    return [job for job in jobs if job.outcome != "ok" or not (job.token or job.outputs)] or jobs
+    lacking = [job for job in jobs if job.outcome != "ok" or not (job.token or job.outputs)]
+    return lacking or jobs
 
 
 def _exclude(spec: Spec, ledger: Ledger, ids: list[int]) -> None:
@@ -120,6 +116,7 @@ def _exclude(spec: Spec, ledger: Ledger, ids: list[int]) -> None:
 
 
 def _at_rest(spec: Spec, ledger: Ledger, ids: Sequence[int]) -> list[Run]:
+    """The runs with these ids. Raises `InputError` if one is unknown or under way."""
     runs = ledger.history.runs
     for run_id in ids:
         if run_id not in runs:

@@ -12,8 +12,8 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.errors import InputError, did_you_mean
 from surropt.core.problem import Problem
-from surropt.store.history import FAILURES, Run
 from surropt.store.journal import Event
+from surropt.store.records import FAILURES, Run
 from surropt.study.exchange.told_outputs import (
     CurveTitles,
     OutputReader,
@@ -45,8 +45,9 @@ log = logging.getLogger("surropt")
 _EXTRAS = ("id", "status", "reason", "fidelity")
 _DESIGNS_HINT = "To have designs run first, list their table under 'sampling.designs'."
 _CURVES_HINT = "An export has curves and long vectors only if it is made with --curve-files."
-# In the unit cube: how far a spreadsheet's rounding, or a rig's setting, may move an answer from its question.
-_NEAR_WITH_ID, _NEAR_WITHOUT_ID = 0.1, 1e-3
+# How far, in the unit cube, a told design may lie from the asked one that it answers.
+_NEAR_WITH_ID = 0.1  # the id names the run, and a rig may not hit its settings exactly
+_NEAR_WITHOUT_ID = 1e-3  # only a spreadsheet's rounding is allowed for
 
 
 def column_names(problem: Problem) -> list[str]:
@@ -106,8 +107,10 @@ def tell(ledger: Ledger, table: Table, origin: str, titles: CurveTitles) -> Coun
         if row.result["status"] == "ok" and not row.outputs and ledger.problem.outputs:
             complaints.append(f"{row.place}: this row is new to the study, but has no outputs. {_CURVES_HINT}")
         counts["ok" if row.result["status"] == "ok" else "failed"] += 1
-        counts["partial"] += 0 < len(row.outputs) < len(ledger.problem.outputs)
-        if run := open_runs.pop(named.id, None) if named else _nearest(ledger, open_runs, point, row.fidelity):
+        if 0 < len(row.outputs) < len(ledger.problem.outputs):
+            counts["partial"] += 1
+        run = open_runs.pop(named.id, None) if named else _nearest(ledger, open_runs, point, row.fidelity)
+        if run:
             events.append({"event": "finished", "id": run.id, "design": row.design, **row.result})
         elif named and named.status == "ok" and np.abs(ledger.points([named]) - point).max() < _NEAR_WITHOUT_ID:
             complaints.append(
@@ -236,11 +239,8 @@ def _read_rows(ledger: Ledger, table: Table, origin: str, titles: CurveTitles) -
         except ValueError as error:
             reader.complaints.append(f"{table.path}:{line}: {error}")
     refuse(reader.complaints)
-    if (
-        len({cells[column] for _, cells in table.rows if (column := extras["fidelity"]) is not None})
-        > 1
-        > len(problem.fidelities)
-    ):
+    column = extras["fidelity"]
+    if column is not None and not problem.fidelities and len({cells[column] for _, cells in table.rows}) > 1:
         refuse([f"{table.path}: its rows are of several fidelities; list them under evaluation.fidelities"])
     return rows
 
@@ -252,6 +252,8 @@ def _fidelity(problem: Problem, cell: Any, asked: Run | None) -> str | None:
     if cell == "":
         return asked.fidelity if asked else names[-1]
     word = label(cell)
-    if alike := [name for name in names if name == word] or [name for name in names if fold(name) == fold(word)]:
+    if word in names:
+        return word
+    if alike := [name for name in names if fold(name) == fold(word)]:
         return alike[0]
     raise ValueError(f"fidelity is '{word}', which is not one of {', '.join(names)}")

@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from surropt.core.formulas.vectors import PerCase, Vector
 from surropt.core.methods.abilities import outputs_promised
 from surropt.core.problem import Problem
 from surropt.evaluation.reading.rules import OutputRule
+from surropt.study.exchange.packing import packed, unpacked
 from surropt.tables import Numbers, Table, fold, has_no_value, listed, read_numbers, read_table
 from surropt.tables.titles import matches, split_unit
 
@@ -48,6 +48,11 @@ class CurveTitles:
     def of(cls, spec: Spec) -> CurveTitles:
         tables = [entry for entry in (spec.data.get("constants") or {}).values() if isinstance(entry, dict)]
         return cls(output_rules(spec), tuple(str(entry["along"]) for entry in tables if entry.get("along")))
+
+    def keys_in(self, name: str, header: list[str]) -> list[str]:
+        """In a table that holds only this output: the title of its values, and then that of its abscissae if any."""
+        along = self.along(name, header, is_own_table=True)
+        return [self.values(name, header), along] if along else [self.values(name, header)]
 
     def values(self, name: str, header: list[str]) -> str:
         column = self.rules[name].column if name in self.rules else None
@@ -121,7 +126,7 @@ def with_files_read(table: Table, places: Mapping[str, Places]) -> Table:
                 path = table.path.parent / cell
                 if path.is_file():
                     own = read_table(path, [name])
-                    cells[column] = vars(own) | {"path": str(path)}
+                    cells[column] = packed(own)
                     notes += own.notes
                 elif path.suffix.lower() in (".csv", ".txt", ".dat", ".tsv", ".xlsx", ".out"):
                     raise InputError(f"{table.path}:{line}: {name} names the file {path}, which does not exist")
@@ -174,7 +179,7 @@ class OutputReader:
                 own.pop()
             return None if all(map(has_no_value, own)) else self._in_row(name, title, line, cells, own)
         if isinstance(cell := cells[place], dict):
-            return self._in_table(name, title, replace(Table(**cell), path=Path(cell["path"])))
+            return self._in_table(name, title, unpacked(cell))
         if isinstance(content := listed(cell), list):
             return self._in_row(name, title, line, cells, content)
         if isinstance(content, dict):
@@ -194,7 +199,7 @@ class OutputReader:
 
     def _in_mapping(self, name: str, title: str, line: int, content: dict[str, Any]) -> Vector:
         header = list(content)
-        keys = [self._titles.values(name, header), *filter(None, [self._titles.along(name, header, True)])]
+        keys = self._titles.keys_in(name, header)
         for key in keys:
             if not isinstance(content.get(key), list):
                 raise InputError(f"{self._place(line)}: {title} has no list '{key}'{did_you_mean(key, header)}")
@@ -202,11 +207,13 @@ class OutputReader:
         return _curve(title, data, keys[1], along[0]) if along else Vector(data)
 
     def _in_table(self, name: str, title: str, table: Table) -> Vector:
-        keys = [self._titles.values(name, table.header), *filter(None, [self._titles.along(name, table.header, True)])]
+        keys = self._titles.keys_in(name, table.header)
         _check_length(title, len(table.rows))
         for key in keys:
-            for line, cells in table.rows if (column := table.find(key, keys)) is not None else ():
-                if column is not None and has_no_value(cells[column]):
+            if (column := table.find(key, keys)) is None:
+                continue
+            for line, cells in table.rows:
+                if has_no_value(cells[column]):
                     raise Unusable(f"{title} has a gap in {table.path.name} line {line}")
         data, *along = read_numbers(table, keys)
         return Vector(data, along[0] if along else None)
@@ -215,7 +222,7 @@ class OutputReader:
         _check_length(title, len(values))
         if set(map(type, values)) <= {int, float} and np.isfinite(plain := np.array(values, float)).all():
             return plain
-        cells = [value if type(value) in (int, float) else "" if value is None else str(value) for value in values]
+        cells = [_as_cell(value) for value in values]
         data = np.array([self._number(name, f"{title}[{k}]", line, cell) for k, cell in enumerate(cells)])
         if len(gaps := np.flatnonzero(np.isnan(data))):
             raise Unusable(_told_as(f"{title}[{gaps[0]}]", cells, int(gaps[0])))
@@ -237,14 +244,23 @@ def _columns(table: Table, title: str, rivals: list[str]) -> int | list[int] | N
     numbered: dict[int, int] = {}
     for column, written in enumerate(table.header):
         element = _ELEMENT.fullmatch(written) or _ELEMENT.fullmatch(split_unit(written)[0])
-        is_own = element and fold(element[1]) == fold(title) and (element[1] == title or element[1] not in rivals)
-        if element and is_own and written not in rivals and numbered.setdefault(int(element[2]), column) != column:
+        if not element or written in rivals or fold(element[1]) != fold(title):
+            continue
+        if element[1] != title and element[1] in rivals:  # it is another name, which differs only in spelling
+            continue
+        if numbered.setdefault(int(element[2]), column) != column:
             raise InputError(f"{table.path}: two columns could both be '{title}[{element[2]}]'")
     if numbered.keys() <= {1}:
         return table.find(title, rivals)
     if missing := [index for index in range(len(numbered)) if index not in numbered]:
         raise InputError(f"{table.path}: no column '{title}[{missing[0]}]'; elements count from 0, without gaps")
     return [numbered[index] for index in range(len(numbered))]
+
+
+def _as_cell(value: Any) -> int | float | str:
+    if type(value) in (int, float):  # not a bool
+        return value
+    return "" if value is None else str(value)
 
 
 def _curve(title: str, data: np.ndarray, along_title: str, along: np.ndarray) -> Vector:

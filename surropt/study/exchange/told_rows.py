@@ -17,10 +17,11 @@ from surropt.core.arrays import Array
 from surropt.core.formulas.vectors import PerCase, Vector, is_compound
 from surropt.core.region import same_points
 from surropt.core.variables import Design
-from surropt.store.history import Run
+from surropt.store.records import Run
 from surropt.study.ledger import Ledger
 
-_SAME, _SAME_WITH_ID = 1e-12, 1e-4  # relative; a row that names its run may have been rounded by a spreadsheet
+_SAME = 1e-12  # relative; outputs that differ by no more than round-off are one result
+_SAME_WITH_ID = 1e-4  # relative; a row that names its run may have been rounded by a spreadsheet
 _UNDER_WAY = ("running", "interrupted")
 
 
@@ -121,6 +122,7 @@ def is_close(old: Any, new: Any, tolerance: float = _SAME) -> bool:
     if isinstance(old, Vector) and isinstance(new, Vector):
         if len(old) != len(new) or (old.along is None) != (new.along is None):
             return False
-        pairs: list[tuple[Any, Any]] = [(old.data, new.data), *([] if old.along is None else [(old.along, new.along)])]
-        return all(np.allclose(one, other, rtol=tolerance, atol=0) for one, other in pairs)
+        if old.along is not None and new.along is not None and not np.allclose(old.along, new.along, tolerance, atol=0):
+            return False
+        return np.allclose(old.data, new.data, rtol=tolerance, atol=0)
     return not (is_compound(old) or is_compound(new)) and math.isclose(old, new, rel_tol=tolerance)

@@ -10,6 +10,7 @@ from surropt.study.ledger import Ledger
 
 
 def cost_left(spec: Spec, ledger: Ledger) -> float:
+    """What is left of `max_cost`, or infinity if the study has none."""
     if spec.max_cost is None:
         return math.inf
     return spec.max_cost - ledger.cost() - sum(spec.problem.cost(run.fidelity) for run in _under_way(ledger))
@@ -24,7 +25,10 @@ def runs_left(spec: Spec, ledger: Ledger, limit: int) -> int:
 
 def _under_way(ledger: Ledger) -> list[Run]:
     """The runs that are not yet paid for, but will be."""
-    begun = (run for run in ledger.history.waiting.values() if run.is_begun and not run.reopened)
-    begun = (run for run in begun if run.origin != TOLERANCE)
-    can_go_on = ledger.problem.space.admits
-    return [run for run in begun if run.status == "running" or (ledger.level(run) >= 0 and can_go_on(run.design))]
+    runs = []
+    for run in ledger.history.waiting.values():
+        if not run.is_begun or run.reopened or run.origin == TOLERANCE:
+            continue
+        if run.status == "running" or ledger.can_run(run):
+            runs.append(run)
+    return runs

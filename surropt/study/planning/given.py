@@ -27,10 +27,11 @@ GIVEN = "given"  # the origin of their runs
 
 
 def due_designs(spec: Spec, ledger: Ledger, announce: bool = False) -> list[Design]:
-    """Those that have not been run, in order and each once. Raises `InputError` for any that may not be run."""
+    """The given designs not yet run, in order and each once. Raises `InputError` for any that is not allowed."""
     if not spec.sampling.designs:
         return []
-    space, table = spec.problem.space, _completed(spec, _table(spec), announce)
+    space = spec.problem.space
+    table = _completed(spec, _table(spec), announce)
     reader = DesignReader(table, space)
     written = [reader.read(line, cells) for line, cells in table.rows]
     if any(complaint.endswith("is empty") for complaint in reader.complaints):
@@ -42,34 +43,37 @@ def due_designs(spec: Spec, ledger: Ledger, announce: bool = False) -> list[Desi
     points = space.encode(designs)
     due = is_fresh(points, _taken(spec, ledger))
     rows, twins = same_points(points, points)
-    due[rows[twins < rows]] = False
+    due[rows[twins < rows]] = False  # a row that repeats an earlier one
+    due_rows = np.flatnonzero(due)
     places = [f"{table.path}:{line}" for line, _ in table.rows]
-    refuse([f"{places[k]}: {fault}" for k in np.flatnonzero(due) if (fault := _fault(space, designs[k]))])
-    for k in np.flatnonzero(due) if announce else ():
-        if moved := [f"{name} = {value}" for name, value in designs[k].items() if value != written[k][name]]:
-            log.info("%s: this design will be run with %s", places[k], ", ".join(moved))
-    return [designs[k] for k in np.flatnonzero(due)]
+    refuse([f"{places[row]}: {fault}" for row in due_rows if (fault := _fault(space, designs[row]))])
+    if announce:
+        for row in due_rows:
+            _announce_rounding(places[row], written[row], designs[row])
+    return [designs[row] for row in due_rows]
+
+
+def _announce_rounding(place: str, written: Design, design: Design) -> None:
+    moved = [f"{name} = {value}" for name, value in design.items() if value != written[name]]
+    if moved:
+        log.info("%s: this design will be run with %s", place, ", ".join(moved))
 
 
 def _table(spec: Spec) -> Table:
-    source, names = spec.sampling.designs, spec.problem.space.names
-    arrays = spec.problem.space.arrays
+    """The designs as a table, whether the study file names a file or lists them itself."""
+    source = spec.sampling.designs
+    names, arrays = spec.problem.space.names, spec.problem.space.arrays
+    titles = [*names, *arrays]
     if isinstance(source, TableFile):
-        check_mapped(source.columns, [*names, *arrays])
-        return spread_arrays(
-            read_table(source.file, [*names, *arrays], sheet=source.sheet, columns=source.columns), arrays
-        )
+        check_mapped(source.columns, titles)
+        return spread_arrays(read_table(source.file, titles, sheet=source.sheet, columns=source.columns), arrays)
     assert source is not None
     place = Path(f"{spec.path}: sampling.designs")
-    refuse(
-        [
-            f"{place}:{number}: '{key}' is not a variable{did_you_mean(key, names)}"
-            for number, row in enumerate(source, 1)
-            for key in row
-            if key not in names and key not in arrays
-        ]
-    )
-    titles = [*names, *arrays]
+    complaints = []
+    for number, row in enumerate(source, 1):
+        unknown = [key for key in row if key not in titles]
+        complaints += [f"{place}:{number}: '{key}' is not a variable{did_you_mean(key, names)}" for key in unknown]
+    refuse(complaints)
     rows = [(number, [as_text(row.get(name, "")) for name in titles]) for number, row in enumerate(source, 1)]
     return spread_arrays(Table(place, titles, rows, None), arrays)
 
@@ -94,12 +98,13 @@ def _completed(spec: Spec, table: Table, announce: bool) -> Table:
         table.report(found.values())
 
     def value(name: str, cells: list[Any]) -> Any:
-        cell = "" if (column := found[name]) is None else cells[column]
+        column = found[name]
+        cell = "" if column is None else cells[column]
         return baselines.get(name, "") if cell == "" else cell
 
     rows = [(line, [value(name, cells) for name in names]) for line, cells in table.rows]
-    header = [name if (column := found[name]) is None else table.header[column] for name in names]
-    units = ["" if (column := found[name]) is None else table.unit(column, name) for name in names]
+    header = [name if column is None else table.header[column] for name, column in found.items()]
+    units = ["" if column is None else table.unit(column, name) for name, column in found.items()]
     return replace(table, header=header, rows=rows, units=units, written=header)
 
 
@@ -121,11 +126,14 @@ def _taken(spec: Spec, ledger: Ledger) -> Array:
     events = events_with(ledger.folder.journal, f'"origin":"{GIVEN}"')
     made = [event for event in events if event["event"] == "created" and event["id"] in runs]
     asked = [runs[event["id"]].design | event["design"] for event in made if ledger.level(runs[event["id"]]) == top]
-    points = spec.problem.space.encode([*asked, *([spec.baseline] if spec.baseline else [])])
+    if spec.baseline:
+        asked.append(spec.baseline)
+    points = spec.problem.space.encode(asked)
     return np.vstack([ledger.known(top), points[np.isfinite(points).all(axis=1)]])
 
 
 def _fault(space: Space, design: Design) -> str | None:
+    """Why the design may not be run, if it may not."""
     if space.admits(design):
         return None
     for variable in space.variables:

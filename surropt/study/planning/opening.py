@@ -14,7 +14,7 @@ from surropt.infill.default.auto import AutoInfill
 from surropt.infill.default.first_design import near_start, size_near_start
 from surropt.sampling.base import HasSize
 from surropt.sampling.first_design import first_design
-from surropt.store.history import Plan
+from surropt.store.records import Plan
 from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import runs_left
 from surropt.study.planning.given import GIVEN, due_designs

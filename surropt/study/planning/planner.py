@@ -18,18 +18,21 @@ from surropt.core.system.threads import one_blas_thread
 from surropt.infill.base import Proposal, SearchState
 from surropt.infill.exploration import nothing_learned, widest_gap
 from surropt.infill.repeating import design_to_repeat
-from surropt.store.history import IMPORTED, Plan, Run
 from surropt.store.journal import Event
+from surropt.store.records import IMPORTED, Plan, Run
 from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import cost_left, runs_left
 from surropt.study.planning.opening import opening
 from surropt.study.planning.search_state import search_state
 
 log = logging.getLogger("surropt")
-_RUNS_BETWEEN_VERIFICATIONS = 3
+_RUNS_BETWEEN_VERIFICATIONS = 3  # fewer would let a rule stop the study sooner, but leave less budget for searching
+_FEWEST_RESULTS = 2  # of each objective, before any model is fitted
 
 
 class Planner:
+    """Records a run for each next design: from the queue, which starts with the opening, or else from the infill."""
+
     def __init__(self, spec: Spec, ledger: Ledger) -> None:
         self._spec = spec
         self._ledger = ledger
@@ -47,12 +50,17 @@ class Planner:
             self._ledger.record(_planned(self._opening(wanted)))
         while history.queue and self._is_needless(history.queue[0]):
             self._ledger.record({"event": "skipped"})
-        events = [] if history.queue else [self._plan_infill(wanted, asked)]
-        if events and not events[0]["designs"]:
-            return None
-        design, origin, *notes = events[0]["designs"][0] if events else history.queue[0]
-        created = {"event": "created", "id": history.next_id, "design": design, "origin": origin, "asked": asked}
-        self._ledger.record(*events, created | dict(*notes))
+        events = []
+        if history.queue:
+            plan = history.queue[0]
+        else:
+            plans, memory = self._plan_infill(wanted, asked)
+            events.append(_planned(plans) | {"memory": _as_stored(memory)})
+            if not plans:
+                return None
+            plan = plans[0]
+        created = {"event": "created", "id": history.next_id, "design": plan.design, "origin": plan.origin}
+        self._ledger.record(*events, created | {"asked": asked} | plan.notes)
         return history.runs[history.next_id - 1]
 
     def _opening(self, wanted: int) -> list[Plan]:
@@ -65,24 +73,26 @@ class Planner:
     def _is_needless(self, plan: Plan) -> bool:
         """Whether its result was told while it waited, or it is too late for a cheap run."""
         level = self._spec.problem.level(plan.notes.get("fidelity"))
-        return not is_fresh(self._space.encode([plan.design]), self._imported[level])[0] or self._is_too_late(level)
+        is_told = not is_fresh(self._space.encode([plan.design]), self._imported[level])[0]
+        return is_told or self._is_too_late(level)
 
     def _is_too_late(self, level: int) -> bool:
         """A cheap run is of no use unless one at the top level can follow it."""
         spec, ledger = self._spec, self._ledger
         if level == len(spec.levels) - 1:
             return False
-        needed = spec.problem.fidelities[level].cost + spec.problem.cost(None)
-        by_count = spec.budget is not None and runs_left(dataclasses.replace(spec, max_cost=None), ledger, 2) < 2
-        return by_count or cost_left(spec, ledger) < needed
+        if spec.budget is not None and runs_left(dataclasses.replace(spec, max_cost=None), ledger, 2) < 2:
+            return True
+        cost_of_both = spec.problem.fidelities[level].cost + spec.problem.cost(None)
+        return cost_left(spec, ledger) < cost_of_both
 
-    def _plan_infill(self, wanted: int, asked: bool) -> Event:
+    def _plan_infill(self, wanted: int, asked: bool) -> tuple[list[Plan], dict[str, Any]]:
+        """The next designs, and the study's memory after choosing them."""
         if nominal := self._spec.problem.nominal:
             from surropt.study.statistical import planning
 
             with one_blas_thread(), np.errstate(all="ignore"):
-                plans, memory = planning.further_runs(self._spec, self._ledger, nominal, wanted)
-            return _planned(plans) | {"memory": _as_stored(memory)}
+                return planning.further_runs(self._spec, self._ledger, nominal, wanted)
         # A far better result may be a narrow optimum or a diverged run, so only every second step trusts it.
         sceptical = self._ledger.history.memory.get("sceptical next", False)
         state = search_state(self._spec, self._ledger, wanted, sceptical, for_a_step=True)
@@ -90,22 +100,28 @@ class Planner:
         with one_blas_thread():
             # Whoever answers `ask` chooses their own repeats: an equal result told again would count as known.
             plans = [] if asked else self._repeat(state)
-            plans = plans or self._usable(self._propose(state), state) or self._fill_gap(state)
+            if not plans:
+                plans = self._usable(self._propose(state), state)
+            if not plans:
+                plans = self._fill_gap(state)
             if not plans and not asked:
                 plans = self._repeat(state, used_up=True)
-        return _planned(plans) | {"memory": _as_stored(state.memory)}
+        return plans, state.memory
 
     def _fill_gap(self, state: SearchState) -> list[Plan]:
+        """A design far from all known ones."""
         return self._usable(list(map(Proposal, spread_points(state.space, state.known, 1, state.rng))), state)
 
     def _repeat(self, state: SearchState, used_up: bool = False) -> list[Plan]:
+        """A design to run again, if the results are noisy and a repeat would help."""
         if (point := design_to_repeat(state, used_up)) is None:
             return []
         fidelity = self._spec.levels[-1].name
         return [Plan(self._space.decode(point[None])[0], "infill", {"fidelity": fidelity} if fidelity else {})]
 
     def _propose(self, state: SearchState) -> list[Proposal]:
-        if min(np.isfinite(objective.values).sum() for objective in state.objectives) < 2:
+        """The infill method's proposals, or none if no model can be fitted yet."""
+        if min(np.isfinite(objective.values).sum() for objective in state.objectives) < _FEWEST_RESULTS:
             return []
         if nothing_learned(state):
             return list(map(Proposal, widest_gap(state)))
@@ -134,22 +150,36 @@ class Planner:
         return model_optimum(StudyModels.of(state))
 
     def _usable(self, proposals: list[Proposal], state: SearchState) -> list[Plan]:
+        """The proposals as plans, rounded as the solver will see them, without those that are known or not allowed."""
         levels = (*state.cheaper, state)
-        known, top, plans = [level.known for level in levels], len(state.cheaper), []
-        signs = {objective.name: objective.sign for objective in self._spec.problem.objectives}
-        for proposal in (proposal for proposal in proposals if np.isfinite(proposal.x).all()):
+        known = [level.known for level in levels]
+        top = len(state.cheaper)
+        plans = []
+        for proposal in proposals:
+            if not np.isfinite(proposal.x).all():
+                continue
             level = top if proposal.level is None or self._is_too_late(proposal.level) else proposal.level
-            x = self._space.snap(proposal.x[None])
+            x = self._space.snap(proposal.x[None])  # (1, variables)
             if (levels[level].space.allowed(x) & is_fresh(x, known[level]))[0]:
                 known[level] = np.vstack([known[level], x])
-                forecast = {k: [signs[k] * m, s] for k, (m, s) in proposal.forecast.items() if np.isfinite(m + s)}
-                notes = {"fidelity": self._spec.levels[level].name, "forecast": forecast, "optimum": proposal.optimum}
-                plans.append(Plan(self._space.decode(x)[0], "infill", {k: v for k, v in notes.items() if v}))
+                plans.append(Plan(self._space.decode(x)[0], "infill", self._notes(proposal, level)))
         return plans
+
+    def _notes(self, proposal: Proposal, level: int) -> dict[str, Any]:
+        """What the journal keeps of a proposal beside its design. A forecast gets its objective's own sign back."""
+        signs = {objective.name: objective.sign for objective in self._spec.problem.objectives}
+        forecast = {
+            name: [signs[name] * mean, std]
+            for name, (mean, std) in proposal.forecast.items()
+            if np.isfinite(mean + std)
+        }
+        notes = {"fidelity": self._spec.levels[level].name, "forecast": forecast, "optimum": proposal.optimum}
+        return {key: value for key, value in notes.items() if value}
 
 
 def _planned(plans: list[Plan]) -> Event:
-    return {"event": "planned", "designs": [tuple(plan if plan.notes else plan[:2]) for plan in plans]}
+    designs = [tuple(plan) if plan.notes else (plan.design, plan.origin) for plan in plans]
+    return {"event": "planned", "designs": designs}
 
 
 def _as_stored(memory: dict[str, Any]) -> dict[str, Any]:

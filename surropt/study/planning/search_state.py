@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.core.arrays import Array, Mask
 from surropt.core.formulas.expressions import Expression
 from surropt.core.formulas.vectors import is_compound
 from surropt.core.problem import Problem
@@ -24,16 +25,17 @@ if TYPE_CHECKING:
 
 
 def step_rng(spec: Spec, ledger: Ledger) -> np.random.Generator:
-    """Depends only on the seed and the step, so an interruption changes nothing."""
+    """The random numbers of one step. They depend only on the seed and the step, so an interruption changes nothing."""
     return np.random.default_rng([spec.seed, ledger.history.next_id])
 
 
 def search_state(
     spec: Spec, ledger: Ledger, wanted: int = 1, sceptical: bool = False, for_a_step: bool = False
 ) -> SearchState:
-    """`sceptical` counts a run as crashed if its objective is far better than all others.
+    """What an infill method sees of the study, when `wanted` designs are to be chosen.
 
-    `for_a_step` takes vectors and kinks apart, if the infill and the models are the defaults that can use that.
+    `sceptical` counts a run as crashed if its objective is far better than all others.
+    `for_a_step` splits formulas into their elements and smooth parts, which only the default infill and models can use.
     """
     levels = [_level_state(spec, ledger, level, wanted) for level in range(len(spec.levels))]
     if for_a_step and len(levels) == 1 and spec.methods["infill"] == spec.methods["surrogate"] == "auto":
@@ -43,26 +45,22 @@ def search_state(
 
 
 def _level_state(spec: Spec, ledger: Ledger, level: int, wanted: int) -> SearchState:
+    """The search state at one fidelity level."""
     problem, history = spec.problem.at(spec.levels[level].name), ledger.history
-    pairs = [
-        pair for pair in zip(history.finished, ledger.assessments(), strict=True) if ledger.level(pair[0]) == level
-    ]
-    pairs = [(run, assessment) for run, assessment in pairs if run.origin != TOLERANCE]
-    x = ledger.points([run for run, _ in pairs])
-    width = len(problem.objectives) + len(problem.constraints)
-    results = [run.outputs for run, _ in pairs if run.status not in FAILURES]
-    compound = {name for outputs in results for name, value in outputs.items() if is_compound(value)}
+    assessed = [(run, a) for run, a in ledger.assessed() if ledger.level(run) == level and run.origin != TOLERANCE]
+    runs = [run for run, _ in assessed]
+    assessments = [assessment for _, assessment in assessed]
+    x = ledger.points(runs)  # (runs, variables)
+    compound = _compound_outputs(runs)
     numbers = [name for name in problem.outputs if name not in compound]
-    table = np.array(
-        [(*a.objectives, *a.quantities, *(_number(a.values[name]) for name in numbers)) for _, a in pairs], float
-    ).reshape(len(x), width + len(numbers))
+    formula_count = len(problem.objectives) + len(problem.constraints)
+    rows = [(*a.objectives, *a.quantities, *(_number(a.values[name]) for name in numbers)) for a in assessments]
+    table = np.array(rows, float).reshape(len(runs), formula_count + len(numbers))
     table[~np.isfinite(table)] = np.nan
-    # A formula that is undefined although every output is there marks a design to avoid, like a crash.
-    crashed = np.array([run.status in FAILURES for run, _ in pairs], bool)
-    whole = np.array([compound <= run.outputs.keys() for run, _ in pairs], bool)
-    crashed |= whole & np.isfinite(table[:, width:]).all(axis=1) & np.isnan(table[:, :width]).any(axis=1)
+    crashed = _crashed(runs, compound, formulas=table[:, :formula_count], outputs=table[:, formula_count:])
     placed = np.isfinite(x).all(axis=1)
     good = placed & ~crashed
+    # Each call of `response` takes the next column: the objectives, then the constraints, then the outputs.
     columns = iter(table[good].T)
     running = [run for run in history.waiting.values() if run.status == "running"]
     pending = ledger.points([run for run in running if ledger.level(run) == level])
@@ -86,8 +84,8 @@ def _level_state(spec: Spec, ledger: Ledger, level: int, wanted: int) -> SearchS
             response(c.quantity.text, c.quantity, lower=c.lower, upper=c.upper) for c in problem.constraints
         ),
         outputs=tuple(response(name, Expression.from_name(name)) for name in numbers),
-        vectors=_vectors(problem, [run for (run, _), kept in zip(pairs, good, strict=True) if kept]),
-        feasible=np.array([a.feasible for _, a in pairs], bool)[good],
+        vectors=_vectors(problem, [runs[row] for row in np.flatnonzero(good)]),
+        feasible=np.array([a.feasible for a in assessments], bool)[good],
         failed=x[placed & crashed],
         pending=pending[np.isfinite(pending).all(axis=1)],
         known=ledger.known(level),
@@ -100,15 +98,36 @@ def _level_state(spec: Spec, ledger: Ledger, level: int, wanted: int) -> SearchS
     )
 
 
+def _compound_outputs(runs: list[Run]) -> set[str]:
+    """The outputs for which some successful run gave a vector, or a value for each load case."""
+    names: set[str] = set()
+    for run in runs:
+        if run.status not in FAILURES:
+            names.update(name for name, value in run.outputs.items() if is_compound(value))
+    return names
+
+
+def _crashed(runs: list[Run], compound: set[str], formulas: Array, outputs: Array) -> Mask:
+    """The designs to avoid: those that failed, and those with an undefined formula although every output is there.
+
+    formulas: shape (runs, objectives + constraints). outputs: shape (runs, outputs that are plain numbers).
+    """
+    failed = np.array([run.status in FAILURES for run in runs], bool)
+    has_vectors = np.array([compound <= run.outputs.keys() for run in runs], bool)
+    has_numbers = np.isfinite(outputs).all(axis=1)
+    return failed | (has_vectors & has_numbers & np.isnan(formulas).any(axis=1))
+
+
 def _number(value: Any) -> float:
     return math.nan if is_compound(value) else value
 
 
 def _vectors(problem: Problem, runs: list[Run]) -> tuple[VectorOutput, ...]:
-    """Only those that an objective or a constraint needs, since putting curves on common abscissae takes time."""
+    """The vector outputs behind an objective or a constraint. Putting others on common abscissae would waste time."""
     formulas = [*(Expression.from_name(o.name) for o in problem.objectives), *(c.quantity for c in problem.constraints)]
     names = [name for name in problem.outputs if any(is_compound(run.outputs.get(name)) for run in runs)]
-    if not (names := [name for name in names if any(name in problem.outputs_behind(f) for f in formulas)]):
+    names = [name for name in names if any(name in problem.outputs_behind(formula) for formula in formulas)]
+    if not names:
         return ()
     from surropt.surrogates.vector_outputs import VectorOutput  # scipy is slow to load
 

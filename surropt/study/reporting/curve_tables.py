@@ -36,8 +36,11 @@ def curve_table(spec: Spec, ledger: Ledger, runs: Rows, name: str) -> Rows:
     rows = []
     for run_id, case, vector in vectors:
         places = range(len(vector)) if vector.along is None else vector.along.tolist()
-        rows += [[run_id, *[case] * has_cases, *point] for point in zip(places, vector.data.tolist(), strict=True)]
-    return Rows(["id", *["case"] * has_cases, _along_title(spec, name) if is_curve else "index", name], rows)
+        labels = [run_id, case] if has_cases else [run_id]
+        rows += [[*labels, place, value] for place, value in zip(places, vector.data.tolist(), strict=True)]
+    label_titles = ["id", "case"] if has_cases else ["id"]
+    place_title = _along_title(spec, name) if is_curve else "index"
+    return Rows([*label_titles, place_title, name], rows)
 
 
 def with_curve_files(spec: Spec, ledger: Ledger, runs: Rows, folder: Path, table_folder: Path) -> Rows:
@@ -60,9 +63,8 @@ def with_curve_files(spec: Spec, ledger: Ledger, runs: Rows, folder: Path, table
 
 def _as_csv(vector: Vector, name: str, along: str) -> str:
     columns = {name: vector.data} if vector.along is None else {along: vector.along, name: vector.data}
-    write_rows(
-        list(columns), zip(*(column.tolist() for column in columns.values()), strict=True), text := io.StringIO()
-    )
+    text = io.StringIO()
+    write_rows(list(columns), zip(*(column.tolist() for column in columns.values()), strict=True), text)
     return text.getvalue()
 
 

@@ -15,7 +15,7 @@ from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.element_columns import as_cells
 
-_OUTPUTS_IN_A_LINE = 4
+_OUTPUTS_IN_A_LINE = 4  # so that a run's line in the log stays short
 _FIRST_RUNS = 20  # these spread over the box, so they show each output's range; later ones crowd round the optimum
 
 
@@ -31,13 +31,12 @@ def digits_by_name(problem: Problem, seen: Sequence[Mapping[str, Any]] = ()) -> 
         # Medians, since one failed run's 0 or 1e30 must not hide a narrow range.
         middle = statistics.median_low(numbers)
         distance = statistics.median_low(abs(number - middle) for number in numbers if number != middle)
-        digits[name] = digits_for_range(middle, 4 * distance)
+        digits[name] = digits_for_range(middle, 4 * distance)  # the range of evenly spread values
     return digits
 
 
 def study_digits(ledger: Ledger) -> dict[str, int]:
-    pairs = zip(ledger.history.finished, ledger.assessments(), strict=True)
-    results = (assessment.values for run, assessment in pairs if run.status == "ok")
+    results = (assessment.values for run, assessment in ledger.assessed() if run.status == "ok")
     return digits_by_name(ledger.problem, list(itertools.islice(results, _FIRST_RUNS)))
 
 

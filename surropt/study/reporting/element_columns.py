@@ -34,8 +34,7 @@ def as_cells(name: str, value: Any) -> dict[str, Any]:
 
 def element_columns(ledger: Ledger, names: Iterable[str]) -> dict[str, list[str]]:
     """The titles for each name. All the study's runs decide them, so that every table of it has the same ones."""
-    judged = list(zip(ledger.history.finished, ledger.assessments(), strict=True))
-    seen = [assessment.values for run, assessment in judged if run.status == "ok"]
+    seen = [assessment.values for run, assessment in ledger.assessed() if run.status == "ok"]
     seen = seen or [ledger.assess(run).values for run in ledger.history.runs.values()]
     columns = {}
     for name in names:

@@ -13,7 +13,7 @@ from surropt.core.methods.abilities import offers
 from surropt.core.results.outliers import far_outliers
 from surropt.core.results.repeats import Repeats
 from surropt.core.system.threads import one_blas_thread
-from surropt.store.history import Run
+from surropt.store.records import Run
 from surropt.study.ledger import Ledger
 from surropt.study.planning.search_state import search_state
 from surropt.surrogates.base import StatesNoise
@@ -101,8 +101,11 @@ class Estimates:
         data = dataclasses.replace(state.training(response), memory={}, cheaper=())
         if noise >= _LEAST_NOISE_SEEN * repeat_noise:
             form_was_chosen = isinstance(response.surrogate, AutoSurrogate) and not state.cheaper
-            return mean, widened(data, x, mean, std) if form_was_chosen else std, noise
-        return *Kriging(noise=repeat_noise).fit(data).predict(x), repeat_noise
+            if form_was_chosen:
+                std = widened(data, x, mean, std)
+            return mean, std, noise
+        mean, std = Kriging(noise=repeat_noise).fit(data).predict(x)
+        return mean, std, repeat_noise
 
     def _is_noisy(self, name: str) -> bool:
         surrogate = self._spec.surrogates.get(name, self._spec.surrogate)

@@ -17,7 +17,7 @@ from surropt.study.reporting.estimates import Estimates
 
 @dataclass(frozen=True)
 class Export:
-    """`warnings` are reasons to doubt the table, and `estimated` says that a model gave it, not the solver."""
+    """`warnings` are reasons to distrust the table, and `estimated` says that a model gave it, not the solver."""
 
     table: Rows
     warnings: list[str]
@@ -52,10 +52,10 @@ def export(spec: Spec, ledger: Ledger, which: str, extras: Extras) -> Export:
 
 
 def _check(ledger: Ledger, which: str, extras: Extras) -> None:
-    curves = (extras.curve is not None) + (extras.curve_files is not None)
+    curves = extras.curve is not None or extras.curve_files is not None
     if which not in ("pareto", "all", "predicted"):
         raise InputError(f"expected 'pareto', 'all' or 'predicted', not {which!r}")
-    if curves > 1:
+    if extras.curve is not None and extras.curve_files is not None:
         raise InputError("choose one of `curve` and `curve_files`")
     if curves and which == "predicted":
         raise InputError("only runs have curves, so `curve` cannot go with 'predicted'")

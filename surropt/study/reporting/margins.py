@@ -51,7 +51,7 @@ def active_on_front(ledger: Ledger, front: list[Run]) -> list[dict[str, Any]]:
     spreads = [_spread(ledger, constraint) for constraint in (*problem.space.constraints, *problem.constraints)]
     if not spreads:
         return []
-    assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
+    assessed = {run.id: assessment for run, assessment in ledger.assessed()}
     designs = []
     for run in front:
         assessment = assessed[run.id]
@@ -117,4 +117,8 @@ def _spread(ledger: Ledger, constraint: Constraint) -> float:
     place = next((k for k, known in enumerate(ledger.problem.constraints) if known is constraint), None)
     values = (constraint.worst(one.values) if place is None else one.quantities[place] for one in first)
     seen = sorted(filter(math.isfinite, values))
-    return (2 * (seen[-1 - len(seen) // 4] - seen[len(seen) // 4]) if seen else 0.0) or math.inf
+    if not seen:
+        return math.inf
+    quarter = len(seen) // 4
+    interquartile_range = seen[-1 - quarter] - seen[quarter]
+    return 2 * interquartile_range or math.inf

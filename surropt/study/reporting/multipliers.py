@@ -13,18 +13,21 @@ from surropt.core.variables import Real
 from surropt.store.records import Run
 from surropt.study.calibration.jacobian import jacobian
 from surropt.study.ledger import Ledger
+from surropt.study.neighbours import ON_BOUND, SPARE_RUNS, neighbours
 from surropt.study.reporting.standings import Standing, standing
 
-_SPARE_RUNS = 4  # beyond one for each variable, to judge the slopes by
-_NEAREST_RUNS, _FURTHER_RUNS = 30, 20  # beyond one for each variable; the further ones span what the search has left
+_NEAREST_RUNS = 30  # beyond one for each variable; more would make `status` slow
+_FURTHER_RUNS = 20  # beyond one for each variable; they span the directions that the search has left
 _FINE_STEPS = 100  # a real variable with more levels counts as continuous
 _OWN_LENGTHS = 12  # with more variables, tuning a length for each would make `status` slow
 _MOST_ELEMENTS = 300  # active ones; more would make `status` slow
-_ON_BOUND = 1e-3  # of a variable's range
 _MOST_IMBALANCE = 0.1  # the share of the objective's slope that the limits may leave unbalanced
-_MOST_DOUBT = 0.1  # the deviation of a gain, as a share of it
+_MOST_RELATIVE_ERROR = 0.1  # a gain whose standard deviation is a larger share of it is withheld
+_SIGMAS = 2  # standard deviations within which a difference may be an error of the slopes
 _NEGLIGIBLE = 0.02  # a limit that surely balances less than this share of the objective's slope gains nothing
 _PARALLEL = 1e-3  # slopes of length 1 that are dependent to within this cannot be told apart
+_NNLS_STEPS = 3  # for each unknown: the limit on iterations that Lawson and Hanson use
+_NNLS_TOLERANCE = 1e-10  # a descent below this share of the target's length is round-off
 
 _DISCRETE = "no continuous variable moves it"
 _FEW_RUNS = "too few runs lie near this design"
@@ -49,14 +52,13 @@ def gains(ledger: Ledger, run: Run, active: Active) -> list[float | str]:
         return [_DISCRETE] * len(active)
     if sum(len(near) for _, near in active) > _MOST_ELEMENTS:
         return [_TOO_MANY] * len(active)
-    steps, changes = _neighbours(ledger, run, active, columns)
-    if len(steps) < len(columns) + _SPARE_RUNS:
+    steps, changes = _steps_and_changes(ledger, run, active, columns)
+    if len(steps) < len(columns) + SPARE_RUNS:
         return [_FEW_RUNS] * len(active)
+    # Each response is scaled by its typical change, so that all of them weigh alike. Shape (1 + elements,).
     sizes = np.median(np.abs(changes), axis=0)
     sizes = np.where(sizes > 0, sizes, np.abs(changes).max(axis=0) + np.finfo(float).tiny)
-    ends = np.array([v.to_unit([v.low, v.high]) for j in columns if isinstance(v := space.variables[j], Real)])
-    at_low, at_high = (np.abs(ends - ledger.points([run])[0, columns, None]) <= _ON_BOUND).T
-    bounds = np.hstack([-np.eye(len(columns))[:, at_low], np.eye(len(columns))[:, at_high]])
+    bounds = _bound_normals(ledger, run, columns)
     try:
         with one_blas_thread():
             found = jacobian(steps, changes / sizes, own_lengths=len(columns) <= _OWN_LENGTHS)
@@ -65,23 +67,28 @@ def gains(ledger: Ledger, run: Run, active: Active) -> list[float | str]:
         return [_UNSURE] * len(active)
 
 
-def _neighbours(ledger: Ledger, run: Run, active: Active, columns: list[int]) -> tuple[Array, Array]:
-    """Steps to runs that differ only in these columns, and the changes of the objective and of each excess."""
-    judged = zip(ledger.history.finished, ledger.assessments(), strict=True)
-    usable = [(other, a) for other, a in judged if other.status == "ok" and ledger.level(other) == ledger.level(run)]
-    steps = ledger.points([other for other, _ in usable]) - ledger.points([run])
-    distances = np.linalg.norm(steps, axis=1)
-    alike = np.flatnonzero(~np.delete(steps, columns, axis=1).any(axis=1) & (distances > 0))
-    nearest, further = np.split(alike[np.argsort(distances[alike])], [_NEAREST_RUNS + len(columns)])
-    order = [*nearest, *further[:: 1 + len(further) // (_FURTHER_RUNS + len(columns))]]
-    signs = np.array([1.0, *(1.0 if own.side(k) == "upper" else -1.0 for own, near in active for k in near)])
+def _bound_normals(ledger: Ledger, run: Run, columns: list[int]) -> Array:
+    """The outward direction of each bound that the run is on. Shape (columns, bounds)."""
+    variables = [ledger.problem.space.variables[j] for j in columns]
+    ends = np.array([v.to_unit([v.low, v.high]) for v in variables if isinstance(v, Real)])  # (columns, 2)
+    place = ledger.points([run])[0, columns]
+    at_low, at_high = (np.abs(ends - place[:, None]) <= ON_BOUND).T
+    axes = np.eye(len(columns))
+    return np.hstack([-axes[:, at_low], axes[:, at_high]])
+
+
+def _steps_and_changes(ledger: Ledger, run: Run, active: Active, columns: list[int]) -> tuple[Array, Array]:
+    """Steps to nearby runs, (runs, columns), and the changes of the objective and each excess, (runs, 1 + elements)."""
+    steps, assessments = neighbours(ledger, run, columns, _NEAREST_RUNS + len(columns), _FURTHER_RUNS + len(columns))
+    signs = [1.0]  # the objective's; an excess rises with its value only at an upper limit
+    for own, near in active:
+        signs += [1.0 if own.side(element) == "upper" else -1.0 for element in near]
     here = np.hstack([ledger.assess(run).objectives, *(own.values[near] for own, near in active)])
     # A run's assessment already holds each plain quantity, and evaluating formulas again is slow.
     places = {id(constraint): place for place, constraint in enumerate(ledger.problem.constraints)}
     known = [places.get(id(own.constraint)) if len(own.values) == 1 else None for own, _ in active]
     rows, changes = [], []
-    for row in order:
-        assessment = usable[row][1]
+    for row, assessment in enumerate(assessments):
         quantities = np.array(assessment.quantities)[:, None]
         pairs = [
             (standing(own.constraint, assessment.values).values if place is None else quantities[place], near)
@@ -91,56 +98,66 @@ def _neighbours(ledger: Ledger, run: Run, active: Active, columns: list[int]) ->
             there = np.hstack([assessment.objectives, *(values[near] for values, near in pairs)])
             if np.isfinite(there - here).all():
                 rows.append(row)
-                changes.append(signs * (there - here))
-    return steps[rows][:, columns], np.reshape(changes, (len(rows), len(here)))
+                changes.append(np.array(signs) * (there - here))
+    return steps[rows], np.reshape(changes, (len(rows), len(here)))
 
 
 def _balance(slopes: Array, variances: Array, error: Array, bounds: Array, active: Active) -> list[float | str]:
-    """slopes: shape (1 + elements, variables), the objective's first. Row k has covariance `variances[k] * error`.
+    """Solves ∇f + Σ λᵢ ∇gᵢ + Σ μⱼ nⱼ = 0 for λ, μ ≥ 0 (the Karush-Kuhn-Tucker condition), by least squares.
+
+    slopes: shape (1 + elements, variables), the objective's first. Row k has covariance `variances[k] * error`.
 
     bounds: shape (variables, bounds), the outward direction of each bound that the design is on.
     """
     free = ~bounds.any(axis=1)
-    owners = np.array([k for k, (_, near) in enumerate(active) for _ in near])
+    owners = np.array([k for k, (_, near) in enumerate(active) for _ in near])  # (elements,): each one's constraint
     lengths = np.linalg.norm(slopes[1:], axis=1)
     lengths[lengths == 0] = np.inf
-    normals = np.hstack([slopes[1:].T / lengths, bounds])
+    normals = np.hstack([slopes[1:].T / lengths, bounds])  # (variables, elements + bounds), of length 1
+    # An equality's multiplier may have either sign, so its normal enters twice.
     either_way = np.flatnonzero([active[k][0].is_equality for k in owners])
     both = non_negative_least_squares(np.hstack([normals, -normals[:, either_way]]), -slopes[0])
     forces = both[: normals.shape[1]]
     forces[either_way] -= both[normals.shape[1] :]
     multipliers = forces[: len(owners)] / lengths
     variance = variances[0] + multipliers**2 @ variances[1:]  # of the Lagrangian's slopes
-    pull = float(np.linalg.norm(slopes[0, free]) or np.linalg.norm(slopes[0]))
+    objective_slope = float(np.linalg.norm(slopes[0, free]) or np.linalg.norm(slopes[0]))
     imbalance = np.linalg.norm(slopes[0] + normals @ forces)
-    if not imbalance <= _MOST_IMBALANCE * pull:
-        return [_UNBALANCED if imbalance**2 > 4 * variance * np.diag(error)[free].sum() else _UNSURE] * len(active)
+    if not imbalance <= _MOST_IMBALANCE * objective_slope:
+        is_significant = imbalance**2 > _SIGMAS**2 * variance * np.diag(error)[free].sum()
+        return [_UNBALANCED if is_significant else _UNSURE] * len(active)
 
-    inverse = np.linalg.pinv(normals, _PARALLEL)
+    inverse = np.linalg.pinv(normals, _PARALLEL)  # (elements + bounds, variables)
     found: list[float | str] = []
     for k in range(len(active)):
         own = owners == k
+        # The gain is weights @ forces: the sum of |λ| over this constraint's elements.
         weights = np.append(own * np.where(multipliers < 0, -1.0, 1.0) / lengths, np.zeros(bounds.shape[1]))
         gain, row = float(weights @ forces), weights @ inverse
-        doubt = np.sqrt(variance * max(row @ error @ row, 0.0))
+        gain_std = np.sqrt(variance * max(row @ error @ row, 0.0))
         if not weights.any():
             found.append(_DISCRETE)
-        elif np.linalg.norm(row @ normals - weights) > _MOST_DOUBT * np.linalg.norm(weights):
+        elif np.linalg.norm(row @ normals - weights) > _MOST_RELATIVE_ERROR * np.linalg.norm(weights):
             found.append(_SHARED)
-        elif doubt <= _MOST_DOUBT * gain:
+        elif gain_std <= _MOST_RELATIVE_ERROR * gain:
             found.append(gain)
+        elif gain + _SIGMAS * gain_std <= _NEGLIGIBLE * objective_slope / lengths[own].min():
+            found.append(0.0)
         else:
-            found.append(0.0 if gain + 2 * doubt <= _NEGLIGIBLE * pull / lengths[own].min() else _UNSURE)
+            found.append(_UNSURE)
     return found
 
 
 def non_negative_least_squares(matrix: Array, target: Array) -> Array:
-    """The active-set method of Lawson and Hanson, "Solving Least Squares Problems". SciPy's is slow to import."""
+    """The x ≥ 0 that minimises |matrix @ x - target|. SciPy has this too, but is slow to import.
+
+    It is the active-set method of Lawson and Hanson, "Solving Least Squares Problems".
+    """
     count = matrix.shape[1]
     x, used = np.zeros(count), np.zeros(count, bool)
-    for _ in range(3 * count):
+    for _ in range(_NNLS_STEPS * count):
         descent = np.where(used, 0.0, matrix.T @ (target - matrix @ x))
-        if not descent.max() > 1e-10 * np.linalg.norm(target):
+        if not descent.max() > _NNLS_TOLERANCE * np.linalg.norm(target):
             break
         used[descent.argmax()] = True
         while True:

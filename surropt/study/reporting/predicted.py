@@ -15,7 +15,7 @@ from surropt.store.csv_writer import Rows
 from surropt.study.ledger import Ledger
 from surropt.study.planning.search_state import search_state
 
-_FEWEST_RUNS = 3
+_FEWEST_RUNS = 3  # for a model
 
 
 def predicted_front(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import Counter
 from typing import Any
@@ -18,35 +17,47 @@ from surropt.core.variables import Integer, Real
 from surropt.store.csv_writer import Rows
 from surropt.store.records import STATUSES, TOLERANCE, Run
 from surropt.study.calibration.fit import add_fit
-from surropt.study.editing.doubts import doubts
+from surropt.study.editing.caveats import caveats
 from surropt.study.ledger import Ledger
+from surropt.study.neighbours import ON_BOUND
 from surropt.study.reporting.digits import study_digits
 from surropt.study.reporting.element_columns import as_cells, element_columns
 from surropt.study.reporting.estimates import Estimates
 from surropt.study.reporting.margins import active_on_front, constraint_margins, stated_problem
 from surropt.study.reporting.suspect_values import suspect_values
+from surropt.study.reporting.verification import verification
 from surropt.study.statistical.answer import answer, as_table, status_of
-from surropt.surrogates.validation import root_mean_square
-
-_NEAR_BOUND = 1e-3  # of the variable's range
 
 
 def table(ledger: Ledger, runs: list[Run], estimates: Estimates, with_status: bool = False) -> Rows:
+    """A row for each run: its id, design and results. `with_status` adds the uncertain values and how it ended."""
     problem = ledger.problem
     results = [*problem.outputs, *problem.space.derived, *problem.derived]
-    draws = problem.space.uncertain if with_status else ()
-    names = [*problem.space.names, *draws, *itertools.chain(*element_columns(ledger, results).values())]
-    assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
-    bookkeeping = ["status", "reason", "origin", "seconds", *["fidelity"] * bool(problem.fidelities)] * with_status
+    names = list(problem.space.names)
+    run_fields = []
+    if with_status:
+        names += problem.space.uncertain
+        run_fields = ["status", "reason", "origin", "seconds"]
+        if problem.fidelities:
+            run_fields.append("fidelity")
+    for titles in element_columns(ledger, results).values():
+        names += titles
+
+    assessed = {run.id: assessment for run, assessment in ledger.assessed()}
     rows = []
     for run in runs:
         assessment = assessed.get(run.id) or ledger.assess(run)
-        values = assessment.values if run.outputs else assessment.values | dict.fromkeys(problem.derived, math.nan)
-        cells = values | {title: cell for name in results for title, cell in as_cells(name, values[name]).items()}
-        row = [run.id, *(_plain(cells.get(name, math.nan)) for name in names), *estimates.of(run)]
-        row.append(None if problem.nominal else assessment.feasible and run.status == "ok")
-        rows.append([*row, *(getattr(run, name) for name in bookkeeping)])
-    return Rows(["id", *names, *estimates.columns, "feasible", *bookkeeping], rows)
+        values = assessment.values
+        if not run.outputs:
+            values = values | dict.fromkeys(problem.derived, math.nan)
+        cells = dict(values)
+        for name in results:
+            cells |= as_cells(name, values[name])
+        # In a study with statistics, only an estimate can be feasible, and no single run.
+        feasible = None if problem.nominal else (assessment.feasible and run.status == "ok")
+        row = [run.id, *(_plain(cells.get(name, math.nan)) for name in names), *estimates.of(run), feasible]
+        rows.append(row + [getattr(run, name) for name in run_fields])
+    return Rows(["id", *names, *estimates.columns, "feasible", *run_fields], rows)
 
 
 def _plain(cell: Any) -> Any:
@@ -55,19 +66,21 @@ def _plain(cell: Any) -> Any:
 
 
 def export(spec: Spec, ledger: Ledger, everything: bool, estimates: Estimates | None = None) -> Rows:
+    """The table of every run, or of the best designs."""
     if ledger.problem.nominal and not everything:
         return as_table(ledger.problem.nominal, answer(spec, ledger))
     estimates = estimates or Estimates(spec, ledger)
-    return table(ledger, list(ledger.history.runs.values()) if everything else estimates.front(), estimates, everything)
+    runs = list(ledger.history.runs.values()) if everything else estimates.front()
+    return table(ledger, runs, estimates, with_status=everything)
 
 
 def warnings(spec: Spec, ledger: Ledger, front: list[Run], with_estimates: bool = True) -> list[str]:
-    """Reasons to doubt the answer, each with its cure. Every command that shows the answer shows these."""
-    return [
-        *suspect_values(ledger, front, spec.path),
-        *(doubt.sentence for doubt in doubts(spec, ledger)),
-        *(answer(spec, ledger)["warnings"] if ledger.problem.nominal and with_estimates else ()),
-    ]
+    """Reasons to distrust the answer, each with its cure. Every command that shows the answer shows these."""
+    sentences = suspect_values(ledger, front, spec.path)
+    sentences += [caveat.sentence for caveat in caveats(spec, ledger)]
+    if ledger.problem.nominal and with_estimates:
+        sentences += answer(spec, ledger)["warnings"]
+    return sentences
 
 
 def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
@@ -75,12 +88,11 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
     history, estimates = ledger.history, Estimates(spec, ledger)
     front = estimates.front()
     records = table(ledger, front, estimates).records()
-    state = "finished" if history.complete else "stopped" if history.runs else "not started"
     nearest = None if front else least_violating(ledger)
     baseline = [run for run in history.finished if run.origin == "baseline" and run.status == "ok"]
     found = {
         "name": spec.name,
-        "state": "running" if holder else state,
+        "state": _state(ledger, holder),
         "holder": holder,
         "reason": history.reason or None,
         "evaluations": history.evaluations,
@@ -106,69 +118,54 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         "folder": str(ledger.folder.path),
     }
     found = add_fit(found, ledger) | {"estimates": None, "sobol": None}
-    return found | status_of(spec, ledger, ledger.problem.nominal) if ledger.problem.nominal else found
+    if ledger.problem.nominal:
+        found |= status_of(spec, ledger, ledger.problem.nominal)
+    return found
+
+
+def _state(ledger: Ledger, holder: str | None) -> str:
+    if holder:
+        return "running"
+    if ledger.history.complete:
+        return "finished"
+    return "stopped" if ledger.history.runs else "not started"
 
 
 @np.errstate(all="ignore")  # an output may be as large as the largest float
 def least_violating(ledger: Ledger) -> Run | None:
     """The successful run nearest to feasible, each constraint's excess measured against its spread."""
-    pairs, top = zip(ledger.history.finished, ledger.assessments(), strict=True), ledger.problem.top
-    usable = [(run, a.quantities) for run, a in pairs if run.status == "ok" and a.admitted and ledger.level(run) == top]
-    usable = [(run, own) for run, own in usable if all(map(math.isfinite, own)) and run.origin != TOLERANCE]
-    if not usable or not ledger.problem.constraints:
+    constraints = ledger.problem.constraints
+    runs, quantities = [], []
+    for run, assessment in ledger.successes(ledger.problem.top):
+        if assessment.admitted and run.origin != TOLERANCE and all(map(math.isfinite, assessment.quantities)):
+            runs.append(run)
+            quantities.append(assessment.quantities)
+    if not runs or not constraints:
         return None
-    columns = np.array([quantities for _, quantities in usable]).T
-    pairs_by_constraint = zip(ledger.problem.constraints, columns, strict=True)
-    total = sum(np.maximum(c.excess(column), 0) / _spread(column) for c, column in pairs_by_constraint)
-    return usable[int(np.argmin(total))][0]
-
-
-@np.errstate(all="ignore")
-def verification(ledger: Ledger) -> dict[str, dict[str, Any]]:
-    """Per objective, the errors (actual less predicted) of the runs that were made to check the model."""
-    checked = [run for run in ledger.history.finished if run.forecast and run.status == "ok"]
-    found = {}
-    for name in (objective.name for objective in ledger.problem.objectives):
-        rows = [
-            (run.id, *run.forecast[name], ledger.assess(run).values[name])
-            for run in checked
-            if run.forecast and name in run.forecast
-        ]
-        if rows := [row for row in rows if math.isfinite(row[-1])]:
-            _, predicted, std, actual = np.array(rows).T
-            errors = actual - predicted
-            standardised = errors / np.maximum(std, 1e-12 * np.abs(errors) + 1e-300)
-            found[name] = {
-                "mean": float(errors.mean()),
-                "median": float(np.median(errors)),
-                "rmse": root_mean_square(errors),
-                "within_three_sigma": float((np.abs(standardised) <= 3).mean()),
-                "runs": [
-                    dict(zip(("id", "predicted", "std", "actual", "standardised"), (*row, score), strict=True))
-                    for row, score in zip(rows, standardised.tolist(), strict=True)
-                ],
-            }
-    return found
+    violation = np.zeros(len(runs))
+    for constraint, column in zip(constraints, np.array(quantities).T, strict=True):  # column: (runs,)
+        violation += np.maximum(constraint.excess(column), 0) / _spread(column)
+    return runs[int(np.argmin(violation))]
 
 
 def _margins(ledger: Ledger, front: list[Run], nearest: Run | None) -> dict[str, Any]:
     """A front has no one design whose margins could be given."""
     if front and len(ledger.problem.objectives) > 1:
         return {"constraints": [], "active_on_front": active_on_front(ledger, front)}
-    run = None if ledger.problem.nominal else front[0] if front else nearest
-    return {"constraints": constraint_margins(ledger, run) if run else [], "active_on_front": []}
+    run = front[0] if front else nearest
+    if run is None or ledger.problem.nominal:
+        return {"constraints": [], "active_on_front": []}
+    return {"constraints": constraint_margins(ledger, run), "active_on_front": []}
 
 
 def _blocked(ledger: Ledger) -> list[dict[str, Any]]:
     """The runs whose jobs could not start without help, when a driver last looked."""
-    history = ledger.history
-    evaluations = [evaluation for run in history.waiting.values() for evaluation in run.evaluations.values()]
-    evaluations += [control.evaluation for control in history.controls]
-    return [
-        {"id": evaluation.run.id, "job": handle.get("job"), "reason": handle["blocked"]}
-        for evaluation in evaluations
-        if evaluation.status == "running" and "blocked" in (handle := evaluation.handle or {})
-    ]
+    blocked = []
+    for evaluation in ledger.history.running_jobs():
+        handle = evaluation.handle or {}
+        if "blocked" in handle:
+            blocked.append({"id": evaluation.run.id, "job": handle.get("job"), "reason": handle["blocked"]})
+    return blocked
 
 
 def _spread(column: Array) -> float:
@@ -178,17 +175,20 @@ def _spread(column: Array) -> float:
 
 
 def _spending(ledger: Ledger) -> list[dict[str, Any]]:
+    """The paid runs and their cost at each fidelity."""
     paid = Counter(run.fidelity for run in ledger.history.runs.values() if run.paid)
     return [{"name": f.name, "runs": paid[f.name], "cost": paid[f.name] * f.cost} for f in ledger.problem.fidelities]
 
 
 @np.errstate(all="ignore")
 def _front_measures(ledger: Ledger, front: list[Run]) -> dict[str, Any]:
+    """The hypervolume of a Pareto front, and the reference point that it is measured from."""
     objectives = ledger.problem.objectives
     if len(objectives) == 1 or not front:
         return {"hypervolume": None, "reference_point": None}
-    y = np.array([ledger.assess(run).objectives for run in front])
-    reference = reference_point(y, np.array([math.nan if o.worst is None else o.sign * o.worst for o in objectives]))
+    y = np.array([ledger.assess(run).objectives for run in front])  # (designs, objectives), all minimised
+    stated_worst = np.array([math.nan if o.worst is None else o.sign * o.worst for o in objectives])
+    reference = reference_point(y, stated_worst)
     reference = np.nan_to_num(reference)  # the margin beyond the largest float is infinite, which JSON cannot hold
     shown = {o.name: o.sign * float(value) for o, value in zip(objectives, reference, strict=True)}
     volume = hypervolume(y, reference)
@@ -202,6 +202,6 @@ def _on_bounds(ledger: Ledger, front: list[Run]) -> list[dict[str, Any]]:
         if front and isinstance(variable, Real | Integer) and variable.levels not in (1, 2):
             unit = variable.to_unit([run.design[variable.name] for run in front])
             for side, bound in (("lower", variable.low), ("upper", variable.high)):
-                if count := int((np.abs(unit - variable.to_unit([bound])) <= _NEAR_BOUND).sum()):
+                if count := int((np.abs(unit - variable.to_unit([bound])) <= ON_BOUND).sum()):
                     found.append({"variable": variable.name, "bound": side, "value": bound, "designs": count})
     return found

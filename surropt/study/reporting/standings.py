@@ -16,7 +16,7 @@ from surropt.core.formulas.vectors import VectorError, element_names, elements, 
 from surropt.core.numbers import digits_apart, format_value
 from surropt.core.problem import Assessment, Problem
 
-_NAMED_IN_A_LINE = 3
+_NAMED_IN_A_LINE = 3  # constraints or variables, so that a run's line in the log stays short
 _STRICT = re.compile(r"[<>](?!=)")
 
 
@@ -65,13 +65,15 @@ class Standing:
         """JSON values, for the worst element."""
         worst, measured = self.worst, not (self.waived or self.constraint.logical)
         value, margin = float(self.values[worst]), float(self.margins[worst])
+        if abs(margin) <= math.ulp(0.0):  # a strict limit of 0 is kept as the smallest float
+            margin = 0.0
         return {
             "constraint": self.constraint.text,
             "quantity": self.names[worst],
             "lower": self.limit("lower"),
             "upper": self.limit("upper"),
             "value": value if measured and math.isfinite(value) else None,
-            "margin": (margin if abs(margin) > math.ulp(0.0) else 0.0) if measured and math.isfinite(margin) else None,
+            "margin": margin if measured and math.isfinite(margin) else None,
             "active": active,
             "holds": self.holds,
             "gain": None,

@@ -14,7 +14,7 @@ from surropt.core.arrays import Array, Mask
 from surropt.core.formulas.vectors import PerCase, is_compound
 from surropt.core.numbers import digits_apart, format_value
 from surropt.core.results.outliers import far_outliers, huge
-from surropt.store.history import Run
+from surropt.store.records import Run
 from surropt.study.ledger import Ledger
 
 _STAND_IN = re.compile(r"-?9{3,}(\.9+)?|-99|-1|-?1e\+\d+")  # what scripts print when they have no result
@@ -24,14 +24,14 @@ _STAND_IN_GAP = 0.25  # the same for a number that is spelt like a stand-in
 _WELL_RUNS = 3  # different values, at least half as deep as the best, that confirm a deep optimum
 _WELL_WIDTH = 0.2  # of each variable's range; those runs lie this close to the best
 _LIMIT_DISTANCE = 10.0  # of a suggested limit from the other values, over their range
-_IDS_SHOWN = 8
+_LARGE_STAND_IN = 99  # a stand-in of at least this size is suspect in a single run, whereas -1 may well be a result
+_IDS_SHOWN = 8  # the most runs for which an `exclude` command is spelt out
 
 
 def suspect_values(ledger: Ledger, front: list[Run], study: Path) -> list[str]:
     """A sentence, with its cure, for each output or objective that has a suspect value in the best designs."""
     problem = ledger.problem
-    pairs = zip(ledger.history.finished, ledger.assessments(), strict=True)
-    results = [(run, a.values) for run, a in pairs if run.status == "ok" and ledger.level(run) == problem.top]
+    results = [(run, assessment.values) for run, assessment in ledger.successes(problem.top)]
     runs, leading_ids = [run for run, _ in results], {run.id for run in front}
     leading = np.array([run.id in leading_ids for run in runs], bool)
     signs = {objective.name: objective.sign for objective in problem.objectives}
@@ -39,7 +39,9 @@ def suspect_values(ledger: Ledger, front: list[Run], study: Path) -> list[str]:
     # Outputs come first, so that a formula is not blamed for the value that it was given.
     names = dict.fromkeys([*problem.outputs, *(name for name in signs if name in problem.derived)])
     for name, quoted, column in _single_numbers(names, [values for _, values in results]):
-        candidates = leading & np.isfinite(column) & (~explained if name in problem.derived else True)
+        candidates = leading & np.isfinite(column)
+        if name in problem.derived:
+            candidates &= ~explained
         if not candidates.any():
             continue
         with np.errstate(all="ignore"):  # the largest floats overflow when they are compared
@@ -90,7 +92,7 @@ def _suspects(ledger: Ledger, runs: list[Run], column: Array, candidates: Mask, 
 def _stands_apart(value: float, others: Array, is_repeated: bool, is_spelt: bool) -> bool:
     """Whether a stand-in lies below the ascending `others`, though not far enough to be an outlier."""
     gap, extent = others[0] - value, others[-1] - others[0]
-    if is_spelt and abs(value) >= 99 and len(others) >= 2 and gap > _GAP * extent:
+    if is_spelt and abs(value) >= _LARGE_STAND_IN and len(others) >= 2 and gap > _GAP * extent:
         return True
     if not is_repeated or len(others) < _FEWEST_OTHERS:
         return False

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from surropt.evaluation.reading.logs import printable
 from surropt.execution.script import STDERR, STDOUT
-from surropt.study.running.reasons import kind_of, tail_lines
+from surropt.study.running.reasons import QUOTED_WIDTH, kind_of, tail_lines
 
 _MOST_DOUBLINGS = 4  # with the default of a minute, a licence that comes back is noticed within 16
 MOST_WAITS = 100  # in a row: about a day with the default, after which someone should look
@@ -22,7 +22,7 @@ def matching_line(patterns: Sequence[str], reason: str, folder: Path, good_folde
     banners = {kind_of(line) for line in _log_lines(good_folder)} if good_folder else set()
     lines = [line for line in _log_lines(folder) if kind_of(line) not in banners]
     matches = (line for line in (*lines, reason) if any(re.search(pattern, line) for pattern in patterns))
-    return next((printable(line, 200) for line in matches), None)
+    return next((printable(line, QUOTED_WIDTH) for line in matches), None)
 
 
 def _log_lines(folder: Path) -> list[str]:

@@ -11,11 +11,14 @@ from surropt.study.running import outage
 from surropt.study.running.runner import Runner
 
 log = logging.getLogger("surropt")
-# New runs wait for a control until it has outlived the failures by this factor, with time to start on top.
-_OUTLIVES, _START_SECONDS = 3, 5.0
+# New runs wait for a control only until it has clearly outlived the failures, so that workers do not idle for long.
+_OUTLIVES = 3  # times the longest failed run
+_START_SECONDS = 5.0  # on top of that, for the control to start
 
 
 class OutageWatch:
+    """Looks at the latest failures whenever they change, and starts a control or stops the study."""
+
     def __init__(self, spec: Spec, ledger: Ledger, runner: Runner) -> None:
         self._spec = spec
         self._ledger = ledger

@@ -40,10 +40,13 @@ def stop_reason(spec: Spec, ledger: Ledger, seconds: float | None = None) -> str
 
 
 def why_no_design(ledger: Ledger) -> str:
+    """The reason to give when the planner finds no further design."""
     return _USED_UP if is_used_up(ledger.problem.space, ledger.known(ledger.problem.top)) else _NONE_FOUND
 
 
 class Driver:
+    """Keeps `workers` jobs running until a convergence rule holds or someone stops the study."""
+
     def __init__(
         self,
         spec: Spec,
@@ -94,7 +97,7 @@ class Driver:
 
     @contextlib.contextmanager
     def _minding_moves(self, pools: Pools) -> Iterator[None]:
-        """A move shows as any kind of error, so each is first held against the folder."""
+        """Turns an error into `FolderMoved` if the study's folder has moved, since a move can cause any error."""
         try:
             yield
         except Exception:
@@ -132,8 +135,11 @@ class Driver:
                 continue  # the request came while the design was being chosen
             if job:
                 runner.launch(job)
-            elif not runner.active and (ending or not (paused or outages.look(at_end=True))):
+            elif not runner.active and ending:
                 return stop
+            elif not runner.active and not paused:
+                if not outages.look(at_end=True):  # the last failures may still call for a control
+                    return stop
             elif ending and not self._draining:
                 self._draining = True
                 log.info(
@@ -152,23 +158,23 @@ class Driver:
             return None
         if len(jobs := run.jobs_to_start()) == 1:
             return jobs[0]
-        failed = (other for other in self._ledger.history.finished if other.status in FAILURES)
-        failures = Counter(case for other in failed for case, e in other.evaluations.items() if e.outcome in FAILURES)
+        failures: Counter[str] = Counter()
+        for other in self._ledger.history.finished:
+            if other.status in FAILURES:
+                failures.update(case for case, job in other.evaluations.items() if job.outcome in FAILURES)
         return max(jobs, key=lambda job: failures[job.load_case])
 
     def _next_run(self, free: int) -> Run | None:
-        """`free` is the number of idle workers."""
+        """A waiting run that is due, or else a new one. `free` is the number of idle workers."""
         if free <= 0:
             return None
-        self._reason = self._reason or stop_reason(self._spec, self._ledger, time.monotonic() - self._epoch)
-        wanted = runs_left(self._spec, self._ledger, math.ceil(free / (len(self._spec.problem.cases) or 1)))
+        if not self._reason:
+            self._reason = stop_reason(self._spec, self._ledger, time.monotonic() - self._epoch)
+        jobs_per_run = max(len(self._spec.problem.cases), 1)
+        wanted = runs_left(self._spec, self._ledger, math.ceil(free / jobs_per_run))
         unfinished = [run for run in self._ledger.history.waiting.values() if run.jobs_to_start()]
         for run in sorted(unfinished, key=lambda run: (not run.is_begun, run.id)):
-            due = run.is_begun or run.requested or (wanted > 0 and self._reason in (None, _USED_UP, _NONE_FOUND))
-            if run.origin == TOLERANCE:  # `surropt tolerance` completes its own runs, unless the user asks for one
-                if run.requested:
-                    return run
-            elif due and self._ledger.level(run) >= 0 and self._spec.problem.space.admits(run.design):
+            if self._is_due(run, has_budget=wanted > 0):
                 return run
         if self._reason or wanted <= 0:
             return None
@@ -176,7 +182,15 @@ class Driver:
         self._reason = None if planned else why_no_design(self._ledger)
         return planned
 
+    def _is_due(self, run: Run, has_budget: bool) -> bool:
+        """Whether a waiting run is to be started before any new design."""
+        if run.origin == TOLERANCE:  # `surropt tolerance` completes its own runs, unless the user asks for one
+            return run.requested
+        search_goes_on = has_budget and self._reason in (None, _USED_UP, _NONE_FOUND)
+        return (run.is_begun or run.requested or search_goes_on) and self._ledger.can_run(run)
+
     def _conclude(self, runner: Runner, stop: Stop) -> None:
+        """Records why the study stopped."""
         if runner.obstacle:
             self._ledger.record({"event": "stopped", "reason": runner.obstacle.split("\n")[0], "complete": False})
             raise StudyError(runner.obstacle)

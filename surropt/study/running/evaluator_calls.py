@@ -1,4 +1,4 @@
-"""Sets up one design's folder, and reads its result."""
+"""Calls a study's evaluator: makes the `Case` that it works on, has it write the inputs, and checks its outputs."""
 
 from __future__ import annotations
 
@@ -7,8 +7,6 @@ import dataclasses
 import json
 import logging
 import math
-import os
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -26,10 +24,10 @@ from surropt.execution.base import Command
 from surropt.store.records import Evaluation, Run
 
 log = logging.getLogger("surropt")
-_NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 
 def make_case(spec: Spec, run: Run, folder: Path, outputs: Sequence[str] | None = None, load_case: str = "") -> Case:
+    """What an evaluator needs to run one design in `folder`. `outputs` are by default all that it should give."""
     problem = spec.problem.at(run.fidelity, load_case)
     design = problem.space.inputs_of(run.design)
     wanted = problem.outputs_at(run.fidelity, load_case) if outputs is None else tuple(outputs)
@@ -46,13 +44,14 @@ def solver_of(spec: Spec, case: Case) -> Level:
 
 
 def prepare(spec: Spec, case: Case) -> Command:
+    """Writes `parameters.json` and the solver's inputs, and returns the command to run."""
     values = {name: as_json(value) for name, value in case.values.items() if is_a_parameter(value)}
     (case.folder / "parameters.json").write_text(json.dumps(values, indent=2) + "\n")
     return solver_of(spec, case).evaluator.prepare(case)
 
 
 def as_json(value: Any) -> Any:
-    """A vector is a list. JSON has no NaN."""
+    """The value as JSON can hold it: a vector becomes a list, and NaN or infinity becomes None."""
     if isinstance(value, Vector):
         return [as_json(element) for element in value.data.tolist()]
     if isinstance(value, PerCase):
@@ -73,7 +72,8 @@ def warn_of_ignored_outputs(spec: Spec, case: Case) -> None:
     own, problem = case.problem.load_case, spec.problem
     if not own or any(str(raw["name"]) == own and "outputs" in raw for raw in case_entries(spec.data)):
         return
-    for name in (name for name in problem.outputs if name not in (*case.outputs, *problem.validity.outputs)):
+    ignored = [name for name in problem.outputs if name not in (*case.outputs, *problem.validity.outputs)]
+    for name in ignored:
         with contextlib.suppress(RunFailure):
             collect(spec, dataclasses.replace(case, outputs=(name,)))
             log.warning(
@@ -85,7 +85,7 @@ def warn_of_ignored_outputs(spec: Spec, case: Case) -> None:
 
 
 def _checked(name: str, value: Any) -> float | Vector:
-    """A list or an array is taken as a vector."""
+    """An output as a finite number or vector. A list or an array is taken as a vector."""
     vector = value if isinstance(value, Vector) else Vector(value)
     try:
         data = np.asarray(vector.data, float)
@@ -100,24 +100,3 @@ def _checked(name: str, value: Any) -> float | Vector:
     if vector.along is not None and (len(vector.along) != len(data) or not np.isfinite(vector.along).all()):
         raise RunFailure(f"{name} does not have one finite abscissa for each of its {len(data)} values")
     return Vector(data, vector.along)
-
-
-def log_tails(folder: Path, lines: int = 12) -> str:
-    """The ends of a run's logs, for an error message."""
-    parts = []
-    for name in ("stdout.log", "stderr.log"):
-        with contextlib.suppress(OSError), (folder / name).open("rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - 4000))
-            if tail := [line for line in file.read().decode(errors="replace").splitlines() if line.strip()][-lines:]:
-                shown = ("".join(c if c.isprintable() else " " for c in line[:200]) for line in tail)
-                parts.append(f"End of {folder / name}:\n" + "\n".join(f"  {line}" for line in shown))
-    return "\n".join(parts) or f"stdout.log and stderr.log in {folder} are empty."
-
-
-def disk_is_full(folder: Path) -> bool:
-    """Whether a failure is the disk's fault: it has no room now, or the solver said that it had none."""
-    with contextlib.suppress(OSError):
-        if shutil.disk_usage(folder).free < 65_536:
-            return True
-    tails = log_tails(folder)
-    return any(phrase in tails for phrase in _NO_SPACE)

@@ -69,7 +69,8 @@ def _displaced(ledger: Ledger) -> Jobs:
         elif event.get("moved"):
             displaced |= started
         elif event.get("token") in running:
-            (started if here else displaced)[event["token"]] = running[event["token"]]
+            jobs = started if here else displaced
+            jobs[event["token"]] = running[event["token"]]
     return displaced
 
 

@@ -17,15 +17,15 @@ from surropt.sampling.base import HasSize
 from surropt.store.history import History
 from surropt.store.records import FAILURES, FINISHED, Control, Evaluation, Run
 from surropt.study.ledger import Ledger
-from surropt.study.running.evaluator_calls import log_tails
-from surropt.study.running.reasons import MACHINE_TROUBLE, kind_of
+from surropt.study.running.reasons import MACHINE_TROUBLE, kind_of, log_tails
 
 _NEW_FAILURES = 3  # in a row, of a kind that the study has not seen before, call for a control
 _FAMILIAR_FAILURES = 5  # the same for a kind that it has recovered from
 _MORE_PER_FALSE_ALARM = 2  # a control costs a whole run, so each that passes makes the next rarer
 _CONTROLS_TO_STOP = 2  # one may fail by chance on a flaky solver; in an outage both fail quickly
 # Without any success there is no control, and only the message can tell. These are the failures that stop a study.
-_TRIES_IF_SET_UP, _TRIES_IF_UNKNOWN = 5, 10
+_TRIES_IF_SET_UP = 5  # when every message points at the set-up, more runs would only fail alike
+_TRIES_IF_UNKNOWN = 10  # when the messages say nothing, the designs may be at fault, so more are tried
 _SET_UP_TROUBLE = re.compile(
     r"(?:Import|ModuleNotFound|Syntax|Indentation|Name|Attribute|Key|Index|Type)Error|no such file|can't open"
     r"|cannot (?:open|find)|not found|usage:|permission denied|shared librar",
@@ -39,6 +39,8 @@ _DESIGN_TROUBLE = re.compile(
 
 @dataclass(frozen=True)
 class ControlNeeded:
+    """A good job, `model`, should be run again to test the solver after these failures."""
+
     model: Evaluation
     failures: list[Evaluation]
 
@@ -57,10 +59,16 @@ def diagnose(spec: Spec, history: History, at_end: bool = False) -> ControlNeede
 
 
 def describe(stoppage: Stoppage, ledger: Ledger) -> str:
+    """The message with which a stoppage ends the study."""
     last, count = stoppage.failures[-1], len(stoppage.failures)
     level = f" of case {last.load_case}" if last.load_case else ""
     level += f" at fidelity {last.run.fidelity}" if last.run.fidelity else ""
-    which = f"{'the last' if ledger.history.counts['ok'] else 'all'} {count} runs" if count > 1 else "the last run"
+    if count == 1:
+        which = "the last run"
+    elif ledger.history.counts["ok"]:
+        which = f"the last {count} runs"
+    else:
+        which = f"all {count} runs"
     proof, cure = "", "'surropt check --run' shows one run in detail."
     if stoppage.controls:
         proof, cure = ", and so do designs that worked before", "To wait for such trouble to pass, set 'retry_on'."
@@ -95,7 +103,7 @@ def _finished_job(run: Run, level: Level) -> Evaluation | None:
 
 
 def _failures_since_last_success(level: Level, history: History) -> list[Evaluation]:
-    """By the order of starting: a long run that began before an outage may well end in it."""
+    """The failed jobs that started after the last good one started. A long run may well end in a later outage."""
     failures, worked_at = [], 0.0
     for run in reversed(history.finished):
         if not (job := _finished_job(run, level)):
@@ -112,6 +120,7 @@ def _failures_since_last_success(level: Level, history: History) -> list[Evaluat
 def _by_control(
     streak: list[Evaluation], own: list[Evaluation], controls: list[Control], at_end: bool
 ) -> ControlNeeded | Stoppage | None:
+    """What a streak of failures calls for, when the solver has worked before. `own` are all its finished jobs."""
     if any(control.evaluation.status == "running" for control in controls):
         return None
     passed = [control.evaluation for control in controls if control.evaluation.status == "ok"]
@@ -127,7 +136,8 @@ def _by_control(
     if len(failed) >= _CONTROLS_TO_STOP:
         return Stoppage(suspects, failed)
     enough = _NEW_FAILURES if at_end else _FAMILIAR_FAILURES + _MORE_PER_FALSE_ALARM * len(passed)
-    if failed or len(new) >= _NEW_FAILURES or len(streak) >= enough or any(map(_points_at_machine, new or streak[-1:])):
+    machine_is_blamed = any(map(_points_at_machine, new or streak[-1:]))
+    if failed or machine_is_blamed or len(new) >= _NEW_FAILURES or len(streak) >= enough:
         quickest = sorted((job for job in own if job.outcome == "ok"), key=lambda job: job.seconds or 0.0)
         return ControlNeeded(quickest[len(failed) % len(quickest)], suspects)
     return None

@@ -1,17 +1,25 @@
-"""Finds the line of a failed run's logs that says what went wrong."""
+"""Reads a failed run's logs, to say what went wrong."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import re
+import shutil
 from pathlib import Path
 
 from surropt.evaluation.reading.logs import printable
 from surropt.execution.script import STDERR, STDOUT
 
 _TAIL_BYTES = 64_000  # room for a long stack trace under the message
-_QUOTED_WIDTH = 200
+_SHOWN_BYTES = 4000  # of each log's end, in an error message
+_SHOWN_LINES = 12  # of the same: both logs then fit on one screen
+QUOTED_WIDTH = 200  # characters of a line that a message quotes
+_SEARCHED_WIDTH = 500  # characters of a line that the patterns see, since they are slow on very long lines
+_COMPARED_WIDTH = 60  # a reason that holds this much of a line's start quotes that line already
+_LAST_LINES = 10  # of stdout, where earlier lines are not about the failure
+_LEAST_FREE_BYTES = 65_536  # a disk with less room counts as full
+_NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 _BAD_NEWS = (
     r"fail|error|cannot|can't|could not|unable|denied|unavailable|not available|expired|down|exceed|\bno\b|\bnot\b"
@@ -39,8 +47,8 @@ _NUMBER = re.compile(r"[-+]?\d[\d.]*(?:e[-+]?\d+)?", re.IGNORECASE)
 
 def with_telling_line(reason: str, folder: Path, only_errors: bool = False) -> str:
     """The reason, followed by the solver's own words if it left any. `only_errors` leaves out mere chatter."""
-    line = printable(_telling_line(folder, only_errors), _QUOTED_WIDTH)
-    if not line or line[:60] in reason:
+    line = printable(_telling_line(folder, only_errors), QUOTED_WIDTH)
+    if not line or line[:_COMPARED_WIDTH] in reason:
         return reason
     return f"{reason}: {line}" if not only_errors else f"{reason}; the solver said: {line}"
 
@@ -50,27 +58,55 @@ def kind_of(text: str) -> str:
     return _NUMBER.sub("#", text)
 
 
-def tail_lines(path: Path) -> list[str]:
+def tail_lines(path: Path, size: int = _TAIL_BYTES) -> list[str]:
     """The lines near the end of a log that are not blank. A missing log has none."""
     with contextlib.suppress(OSError), path.open("rb") as file:
-        file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+        file.seek(max(0, file.seek(0, os.SEEK_END) - size))
         return [line for line in file.read().decode(errors="replace").splitlines() if line.strip()]
     return []
 
 
+def log_tails(folder: Path) -> str:
+    """The ends of a run's logs, for an error message."""
+    parts = []
+    for name in (STDOUT, STDERR):
+        if tail := tail_lines(folder / name, _SHOWN_BYTES)[-_SHOWN_LINES:]:
+            shown = ("".join(c if c.isprintable() else " " for c in line[:QUOTED_WIDTH]) for line in tail)
+            parts.append(f"End of {folder / name}:\n" + "\n".join(f"  {line}" for line in shown))
+    return "\n".join(parts) or f"{STDOUT} and {STDERR} in {folder} are empty."
+
+
+def disk_is_full(folder: Path) -> bool:
+    """Whether a failure is the disk's fault: it has no room now, or the solver said that it had none."""
+    with contextlib.suppress(OSError):
+        if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+            return True
+    tails = log_tails(folder)
+    return any(phrase in tails for phrase in _NO_SPACE)
+
+
 def _telling_line(folder: Path, only_errors: bool) -> str:
-    stderr, stdout = (
-        [line for line in tail_lines(folder / name) if not _NOISE.search(line[:500])] for name in (STDERR, STDOUT)
-    )
+    """The line that most likely names the cause, or "" if there is none."""
+    stderr = _without_noise(folder / STDERR)
+    stdout = _without_noise(folder / STDOUT)[-_LAST_LINES:]
     if any(line.startswith("Traceback (most recent call last)") for line in stderr):
         return next((line for line in reversed(stderr) if re.match(r"[\w.]+(?::|$)", line)), stderr[-1])
-    # The first error is the cause, and later ones follow from it. In stdout only the end is about the failure.
-    for pattern in (MACHINE_TROUBLE, _ERROR):
-        for lines in (stderr, stdout[-10:]):
-            for number, line in enumerate(lines):
-                if pattern.search(line[:500]):
-                    is_heading = line.rstrip().endswith(":")
-                    return " ".join(lines[number : number + 2]) if is_heading else line
-            if lines and pattern is _ERROR and lines is stderr and not only_errors:
-                return lines[-1]
+    for pattern, lines in ((MACHINE_TROUBLE, stderr), (MACHINE_TROUBLE, stdout), (_ERROR, stderr)):
+        if line := _first_match(pattern, lines):
+            return line
+    if stderr and not only_errors:
+        return stderr[-1]
+    return _first_match(_ERROR, stdout)
+
+
+def _without_noise(log: Path) -> list[str]:
+    return [line for line in tail_lines(log) if not _NOISE.search(line[:_SEARCHED_WIDTH])]
+
+
+def _first_match(pattern: re.Pattern[str], lines: list[str]) -> str:
+    """The first error is the cause, and later ones follow from it. A heading comes with the line under it."""
+    for number, line in enumerate(lines):
+        if pattern.search(line[:_SEARCHED_WIDTH]):
+            is_heading = line.rstrip().endswith(":")
+            return " ".join(lines[number : number + 2]) if is_heading else line
     return ""

@@ -24,7 +24,7 @@ from surropt.study.running import evaluator_calls
 from surropt.study.running.backoff import MOST_WAITS, Backoff, matching_line
 from surropt.study.running.pools import Pools
 from surropt.study.running.pruning import Pruner
-from surropt.study.running.reasons import MACHINE_TROUBLE, with_telling_line
+from surropt.study.running.reasons import MACHINE_TROUBLE, disk_is_full, log_tails, with_telling_line
 from surropt.study.writer import Writer
 
 log = logging.getLogger("surropt")
@@ -33,7 +33,7 @@ _MOST_LOSSES = 10  # of one evaluation under one driver; more than bad luck expl
 
 
 class Runner:
-    """`obstacle` is set when no further run can succeed until the user mends something."""
+    """Launches jobs and collects them. `obstacle` is set when no run can succeed until the user mends something."""
 
     def __init__(self, spec: Spec, ledger: Writer, pools: Pools, concurrent: bool = False) -> None:
         self._spec = spec
@@ -50,6 +50,7 @@ class Runner:
 
     @property
     def controlling(self) -> bool:
+        """Whether a control run is under way."""
         controls = self._ledger.history.controls
         return bool(controls) and controls[-1].evaluation.status == "running"
 
@@ -59,14 +60,13 @@ class Runner:
 
     def attach(self) -> None:
         """Takes over the jobs that an earlier driver left behind."""
-        history = self._ledger.history
-        evaluations = [evaluation for run in history.waiting.values() for evaluation in run.evaluations.values()]
-        for evaluation in (*evaluations, *(control.evaluation for control in history.controls)):
-            if evaluation.status == "running" and evaluation.token:
+        for evaluation in self._ledger.history.running_jobs():
+            if evaluation.token:
                 self._pools.of(evaluation).attach(self._job(evaluation), evaluation.handle)
                 self.active[evaluation.token] = evaluation
 
     def launch(self, evaluation: Evaluation) -> None:
+        """Records an attempt's token, and then submits its job in an empty folder."""
         self._pools.of(evaluation)  # an executor that cannot open must leave the run as it is
         self._ledger.anchor.check()
         folder = self._ledger.folder.clear_run(evaluation.run.id, evaluation.load_case)
@@ -103,9 +103,13 @@ class Runner:
         """Applies a `retry_on` that is new to the failures that are already on record."""
         history = self._ledger.history
         runs = [run for run in (*history.finished, *history.waiting.values()) if self._ledger.level(run) >= 0]
-        for job in [job for run in runs for job in run.evaluations.values() if job.status in FAILURES and job.token]:
-            if job.read_under is not history.settings and (line := self._declared_trouble(job, job.reason)):
-                self._interrupt(job, "declared", line)
+        for run in runs:
+            for job in run.evaluations.values():
+                failed_here = job.status in FAILURES and job.token
+                if not failed_here or job.read_under is history.settings:
+                    continue
+                if line := self._declared_trouble(job, job.reason):
+                    self._interrupt(job, "declared", line)
 
     def _settings(self, evaluation: Evaluation) -> EvaluationSection:
         return self._spec.level(evaluation.run.fidelity, evaluation.load_case).settings
@@ -134,6 +138,7 @@ class Runner:
         return Job(evaluation.token, self._folder(evaluation), timeout)
 
     def _settle(self, evaluation: Evaluation, ending: Exit) -> None:
+        """Records an ended job as a result, as a failure, or as one to repeat."""
         outputs, reason = self._read(evaluation, ending)
         retries = self._settings(evaluation).retries
         may_retry = evaluation.faults.get("failed", 0) < retries and not _is_control(evaluation)
@@ -143,12 +148,15 @@ class Runner:
             self._interrupt(evaluation, "failed", broken)
         else:
             self._backoff.release()
-            if evaluation.load_case not in self._cases_read:
-                self._cases_read.add(evaluation.load_case)
-                evaluator_calls.warn_of_ignored_outputs(
-                    self._spec, evaluator_calls.case_of(self._spec, evaluation, self._folder(evaluation))
-                )
+            self._check_first_result(evaluation)
             self._finish(evaluation, "ok", ending, outputs=outputs)
+
+    def _check_first_result(self, evaluation: Evaluation) -> None:
+        """Once for each load case, warns of outputs that its solver gives and the study does not read."""
+        if evaluation.load_case not in self._cases_read:
+            self._cases_read.add(evaluation.load_case)
+            case = evaluator_calls.case_of(self._spec, evaluation, self._folder(evaluation))
+            evaluator_calls.warn_of_ignored_outputs(self._spec, case)
 
     def _read(self, evaluation: Evaluation, ending: Exit) -> tuple[dict[str, float] | None, str]:
         """The outputs, or else why there are none."""
@@ -167,8 +175,9 @@ class Runner:
         return None, f"{ending.reason}, although its outputs are there; if they are final, the solver hangs as it ends"
 
     def _settle_failure(self, evaluation: Evaluation, ending: Exit, reason: str, may_retry: bool) -> None:
+        """Decides whose fault a failure is. A machine's fault repeats the job, and a design's is recorded as failed."""
         folder, label = self._folder(evaluation), evaluation.label
-        if evaluator_calls.disk_is_full(folder):
+        if disk_is_full(folder):
             self.obstacle = f"the disk is full, so {label} could not finish. Make room and run again."
             self._interrupt(evaluation, "lost", "the disk was full")
         elif ending.kind == "lost":
@@ -182,7 +191,7 @@ class Runner:
             self._wait_and_repeat(evaluation, line)
         elif ending.kind == "unstartable":
             hint = "It runs in the run's own folder, so write {{study_dir}}/ before your own files. "
-            details = f"{evaluator_calls.log_tails(folder)}\n{hint}" if "exit code" in reason else ""
+            details = f"{log_tails(folder)}\n{hint}" if "exit code" in reason else ""
             self.obstacle = (
                 f"the command of {label} cannot start: {reason}\n"
                 f"{details}Mend it and run again; this run will be repeated."
@@ -192,13 +201,17 @@ class Runner:
             self._interrupt(evaluation, "killed", reason)
         elif may_retry:
             self._interrupt(evaluation, "failed", reason)
-        elif (
-            MACHINE_TROUBLE.search(reason) and self._last_good_job(evaluation) and not evaluation.faults.get("machine")
-        ):
-            self._interrupt(evaluation, "machine", reason)  # it may be a passing hiccup
+        elif self._may_be_passing_trouble(evaluation, reason):
+            self._interrupt(evaluation, "machine", reason)
         else:
             status = "timeout" if ending.kind in ("timeout", "overtime") else "failed"
             self._finish(evaluation, status, ending, reason=reason)
+
+    def _may_be_passing_trouble(self, evaluation: Evaluation, reason: str) -> bool:
+        """Whether the machine is blamed, for the first time in this job, although the solver has worked before."""
+        if not MACHINE_TROUBLE.search(reason) or evaluation.faults.get("machine"):
+            return False
+        return self._last_good_job(evaluation) is not None
 
     def _last_good_job(self, evaluation: Evaluation) -> Evaluation | None:
         alike = (run for run in reversed(self._ledger.history.finished) if run.fidelity == evaluation.run.fidelity)
@@ -220,6 +233,7 @@ class Runner:
         self._interrupt(evaluation, "declared", line, f" in {format_duration(self._backoff.seconds_left)}")
 
     def _interrupt(self, evaluation: Evaluation, cause: str, reason: str, when: str = "") -> None:
+        """Records that the job is to be repeated."""
         if _is_control(evaluation):
             self._ledger.record({"event": "controlled", "status": "interrupted", "reason": reason})
             return
@@ -234,6 +248,7 @@ class Runner:
         outputs: dict[str, float] | None = None,
         reason: str = "",
     ) -> None:
+        """Records the job's result, which is final."""
         if _is_control(evaluation):
             self._ledger.record({"event": "controlled", "status": status, "reason": reason})
             log.info("The solver still works" if status == "ok" else "That failed too")
@@ -280,6 +295,7 @@ def _identity(run: Run) -> Event:
 
 
 def _note(evaluation: Evaluation) -> Event:
+    """What is written into an attempt's folder, so that `salvage` can rebuild its events."""
     assert evaluation.setup is not None
-    setup = vars(evaluation.setup) | {"used": sorted(evaluation.setup.used)}
+    setup = evaluation.setup.as_json()
     return {**evaluation.address, **_identity(evaluation.run), "setup": setup, "derived": evaluation.derived}

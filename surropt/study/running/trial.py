@@ -24,6 +24,8 @@ from surropt.store.folder import StudyFolder
 from surropt.store.records import Evaluation, Run
 from surropt.study.running import evaluator_calls
 
+_CANDIDATES = 200  # allowed designs, of which the nearest to the centre is tried if the centre is not allowed
+
 
 @dataclass
 class Trial:
@@ -67,19 +69,25 @@ class TriedDesign:
 
 
 def try_design(spec: Spec) -> Iterator[TriedDesign]:
-    """From the cheapest fidelity upwards, until one fails."""
+    """Tries one design at each fidelity, from the cheapest upwards, until one fails."""
     for level in spec.levels:
         trials = [run_trial(spec, solver.name, solver.case) for solver in spec.solvers if solver.name == level.name]
         tried = TriedDesign(trials)
-        yield (tried := tried if tried.failure else TriedDesign(trials, *judge_trials(spec, trials)))
+        if not tried.failure:
+            assessment, fault = judge_trials(spec, trials)
+            tried = TriedDesign(trials, assessment, fault)
+        yield tried
         if tried.failure:
             return
 
 
 def run_trial(spec: Spec, fidelity: str | None, load_case: str = "") -> Trial:
+    """Runs one solver once, in a trial folder of its own."""
     folder, level = StudyFolder.beside(spec.stored_as).trial, spec.level(fidelity, load_case)
-    folder = folder.with_name(f"{folder.name}-{spec.problem.level(fidelity) + 1}") if fidelity else folder
-    folder = folder.with_name(f"{folder.name}-{load_case}") if load_case else folder
+    if fidelity:
+        folder = folder.with_name(f"{folder.name}-{spec.problem.level(fidelity) + 1}")
+    if load_case:
+        folder = folder.with_name(f"{folder.name}-{load_case}")
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     run = Run(0, _trial_design(spec), "trial", fidelity=fidelity)
@@ -129,7 +137,7 @@ def _design_to_try(space: Space, baseline: Design | None) -> Design:
         return baseline
     points = space.snap(np.full((1, space.dimension), 0.5))
     if not space.allowed(points)[0]:
-        points = allowed_points(space, 200, np.random.default_rng(0))
+        points = allowed_points(space, _CANDIDATES, np.random.default_rng(0))
     return space.decode(points[[np.linalg.norm(points - 0.5, axis=1).argmin()]])[0]
 
 

@@ -27,6 +27,7 @@ from surropt.study.running.evaluator_calls import as_json
 
 ESTIMATE = "estimate"  # in the column `status`
 _LAYOUT = 2  # of the kept answer: one with other keys is found again
+_FEWEST_DIGITS = 3  # of an estimate, however wide its interval
 _NO_ANSWER: dict[str, Any] = {"designs": [], "sobol": None, "distributions": [], "warnings": []}
 
 
@@ -89,7 +90,10 @@ def with_interval(estimate: dict[str, Any]) -> list[str | None]:
     if value is None or low is None or high is None:
         return [None, None]
     size, width = max(abs(low), abs(high)), high - low
-    digits = min(max(math.ceil(math.log10(size / width)) + 1, 3), USUAL_DIGITS) if width else USUAL_DIGITS
+    digits = USUAL_DIGITS
+    if width:
+        justified = math.ceil(math.log10(size / width)) + 1
+        digits = min(max(justified, _FEWEST_DIGITS), USUAL_DIGITS)
     shown = [format_value(float(f"{number:.{digits}g}")) for number in (value, low, high)]
     return [shown[0], f"{shown[1]} to {shown[2]}" if width else "exact"]
 

@@ -28,7 +28,8 @@ from surropt.uncertainty.search import remembered_designs
 from surropt.uncertainty.sobol import sobol_indices
 
 _ROUNDS = 6  # of the model selector: about one trial of every form
-_SOBOL_DRAWS = 80
+_SOBOL_DRAWS = 80  # of the model, for the intervals of the indices; more would be steadier and slower
+_NOTABLE_RISK = 0.4  # the chance of breaking a limit from which a recommended design gets a warning
 _MOST_SOBOL_ELEMENTS = 20  # of one vector
 _NOTABLE_CRASHES = 0.02  # the share of builds among failed runs from which the user is told
 
@@ -64,7 +65,8 @@ def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.r
 
 
 def as_json(estimate: Estimate) -> dict[str, Any]:
-    value, std, low, high = (number if math.isfinite(number) else None for number in vars(estimate).values())
+    numbers = (estimate.value, estimate.std, estimate.low, estimate.high)
+    value, std, low, high = (number if math.isfinite(number) else None for number in numbers)
     return {"value": value, "std": std, "interval": [low, high]}
 
 
@@ -103,7 +105,11 @@ def _sobol(propagation: Propagation, design: Array, rng: np.random.Generator) ->
     problem, subjects = propagation.problem, {}
     for statistic in problem.statistics.values():
         results = [name for name in statistic.argument.names if name in (*problem.outputs, *problem.derived)]
-        for formula in map(Expression.from_name, results) if statistic.kind == "probability" else [statistic.argument]:
+        if statistic.kind == "probability":
+            formulas = [Expression.from_name(name) for name in results]
+        else:
+            formulas = [statistic.argument]
+        for formula in formulas:
             subjects[formula.text] = Statistic(formula.text, "expected", formula)
     values = propagation.values(propagation.builds(design[None]))
     titles = {key: element_names(key, subject.sampled(values)) for key, subject in subjects.items()}
@@ -130,5 +136,5 @@ def _warnings(problem: Problem, found: list[Recommendation], designs: list[dict[
     if undefined := {name for one in designs for name, own in one["estimates"].items() if own["value"] is None}:
         yield f"{', '.join(sorted(undefined))} cannot be estimated, because a formula has no value for many builds"
     for one, design in zip(found, designs, strict=True):
-        if one.is_feasible and (chance := (one.rows.excess[1:] > 0).any(axis=1).mean()) > 0.4:
+        if one.is_feasible and (chance := (one.rows.excess[1:] > 0).any(axis=1).mean()) > _NOTABLE_RISK:
             yield f"design {design['id']} may break a limit, with a chance of {chance:.0%}; more runs would settle it"

@@ -30,15 +30,17 @@ def observations(ledger: Ledger, problem: Problem, frame: Space, runs: list[Run]
     x = frame.encode(inputs_of(problem, good))
     placed = np.flatnonzero(np.isfinite(x).all(axis=1))
     good, x = [good[row] for row in placed], x[placed]
-    is_false = np.zeros(len(good), bool)
-    for name in outputs if good else ():
+    is_stand_in = np.zeros(len(good), bool)
+    for name in outputs:
+        if not good:
+            break
         if is_compound(good[0].outputs[name]):
-            is_false |= [huge(elements(run.outputs[name])).any() for run in good]
+            is_stand_in |= [huge(elements(run.outputs[name])).any() for run in good]
         else:
             values = np.array([run.outputs[name] for run in good])
-            is_false |= stand_ins(x, values, far_outliers(values))
-    failed = [run for run in runs if run.status in FAILURES] + [good[row] for row in np.flatnonzero(is_false)]
-    good = [good[row] for row in np.flatnonzero(~is_false)]
+            is_stand_in |= stand_ins(x, values, far_outliers(values))
+    failed = [run for run in runs if run.status in FAILURES] + [good[row] for row in np.flatnonzero(is_stand_in)]
+    good = [good[row] for row in np.flatnonzero(~is_stand_in)]
     return Observations(
         inputs_of(problem, good),
         [{name: run.outputs[name] for name in outputs} for run in good],

@@ -24,8 +24,11 @@ from surropt.uncertainty.model import Observations
 
 MEMORY = "statistics"  # the search's key in the study's memory
 FEWEST_RUNS = 3  # for a model
+# The size of the first design. A larger one gives a better first model, and leaves fewer runs for the search.
+_RUNS_PER_INPUT = 2
+_EXTRA_RUNS = 6
 _FIRST_SHARE = 0.4  # of the budget, at most
-_GAP_CANDIDATES = 300
+_GAP_CANDIDATES = 300  # more would find a wider gap, and take longer
 _MOST_PER_FIT = 8  # runs; the first workers of a large pool need not wait for those of the last
 
 
@@ -37,10 +40,15 @@ def opening(spec: Spec, ledger: Ledger, nominal: Problem, workers: int) -> list[
     space, runs = search.first_space(nominal), ledger.history.runs.values()
     if spec.sampling.points is None:
         varied = int((spec.problem.space.levels != 1).sum())
-        usual = min(2 * varied + 6, round(_FIRST_SHARE * (spec.budget or 10**6)))
-        size = max(usual, varied + 2, workers * (not runs))
+        size = _RUNS_PER_INPUT * varied + _EXTRA_RUNS
+        if spec.budget:
+            size = min(size, round(_FIRST_SHARE * spec.budget))
+        size = max(size, varied + 2)  # a linear trend, and one run to spare
+        if not runs:
+            size = max(size, workers)
         count = size - sum(run.origin in ("initial", "data", "told") for run in runs)
-        count = max(count, len(nominal.randomness.names) + 1) if _lack_spread(ledger, nominal) else count
+        if _lack_spread(ledger, nominal):
+            count = max(count, len(nominal.randomness.names) + 1)
     else:
         count = spec.sampling.points - sum(run.origin == "initial" for run in runs)
     points = first_design(spec.sampler, space, count, np.empty((0, space.dimension)), step_rng(spec, ledger))

@@ -34,10 +34,14 @@ from surropt.uncertainty.model import Observations, SolverModel
 from surropt.uncertainty.propagation import Propagation
 
 log = logging.getLogger("surropt")
-_NEAR, _MOST_NEAR = 1.5, 80  # the study's own runs that help: how far from the design in its frame, and how many
+_NEAR = 1.5  # in the design's frame: the study's own runs within this distance help the model
+_MOST_NEAR = 80  # of those runs; more would make each fit slow
 _APART = 0.03  # in the frame; a search ends with runs so close together that they would make a model too sure
 _CHECKS = 3  # runs beyond the first design, before the model's word is taken
 _NARROW = 0.02  # the width of the yield's interval at which no further run is needed
+_FEWEST_FIRST_RUNS = 5  # so that even one random input shows its curvature
+_FIRST_REACH = 2.5  # standard deviations that the first runs span, so that the tails are seen
+_NOTABLE_CRASHES = 0.005  # a smaller share of builds among failed runs would be shown as 0%
 _ROUNDS = 4  # of the model selector, which starts afresh for each step
 
 
@@ -117,7 +121,7 @@ class Tolerance:
 
     def _warnings(self, found: yields.Yield, runs: int) -> list[str]:
         warnings = []
-        if found.crash_share > 0.005:
+        if found.crash_share > _NOTABLE_CRASHES:
             warnings.append(
                 f"{found.crash_share:.0%} of the builds lie where runs have failed. "
                 "The lower end of the yield's interval counts them as broken"
@@ -133,18 +137,22 @@ class Tolerance:
     def _first_design(self, most: int) -> list[Design]:
         """Enough to show every slope. With many random inputs, a quarter of the runs is kept for the limits."""
         count = len(self._problem.randomness.names)
-        size = min(max(count + 2, 5), max(most - most // 4, min(most, count + 1)))
+        wanted = max(count + 2, _FEWEST_FIRST_RUNS)
+        for_slopes = min(most, count + 1)
+        allowed = max(most - most // 4, for_slopes)
+        size = min(wanted, allowed)
         points = LatinHypercube().sample(
             search.first_space(self._problem), max(size, 2), np.random.default_rng(self._spec.seed)
         )
-        return [self._as_run(design) for design in search.first_runs(self._problem, points, reach=2.5)]
+        return [self._as_run(design) for design in search.first_runs(self._problem, points, reach=_FIRST_REACH)]
 
     def _as_run(self, design: Design) -> Design:
         """Rounded by the placeholders' formats, as the solver will see it."""
         design = as_built(self._problem).space.hold(design)
         for name, formats in self._spec.inspection.formats.items():
-            for form in formats if name in self._problem.randomness.marginals else ():
-                design[name] = float(format(design[name], form))
+            if name in self._problem.randomness.marginals:
+                for form in formats:
+                    design[name] = float(format(design[name], form))
         return design
 
     def _propagation(self, seen: Observations) -> Propagation:
@@ -157,9 +165,12 @@ class Tolerance:
         others = [r for r in ledger.history.finished if r.around != self.key and ledger.level(r) == ledger.problem.top]
         centre = self._frame.encode([self._problem.randomness.means | self.design])
         x = self._frame.encode(inputs_of(self._problem, others))
+        # A run with another value of a discrete variable is infinitely far away. Shape (runs, inputs).
         offsets = np.where(self._frame.levels > 0, np.where(x == centre, 0, np.inf), np.abs(x - centre))
-        distances, kept = np.nan_to_num(offsets, nan=np.inf).max(axis=1), list[int]()
-        for row in np.argsort(distances, kind="stable")[: int((distances <= _NEAR).sum())].tolist():
+        distances = np.nan_to_num(offsets, nan=np.inf).max(axis=1)
+        near_count = int((distances <= _NEAR).sum())
+        kept: list[int] = []
+        for row in np.argsort(distances, kind="stable")[:near_count].tolist():
             if len(kept) < _MOST_NEAR and np.abs(x[kept] - x[row]).max(axis=1).min(initial=np.inf) > _APART:
                 kept.append(row)
         return observations(ledger, self._problem, self._frame, [*(others[row] for row in kept), *own])

@@ -11,30 +11,32 @@ from surropt.core.numbers import format_ids
 from surropt.core.spelling import Code
 from surropt.store.records import Run
 from surropt.study.editing import rereading
-from surropt.study.editing.received import ABSENT, Received
+from surropt.study.editing.received import ABSENT, Mismatch, Received
 from surropt.study.ledger import Ledger
 
 _REPEAT = "If that changes results, use 'surropt retry' or 'run --fresh'."
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Caveat:
+    """A warning that some runs may not hold under today's study file."""
+
     runs: tuple[int, ...]
     sentence: str
 
 
-def doubts(spec: Spec, ledger: Ledger) -> list[Doubt]:
-    """One for each cause. A doubt ends when its run is repeated or excluded, or when the edit is undone."""
+def caveats(spec: Spec, ledger: Ledger) -> list[Caveat]:
+    """One for each cause. A caveat ends when its run is repeated or excluded, or when the edit is undone."""
     if ledger.problem is not spec.problem:  # the edit was refused, so the runs stand as they were recorded
         return []
     # Users' names may hold braces, so a sentence is kept as the text before the runs and the text after them.
     runs_by_wording: dict[tuple[str, str], set[int]] = defaultdict(set)
-    causes = (_other_inputs, _other_spellings, _other_rules, _unjudged)
-    for run, before, after in (found for cause in causes for found in cause(spec, ledger)):
-        if run.status in ("ok", "running"):
-            runs_by_wording[before, after].add(run.id)
+    for cause in (_other_inputs, _other_spellings, _other_rules, _unjudged):
+        for run, before, after in cause(spec, ledger):
+            if run.status in ("ok", "running"):
+                runs_by_wording[before, after].add(run.id)
     return [
-        Doubt(tuple(sorted(ids)), f"{before} {_some_runs(ids)}{after}")
+        Caveat(tuple(sorted(ids)), f"{before} {_some_runs(ids)}{after}")
         for (before, after), ids in runs_by_wording.items()
     ]
 
@@ -52,15 +54,22 @@ def _other_inputs(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
         elif mismatch.certain:
             yield run, f"'{what}' had another value than today's when it reached the solver in", f". {_REPEAT}"
         else:
-            edit = "was added" if mismatch.was is ABSENT else "was removed" if mismatch.now is ABSENT else "changed"
-            yield run, f"'{what}', which the solver may read, {edit} after", f". {_REPEAT}"
+            yield run, f"'{what}', which the solver may read, {_kind_of_edit(mismatch)} after", f". {_REPEAT}"
+
+
+def _kind_of_edit(mismatch: Mismatch) -> str:
+    if mismatch.was is ABSENT:
+        return "was added"
+    return "was removed" if mismatch.now is ABSENT else "changed"
 
 
 def _other_spellings(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
     """Runs whose solver received 12 for a choice that is now written 0012."""
     for variable in spec.problem.space.variables:
         codes = {value.number: value for value in getattr(variable, "values", ()) if isinstance(value, Code)}
-        for run in ledger.history.finished if codes else ():
+        if not codes:
+            continue
+        for run in ledger.history.finished:
             if (given := run.design[variable.name]) in codes and not isinstance(given, str) and run.token:
                 yield run, f"{variable.name} reached the solver as {given}, not {codes[given]}, in", f". {_REPEAT}"
 
@@ -79,7 +88,10 @@ def _other_rules(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
 
 
 def _unjudged(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
-    for run in ledger.history.finished if spec.problem.validity else ():
+    """Runs that lack an output which a `valid` rule needs."""
+    if not spec.problem.validity:
+        return
+    for run in ledger.history.finished:
         judged = [(rule, run.outputs) for rule in spec.problem.design_rules(run.fidelity)]
         for case in spec.problem.cases:
             outputs = run.evaluations[case.name].outputs
