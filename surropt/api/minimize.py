@@ -32,7 +32,7 @@ class Result:
     best: the best feasible run's variables and outputs. None if there is none, or with several objectives.
     front: the feasible runs that no other beats. runs: every run, with its status and reason.
     finished: False if it was interrupted.
-    warnings: reasons to doubt the answer. status: as `Study.status` gives it.
+    warnings: reasons to distrust the answer. status: as `Study.status` gives it.
     """
 
     best: dict[str, Any] | None
@@ -68,7 +68,8 @@ def minimize(
         raise InputError("variables: expected a mapping from names, such as {'x': (0, 1)}")
     if objectives is None:
         objectives = "f_" if "f" in variables else "f"
-        function = function if constraints or "derived" in sections else _renaming(function, objectives)
+        if not constraints and "derived" not in sections:
+            function = _renaming(function, objectives)
     study = sections | {
         "variables": {name: _variable(name, entry) for name, entry in variables.items()},
         "objectives": _goals(objectives),
@@ -86,7 +87,8 @@ def minimize(
         front, runs = (workspace.export(which).table.frame() for which in ("pareto", "all"))
     unused = setup_warnings(workspace.spec)
     result = Result(status["best"], status["state"] == "finished", [*unused, *status["warnings"]], front, runs, status)
-    for sentence in (*unused, *(sentence for sentence in status["warnings"] if SOURCE in sentence)):
+    about_the_function = [sentence for sentence in status["warnings"] if SOURCE in sentence]
+    for sentence in (*unused, *about_the_function):
         warnings.warn(sentence, stacklevel=2)
     if not result.finished:
         warnings.warn(f"the search was {status['reason']}; the result holds the finished runs", stacklevel=2)
@@ -94,6 +96,7 @@ def minimize(
 
 
 def _variable(name: str, entry: Any) -> Any:
+    """A variable's short form, as its entry in a study file."""
     if isinstance(entry, Mapping):
         return entry
     if isinstance(entry, tuple) and len(entry) == 2 and all(map(_is_number, entry)):
@@ -127,7 +130,7 @@ def _section(sections: Mapping[str, Any], name: str, **keywords: Any) -> dict[st
 
 
 def _renaming(function: Callable[..., Any], objective: str) -> Callable[..., Any]:
-    """A mapping with one entry leaves no doubt what to minimise."""
+    """Wraps the function, so that a returned mapping with one entry gives the objective, whatever its key."""
 
     @functools.wraps(function, updated=())
     def renamed(*by_position: Any, **by_name: Any) -> Any:

@@ -18,7 +18,9 @@ from surropt.study.running.evaluator_calls import solver_of
 from surropt.study.running.reasons import log_tails
 from surropt.study.running.trial import Trial, setup_warnings
 
-_LINES_SHOWN = 40
+_LINES_SHOWN = 40  # of a rendered input file: about one screen
+_LINE_WIDTH = 160  # characters shown of each of those lines
+_CHARACTERS_READ = 1_000_000  # enough for those lines, without reading a whole mesh
 
 
 def describe_spec(spec: Spec) -> str:
@@ -88,14 +90,18 @@ def describe_design(spec: Spec, assessment: Assessment) -> str:
         shown = [(name, describe_value(assessment.values[name], digits[name])) for name in derived]
         parts.append(f"Derived:\n{columns(shown, left=1)}")
     reason = why_infeasible(spec.problem, assessment)
-    verdict = f" Its design is not feasible. It {reason}." if reason else " Its design is feasible."
-    verdict = "" if spec.problem.nominal else verdict
+    if spec.problem.nominal:  # one run cannot show whether a statistic meets its limit
+        verdict = ""
+    elif reason:
+        verdict = f" Its design is not feasible. It {reason}."
+    else:
+        verdict = " Its design is feasible."
     return "\n" + "\n\n".join([*parts, f"The trial run succeeded.{verdict}"])
 
 
 def _rendered(path: Path) -> str:
     """A short deck whole; of a long one, its start."""
     with path.open(errors="replace") as file:
-        lines = file.read(1_000_000).splitlines()
+        lines = file.read(_CHARACTERS_READ).splitlines()
     more = f"\n  ... see {path}" if len(lines) > _LINES_SHOWN else ""
-    return f"{path.name}:\n" + "\n".join(f"  {shorten(line, 160)}" for line in lines[:_LINES_SHOWN]) + more
+    return f"{path.name}:\n" + "\n".join(f"  {shorten(line, _LINE_WIDTH)}" for line in lines[:_LINES_SHOWN]) + more

@@ -82,7 +82,7 @@ def fit(
     from surropt.fitting.model_file import write_models
 
     check_target(save, data)
-    choice = surrogate and parse_yaml(surrogate, Path("--surrogate")).data
+    choice = parse_yaml(surrogate, Path("--surrogate")).data if surrogate else surrogate
     task = Task.of(data, outputs, inputs, choice, sheet=sheet, columns=columns)
     task = dataclasses.replace(task, max_rows=max_rows)
     fits = {}

@@ -43,7 +43,8 @@ def _describe(salvaged: Salvaged) -> Iterator[str]:
     from surropt.store.records import STATUSES
 
     counts = ", ".join(f"{salvaged.counts[status]} {status}" for status in STATUSES if salvaged.counts[status])
-    yield f"Salvaged {salvaged.counts.total()} run(s){': ' if counts else ''}{counts}."
+    total = f"Salvaged {salvaged.counts.total()} run(s)"
+    yield f"{total}: {counts}." if counts else f"{total}."
     if salvaged.from_folders:
         yield f"Read from their folders: run(s) {format_ids(salvaged.from_folders)}."
     for old, new in salvaged.renumbered:

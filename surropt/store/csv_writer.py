@@ -51,4 +51,6 @@ def _text(value: str | bool) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     risky = value.startswith(FORMULA_STARTS) or value.lstrip().startswith(FORMULA_STARTS)
-    return ("'" + value if risky and parse_number(value) is None else value).replace("\r", "\n")
+    if risky and parse_number(value) is None:
+        value = "'" + value  # a spreadsheet then shows it as text
+    return value.replace("\r", "\n")

@@ -67,7 +67,8 @@ class StudyFolder:
         return folder
 
     def keep_as_attempt(self, run_folder: Path) -> Path:
-        (attempts := self.path / "attempts").mkdir(exist_ok=True)
+        attempts = self.path / "attempts"
+        attempts.mkdir(exist_ok=True)
         return run_folder.rename(_unused(attempts / run_folder.name))
 
     def unused_journal_copy(self) -> Path:
@@ -128,10 +129,12 @@ class Anchor:
                 "If you have a copy, go on with 'surropt run' there."
             )
         what = f"was moved to {new}" if new else "was moved or replaced"
-        how = "Go on with 'surropt run' at the new place"
-        if new and new.name != old.name:
+        if new is None or new.name == old.name:
+            how = "Go on with 'surropt run' at the new place"
+        elif new.suffix == old.suffix:
             how = f"Name the study file {new.stem}.yaml, or rename the folder back, and go on with 'surropt run'"
-            how = how if new.suffix == old.suffix else "Rename it back, and go on with 'surropt run'"
+        else:
+            how = "Rename it back, and go on with 'surropt run'"
         return f"{old} {what} while the study ran. No result is lost. {how}; runs under way will be picked up."
 
     def _new_place(self) -> Path | None:

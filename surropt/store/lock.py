@@ -29,6 +29,7 @@ _POLL = 0.02  # seconds
 _PATIENCE = 1.0  # seconds; a reader holds the lock for an instant to see whether it is free
 _PATIENCE_WITH_COMMANDS = 20.0  # seconds; `ask` or `tell` is soon done
 _MISSED_BEATS = 3  # after so many, a holder is probably dead: enough to say so, but not to take over
+_TAIL_BYTES = 4096  # of the journal, in which to find its last line; a `stopped` event is far shorter
 _DRIVING = "driving"  # the second line of the lock file, while its holder runs the study
 _WHO = re.compile(r"process (?P<pid>\d+) on (?P<host>.*) since ")
 
@@ -60,6 +61,7 @@ class Lock:
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[Lock]:
+    """Holds the study for this process. Raises `StudyBusy` if another one keeps it."""
     with contextlib.ExitStack() as stack:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         stack.callback(os.close, descriptor)
@@ -102,11 +104,15 @@ def holder(path: Path) -> str | None:
             if pulse.silent_for > _MISSED_BEATS * heartbeat.BEAT:
                 return None
             time.sleep(_POLL)
-            pulse.observe(claim := latest_claim(_claims(path)))
-    return None if claim is None or claim.is_released else claim.who or "another process"
+            claim = latest_claim(_claims(path))
+            pulse.observe(claim)
+    if claim is None or claim.is_released:
+        return None
+    return claim.who or "another process"
 
 
 def _claim(path: Path, who: str, has_flock: bool) -> Lock:
+    """Makes the next claim, once the last one has ended or fallen silent."""
     start = time.monotonic()
     while True:
         last = latest_claim(_claims(path))
@@ -139,12 +145,14 @@ def _falls_silent(path: Path, claim: Claim, start: float) -> bool:
     pulse, said = heartbeat.Pulse(claim), False
     while not pulse.has_stopped:
         time.sleep(_POLL)
-        pulse.observe(now := latest_claim(_claims(path)))
+        now = latest_claim(_claims(path))
+        pulse.observe(now)
         if pulse.has_beaten:
             if now is not None and not now.is_released:
                 _wait_or_refuse(path, start)
             return False
-        if not said and (said := pulse.silent_for > _MISSED_BEATS * heartbeat.BEAT):
+        if not said and pulse.silent_for > _MISSED_BEATS * heartbeat.BEAT:
+            said = True
             log.info(
                 "The study was held by %s, which gives no sign of life. Waiting up to %.0f s before taking over",
                 claim.who or "another process",
@@ -186,7 +194,7 @@ def _outwait_older_surropt(path: Path, last: Claim | None) -> bool:
 def _last_line(journal: Path) -> bytes:
     try:
         with journal.open("rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - 4096))  # a `stopped` event is far shorter
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
             return file.read().rstrip().rpartition(b"\n")[2]
     except FileNotFoundError:
         return b""
@@ -216,7 +224,7 @@ def _claims(path: Path) -> Path:
 
 
 def _try_lock(descriptor: int, mode: int) -> bool | None:
-    """None if the file system has no locks."""
+    """Whether the lock was taken, or None if the file system has no locks."""
     try:
         fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
     except OSError as error:

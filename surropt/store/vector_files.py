@@ -55,11 +55,13 @@ class VectorFiles:
     def _stored(self, array: Array) -> list[float] | str:
         if len(array) <= _LONGEST_INLINE:
             return list(array.tolist())
-        np.save(buffer := io.BytesIO(), array.astype("<f8"))
+        buffer = io.BytesIO()
+        np.save(buffer, array.astype("<f8"))
         path = self._folder / _name(buffer.getvalue())
         if not path.exists():
             self._folder.mkdir(exist_ok=True)
-            with (draft := path.with_suffix(".part")).open("wb") as file:
+            draft = path.with_suffix(".part")
+            with draft.open("wb") as file:
                 file.write(buffer.getvalue())
                 file.flush()
                 sync(file.fileno())

@@ -49,7 +49,8 @@ class Writer(Ledger):
     @contextlib.contextmanager
     def one_append(self) -> Iterator[list[Event]]:
         """Holds back what is recorded inside, and makes it durable at the end. Nothing may be launched inside."""
-        self._held = held = list[Event]()
+        held: list[Event] = []
+        self._held = held
         try:
             yield held
         finally:

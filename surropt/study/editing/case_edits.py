@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
+from collections import Counter
 from collections.abc import Callable, Mapping
 
 from surropt.core.problem import Problem
@@ -19,14 +21,14 @@ def renamed_cases(old: Problem, new: Problem, mismatches: MismatchesIfRenamed) -
     A study without load cases counts as having one, so this also finds the case that it has become.
     """
     gone, added = _only_in(old, new), _only_in(new, old)
-    alike = [
-        (was, now)
-        for was in gone
-        for now in added
-        if set(old.outputs_at(None, was)) & set(new.outputs_at(None, now))
-        and not any(mismatch.evaluation.load_case == was for mismatch in mismatches({was: now}))
-    ]
-    return {was: now for was, now in alike if sum(was == one or now == other for one, other in alike) == 1}
+    alike = []
+    for was, now in itertools.product(gone, added):
+        share_outputs = set(old.outputs_at(None, was)) & set(new.outputs_at(None, now))
+        if share_outputs and not any(mismatch.evaluation.load_case == was for mismatch in mismatches({was: now})):
+            alike.append((was, now))
+    old_matches = Counter(was for was, _ in alike)
+    new_matches = Counter(now for _, now in alike)
+    return {was: now for was, now in alike if old_matches[was] == 1 and new_matches[now] == 1}
 
 
 def announce(old: Problem, new: Problem, renamed: Mapping[str, str]) -> None:

@@ -22,7 +22,7 @@ from surropt.study.ledger import Ledger
 from surropt.study.running import evaluator_calls
 
 log = logging.getLogger("surropt")
-_LONGEST_RECORDED = 50  # elements
+_LONGEST_RECORDED = 50  # elements; a longer vector would swell every launch's line in the journal
 
 
 def current_setup(spec: Spec, fidelity: str | None, load_case: str = "") -> Setup:
@@ -41,6 +41,7 @@ def current_setup(spec: Spec, fidelity: str | None, load_case: str = "") -> Setu
 
 
 def _names_passed_on(spec: Spec, fidelity: str | None, load_case: str) -> frozenset[str]:
+    """The names whose values surely reach the solver, found by preparing the design at the centre."""
     level, space = spec.level(fidelity, load_case), spec.problem.space
     centre = space.decode(np.full((1, space.dimension), 0.5))[0]
     case = evaluator_calls.make_case(spec, Run(0, centre, "trial", fidelity=fidelity), Path(), load_case=load_case)
@@ -52,7 +53,7 @@ def _names_passed_on(spec: Spec, fidelity: str | None, load_case: str) -> frozen
 
 
 def as_recorded(value: Any) -> Any:
-    """A long vector is recorded by its digest."""
+    """A solver's input as the journal holds it: a JSON value, or for a long vector its digest."""
     recorded = evaluator_calls.as_json(value)
     if isinstance(recorded, list) and len(recorded) > _LONGEST_RECORDED:
         return f"{len(recorded)} values with the digest {files.digest(json.dumps(recorded))}"
@@ -72,12 +73,7 @@ class InputRecorder:
     def launch_events(self, case: Case, started: Event) -> list[Event]:
         """`started` with the record of what the solver receives, after its setup if that is new."""
         setup = self._setup(case)
-        content = {
-            "constants": setup.constants,
-            "sources": setup.sources,
-            "used": sorted(setup.used),
-            "reads_all": setup.reads_all,
-        }
+        content = setup.as_json()
         key = files.digest(json.dumps(content))
         started = started | {"setup": key}
         space = case.problem.space

@@ -72,7 +72,10 @@ class Received:
         renamed: Mapping[str, str | None] | None = None,
         renamed_cases: Mapping[str, str] | None = None,
     ) -> list[Mismatch]:
-        """The arguments are what an edit that is not yet journalled would do to designs, fidelities and load cases."""
+        """Every input that differs from today's.
+
+        The arguments are what an edit that is not yet journalled would do to designs, fidelities and load cases.
+        """
         listed = {solver.case for solver in self._spec.solvers}
         groups: dict[tuple[int, int, bool, str, str | None], list[Evaluation]] = defaultdict(list)
         for run in self._history.runs.values():
@@ -81,12 +84,11 @@ class Received:
                 if case in listed and (evaluation.outputs or evaluation.readable or evaluation.status == "running"):
                     own = evaluation.token is not None
                     groups[id(evaluation.setup), id(evaluation.made_under), own, case, fidelity].append(evaluation)
-        return [
-            mismatch
-            for (*_, case, fidelity), alike in groups.items()
-            if self._spec.problem.level(fidelity) >= 0
-            for mismatch in self._compare(alike, fidelity, case, fills or {})
-        ]
+        found: list[Mismatch] = []
+        for (*_, case, fidelity), alike in groups.items():
+            if self._spec.problem.level(fidelity) >= 0:
+                found += self._compare(alike, fidelity, case, fills or {})
+        return found
 
     def _compare(
         self, alike: list[Evaluation], fidelity: str | None, case: str, fills: Mapping[int, Design]

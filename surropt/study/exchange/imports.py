@@ -18,6 +18,7 @@ from surropt.study.ledger import Ledger
 from surropt.tables import DesignReader, Table, outcomes
 
 log = logging.getLogger("surropt")
+_SAME_RESULT = 1e-9  # relative; a row this close to a dropped result is that result, after round-off
 
 
 def import_data(spec: Spec, ledger: Ledger) -> None:
@@ -51,7 +52,7 @@ def _without_retried(ledger: Ledger, table: Table, titles: CurveTitles) -> Table
         measured = outputs.result(*table.rows[row])["outputs"]
         if not result:
             return not measured or statuses[row] in FAILURES
-        return all(is_close(value, result.get(name, value), 1e-9) for name, value in measured.items())
+        return all(is_close(value, result.get(name, value), _SAME_RESULT) for name, value in measured.items())
 
     retried = ledger.points([runs[event["id"]] for event in retries])
     pairs = zip(*same_points(space.encode([designs[row] for row in rows]), retried), strict=True)

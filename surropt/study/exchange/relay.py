@@ -31,7 +31,13 @@ def send(spec: Spec, folder: StudyFolder, request: Request) -> Message | None:
     if not holder(folder.lock):
         return None
     inbox, since, said = Inbox(folder.inbox), time.monotonic(), False
-    message = vars(request) | {"basis": _basis(spec, request.command), "study": spec.data}
+    message = {
+        "command": request.command,
+        "argument": request.argument,
+        "id": request.id,
+        "basis": _basis(spec, request.command),
+        "study": spec.data,
+    }
     try:
         while True:
             writer = holder(folder.lock)  # before looking, so that the last answer of a run that has ended is seen
@@ -45,7 +51,8 @@ def send(spec: Spec, folder: StudyFolder, request: Request) -> Message | None:
             if not writer:
                 return None
             inbox.post(request.id, message)
-            if not said and (said := time.monotonic() - since > _QUIET):
+            if not said and time.monotonic() - since > _QUIET:
+                said = True
                 log.info("Waiting for an answer from %s", writer)
             time.sleep(_POLL)
     finally:
@@ -53,15 +60,17 @@ def send(spec: Spec, folder: StudyFolder, request: Request) -> Message | None:
 
 
 def _opened(answer: Message) -> Message:
+    """Logs the answer's messages here, and raises its error if it has one."""
     for level, text in answer["messages"]:
         log.log(level, "%s", text)
     if "error" in answer:
-        raise (InputError if answer["exit_code"] == InputError.exit_code else StudyError)(answer["error"])
+        kind = InputError if answer["exit_code"] == InputError.exit_code else StudyError
+        raise kind(answer["error"])
     return answer
 
 
 class Server:
-    """The live run's side."""
+    """Answers the requests in the inbox, inside the live run."""
 
     def __init__(self, spec: Spec, ledger: Writer) -> None:
         self._spec = spec

@@ -43,7 +43,7 @@ class Attempt:
 
 
 def gather_attempts(found: list[Found], folders: list[RunFolder]) -> list[Attempt]:
-    """In the order in which they were made, as far as that is known."""
+    """Every attempt, in the order in which they were made, as far as that is known."""
     gatherer = _Gatherer(found)
     for index, item in enumerate(found):
         if "id" in item.event:
@@ -72,7 +72,8 @@ class _Gatherer:
         elif is_told(event):
             self._new(job, None, index).finished = index
         elif kind == "finished":
-            (self._owner(index, event, is_over=False) or self._new(job, "", index)).finished = index
+            owner = self._owner(index, event, is_over=False) or self._new(job, "", index)
+            owner.finished = index
         elif kind == "submitted" and (attempt := self._owner(index, event, is_over=False)):
             attempt.handle = event["handle"]
         elif kind == "interrupted" and event["cause"] != "requested" and (attempt := self._owner(index, event)):
@@ -81,6 +82,7 @@ class _Gatherer:
             attempt.changes.append(index)
 
     def _owner(self, index: int, event: Event, is_over: bool | None = None) -> Attempt | None:
+        """The attempt that an event is about: by its token, or else the job's latest, if that is as `is_over` says."""
         if token := event.get("token"):
             return self.by_token(_job_of(event), token, index)
         if not (earlier := self._by_job[_job_of(event)]):
@@ -106,6 +108,7 @@ def _job_of(event: Event) -> _Job:
 
 
 def is_told(event: Event) -> bool:
+    """Whether the event holds a result that came from a table, and not from this study's solver."""
     if event["event"] == "created":
         return "result" in event
     return event["event"] == "finished" and "design" in event and not event.get("token")

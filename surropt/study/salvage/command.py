@@ -16,8 +16,9 @@ from surropt.store.history import History
 from surropt.store.lock import locked
 from surropt.store.vector_files import VectorFiles
 from surropt.study.salvage.attempts import Attempt, gather_attempts
+from surropt.study.salvage.candidates import Candidate
 from surropt.study.salvage.folders import run_folders
-from surropt.study.salvage.placing import Candidate, Placing
+from surropt.study.salvage.placing import Placing
 from surropt.study.salvage.rebuilding import Rebuilding
 
 
@@ -40,7 +41,7 @@ class Salvaged:
 
 
 def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
-    """None if the journal is sound and the folders have nothing to add."""
+    """Rebuilds the journal. Returns None if it is sound and the folders have nothing to add."""
     with locked(study.lock) as lock:
         original = study.journal.read_bytes() if study.journal.exists() else b""
         is_sound, folders = bool(original) and _replays(study.journal), run_folders(study)
@@ -80,9 +81,10 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
 
 
 def _replays(path: Path) -> bool:
-    """A torn last line is no damage, unless whole events are glued to it."""
+    """Whether the journal is sound. A torn last line is no damage, unless whole events are glued to it."""
+    history = History()
     try:
-        whole = journal.replay(path, (history := History()).apply)
+        whole = journal.replay(path, history.apply)
     except journal.JournalDamaged:
         return False
     has_lost_settings = any(e.made_under is None for run in history.runs.values() for e in run.evaluations.values())
@@ -103,7 +105,8 @@ def _arrange_folders(study: StudyFolder, runs: list[Candidate], attempts: list[A
     def move_aside(path: Path) -> None:
         kept = study.keep_as_attempt(path)
         for _, folder in folders:
-            folder.path = kept if folder.path == path else folder.path
+            if folder.path == path:
+                folder.path = kept
 
     for attempt, folder in folders:
         if (attempt in replaced or attempt.is_in_doubt) and not _was_given_up(attempt):

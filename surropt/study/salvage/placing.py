@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
 from typing import Any
 
 from surropt.config.spec import Spec
@@ -14,48 +13,14 @@ from surropt.store.fragments import Found
 from surropt.store.journal import Event
 from surropt.store.records import FINISHED, IMPORTED, Run
 from surropt.study.salvage.attempts import Attempt
+from surropt.study.salvage.candidates import Candidate, Part
 from surropt.study.salvage.folders import read_result
 
 _RESULT_KEYS = ("status", "outputs", "reason", "seconds", "readable")
 
 
-@dataclass(eq=False)
-class Part:
-    """The attempts at one load case of a design, under the name that the case has now. Told results have none."""
-
-    case: str
-    attempts: list[Attempt] = field(default_factory=list)
-    chosen: Attempt | None = None
-    is_excluded: bool = False
-    is_requested: bool = False
-
-
-@dataclass(eq=False)
-class Candidate:
-    """One design under one old id, which becomes a run. `place` is the index of the first event that names it."""
-
-    old_id: int
-    design: Design
-    fidelity: str | None
-    origin: str
-    place: float
-    created: Event = field(default_factory=dict)
-    attempts: list[Attempt] = field(default_factory=list)
-    parts: dict[str, Part] = field(default_factory=dict)
-    new_id: int = 0
-
-    @property
-    def is_excluded(self) -> bool:
-        """`retry` lifts an exclusion, but leaves no mark on the load cases that it does not repeat."""
-        return bool(self.parts) and all(part.is_excluded for part in self.parts.values())
-
-    @property
-    def chosen(self) -> list[Attempt]:
-        return [part.chosen for part in self.parts.values() if part.chosen]
-
-
 class Placing:
-    """`left_out` says of each attempt that was given up why that was."""
+    """Sorts the attempts into `candidates`. `left_out` has the reason for each attempt that was given up."""
 
     def __init__(self, spec: Spec, found: list[Found], attempts: list[Attempt]) -> None:
         self._spec = spec
@@ -95,8 +60,10 @@ class Placing:
     def _create(self, index: int, event: Event) -> None:
         design, fidelity = self._after_edits(event, index)
         candidate = None if "result" in event else self._find(event["id"], design, fidelity)
-        candidate = candidate or self._add(event["id"], design, fidelity, event["origin"], index)
-        candidate.created = candidate.created or event
+        if candidate is None:
+            candidate = self._add(event["id"], design, fidelity, event["origin"], index)
+        if not candidate.created:
+            candidate.created = event
 
     def _add(self, run_id: int, design: Design, fidelity: str | None, origin: str, place: float) -> Candidate:
         self._by_id[run_id].append(Candidate(run_id, design, fidelity, origin, place))
@@ -119,17 +86,20 @@ class Placing:
     def _is_whole(self, design: Design) -> bool:
         return design.keys() >= set(self._spec.problem.space.names)
 
+    def _edits_after(self, index: float) -> list[Event]:
+        return [edit for place, edit in self._edits if place > index]
+
     def _after_edits(self, record: Event, index: float) -> tuple[Design, str | None]:
         """A record's design and fidelity, as later edits of the study file have changed them."""
         design, fidelity = dict(record["design"]), record.get("fidelity")
-        for _, edit in (pair for pair in self._edits if pair[0] > index):
+        for edit in self._edits_after(index):
             design |= edit["fill"] | edit.get("fills", {}).get(str(record["id"]), {})
             fidelity = edit.get("renamed", {}).get(fidelity or "", fidelity)
         return design, fidelity
 
     def _case_now(self, case: str, index: float) -> str:
         """The name that later edits have given to a load case."""
-        for _, edit in (pair for pair in self._edits if pair[0] > index):
+        for edit in self._edits_after(index):
             case = edit.get("renamed_cases", {}).get(case, case)
         return case
 
@@ -155,9 +125,11 @@ class Placing:
             self.left_out[attempt] = "its parameters.json is that of another design"
         origin = record.get("origin", "initial")
         candidate = self._find(attempt.run_id, design, fidelity)
-        candidate = candidate or self._add(attempt.run_id, design, fidelity, origin, attempt.place)
+        if candidate is None:
+            candidate = self._add(attempt.run_id, design, fidelity, origin, attempt.place)
+        known = {**(values or {}), **design}
         for name in self._spec.problem.space.names:  # it may have been a constant then
-            if name not in candidate.design and name in (known := {**(values or {}), **design}):
+            if name not in candidate.design and name in known:
                 candidate.design[name] = known[name]
         candidate.attempts.append(attempt)
         return True
@@ -174,13 +146,17 @@ class Placing:
         if candidate is None and self._spec.problem.fidelities:
             self.left_out[attempt] = "its fidelity is lost; tell it again"
             return
-        candidate = candidate or self._add(attempt.run_id, design, fidelity, "initial", attempt.place)
+        if candidate is None:
+            candidate = self._add(attempt.run_id, design, fidelity, "initial", attempt.place)
         candidate.design = design
         candidate.attempts.append(attempt)
 
     def _place_by_id(self, attempt: Attempt) -> None:
+        """Places an attempt that names no design, if its id can mean only one."""
         alike = self._by_id[attempt.run_id]
-        is_sure = len(alike) == 1 and not (self._clashing and (attempt.guessed_over_gap or not alike[0].created))
+        is_sure = len(alike) == 1
+        if is_sure and self._clashing:  # some id was used twice, so the lost events may have used this one twice too
+            is_sure = bool(alike[0].created) and not attempt.guessed_over_gap
         if is_sure and alike[0].origin not in IMPORTED:
             alike[0].attempts.append(attempt)
         elif attempt.finished is not None or (attempt.folder and attempt.folder.ending):

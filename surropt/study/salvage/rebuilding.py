@@ -24,13 +24,14 @@ from surropt.study.editing.edits import settings_of
 from surropt.study.editing.inputs import as_recorded, current_setup
 from surropt.study.editing.received import Received, same_input
 from surropt.study.salvage.attempts import Attempt
-from surropt.study.salvage.placing import Candidate, Placing
+from surropt.study.salvage.candidates import Candidate
+from surropt.study.salvage.placing import Placing
 
 _Placed = tuple[float, Event]  # an event, and where it goes among the old ones
 
 
 class Rebuilding:
-    """`runs` are the candidates that `events` hold, each with its `new_id`."""
+    """Builds the new journal's `events`. `runs` are the candidates that they hold, each with its `new_id`."""
 
     def __init__(self, spec: Spec, found: list[Found], placing: Placing) -> None:
         self._spec = spec
@@ -40,8 +41,8 @@ class Rebuilding:
         self._setups = {event["key"]: event for event in self._old if event["event"] == "setup"}
         self._settings = [(index, event) for index, event in enumerate(self._old) if _is_usable_settings(event)]
         self.settings_were_lost = not self._settings
-        today = {"event": "settings", **settings_of(spec)}
-        self._settings = self._settings or [(0, today | {"time": self._now})]
+        if self.settings_were_lost:
+            self._settings = [(0, {"event": "settings", **settings_of(spec), "time": self._now})]
         self._problem = problem_of(self._settings[-1][1]["study"])
         self.runs = [candidate for candidate in placing.candidates if self._fits_variables(candidate)]
         self._number_runs()
@@ -96,17 +97,21 @@ class Rebuilding:
         ]
         # An event without a time of its own gets that of the one before, and so adds nothing to the study's time.
         clock = min((event["time"] for event in self._old), default=self._now)
-        return [
-            _without(event, "request", "answer") | {"time": (clock := event.get("time", clock))} for event in events
-        ]
+        timed = []
+        for event in events:
+            clock = event.get("time", clock)
+            timed.append(_without(event, "request", "answer") | {"time": clock})
+        return timed
 
     def _attempt_events(self, run: Candidate, attempt: Attempt) -> list[_Placed]:
-        own, placed = _address(run, attempt.case), list[_Placed]()
+        own = _address(run, attempt.case)
+        placed: list[_Placed] = []
         if attempt.token is not None:
             placed.append((attempt.place, self._started(run, attempt) | own))
         if attempt.result is None:
-            handle = attempt.handle
-            return placed + ([(attempt.place, {"event": "submitted", **own, "handle": handle})] if handle else [])
+            if attempt.handle:
+                placed.append((attempt.place, {"event": "submitted", **own, "handle": attempt.handle}))
+            return placed
         finished = {"event": "finished", **own, **attempt.result, "design": run.design, "salvaged": True}
         if attempt.token is not None:
             finished |= {"token": placed[0][1]["token"], "origin": run.origin, "fidelity": run.fidelity}
@@ -129,7 +134,7 @@ class Rebuilding:
         elif values and self._spec.problem.level(run.fidelity) >= 0:
             today, formulas = current_setup(self._spec, run.fidelity, attempt.case), self._problem.space.derived
             constants = {name: value for name, value in values.items() if name not in (*run.design, *formulas)}
-            content = vars(today) | {"constants": constants, "used": sorted(today.used)}
+            content = today.as_json() | {"constants": constants}
             derived = {name: values[name] for name in formulas if name in values}
         else:
             return started  # the settings before it stand in, as in a version 1 journal
@@ -153,7 +158,9 @@ class Rebuilding:
                 values = self._problem.at(run.fidelity, job.load_case).space.values(run.design)
                 if not same_input(as_recorded(values.get(mismatch.what)), mismatch.was):
                     why = f"its solver received {mismatch.what} = {mismatch.was}, but the study has {mismatch.now}"
-                    self._left_out[part.chosen], part.chosen, dropped = why, None, True
+                    self._left_out[part.chosen] = why
+                    part.chosen = None
+                    dropped = True
         return dropped
 
 
