@@ -10,7 +10,8 @@ from benchmarks.harness.simulated import Outcome, simulate
 from benchmarks.problems.analytic import camel, peaks
 from surropt.study.ledger import Ledger
 
-CAMEL_BOX, CAMEL_LEAST = [(-2, 2), (-1, 1)], -1.031628453489877
+CAMEL_BOX = [(-2, 2), (-1, 1)]
+CAMEL_LEAST = -1.031628453489877
 # Bounds, function, least value, and where it lies.
 SINGLE = {
     "camel": (CAMEL_BOX, camel, CAMEL_LEAST, [(-0.08984201, 0.71265640), (0.08984201, -0.71265640)]),
@@ -22,6 +23,7 @@ def rastrigin(x):
     return 20 + np.sum(x**2 - 10 * np.cos(np.pi * x))
 
 
+# The three fidelities of his section 4.2.1, cheapest first.
 CAMEL_LEVELS = (
     lambda x: 0.7 * camel(x + np.array([-0.1, 0.1])) + 0.5,
     lambda x: 1.2 * camel(x + np.array([0.05, -0.05])) + 0.3,
@@ -54,12 +56,15 @@ def point_of(design: dict) -> np.ndarray:
 
 
 def best_value(ledger: Ledger) -> float:
-    return ledger.assess(front[0]).values["f"] if (front := ledger.front()) else np.inf
+    front = ledger.front()
+    return ledger.assess(front[0]).values["f"] if front else np.inf
 
 
 def run_levels(study: dict, functions: tuple, costs: tuple, points: tuple | None, until: Callable) -> Outcome:
+    """Runs a study with a fidelity for each function, cheapest first. `points` are the sizes of the first designs."""
     levels = [{"name": f"level{k}", "cost": cost} for k, cost in enumerate(costs)]
-    levels = [level | {"points": count} for level, count in zip(levels, points, strict=True)] if points else levels
+    if points:
+        levels = [level | {"points": count} for level, count in zip(levels, points, strict=True)]
 
     def solver(design: dict) -> dict:
         return {"f": float(functions[int(design["fidelity"].removeprefix("level"))](point_of(design)))}

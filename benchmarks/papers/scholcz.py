@@ -16,6 +16,7 @@ from surropt.study.planning.search_state import search_state
 
 
 def _row(surrogate: str, points: int) -> list:
+    """CPU seconds to fit and to find the front in both ways, the ratio of their hypervolumes, and peak memory."""
     rng = np.random.default_rng(0)
 
     def solver(design: dict) -> dict:
@@ -31,20 +32,18 @@ def _row(surrogate: str, points: int) -> list:
         "surrogate": surrogate,
         "convergence": {"max_evaluations": 729},
     }
-    outcome, clock = simulate(study, solver), [time.process_time()]
-    study_models, fronts = StudyModels.of(search_state(outcome.spec, outcome.ledger), for_prediction=True), []
-    clock.append(time.process_time())
-    for count in (points, None):
-        fronts.append(predicted(study_models, model_front(study_models, count)))
-        clock.append(time.process_time())
-    reference = reference_point(fronts[0], np.full(2, np.nan))
-    gain = hypervolume(fronts[1], reference) / hypervolume(fronts[0], reference)
-    return [
-        f"`{surrogate}`",
-        *np.diff(clock),
-        f"{gain:.3f}",
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
-    ]
+    outcome = simulate(study, solver)
+    start = time.process_time()
+    study_models = StudyModels.of(search_state(outcome.spec, outcome.ledger), for_prediction=True)
+    fitted = time.process_time()
+    of_points = predicted(study_models, model_front(study_models, points))
+    sampled = time.process_time()
+    of_search = predicted(study_models, model_front(study_models))
+    searched = time.process_time()
+    reference = reference_point(of_points, np.full(2, np.nan))
+    gain = hypervolume(of_search, reference) / hypervolume(of_points, reference)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return [f"`{surrogate}`", fitted - start, sampled - fitted, searched - sampled, f"{gain:.3f}", megabytes]
 
 
 def tables(scale: float) -> dict[str, str]:
