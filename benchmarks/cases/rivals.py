@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import tempfile
 import warnings
 from collections.abc import Sequence
@@ -118,7 +119,8 @@ def _score(case: str, search: str, seed: int) -> float:
         done.append((design, outputs))
         return outputs
 
-    study = spec.data | {"evaluation": {}, "seed": seed}
+    plain = json.loads(json.dumps(spec.data))  # a number such as 22e3 is read into a class that YAML cannot write
+    study = plain | {"evaluation": {}, "seed": seed}
     if search == "Optuna":
         _optuna(spec, seed, solver, done)
     elif search == "random search":
