@@ -105,11 +105,17 @@ class Slurm(_Daemons):
         super().__exit__()
 
 
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 class Dask(_Daemons):
     def __init__(self):
         super().__init__()
         self.address = f"tcp://127.0.0.1:{(port := free_port())}"
         self._start("scheduler", "scheduler", "--port", port)
+        wait_until(lambda: _listens(port))
 
     def add_worker(self, name, threads=2, within=()):
         self._start(name, "worker", self.address, "--no-nanny", "--nthreads", threads, within=within)

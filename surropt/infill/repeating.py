@@ -58,11 +58,16 @@ def _contender(state: SearchState, x: Array, repeats: Repeats) -> Array | None:
 
 def _looks_noisy(state: SearchState) -> bool:
     from surropt.infill.models.modelling import Modeller  # scipy is slow to load
+    from surropt.surrogates.kriging import Kriging
 
     # On a copy, so that looking does not change what the infill proposes.
     state = dataclasses.replace(state, memory=copy.deepcopy(state.memory), rng=copy.deepcopy(state.rng))
     response_models = map(Modeller(state).model_of, state.objectives)
     try:
-        return any(response_model.noise > _SUSPICIOUS * response_model.spread for response_model in response_models)
+        if any(response_model.noise > _SUSPICIOUS * response_model.spread for response_model in response_models):
+            return True
+        # On a grid, the default model takes noise for a quadratic with short ripples. Plain kriging does not.
+        measured = [state.training(objective) for objective in state.objectives if objective.parts]
+        return any(Kriging(correlation="matern52").fit(data).noise > _SUSPICIOUS * np.ptp(data.y) for data in measured)
     except (np.linalg.LinAlgError, ArithmeticError):
         return False

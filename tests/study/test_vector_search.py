@@ -41,6 +41,7 @@ def test_a_curve_is_fitted_in_a_few_runs():
     assert best_of(fit(on_times))[0] == pytest.approx(TRUTH, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_curve_may_have_other_abscissae_in_every_run():
     rng = np.random.default_rng(0)
 
@@ -57,6 +58,7 @@ def test_other_methods_search_on_the_misfit(choice):
     assert misfits[6:].min() < misfits[:4].min()
 
 
+@pytest.mark.slow
 def test_a_curve_is_fitted_with_fidelities():
     def solver(design):
         error = 1.05 if design["fidelity"] == "coarse" else 1
@@ -66,6 +68,7 @@ def test_a_curve_is_fitted_with_fidelities():
     assert best_of(fit(solver, 30, evaluation={"fidelities": levels}))[1]["misfit"] < 0.1
 
 
+@pytest.mark.slow
 def test_every_element_of_a_stress_reaches_its_limit():
     loads = np.array([3.0, -1.0, 2.0, -4.0, 1.5])
     study = {

@@ -36,6 +36,7 @@ def test_a_broad_peak_beats_a_higher_narrow_one():
     assert (best["x"], best["mean_f"]) == pytest.approx((0.311, 1.0421), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_the_short_column_is_just_reliable_enough():
     problem = PROBLEMS["short column"]
     status = answer(problem.study, problem.solver, 45, workers=3)[0]
@@ -44,6 +45,7 @@ def test_the_short_column_is_just_reliable_enough():
     assert status["best"]["area"] == pytest.approx(216.1, rel=0.01)
 
 
+@pytest.mark.slow
 def test_all_four_ways_to_fail_are_found():
     problem = PROBLEMS["four branches"]
     status = answer(problem.study, problem.solver, 60)[0]
@@ -57,6 +59,7 @@ def test_few_runs_give_a_wide_interval_that_holds():
     assert status["best"]["m_std"] > 0.02 and covers(status, "m", np.exp(0.16) + np.exp(-0.5))
 
 
+@pytest.mark.slow
 def test_sobol_indices_of_correlated_inputs_match_the_closed_form():
     """For f = a + b + 2c with a correlation of 0.5 between a and b, the variance is 7."""
     study = {
@@ -72,6 +75,7 @@ def test_sobol_indices_of_correlated_inputs_match_the_closed_form():
     assert 1 - status["best"]["usual"] == pytest.approx(stats.norm.sf(8 / np.sqrt(7)), rel=0.1)
 
 
+@pytest.mark.slow
 def test_each_element_of_a_vector_gets_its_quantile():
     study = {
         "variables": {"area": {"bounds": [1, 6], "size": 2, "scatter": {"uniform": "10%"}}},
@@ -83,6 +87,7 @@ def test_each_element_of_a_vector_gets_its_quantile():
     assert [best["area[0]"], best["area[1]"]] == pytest.approx([2 / 0.91, 4 / 0.91], rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_choice_and_a_stepped_variable_are_optimised_too():
     study = {
         "variables": {
@@ -114,6 +119,7 @@ def test_a_front_trades_the_mean_against_the_spread():
     assert [design["s"] for design in front] == pytest.approx(1.2 - x, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_design_keeps_away_from_crashes():
     study = {"variables": SCATTERED, "derived": {"m": "expected(f)"}, "objectives": {"m": "minimize"}}
     status, outcome = answer(study, lambda v: None if v["x"] > 0.7 else {"f": (v["y"] - 0.4) ** 2 - v["x"]}, 26)
@@ -132,6 +138,7 @@ def test_a_study_without_variables_exports_one_row_of_estimates(tmp_path):
     assert "Distributions" in project("report", "-o", "-").stdout
 
 
+@pytest.mark.slow
 def test_statistics_are_added_to_a_finished_study_with_load_cases(tmp_path):
     cases = [{"name": "light", "constants": {"share": 0.5}}, {"name": "heavy", "constants": {"share": 1}}]
     project = Project(
@@ -154,6 +161,7 @@ def test_statistics_are_added_to_a_finished_study_with_load_cases(tmp_path):
     assert read_csv(project("export").stdout) == [best]
 
 
+@pytest.mark.slow
 def test_a_resumed_study_makes_the_same_runs(tmp_path):
     sections = {"variables": SCATTERED, "derived": {"m": "expected(f)"}, "objectives": {"m": "minimize"}}
     whole = Project(tmp_path / "whole", awk(f="(x - 0.3)^2 + sin(3 * y)"), 9, **sections)

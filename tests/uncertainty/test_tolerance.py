@@ -17,6 +17,7 @@ def tolerance(project, *words):
     return json.loads(project("tolerance", "--json", *words).stdout)
 
 
+@pytest.mark.slow
 def test_an_optimum_on_its_limit_fails_in_half_of_the_builds(tmp_path):
     project = Project(tmp_path, budget=14, variables=SCATTERED, constraints=["g >= 1.3", "f <= 5"])
     project("run")

@@ -110,7 +110,7 @@ class OptimumSearch:
     def _widest_gap(self, otherwise: Array | None) -> Array | None:
         """A model that fits one basin exactly is sure of the whole box, and would polish its optimum for ever."""
         known = np.vstack([self._state.known, self._running])
-        points = widest_gap(dataclasses.replace(self._state, known=known))
+        points = widest_gap(dataclasses.replace(self._state, known=known), avoid_crashes=True)
         return points[0] if len(points) else otherwise
 
     @cached_property

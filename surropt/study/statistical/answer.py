@@ -19,11 +19,10 @@ from surropt.core.system.atomic import replace_text
 from surropt.core.system.threads import one_blas_thread
 from surropt.evaluation.inputs.files import digest
 from surropt.store.csv_writer import Rows
-from surropt.store.history import History
-from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.margins import count_active
 from surropt.study.running.evaluator_calls import as_json
+from surropt.study.statistical.basis import runs_behind_answer
 
 ESTIMATE = "estimate"  # in the column `status`
 _LAYOUT = 2  # of the kept answer: one with other keys is found again
@@ -48,12 +47,6 @@ def answer(spec: Spec, ledger: Ledger) -> dict[str, Any]:
     with contextlib.suppress(OSError):  # a reader may not be allowed to write here
         replace_text(kept, json.dumps({"key": key, "answer": found}))
     return found
-
-
-def runs_behind_answer(history: History) -> list[Run]:
-    """Tolerance runs count only once the search has gone on. The design that they examine must not move."""
-    last = max((run.id for run in history.runs.values() if run.origin != TOLERANCE), default=0)
-    return [run for run in (*history.finished, *history.waiting.values()) if run.id <= last]
 
 
 def as_table(nominal: Problem, found: dict[str, Any], feasible: bool = True) -> Rows:
