@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -39,10 +40,10 @@ def nothing_learned(state: SearchState) -> bool:
     return state.used < patience or state.used % 2 == 0
 
 
-def widest_gap(state: SearchState, avoid_crashes: bool = False) -> Array:
+def widest_gap(state: SearchState, chance: Callable[[Array], Array] | None = None) -> Array:
     """Shape (1, dimension): the allowed design farthest from all known ones. Empty if none was found.
 
-    A gap beside a crash counts for less. With `avoid_crashes` it counts for nothing.
+    A gap beside a crash counts for less. `chance` gives a further factor for the gap at each point.
     """
     from scipy.spatial import KDTree  # scipy is slow to load
 
@@ -54,7 +55,9 @@ def widest_gap(state: SearchState, avoid_crashes: bool = False) -> Array:
     gaps = KDTree(state.known).query(pool)[0]
     if len(state.failed) and len(state.x):
         beside_crash = KDTree(state.failed).query(pool)[0] < KDTree(state.x).query(pool)[0]
-        gaps[beside_crash] *= 0.0 if avoid_crashes else _CRASH_DISCOUNT
+        gaps[beside_crash] *= _CRASH_DISCOUNT
+    if chance is not None:
+        gaps *= chance(pool)
     # The farthest points lie on the faces, where half of what a run shows is outside the box. The factor is from
     # Shang and Apley, "Fully-sequential space-filling design algorithms for computer experiments".
     to_face = np.minimum(pool, 1 - pool)[:, space.levels == 0].min(axis=1, initial=np.inf)

@@ -8,11 +8,10 @@ import time
 from collections import defaultdict
 from typing import Any
 
-import moocore
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.results.pareto import is_nondominated
+from surropt.core.results.pareto import hypervolume
 from surropt.report import charts
 from surropt.report.charts import (
     BLUE,
@@ -33,8 +32,6 @@ from surropt.store.records import FAILURES, Run
 from surropt.study.ledger import Ledger
 
 _CHECKPOINTS = 60  # of the hypervolume's curve; each costs a hypervolume
-_MOST_EXACT_OBJECTIVES = 3  # with more, an exact hypervolume is too slow for so many checkpoints
-_VOLUME_SAMPLES = 2048  # of the estimate that takes its place
 _MOST_REASONS = 15  # the commonest reasons for failure are listed
 _MOST_EXAMPLES = 8  # runs that are named for each
 
@@ -77,7 +74,7 @@ def _hypervolumes(ledger: Ledger, spent: Array, reference: dict[str, float]) -> 
     y = state.objectives[rows]
     scaled = (y - corner) / np.maximum(np.abs(corner - y.min(axis=0)), 1e-300)
     ends = np.unique(np.linspace(1, len(rows), _CHECKPOINTS).round().astype(int))
-    volumes = np.array([_volume(scaled[:end]) for end in ends])
+    volumes = np.array([hypervolume(scaled[:end], np.zeros(len(corner)), rough=True) for end in ends])
     shares = volumes / (volumes[-1] or 1.0)
     trace = line(spent[rows[ends - 1]], shares, BLUE, "hypervolume", {"shape": "hv"}, mode="lines+markers")
     return [trace], axis("hypervolume, as a share of the last", tickformat=".0%", rangemode="tozero")
@@ -174,15 +171,3 @@ def _time_unit(length: float) -> tuple[str, int]:
     if length > 3 * 60:
         return "min", 60
     return "s", 1
-
-
-def _volume(scaled: Array) -> float:
-    """The hypervolume of points, shape (n, objectives), whose reference point is the origin."""
-    inside = scaled[(scaled < 0).all(axis=1)]
-    front = inside[is_nondominated(inside)]
-    if not len(front):
-        return 0.0
-    corner = np.zeros(front.shape[1])
-    if len(corner) <= _MOST_EXACT_OBJECTIVES:
-        return moocore.hypervolume(front, ref=corner)
-    return moocore.hv_approx(front, ref=corner, nsamples=_VOLUME_SAMPLES)

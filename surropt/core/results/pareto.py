@@ -9,6 +9,8 @@ from surropt.core.arrays import Array, Mask
 
 _EXACT_UP_TO = 5  # objectives; the exact hypervolume is exponential in their number
 _REFERENCE_MARGIN = 0.1  # of the front's extent; without it, the ends of the front would add no volume
+_ROUGHLY_EXACT_UP_TO = 3  # objectives; a plot needs the volume dozens of times
+_ROUGH_SAMPLES = 2048  # enough for the shape of a curve
 _VOLUME_SAMPLES = 20_000  # for the estimate; more are more exact and take longer
 
 
@@ -29,16 +31,18 @@ def reference_point(front: Array, worst: Array) -> Array:
     return np.where(np.isnan(worst), nadir + margin, worst)
 
 
-def hypervolume(y: Array, reference: Array) -> float:
-    """The volume that `y` dominates below `reference`; a repeatable estimate for many objectives."""
+def hypervolume(y: Array, reference: Array, rough: bool = False) -> float:
+    """The volume that `y` dominates below `reference`; a repeatable estimate for many objectives.
+
+    `rough` takes a quicker estimate, from fewer objectives on. It is good enough for a plot.
+    """
     y = y[(y < reference).all(axis=1)]
     if not len(y):
         return 0.0
-    if y.shape[1] <= _EXACT_UP_TO:
+    if y.shape[1] <= (_ROUGHLY_EXACT_UP_TO if rough else _EXACT_UP_TO):
         return float(moocore.hypervolume(y, ref=reference))
     y = y[is_nondominated(y)]
     extent = reference - y.min(axis=0)
     scaled = (y - reference) / extent
-    return float(
-        moocore.hv_approx(scaled, ref=np.zeros(len(reference)), nsamples=_VOLUME_SAMPLES, seed=1) * extent.prod()
-    )
+    samples = _ROUGH_SAMPLES if rough else _VOLUME_SAMPLES
+    return float(moocore.hv_approx(scaled, ref=np.zeros(len(reference)), nsamples=samples, seed=1) * extent.prod())

@@ -10,12 +10,13 @@ from typing import Any, Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import ndtr
 
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
 from surropt.infill.base import SearchState
 from surropt.infill.criteria.maximise import Maximiser
-from surropt.infill.criteria.survival import survival_score
+from surropt.infill.criteria.survival import CRASH_AVERSION, survival_score
 from surropt.infill.default.descent import FIRST_RADIUS, Descent
 from surropt.infill.default.global_step import global_step
 from surropt.infill.default.local_step import geometry_step, local_step
@@ -107,10 +108,14 @@ class OptimumSearch:
         state.memory["optimum"] = dataclasses.asdict(memory)
         return point
 
+    def _survival_chance(self, x: Array) -> Array:
+        """Cubed like the acquisition's: an optimum is already known, so a gap is rarely worth another crash."""
+        return np.ones(len(x)) if self._survival is None else ndtr(self._survival(x)) ** CRASH_AVERSION
+
     def _widest_gap(self, otherwise: Array | None) -> Array | None:
         """A model that fits one basin exactly is sure of the whole box, and would polish its optimum for ever."""
         known = np.vstack([self._state.known, self._running])
-        points = widest_gap(dataclasses.replace(self._state, known=known), avoid_crashes=True)
+        points = widest_gap(dataclasses.replace(self._state, known=known), self._survival_chance)
         return points[0] if len(points) else otherwise
 
     @cached_property
