@@ -11,8 +11,10 @@ from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
 from surropt.core.results.repeats import Repeats
 from surropt.infill.base import SearchState
+from surropt.surrogates.base import TrainingData
 
 _SUSPICIOUS = 1e-2  # a model's noise over the response's spread
+_RUGGED = 0.1  # the same; above this the response is more likely rugged than smooth with noise
 _REPEAT_EVERY = 4  # runs, once noise is known
 _OPTIMISM = 2.0  # standard errors by which a design may be better than its mean
 _FEWEST_RUNS = 5  # feasible ones; among fewer, a new design teaches more than a repeat
@@ -58,7 +60,6 @@ def _contender(state: SearchState, x: Array, repeats: Repeats) -> Array | None:
 
 def _looks_noisy(state: SearchState) -> bool:
     from surropt.infill.models.modelling import Modeller  # scipy is slow to load
-    from surropt.surrogates.kriging import Kriging
 
     # On a copy, so that looking does not change what the infill proposes.
     state = dataclasses.replace(state, memory=copy.deepcopy(state.memory), rng=copy.deepcopy(state.rng))
@@ -66,8 +67,15 @@ def _looks_noisy(state: SearchState) -> bool:
     try:
         if any(response_model.noise > _SUSPICIOUS * response_model.spread for response_model in response_models):
             return True
-        # On a grid, the default model takes noise for a quadratic with short ripples. Plain kriging does not.
         measured = [state.training(objective) for objective in state.objectives if objective.parts]
-        return any(Kriging(correlation="matern52").fit(data).noise > _SUSPICIOUS * np.ptp(data.y) for data in measured)
+        return len(state.x) >= runs_to_see_noise(state) and any(map(_is_smooth_but_for_noise, measured))
     except (np.linalg.LinAlgError, ArithmeticError):
         return False
+
+
+def _is_smooth_but_for_noise(data: TrainingData) -> bool:
+    """On a grid, the default model takes noise for a quadratic with short ripples. Plain kriging does not."""
+    from surropt.surrogates.kriging import Kriging
+
+    spread = np.ptp(data.y)
+    return bool(_SUSPICIOUS * spread < Kriging(correlation="matern52").fit(data).noise < _RUGGED * spread)

@@ -15,6 +15,7 @@ def simulate(row, folder):
     return {name: float(value) for name, value in re.findall(r"^(\w+) *= *(\S+)", log, re.MULTILINE)}
 
 
+@pytest.mark.slow
 def test_a_killed_ngspice_study_resumes_and_its_front_is_real(tmp_path):
     need("ngspice")
     folder = shutil.copytree(

@@ -29,7 +29,14 @@ def run(command, folder):
     return subprocess.run(command, cwd=folder, env={**os.environ, "PATH": path}, **options)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if re.search(r"```(console|python)\n", p.read_text())], ids=name_of)
+WITH_EXAMPLES = [
+    pytest.param(page, marks=() if page.name == "tutorial.md" else pytest.mark.slow, id=name_of(page))
+    for page in PAGES
+    if re.search(r"```(console|python)\n", page.read_text())
+]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_the_examples_run(page, tmp_path):
     for language, name, text in BLOCK.findall(page.read_text()):
         if name:

@@ -28,6 +28,7 @@ def test_init_check_run_export(tmp_path):
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("configs/*.yaml")))
+@pytest.mark.slow
 def test_every_bundled_study_runs(tmp_path, name):
     shutil.copytree(ROOT / "configs", tmp_path / "configs", ignore=shutil.ignore_patterns("*.surropt*"))
     status = api.Study(tmp_path / "configs" / name).run()
