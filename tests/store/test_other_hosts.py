@@ -24,7 +24,7 @@ socket.gethostname = lambda: host
 clock = time.time
 time.time = lambda: clock() + skew
 fcntl.flock = lambda *_: None
-from surropt.core import heartbeat
+from surropt.core.system import heartbeat
 heartbeat.SILENCE = 3.5
 from surropt.execution import local
 local.find_wrapper = lambda *_: None  # another node's processes cannot be seen
