@@ -23,8 +23,7 @@ _FILE_METHOD: Schema = {"type": "string", "pattern": ":"}
 class _Generator(GenerateJsonSchema):
     def function_before_schema(self, schema: Any) -> Schema:
         # Pydantic 2.10.0 and 2.11.0 leave a model undefined if only a validator's input type refers to it.
-        if "ref" in schema["schema"]:
-            self.generate_inner(schema["schema"])
+        self.generate_inner(schema["schema"])
         return super().function_before_schema(schema)
 
 
