@@ -8,7 +8,6 @@ from __future__ import annotations
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.system.threads import one_blas_thread
 from surropt.core.variables import Real
 from surropt.store.records import Run
 from surropt.study.calibration.jacobian import jacobian
@@ -60,9 +59,9 @@ def gains(ledger: Ledger, run: Run, active: Active) -> list[float | str]:
     sizes = np.where(sizes > 0, sizes, np.abs(changes).max(axis=0) + np.finfo(float).tiny)
     bounds = _bound_normals(ledger, run, columns)
     try:
-        with one_blas_thread():
-            found = jacobian(steps, changes / sizes, own_lengths=len(columns) <= _OWN_LENGTHS)
-            return _balance(found.slopes * sizes[:, None], found.shares * sizes**2, found.error, bounds, active)
+        # The matrices are small, so BLAS keeps its threads. Limiting them would load scipy, which slows `status`.
+        found = jacobian(steps, changes / sizes, own_lengths=len(columns) <= _OWN_LENGTHS)
+        return _balance(found.slopes * sizes[:, None], found.shares * sizes**2, found.error, bounds, active)
     except np.linalg.LinAlgError:
         return [_UNSURE] * len(active)
 
