@@ -73,7 +73,7 @@ def as_json(estimate: Estimate) -> dict[str, Any]:
 def _why_no_model(problem: Problem, designs: Any) -> str | None:
     if len(designs) < FEWEST_RUNS:
         return f"there are {len(designs)} successful runs, and a model needs {FEWEST_RUNS}"
-    if still := [name for name in problem.randomness.names if len({design[name] for design in designs}) < 2]:
+    if still := problem.randomness.unvaried(designs):
         return f"no run has varied {', '.join(still)}. Raise max_evaluations and run the study"
     return None
 

@@ -86,7 +86,7 @@ def _widest_gap(spec: Spec, ledger: Ledger, nominal: Problem, rng: np.random.Gen
 def _lack_spread(ledger: Ledger, nominal: Problem) -> bool:
     """Whether some random input was the same in every run, as after statistics were added to a study."""
     designs = [run.design for run in ledger.history.runs.values()]
-    return any(len({design[name] for design in designs}) < 2 for name in nominal.randomness.names)
+    return bool(nominal.randomness.unvaried(designs))
 
 
 def _as_plans(spec: Spec, ledger: Ledger, designs: list[Design], origin: str) -> list[Plan]:

@@ -87,8 +87,8 @@ class Tolerance:
 
     def findings(self) -> dict[str, Any]:
         """What `surropt tolerance --json` prints."""
-        seen, random = self._observations(), self._problem.randomness.names
-        still = [name for name in random if len({design[name] for design in seen.designs}) < 2]
+        seen = self._observations()
+        still = self._problem.randomness.unvaried(seen.designs)
         if still or len(seen.designs) < FEWEST_RUNS:
             lack = f"none of them has varied {', '.join(still)}" if still else f"a model needs {FEWEST_RUNS}"
             raise InputError(
