@@ -6,21 +6,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from paper_samples import WAVES, A, B, X, data
 
-from surropt.surrogates.base import TrainingData
 from surropt.surrogates.engine.direct_search import best_subset
 from surropt.surrogates.engine.trend import Trend
 from surropt.surrogates.published.otkg import OptimisedTrendKriging
 from surropt.surrogates.published.trend_kriging import TrendKriging, even_points, trend_indicators
-
-rng = np.random.default_rng(0)
-X, NEW = rng.random((24, 2)), rng.random((30, 2))
-A, B = 2 * X.T - 1
-WAVES = np.sin(7 * A) * np.cos(5 * B)
-
-
-def data(y, x=X):
-    return TrainingData(x, y, np.zeros(x.shape[1], int))
 
 
 @pytest.mark.parametrize(("y", "terms"), [(np.sin(5 * A), 1), (3 * A - B, 3), (A**2 + np.cosh(B), 6)])

@@ -2,22 +2,13 @@
 
 import numpy as np
 import pytest
+from paper_samples import WAVES, A, B, X, data
 from scipy.integrate import quad
 from scipy.optimize import approx_fprime
 
-from surropt.surrogates.base import TrainingData
 from surropt.surrogates.engine.trend import Trend
 from surropt.surrogates.published import dynamic_kriging
 from surropt.surrogates.published.dynamic_kriging import DynamicKriging, is_flat, penalty_of
-
-rng = np.random.default_rng(0)
-X, NEW = rng.random((24, 2)), rng.random((30, 2))
-A, B = 2 * X.T - 1
-WAVES = np.sin(7 * A) * np.cos(5 * B)
-
-
-def data(y, x=X):
-    return TrainingData(x, y, np.zeros(x.shape[1], int))
 
 
 def test_dynamic_kriging_tells_smooth_from_rough():

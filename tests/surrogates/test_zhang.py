@@ -2,24 +2,15 @@
 
 import numpy as np
 import pytest
+from paper_samples import NEW, WAVES, A, X, data
 from scipy.interpolate import RBFInterpolator
 from sklearn.linear_model import LinearRegression
 from sklearn.preprocessing import PolynomialFeatures
 
-from surropt.surrogates.base import TrainingData
 from surropt.surrogates.kriging import Kriging
 from surropt.surrogates.polynomial import Polynomial
 from surropt.surrogates.published.ahf import AdaptiveHybrid, TrustRegion
 from surropt.surrogates.rbf import ExtendedRbf, RadialBasis, Rbf
-
-rng = np.random.default_rng(0)
-X, NEW = rng.random((24, 2)), rng.random((30, 2))
-A, B = 2 * X.T - 1
-WAVES = np.sin(7 * A) * np.cos(5 * B)
-
-
-def data(y, x=X):
-    return TrainingData(x, y, np.zeros(x.shape[1], int))
 
 
 def test_the_polynomial_agrees_with_scikit_learn():
