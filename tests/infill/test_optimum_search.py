@@ -146,3 +146,24 @@ def test_a_solved_descent_is_taken_up_again_when_a_limit_is_relaxed():
     state = dataclasses.replace(state, constraints=(dataclasses.replace(state.constraints[0], upper=0.1),))
     assert OptimumSearch(state).next_design().sum() == pytest.approx(0.7, abs=1e-3)
     assert state.memory["optimum"]["under_way"][-1][0] == "local"
+
+
+def state_of(function, designs, constraints=0, **more):
+    """The search state after runs of exactly these designs."""
+    given = [{f"x{i}": value for i, value in enumerate(design)} for design in designs]
+    sampling = {"designs": given, "points": 0}
+    outcome = searched(function, len(designs[0]), len(designs), constraints, sampling=sampling, **more)
+    return dataclasses.replace(search_state(outcome.spec, outcome.ledger), budget=100)
+
+
+def test_a_wild_objective_far_outside_the_constraints_does_not_end_the_descent():
+    def wild(x):
+        return (x[0] - 0.3) ** 2 - (10 ** (40 * (x[0] - 0.7)) if x[0] > 0.7 else 0), x[0] - 0.65
+
+    designs = [[x] for x in (0.05, 0.15, 0.4, 0.5, 0.6, 0.55, 0.1, 0.45, 0.72, 0.76, 0.8, 0.85, 0.9, 0.95)]
+    search = OptimumSearch(state_of(wild, designs, 1))
+    assert search._least_gain < 1e-6
+
+
+def test_a_cost_that_spans_many_decades_is_brought_near_its_least():
+    assert least(searched(lambda x: 1 + 1e9 * ((x - 0.3) ** 4).sum(), 2, 45, enough=1.5).ledger) <= 1.5

@@ -27,6 +27,8 @@ from surropt.surrogates.subset import informative_rows
 
 _GLOBAL_POINTS = 200  # runs in the global model; its cost grows as their cube
 _SOLVED = 1e-6  # of the objective's scale: a smaller gain is not worth a run
+_SOLVED_COST = 1e-3  # of the best value of a positive objective: a larger gain is worth a run, whatever the scale
+_ROUND_OFF = 1e-9  # of the scale: the descent to an optimum of 0 must end too
 _WORTH_A_RIVAL = 0.1  # in another basin, a step must promise this share of the way down to the best run
 _BASINS_APART = 0.15  # root mean square distance, in the unit cube, from a basin's best run to any better one
 _MOST_RIVALS = 300  # the best runs that may start a descent in another basin; all their distances are computed
@@ -97,7 +99,7 @@ class OptimumSearch:
         if point is None:
             kind, posterior = "global", self._global_posterior.expecting(self._running)
             point, promise = global_step(posterior, self._survival, maximiser, self._incumbent, self._best)
-            if promise is not None and promise < _SOLVED * self._scale:
+            if promise is not None and promise < self._least_gain:
                 point = self._widest_gap(point)
             memory.sharing.took_global_step(promise)
         else:
@@ -142,7 +144,17 @@ class OptimumSearch:
         values = self._state.objectives[0].values
         early_runs = 2 * self._state.space.dimension + 10
         first = values[np.isfinite(values)][:early_runs]
-        return float(np.median(first - np.nanmin(values))) or float(np.ptp(first))
+        # Not from the least value of all: far outside the constraints, an objective may take any value.
+        reference = self._best if np.isfinite(self._best) else np.median(first)
+        return float(np.median(np.abs(first - reference))) or float(np.ptp(first))
+
+    @cached_property
+    def _least_gain(self) -> float:
+        """A smaller gain is not worth a run. A cost that spans many decades is also judged by its best value."""
+        by_scale = _SOLVED * self._scale
+        if np.nanmin(self._state.objectives[0].values) <= 0:
+            return by_scale
+        return float(np.clip(_SOLVED_COST * self._best, _ROUND_OFF * self._scale, by_scale))
 
     def _take_results(self) -> None:
         """Credits each finished step with its gain, and follows a new best run that the descent did not find."""
@@ -188,7 +200,7 @@ class OptimumSearch:
         behind = level - self._best if self._best < level < np.inf else 0.0
         point = None
         if descent.centre not in memory.spent:
-            least_gain = _SOLVED * self._scale + _WORTH_A_RIVAL * behind
+            least_gain = self._least_gain + _WORTH_A_RIVAL * behind
             point = local_step(
                 descent, posterior.expecting(self._running), self._survival, maximiser, level, least_gain
             )
