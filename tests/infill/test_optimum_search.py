@@ -167,3 +167,21 @@ def test_a_wild_objective_far_outside_the_constraints_does_not_end_the_descent()
 
 def test_a_cost_that_spans_many_decades_is_brought_near_its_least():
     assert least(searched(lambda x: 1 + 1e9 * ((x - 0.3) ** 4).sum(), 2, 45, enough=1.5).ledger) <= 1.5
+
+
+def test_the_centre_does_not_jump_to_an_infeasible_run_that_was_no_step_of_the_descent():
+    state = state_of(lambda x: [x[0], 0.5 - x[0]], [[0.9], [0.7], [0.8], [0.49]], 1)
+    posterior, rows = Posterior.fit(state, np.arange(4), "models"), np.arange(4)
+    bystander, stepper = Descent([0.7]), Descent([0.7])
+    bystander.review(posterior, [], rows)
+    stepper.review(posterior, [[0.49]], rows)
+    assert (bystander.centre, stepper.centre) == ([0.7], [0.49])
+
+
+def test_a_small_gain_elsewhere_does_not_restart_a_descent_that_is_ahead():
+    state = state_of(lambda x: [x[0], 0.5 - x[0]], [[0.9], [0.8], [0.49], [0.79]], 1)
+    OptimumSearch(state).next_design()
+    ahead = dataclasses.asdict(Descent([0.49]))
+    state.memory["optimum"] |= {"descent": ahead, "best": 0.8, "under_way": [("global", [0.79])]}
+    OptimumSearch(state).next_design()
+    assert state.memory["optimum"]["descent"]["centre"] == [0.49]

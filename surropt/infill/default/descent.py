@@ -92,8 +92,17 @@ class Descent:
             self._adapt_radius(state, step, far_off=bool((merit[found] > np.median(merit[rows])).any()))
             self._adapt_caution(bool(state.feasible[found].any()), bool(state.feasible[old]))
         inside = rows[((state.x[rows] >= 0) & (state.x[rows] <= 1)).all(axis=1)]
+        if state.feasible.any():
+            # The merit's slopes hold only near the centre, and would flatter a far run that breaks a constraint.
+            is_own = ~is_fresh(state.x[inside], np.array([self.centre, *steps]))
+            inside = inside[state.feasible[inside] | is_own]
         if len(inside):
             self.centre = state.x[inside[merit[inside].argmin()]].tolist()
+
+    def is_below(self, state: SearchState, level: float) -> bool:
+        """Whether the centre's objective is below `level`, whether or not it is feasible."""
+        at_centre = ~is_fresh(state.x, np.array([self.centre]))
+        return bool((state.objectives[0].values[at_centre] < level).any())
 
     def _adapt_radius(self, state: SearchState, step: Array, far_off: bool) -> None:
         """`far_off` says that the step came out worse than most runs nearby."""

@@ -174,6 +174,9 @@ class OptimumSearch:
         memory.under_way = still_running
         best = self._best if np.isfinite(self._best) else None
         if best is not None and best != memory.best:
+            if memory.descent is not None and memory.in_best_basin:
+                # A descent that is ahead, though slightly infeasible, must not lose its way for a small gain.
+                descent_leads |= memory.descent.is_below(self._state, best)
             memory.in_best_basin = True
             if not descent_leads or memory.descent is None:
                 self._descend_from_incumbent()
@@ -215,7 +218,8 @@ class OptimumSearch:
     def _start_rival(self) -> Descent | None:
         """Starts a descent from the best run that has no better one near it."""
         state, memory = self._state, self._memory
-        if not state.feasible.any() and self._incumbent.tolist() not in memory.spent:
+        if self._incumbent.tolist() not in memory.spent:  # the last descent ended somewhere else
+            memory.in_best_basin = True
             self._descend_from_incumbent()
             self._local_fit = None
         order = np.argsort(self._values)[: min(_MOST_RIVALS, np.isfinite(self._values).sum())]
