@@ -9,7 +9,7 @@ from benchmarks.harness.simulated import simulate
 from surropt.infill.criteria.maximise import Maximiser
 from surropt.infill.default.descent import Descent
 from surropt.infill.default.global_step import global_step
-from surropt.infill.default.local_step import geometry_step
+from surropt.infill.default.local_step import geometry_step, local_step
 from surropt.infill.default.optimum import OptimumSearch
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.sharing import Sharing
@@ -185,3 +185,26 @@ def test_a_small_gain_elsewhere_does_not_restart_a_descent_that_is_ahead():
     state.memory["optimum"] |= {"descent": ahead, "best": 0.8, "under_way": [("global", [0.79])]}
     OptimumSearch(state).next_design()
     assert state.memory["optimum"]["descent"]["centre"] == [0.49]
+
+
+def test_a_step_follows_the_slopes_and_does_not_go_to_a_corner_of_the_region():
+    slopes = np.array([1, 1, 0.1, 0.1, 0.1, 0.1])
+    state = state_of(lambda x: slopes @ x, np.vstack([np.full(6, 0.5), 0.5 + 0.1 * np.eye(6)]).tolist())
+    posterior, descent = Posterior.fit(state, np.arange(7), "models"), Descent([0.5] * 6, radius=0.2)
+    move = 0.5 - local_step(descent, posterior, None, maximiser_of(state), 1.2, 0.0)
+    assert (move[:2] > 0.15).all() and (np.abs(move[2:]) < 0.1).all()
+
+
+def test_a_step_that_its_margins_keep_short_gives_way_to_a_bold_one_but_not_in_the_last_runs():
+    def along_a_wall(x):
+        return x[0] + 0.02 * x[1], 0.5 - x[0] + 0.01 * np.sin(9 * x[0])
+
+    designs = [[0.9, 0.5], [0.7, 0.55], [0.6, 0.48], [0.3, 0.52], [0.4905, 0.5]]
+    state = state_of(along_a_wall, designs, 1)
+
+    def length(state):
+        posterior, descent = Posterior.fit(state, np.arange(5), "models"), Descent(designs[-1], margin=2.0)
+        point = local_step(descent, posterior, None, maximiser_of(state), along_a_wall(designs[-1])[0], 0.0)
+        return abs(point[1] - 0.5)
+
+    assert length(state) > 0.2 and length(dataclasses.replace(state, budget=6)) < 0.1

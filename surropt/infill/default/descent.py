@@ -11,6 +11,7 @@ from surropt.core.region import is_fresh
 from surropt.infill.base import SearchState
 from surropt.infill.criteria.maximise import Box
 from surropt.infill.default.posterior import Posterior
+from surropt.infill.default.subproblem import Ball
 from surropt.surrogates.input_maps import LogInputs
 
 # Radii are half-widths in the unit cube.
@@ -22,10 +23,11 @@ _KEPT_AFTER_GAIN = 1.15  # and at least this times what it was: the model itself
 _KEPT_AFTER_MISS = 0.75  # of the radius, after a near miss in two variables
 _FAR_OFF = 1.2  # a step that came out far off counts as this many such misses, in any number of variables
 _NARROWEST = 10.0  # times by which a small positive variable's side may be shorter than the radius
+_BALL_POWER = 0.2  # a step is at most d to this power radii long; a corner lies at the power 0.5
 
-# The local model sees the runs nearest the centre: enough for a full quadratic up to ten variables.
+# The local model sees the runs nearest the centre. Six for each variable took more time and saved no runs.
 _WINDOW_BASE = 10
-_WINDOW_PER_VARIABLE = 6
+_WINDOW_PER_VARIABLE = 4
 _OTHER_CHOICE = 0.5  # the distance that a different unordered choice counts as
 _GREATEST_WINDOW = 250  # keeps a step near a second
 
@@ -61,10 +63,19 @@ class Descent:
         return np.sort(np.argsort((differences**2).sum(axis=1), kind="stable")[:size])
 
     def trust_region(self, state: SearchState) -> Box:
-        """The box round the centre. It is narrower for a small positive variable, whose relative change matters."""
+        """The box round the centre."""
+        return Box.around(state.space, np.clip(self.centre, 0, 1), self._half_widths(state))
+
+    def ball(self, state: SearchState) -> Ball:
+        """Cuts off the box's corners. There, a variable whose slope is all but unknown would move as far as any."""
+        continuous = max(int((state.space.levels == 0).sum()), 1)
+        return Ball(np.clip(self.centre, 0, 1), self._half_widths(state) * continuous**_BALL_POWER)
+
+    def _half_widths(self, state: SearchState) -> Array:
+        """Shape (d,). It is less for a small positive variable, whose relative change matters."""
         centre = np.clip(self.centre, 0, 1)
         slopes = LogInputs.where_positive(centre[None], state.space.zeros).slopes(centre)
-        return Box.around(state.space, centre, self.radius / np.clip(slopes, 1, _NARROWEST))
+        return self.radius / np.clip(slopes, 1, _NARROWEST)
 
     def merits(self, posterior: Posterior, values: Array) -> Array:
         """An exact penalty function of each row of `values`, shape (p, responses): the objective plus a price.

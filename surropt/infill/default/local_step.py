@@ -7,7 +7,7 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.infill.base import SearchState
 from surropt.infill.criteria.acquisition import Term
-from surropt.infill.criteria.maximise import Box, Maximiser
+from surropt.infill.criteria.maximise import Maximiser
 from surropt.infill.default.acquisition import expected_improvement
 from surropt.infill.default.descent import Descent
 from surropt.infill.default.posterior import Posterior
@@ -21,6 +21,11 @@ _OPTIMISM_AFTER_MISS = 0.7
 _OPTIMISM_AT_REST = 2.0
 _OPTIMISM_WHEN_SHORT = 1.5  # of the step that competes with a short one
 _OPTIMISM_TO_SPREAD = (0.5, 2.0)  # drawn from this range under noise, or beside running designs
+
+# Margins hold a step near the runs. So a bold step, which aims a little outside the constraints, may replace it.
+_BOLD_MARGIN = -0.5  # predicted standard deviations
+_BOLD_GAIN = 5.0  # times the gain of the short step: a bold one is seldom feasible, and needs another run to mend it
+_LAST_RUNS = 3  # of the budget, which leave no time for that
 
 _SHORT = 0.3  # a step below this share of the radius is short
 _DEAD_END = 5e-3  # a radius this small, with nothing feasible, marks a local least of the violation
@@ -43,15 +48,22 @@ def local_step(
     score = expected_improvement(posterior, survival, level)
     for optimism in (first, _OPTIMISM_AT_REST):
         bounds = ConfidenceBounds(optimism, descent.margin)
-        solutions = _solutions(Subproblem(posterior, survival, bounds), state, centre, box, optimism)
+        solutions = _solutions(descent, posterior, survival, bounds)
         greatest_optimism = optimism
         is_short = np.abs(solutions - centre).max() < _SHORT * descent.radius
+        if is_short and optimism == first and _may_be_bold(state, level):
+            bold = maximiser.usable(_solutions(descent, posterior, survival, ConfidenceBounds(optimism, _BOLD_MARGIN)))
+            if len(bold):
+                predicted = posterior.predict(np.array([solutions[0], bold[0]]))[0][:, 0]
+                short_gain, bold_gain = level - posterior.warps[0].backward(predicted)
+                if bold_gain > max(_BOLD_GAIN * short_gain, least_gain):
+                    return bold[0]
         if is_short and optimism < _OPTIMISM_WHEN_SHORT and not state.fits_a_curve:
             # A short step may be the last to the optimum, or may creep along a model that is blind in some
             # direction. So a hopeful step competes with it.
             greatest_optimism = _OPTIMISM_WHEN_SHORT
-            hopeful = Subproblem(posterior, survival, ConfidenceBounds(_OPTIMISM_WHEN_SHORT, descent.margin))
-            solutions = np.vstack([solutions, _solutions(hopeful, state, centre, box, _OPTIMISM_WHEN_SHORT)])
+            hopeful = ConfidenceBounds(_OPTIMISM_WHEN_SHORT, descent.margin)
+            solutions = np.vstack([solutions, _solutions(descent, posterior, survival, hopeful)])
         points = maximiser.usable(solutions)
         if not len(points):
             points = maximiser.usable(retreats(state, solutions[0]))
@@ -82,14 +94,21 @@ def geometry_step(descent: Descent, state: SearchState, maximiser: Maximiser) ->
     return points[reaches.argmax()] if len(points) and reaches.max() > 2 * _WELL_SPREAD else None
 
 
-def _solutions(subproblem: Subproblem, state: SearchState, centre: Array, box: Box, optimism: float) -> Array:
+def _may_be_bold(state: SearchState, level: float) -> bool:
+    has_time = state.budget is None or state.budget - state.used > _LAST_RUNS
+    return bool(state.constraints) and bool(np.isfinite(level)) and has_time
+
+
+def _solutions(descent: Descent, posterior: Posterior, survival: Term | None, bounds: ConfidenceBounds) -> Array:
     """Solves with the discrete variables held, and again with the ordered ones taken as real numbers and rounded."""
-    space = state.space
+    state, space, subproblem = posterior.state, posterior.state.space, Subproblem(posterior, survival, bounds)
+    centre, box = np.clip(descent.centre, 0, 1), descent.trust_region(state)
+    ball = None if state.fits_a_curve else descent.ball(state)  # a curve's models know all slopes well
     smooth, ordered = space.levels == 0, space.categories == 0
-    share = _START_OFFSET if optimism > 0 else _START_OFFSET / 100  # without optimism the deviation matters little
+    share = _START_OFFSET if bounds.optimism > 0 else _START_OFFSET / 100  # else the deviation matters little
     offset = np.where(smooth, share * (box.high - box.low), 0.0)
     start = np.clip(centre + offset * state.rng.uniform(-1, 1, len(centre)), box.low, box.high)
-    solutions = [subproblem.solve(start, box, smooth)]
+    solutions = [subproblem.solve(start, box, smooth, ball)]
     if (ordered & (space.levels > 1)).any():
         rounded = space.snap(subproblem.solve(start, box, ordered)[None])[0]
         solutions.append(subproblem.solve(rounded, box, smooth))

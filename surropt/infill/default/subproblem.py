@@ -29,6 +29,30 @@ class ConfidenceBounds:
     margin: float
 
 
+@dataclass(frozen=True)
+class Ball:
+    """The points x with |(x − centre) / reach| <= 1. Both have shape (d,)."""
+
+    centre: Array
+    reach: Array
+
+    def constraint(self, start: Array, widths: Array, free: Mask) -> dict[str, object]:
+        """For SLSQP, whose first unknowns move the `free` columns from `start` in units of `widths`."""
+        count, stretch = len(widths), widths / self.reach[free]
+        first = ((start - self.centre) / self.reach)[free]
+
+        def slack(unknowns: Array) -> float:
+            offset = first + stretch * unknowns[:count]
+            return 1 - float(offset @ offset)
+
+        def slack_slopes(unknowns: Array) -> Array:
+            slopes = np.zeros(len(unknowns))
+            slopes[:count] = -2 * stretch * (first + stretch * unknowns[:count])
+            return slopes
+
+        return {"type": "ineq", "fun": slack, "jac": slack_slopes}
+
+
 class Subproblem:
     """Minimise mean − optimism × std of the objective, with every constraint met by its margin.
 
@@ -73,8 +97,8 @@ class Subproblem:
         excess = np.minimum(self._space.excess(x), 1e30)
         return excess if self._survival is None else np.column_stack([excess, -self._survival(x)])
 
-    def solve(self, start: Array, box: Box, free: Mask) -> Array:
-        """The best point of the box that differs from `start` only in the `free` columns.
+    def solve(self, start: Array, box: Box, free: Mask, ball: Ball | None = None) -> Array:
+        """The best point of the box and the `ball` that differs from `start` only in the `free` columns.
 
         An elastic variable t keeps the problem solvable: every constraint may be broken by t, at a high price.
         """
@@ -126,6 +150,9 @@ class Subproblem:
             "fun": lambda unknowns: (extras @ unknowns[len(widths) :] - scaled(unknowns)[0])[bounded],
             "jac": lambda unknowns: np.hstack([-scaled(unknowns)[1], extras])[bounded],
         }
+        constraints: list[object] = [slack] if bounded.any() else []
+        if ball is not None:
+            constraints.append(ball.constraint(start, widths, free))
         unknowns = np.zeros(len(widths) + extras.shape[1])
         unknowns[len(widths)] = np.max(scaled(unknowns)[0][~is_objective], initial=0.0)
         bounds = np.column_stack([box.low - start, box.high - start])[free] / widths[:, None]
@@ -135,7 +162,7 @@ class Subproblem:
             jac=True,
             method="SLSQP",
             bounds=np.vstack([bounds, [0, np.inf], [-np.inf, np.inf]])[: len(unknowns)],
-            constraints=[slack] if bounded.any() else [],
+            constraints=constraints,
             options={
                 "maxiter": _ITERATIONS_OF_A_FIT if self._posterior.state.fits_a_curve else _ITERATIONS,
                 "ftol": _TOLERANCE,
