@@ -208,3 +208,14 @@ def test_a_step_that_its_margins_keep_short_gives_way_to_a_bold_one_but_not_in_t
         return abs(point[1] - 0.5)
 
     assert length(state) > 0.2 and length(dataclasses.replace(state, budget=6)) < 0.1
+
+
+def test_global_steps_look_inside_the_box_before_its_corners():
+    def on_faces(seed):
+        designs = 0.5 + 0.1 * np.random.default_rng(seed).uniform(-1, 1, (8, 3))
+        state = state_of(lambda x: np.sin(25 * x).sum(), designs.tolist())
+        posterior, values = Posterior.fit(state, np.arange(8), "models"), state.objectives[0].values
+        point = global_step(posterior, None, maximiser_of(state), state.x[values.argmin()], values.min())[0]
+        return (np.abs(point - 0.5) > 0.49).sum()
+
+    assert sum(on_faces(seed) for seed in range(6)) <= 3

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtr
 
 from surropt.core.arrays import Array
 from surropt.infill.criteria.acquisition import Term, finite_scores
 from surropt.infill.criteria.normal import log_improvement, log_within_each
 from surropt.infill.criteria.survival import log_survival
 from surropt.infill.default.posterior import Posterior
+
+_FACE_AVERSION = 3.0  # on a face, a design needs e to this power times the expected improvement of an inner one
+_LIKELY_WORSE = 0.25  # from this chance of being no improvement on, that aversion is whole
 
 
 def log_viability(posterior: Posterior, survival: Term | None, x: Array, mean: Array, std: Array) -> Array:
@@ -37,3 +41,20 @@ def expected_improvement(posterior: Posterior, survival: Term | None, level: flo
         return finite_scores(total)
 
     return score
+
+
+def shy_of_faces(score: Term, posterior: Posterior, incumbent: Array, level: float) -> Term:
+    """`score`, but less for moving towards a face of the box, unless the models expect a gain there.
+
+    A model is least sure in the corners, so on doubt alone it would try them all before the inside of the box.
+    """
+    ordered = posterior.state.space.categories == 0
+    threshold = posterior.warps[0].forward(np.array([level]))[0]
+
+    def shy_score(x: Array) -> Array:
+        mean, std = posterior.predict(x)
+        outwards = np.maximum((2 * x - 1) ** 2 - (2 * incumbent - 1) ** 2, 0) ** 2 @ ordered  # 1 from middle to face
+        chance_worse = ndtr((mean[:, 0] - threshold) / std[:, 0])
+        return score(x) - _FACE_AVERSION * outwards * np.minimum(chance_worse / _LIKELY_WORSE, 1)
+
+    return shy_score

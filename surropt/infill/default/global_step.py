@@ -7,7 +7,7 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.infill.criteria.acquisition import Term
 from surropt.infill.criteria.maximise import Box, Maximiser
-from surropt.infill.default.acquisition import expected_improvement
+from surropt.infill.default.acquisition import expected_improvement, shy_of_faces
 from surropt.infill.default.posterior import Posterior
 
 _FEW_VARIABLES = 5  # up to here every step may move all variables; with twice as many, one step in four
@@ -33,12 +33,13 @@ def global_step(
             jumps = usable[[score(usable).argmax()]]
             moved = jumps[0] != incumbent
             box = Box(np.where(moved, 0.0, incumbent), np.where(moved, 1.0, incumbent))
-    points, log_gain = maximiser.best(score, incumbent[None], box, jumps)
+    guide = shy_of_faces(score, posterior, incumbent, level) if moves_all and np.isfinite(level) else score
+    points, _ = maximiser.best(guide, incumbent[None], box, jumps)
     if not len(points):
         return None, None
     if not np.isfinite(level):
         return points[0], None
-    warp = posterior.warps[0]
+    warp, log_gain = posterior.warps[0], score(points)[0]
     hoped = warp.backward(warp.forward(np.array([level])) - np.exp(min(log_gain, _GREATEST_LOG_GAIN)))
     return points[0], level - float(hoped[0])
 

@@ -12,7 +12,7 @@ from surropt.core.region import is_fresh
 from surropt.infill.base import SearchState
 from surropt.infill.criteria.maximise import Box, Maximiser
 from surropt.infill.criteria.survival import survival_score
-from surropt.infill.default.acquisition import expected_improvement, log_viability
+from surropt.infill.default.acquisition import expected_improvement, log_viability, shy_of_faces
 from surropt.infill.default.noise import noise_of
 from surropt.infill.default.posterior import Posterior
 from surropt.infill.default.subproblem import ConfidenceBounds, Subproblem
@@ -75,7 +75,8 @@ class NoisySearch:
             std = posterior.predict(x)[1][:, 0]
             return improvement(x) + np.log1p(-noise / np.hypot(noise, std) * (1 - 1e-12))
 
-        return maximiser.best_point(score, self._incumbent[None], Box.whole(self._state.space))
+        guide = shy_of_faces(score, posterior, self._incumbent, self._level)
+        return maximiser.best_point(guide, self._incumbent[None], Box.whole(self._state.space))
 
     def _drawn_optimum(self, maximiser: Maximiser) -> Array | None:
         """Thompson sampling. It spreads runs over where the optimum may be, where improvement would pile them up."""
