@@ -12,6 +12,7 @@ from surropt.core.arrays import Array
 
 GREATEST_TRANSFORMED = 100  # beyond this a value is cut off before it is transformed back, so that nothing overflows
 _LEAST_LOG_VARIATION = 0.1  # of the values' size; over less, a log is nearly a straight line
+_ROUND_OFF_GAP = 1e8  # values this many times smaller than all the others are zeros with round-off
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,19 @@ class Warp:
         return self.backward(mean), (self.backward(mean + std) - self.backward(mean - std)) / 2
 
 
-def log_warp(y: Array) -> dict[str, Warp]:
-    """The plain log under the name "log", if `y` keeps one sign and varies enough for it to matter."""
-    if y.min() <= 0 <= y.max() or np.ptp(y) < _LEAST_LOG_VARIATION * np.abs(y).max():
+def log_warp(y: Array, floor: float = 0.0) -> dict[str, Warp]:
+    """The log under the name "log", if `y` keeps one sign and varies enough for it to matter.
+
+    The values are shifted away from zero until none is smaller than `floor`. Unshifted, a few values like 1e-17
+    would make the log the likeliest transform by its slope alone, however badly it predicts the others.
+    """
+    sizes, sign = np.sort(np.abs(y)), float(np.sign(y[0]))
+    if y.min() <= 0 <= y.max() or np.ptp(y) < _LEAST_LOG_VARIATION * sizes[-1]:
         return {}
-    return {"log": Warp("log", 0.0, float(np.sign(y[0]) * np.abs(y).max()))}
+    shift = max(floor - float(sizes[0]), 0.0)
+    if ((sizes[1:] + shift) / _ROUND_OFF_GAP > sizes[:-1] + shift).any():
+        return {}
+    return {"log": Warp("log", -sign * shift if shift else 0.0, sign * float(sizes[-1]))}
 
 
 @dataclass(frozen=True)

@@ -219,3 +219,23 @@ def test_global_steps_look_inside_the_box_before_its_corners():
         return (np.abs(point - 0.5) > 0.49).sum()
 
     assert sum(on_faces(seed) for seed in range(6)) <= 3
+
+
+@pytest.mark.parametrize("role", ["constraint", "objective of a front"])
+def test_zeros_with_round_off_do_not_mislead_the_choice_of_a_transform(role):
+    def lift(x):
+        return np.cos(np.pi / 2 * x[0]) * (1 + x[1])  # 6e-17 on a face
+
+    inner = np.random.default_rng(0).random((12, 2))
+    designs = np.vstack([inner[:8], [[1, 0.1], [1, 0.5], [1, 0.9], [1, 0.7]]]).tolist()
+    given = {"designs": [dict(zip(("x0", "x1"), design, strict=True)) for design in designs], "points": 0}
+    if role == "constraint":
+        sections = {"constraints": ["g0 <= 1"]}
+    else:
+        sections = {"constraints": [], "objectives": {"f": "minimize", "g0": "minimize"}}
+    study = {"variables": {name: {"bounds": [0, 1]} for name in ("x0", "x1")}, "objectives": {"f": "minimize"}}
+    study |= {"sampling": given, "convergence": {"max_evaluations": 12}} | sections
+    outcome = simulate(study, lambda design: {"f": design["x0"], "g0": float(lift(list(design.values())))})
+    posterior = Posterior.fit(search_state(outcome.spec, outcome.ledger), np.arange(12), "models")
+    predicted = posterior.warps[1].backward(posterior.predict(inner[8:])[0][:, 1])
+    assert predicted == pytest.approx(lift(inner[8:].T), abs=0.1)

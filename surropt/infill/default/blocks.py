@@ -25,6 +25,7 @@ from surropt.surrogates.warps import Warp, log_warp
 
 _DIFFERENCE = 1e-5  # the step of the central differences, in the unit cube
 _NEAR_LIMIT = 0.5  # of a constraint's range over the runs; further from its limits, a rough model is enough
+_FRONT_RESOLUTION = 0.03  # of an objective's upper quartile; a hypervolume hardly tells smaller values from 0
 
 
 class Block(Protocol):
@@ -161,5 +162,6 @@ def _target(response: Response, rows: Indices, state: SearchState) -> Target:
     near = not limits or least_slack < _NEAR_LIMIT * np.ptp(values)
     target = Target(f"objective {response.name}" if minimised else response.name, values, minimised, tuple(limits))
     if minimised and len(state.objectives) > 1:  # a front needs the whole range, so the low end is not stretched
-        target = dataclasses.replace(target, warps={PLAIN: Warp()} | log_warp(values))
+        floor = _FRONT_RESOLUTION * float(np.quantile(np.abs(values), 0.75))
+        target = dataclasses.replace(target, warps={PLAIN: Warp()} | log_warp(values, floor))
     return dataclasses.replace(target, tuned=bool(near))
