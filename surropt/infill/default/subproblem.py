@@ -14,7 +14,7 @@ from surropt.infill.criteria.maximise import Box
 from surropt.infill.default.posterior import Posterior
 
 _ELASTIC_PRICE = 30.0  # all rows are scaled to a slope of 1, so this is far above any usual multiplier
-_ITERATIONS = 40  # the models are rough, so a closer solution would be no better a design
+_ITERATIONS = 25  # the models are rough, so a closer solution would be no better a design
 _ITERATIONS_OF_A_FIT = 100  # a curve's models are close, and its valleys narrow
 _INSIDE = 1e-9  # of a variable's range: how far inside a constraint a step aims, against round-off
 _LEAST_SCALE = 1e-6  # of a constraint's value, so that a flat constraint is not scaled up without limit

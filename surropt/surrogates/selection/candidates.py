@@ -56,16 +56,24 @@ class Fitter:
         self, form: Form, columns: Indices, starts: Sequence[Array], prior: Penalty, steps: int, tolerance: float
     ) -> Fit:
         """One kernel for all of `columns`, by a descent from the likeliest of `starts`."""
-        inputs = InputMap.fitted(self.x, self.categories, self.logs if form.logs else LogInputs(), form.axes)
-        points, kernel, table = inputs(self.x), form.kernel(self.categories), self.table
+        points, kernel = self._inputs(form)(self.x), form.kernel(self.categories)
         # Outputs of one solver are far from independent, so m of them count as the root of m against the prior.
         weights = np.full(len(columns), 1 / math.sqrt(len(columns)))
-        likelihood = SharedLikelihood(points, table.columns[:, columns], kernel, weights)
+        likelihood = SharedLikelihood(points, self.table.columns[:, columns], kernel, weights)
         parameters = estimate(likelihood, starts, prior, keep=1, steps=steps, tolerance=tolerance).parameters
+        return self.at(form, parameters, prior)
+
+    def at(self, form: Form, parameters: Array, prior: Penalty) -> Fit:
+        """The form with these parameters, scored on every column."""
+        inputs, kernel, table = self._inputs(form), form.kernel(self.categories), self.table
+        points = inputs(self.x)
         factored = Factored(kernel.between(parameters[:-1], points, points), math.exp(parameters[-1]))
         variances = factored.variances(factored.whiten(table.columns)[1])
         costs = factored.costs(variances) + table.surcharges + prior(parameters)[0] + form.price(len(self.categories))
         return Fit(form, parameters, inputs, factored, variances, costs)
+
+    def _inputs(self, form: Form) -> InputMap:
+        return InputMap.fitted(self.x, self.categories, self.logs if form.logs else LogInputs(), form.axes)
 
     def model(self, fit: Fit, x: Array, y: Array) -> KrigingModel:
         """Of one transformed output, in the coordinates `fit.inputs(x)`. It may have more points than were fitted."""

@@ -30,6 +30,7 @@ _LEAST_RESHAPED_NUGGET = 1e-8  # a new shape starts far from its optimum, where 
 _POLYNOMIAL_STRETCH = 6.0  # over so many usual lengths, a Gaussian kernel is nearly a polynomial
 _STEPS = 12  # of a descent. They can be few, since the next call goes on from where this one ends
 _SPARSE_STEPS = 3 * _STEPS  # the lengths of a sparse form have far to go
+_SETTLED_RUNS = 30  # up to here every kernel is refitted in every call
 _CHALLENGE_WORK = 120  # challengers times runs in one call: fewer as fits get dearer and the choice settles
 _MOST_CHALLENGERS = 4  # a round of all rivals then takes about three calls
 _NOISE_EVERY = 3  # calls between trials of the other noise level
@@ -80,8 +81,8 @@ def _challengers(runs: int) -> int:
 
 def _advance(selection: _ModelSelection, count: int, memory: dict[str, Any]) -> list[Fit]:
     """The pool after it has been refitted and has met `count` challengers."""
-    pool = [selection.fit(entry) for entry in selection.remembered(memory)]
     turn = memory.get("turn", 0)
+    pool = selection.refitted(selection.remembered(memory), turn)
     made = memory.get("challenges", 0)
     for number in range(made, made + count):
         challenger = selection.fit(selection.challenger(pool, number))
@@ -131,6 +132,16 @@ class _ModelSelection:
         steps = _SPARSE_STEPS if entry.form.shape == "sparse" else _STEPS
         prior = entry.form.prior(len(self._categories), self._priors)
         return self._fitter.fit(entry.form, entry.columns, [entry.start], prior, steps, _TOLERANCE)
+
+    def refitted(self, entries: list[_Entry], turn: int) -> list[Fit]:
+        """Among many runs, one more hardly moves the parameters. So the kernels take turns, and the rest are held."""
+        if len(self._fitter.x) <= _SETTLED_RUNS:
+            return [self.fit(entry) for entry in entries]
+        due = turn % max(len(entries), 2)
+        return [self.fit(entry) if number == due else self._held(entry) for number, entry in enumerate(entries)]
+
+    def _held(self, entry: _Entry) -> Fit:
+        return self._fitter.at(entry.form, entry.start, entry.form.prior(len(self._categories), self._priors))
 
     def trimmed(self, pool: list[Fit]) -> list[Fit]:
         """Without the kernels that the tuned outputs would miss least."""
