@@ -66,15 +66,15 @@ class Warp:
 def log_warp(y: Array, floor: float = 0.0) -> dict[str, Warp]:
     """The log under the name "log", if `y` keeps one sign and varies enough for it to matter.
 
-    The values are shifted away from zero until none is smaller than `floor`. Unshifted, a few values like 1e-17
-    would make the log the likeliest transform by its slope alone, however badly it predicts the others.
+    The values are shifted away from zero until none is smaller than `floor`.
     """
     sizes, sign = np.sort(np.abs(y)), float(np.sign(y[0]))
     if y.min() <= 0 <= y.max() or np.ptp(y) < _LEAST_LOG_VARIATION * sizes[-1]:
         return {}
-    shift = max(floor - float(sizes[0]), 0.0)
-    if ((sizes[1:] + shift) / _ROUND_OFF_GAP > sizes[:-1] + shift).any():
+    # A few values like 1e-17 would make the log the likeliest transform by its slope alone, however badly it predicts.
+    if (sizes[1:] / _ROUND_OFF_GAP > sizes[:-1]).any():
         return {}
+    shift = max(floor - float(sizes[0]), 0.0)
     return {"log": Warp("log", -sign * shift if shift else 0.0, sign * float(sizes[-1]))}
 
 

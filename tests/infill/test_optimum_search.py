@@ -165,8 +165,9 @@ def test_a_wild_objective_far_outside_the_constraints_does_not_end_the_descent()
     assert search._least_gain < 1e-6
 
 
-def test_a_cost_that_spans_many_decades_is_brought_near_its_least():
-    assert least(searched(lambda x: 1 + 1e9 * ((x - 0.3) ** 4).sum(), 2, 45, enough=1.5).ledger) <= 1.5
+def test_halving_a_cost_is_worth_a_run_however_large_the_first_costs_were():
+    state = state_of(lambda x: 1 + 1e9 * (x[0] - 0.3) ** 2, [[x] for x in (0.9, 0.7, 0.5, 0.1, 0.4, 0.30003)])
+    assert OptimumSearch(state)._least_gain < 0.5
 
 
 def test_the_centre_does_not_jump_to_an_infeasible_run_that_was_no_step_of_the_descent():
@@ -189,8 +190,8 @@ def test_a_small_gain_elsewhere_does_not_restart_a_descent_that_is_ahead():
 
 def test_a_step_follows_the_slopes_and_does_not_go_to_a_corner_of_the_region():
     slopes = np.array([1, 1, 0.1, 0.1, 0.1, 0.1])
-    state = state_of(lambda x: slopes @ x, np.vstack([np.full(6, 0.5), 0.5 + 0.1 * np.eye(6)]).tolist())
-    posterior, descent = Posterior.fit(state, np.arange(7), "models"), Descent([0.5] * 6, radius=0.2)
+    state = state_of(lambda x: slopes @ x, [[0.5] * 6, *np.random.default_rng(0).random((15, 6)).tolist()])
+    posterior, descent = Posterior.fit(state, np.arange(16), "models"), Descent([0.5] * 6, radius=0.2)
     move = 0.5 - local_step(descent, posterior, None, maximiser_of(state), 1.2, 0.0)
     assert (move[:2] > 0.15).all() and (np.abs(move[2:]) < 0.1).all()
 
@@ -239,3 +240,11 @@ def test_zeros_with_round_off_do_not_mislead_the_choice_of_a_transform(role):
     posterior = Posterior.fit(search_state(outcome.spec, outcome.ledger), np.arange(12), "models")
     predicted = posterior.warps[1].backward(posterior.predict(inner[8:])[0][:, 1])
     assert predicted == pytest.approx(lift(inner[8:].T), abs=0.1)
+
+
+def test_a_front_does_not_stretch_an_objective_near_zero():
+    state = state_of(lambda x: 10 ** (-7 * x[0]), np.linspace(0, 1, 8)[:, None].tolist())
+    state = dataclasses.replace(state, objectives=state.objectives * 2)
+    posterior = Posterior.fit(state, np.arange(8), "models")
+    low, middle, high = posterior.warps[0].forward(np.array([1e-7, 1e-3, 1.0]))
+    assert middle - low < 0.2 * (high - low)
