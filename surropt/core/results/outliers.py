@@ -67,12 +67,15 @@ def huge(values: Array) -> Mask:
 def _ordinary_range(values: Array) -> tuple[float, float]:
     """The narrowest range that holds most of the distinct values and has a wide gap, or nothing, on each side."""
     levels, first_seen, counts = np.unique(values, return_index=True, return_counts=True)
-    # A search crowds round its optimum, which must not make outliers of the first design.
-    early = np.sort(levels[np.argsort(first_seen)[:_EARLY]])
     middle = len(levels) // 2
     gaps = np.diff(levels)
-    least_gap = _FAR * (levels[middle] - levels[max(middle - 1, 0)])
-    cuts = np.flatnonzero(gaps > least_gap)
+    narrowest_majority = (levels[middle:] - levels[: len(levels) - middle]).min()
+    below_middle = levels[middle] - levels[max(middle - 1, 0)]
+    cuts = np.flatnonzero(gaps > _FAR * max(narrowest_majority, below_middle))
+    if not len(cuts):
+        return float(levels[0]), float(levels[-1])
+    # A search crowds round its optimum, which must not make outliers of the first design.
+    early = np.sort(levels[np.argsort(first_seen)[:_EARLY]])
     cuts = np.sort(cuts[np.argsort(gaps[cuts])[-_WIDEST_GAPS:]])
     starts = [0, *(cuts[cuts < middle] + 1)]
     ends = [*cuts[cuts >= middle], len(levels) - 1]
