@@ -7,6 +7,7 @@ import pytest
 from product import Project, awk
 from scipy.optimize import nnls
 
+import surropt
 from surropt.study.reporting.multipliers import non_negative_least_squares
 
 
@@ -103,3 +104,44 @@ def test_a_limit_on_a_probability_is_active_by_its_estimate(tmp_path):
     chance, mean = json.loads(project("run", "--json").stdout)["constraints"]
     assert chance["active"] and chance["value"] == pytest.approx(0.99, abs=0.002)
     assert not mean["active"] and mean["margin"] == pytest.approx(400 - 222, abs=2)
+
+
+def searched(function, variables, runs, **sections):
+    status = surropt.minimize(function, variables, max_evaluations=runs, objectives="f", **sections).status
+    return status["constraints"][0]
+
+
+def test_runs_that_crowd_round_the_optimum_do_not_make_an_active_constraint_look_slack():
+    far = [(0.9, 0.8), (0.2, 0.3), (0.9, 0.3), (0.1, 0.7)]
+    crowd = [(0.5005 + 1e-5 * k, 0.5005) for k in range(16)]
+    sampling = {"designs": [{"x": x, "y": y} for x, y in far + crowd], "points": 0}
+    bowl, box = (lambda x, y: {"f": x**2 + y**2, "g": x + y}), {"x": (0.0, 1.0), "y": (0.0, 1.0)}
+    found = searched(bowl, box, 20, constraints="g >= 1", sampling=sampling)
+    assert found["margin"] == pytest.approx(0.001) and found["active"]
+
+
+def test_the_gain_is_that_of_the_best_value_of_a_discrete_variable():
+    """The least k (x² + y²) with x + y >= b is k b²/2, and the other term makes k = 2 the best."""
+
+    def bowls(x, y, k):
+        return {"f": k * (x**2 + y**2) + 3 * (k - 2) ** 2, "g": x + y}
+
+    variables = {"x": (0.0, 1.0), "y": (0.0, 1.0), "k": {"bounds": [1, 4], "type": "integer"}}
+    assert searched(bowls, variables, 25, constraints="g >= 1")["gain"] == pytest.approx(2, rel=0.01)
+
+
+def test_the_gain_of_a_limit_on_several_load_cases(tmp_path):
+    """Only the heavy case binds: 2 - 2 (x + y) <= b. The least x² + y² is (1 - b/2)²/2, whose slope at 0 is -1/2."""
+    cases = [{"name": "light", "constants": {"load": 1}}, {"name": "heavy", "constants": {"load": 2}}]
+    study = {
+        "variables": {"x": {"bounds": [0, 1.2]}, "y": {"bounds": [0, 1.3]}},
+        "evaluation": {"command": "echo g = {{load - 2 * (x + y)}}", "cases": cases},
+        "derived": {"f": "x**2 + y**2"},
+        "objectives": {"f": "minimize"},
+        "constraints": ["g <= 0"],
+        "convergence": {"max_evaluations": 14},
+    }
+    study = surropt.Study.from_dict(study, tmp_path)
+    study.run()
+    (found,) = study.status()["constraints"]
+    assert found["quantity"].endswith("[heavy]") and found["gain"] == pytest.approx(0.5, rel=0.01)

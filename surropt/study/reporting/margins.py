@@ -11,7 +11,7 @@ import numpy as np
 
 from surropt.core.formulas.constraints import Constraint
 from surropt.core.formulas.vectors import elements
-from surropt.core.problem import Problem
+from surropt.core.problem import Assessment, Problem
 from surropt.core.variables import Integer, Real, Variable
 from surropt.store.records import Run
 from surropt.study.ledger import Ledger
@@ -20,7 +20,9 @@ from surropt.study.reporting.standings import Standing, input_standings, standin
 
 _ACTIVE = 0.01  # of a quantity's scale: a search by models stops about this far inside a limit
 _ACTIVE_RISK = 0.1  # of the risk that a limit on a probability allows: sampling resolves no less
-_FIRST_RUNS = 20  # these spread over the box, so they show each quantity's spread
+_SPREAD_RUNS = 20  # enough for the quartiles of a quantity
+_EARLY_RUNS = 200  # among which those are sought; more would make `status` slow
+_APART = 0.05  # of some variable's range, between any two of them
 _DEVIATIONS = 2.0  # an estimate within so many of its limit may be on it
 
 
@@ -35,7 +37,8 @@ def constraint_margins(ledger: Ledger, run: Run) -> list[dict[str, Any]]:
     """JSON values for each constraint at any run, input constraints first. docs/answer.md lists the keys."""
     problem, assessment = ledger.problem.at(run.fidelity), ledger.assess(run)
     found = standings(problem, assessment)
-    active = [_active_elements(own, _spread(ledger, own.constraint)) for own in found]
+    scattered = _scattered_runs(ledger)
+    active = [_active_elements(own, _spread(ledger.problem, own.constraint, scattered)) for own in found]
     records = [own.record(bool(near)) for own, near in zip(found, active, strict=True)]
     if any(active) and assessment.feasible and len(problem.objectives) == 1 and not problem.nominal:
         rows = [row for row, near in enumerate(active) if near]
@@ -47,8 +50,8 @@ def constraint_margins(ledger: Ledger, run: Run) -> list[dict[str, Any]]:
 @np.errstate(all="ignore")
 def active_on_front(ledger: Ledger, front: list[Run]) -> list[dict[str, Any]]:
     """For each line under `constraints`, the number of these designs in which it is active."""
-    problem = ledger.problem
-    spreads = [_spread(ledger, constraint) for constraint in (*problem.space.constraints, *problem.constraints)]
+    problem, scattered = ledger.problem, _scattered_runs(ledger)
+    spreads = [_spread(problem, one, scattered) for one in (*problem.space.constraints, *problem.constraints)]
     if not spreads:
         return []
     assessed = {run.id: assessment for run, assessment in ledger.assessed()}
@@ -70,9 +73,9 @@ def count_active(problem: Problem, designs: list[set[str]]) -> list[dict[str, An
 
 def estimated_margins(ledger: Ledger, inputs: Mapping[str, Any], outcomes: Mapping[str, Any]) -> list[dict[str, Any]]:
     """`constraint_margins` for a study with statistics. outcomes: on the model's mean, and then on its draws."""
-    problem = ledger.problem.nominal or ledger.problem
+    problem, scattered = ledger.problem.nominal or ledger.problem, _scattered_runs(ledger)
     records = [
-        own.record(bool(_active_elements(own, _spread(ledger, own.constraint))))
+        own.record(bool(_active_elements(own, _spread(ledger.problem, own.constraint, scattered))))
         for own in input_standings(problem, inputs)
     ]
     for constraint in problem.constraints:
@@ -110,12 +113,22 @@ def _active_elements(own: Standing, spread: float) -> list[int]:
     return active
 
 
-def _spread(ledger: Ledger, constraint: Constraint) -> float:
-    """Twice the interquartile range of the first runs, which is the range of evenly spread values. Else infinite."""
-    judged = zip(ledger.history.finished, ledger.assessments(), strict=True)
-    first = itertools.islice((assessment for run, assessment in judged if run.status == "ok"), _FIRST_RUNS)
-    place = next((k for k, known in enumerate(ledger.problem.constraints) if known is constraint), None)
-    values = (constraint.worst(one.values) if place is None else one.quantities[place] for one in first)
+def _scattered_runs(ledger: Ledger) -> list[Assessment]:
+    """The first successful runs that lie apart. Those crowding round an optimum would shrink every spread to 0."""
+    early = list(itertools.islice((pair for pair in ledger.assessed() if pair[0].status == "ok"), _EARLY_RUNS))
+    points = ledger.points([run for run, _ in early])
+    kept: list[int] = []
+    for row, point in enumerate(points):
+        is_near = (np.abs(points[kept] - point) < _APART).all(axis=1)
+        if len(kept) < _SPREAD_RUNS and not is_near.any():
+            kept.append(row)
+    return [early[row][1] for row in kept]
+
+
+def _spread(problem: Problem, constraint: Constraint, runs: list[Assessment]) -> float:
+    """Twice the interquartile range over these runs, which is the range of evenly spread values. Else infinite."""
+    place = next((k for k, known in enumerate(problem.constraints) if known is constraint), None)
+    values = (constraint.worst(one.values) if place is None else one.quantities[place] for one in runs)
     seen = sorted(filter(math.isfinite, values))
     if not seen:
         return math.inf
