@@ -94,7 +94,7 @@ def rows_of(problem: Problem, values: dict[str, Any], odds: dict[str, Array], co
 
     def table(formula: Expression) -> tuple[Array, Callable[[float], float]]:
         """Shape (p, k), and the map that puts a limit on the same scale."""
-        key = _bare_probability(formula.tree, problem)
+        key = _bare_probability(formula, problem)
         if key in odds:
             return np.arcsinh(odds[key]), _compressed_log_odds
         each = elements(formula(values)).astype(float)
@@ -118,10 +118,9 @@ def _compressed_log_odds(chance: float) -> float:
     return np.arcsinh(logit(np.clip(chance, _LEAST_CHANCE, 1 - _LEAST_CHANCE)))
 
 
-def _bare_probability(node: ast.expr, problem: Problem) -> str:
+def _bare_probability(formula: Expression, problem: Problem) -> str:
     """The key of the call that a formula consists of, seen through derived names. Empty if it is anything else."""
-    while isinstance(node, ast.Name) and node.id in problem.derived:
-        node = problem.derived[node.id].tree
+    node = formula.definition(problem.derived).tree
     return statistic_key(node) if isinstance(node, ast.Call) else ""
 
 

@@ -61,9 +61,7 @@ def histograms(propagation: Propagation, design: Array, rng: np.random.Generator
 
 def bounded_quantity(problem: Problem, constraint: Constraint) -> tuple[Expression, Statistic | None]:
     """What a constraint bounds, seen through the names of statistics, and the statistic if it is a single one."""
-    quantity = constraint.quantity
-    while isinstance(quantity.tree, ast.Name) and quantity.tree.id in problem.statistical:
-        quantity = problem.derived[quantity.tree.id]
+    quantity = constraint.quantity.definition({name: problem.derived[name] for name in problem.statistical})
     return quantity, statistics_in([quantity]).get(quantity.part(quantity.tree).text)
 
 

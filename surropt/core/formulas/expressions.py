@@ -77,6 +77,12 @@ class Expression:
         """An expression made of nodes of this one, in which names mean the same."""
         return Expression(syntax.unparse(tree), tree, self.names, self._formulas)
 
+    def definition(self, derived: Mapping[str, Expression]) -> Expression:
+        """Itself, or if it is only a derived name, the formula that this name stands for in the end."""
+        if isinstance(self.tree, ast.Name) and self.tree.id in derived:
+            return derived[self.tree.id].definition(derived)
+        return self
+
     def names_behind(self, derived: Mapping[str, Expression]) -> set[str]:
         """The names on which it depends, directly or through `derived`, where each formula uses earlier ones only."""
         names = set(self.names)

@@ -82,7 +82,7 @@ def estimated_margins(ledger: Ledger, inputs: Mapping[str, Any], outcomes: Mappi
         own = standing(constraint, outcomes)
         std = float(np.atleast_2d(elements(constraint.quantity(outcomes)).astype(float))[:, own.worst].std())
         limit = abs(own.limit(own.side(own.worst)) or 0.0)
-        formula = problem.derived.get(constraint.quantity.text, constraint.quantity)
+        formula = constraint.quantity.definition(problem.derived)
         room = _ACTIVE_RISK * min(limit, 1 - limit) if formula.text.startswith("probability") else _ACTIVE * limit
         near = own.is_equality or bool(own.margins[own.worst] <= _DEVIATIONS * std + room)
         records.append(own.record(near and own.holds and not constraint.logical))
