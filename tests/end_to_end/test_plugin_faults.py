@@ -70,6 +70,7 @@ def broken(function, body):
     [
         *((function, "1 / 0", "ZeroDivisionError") for function in STAGES),
         ("propose", "sys.exit(0)", "SystemExit"),
+        ("propose", "yield 1 / 0", "ZeroDivisionError"),
         ("propose", "raise BrokenPipeError", "BrokenPipeError"),
         ("propose", "raise plugin.RunFailure('no')", "RunFailure"),
         ("fit", "np.linalg.inv(np.zeros((2, 2)))", "LinAlgError"),

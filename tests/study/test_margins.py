@@ -61,8 +61,9 @@ def test_no_gain_is_given_away_from_the_optimum(tmp_path):
     assert (rule["holds"], rule["active"], rule["margin"]) == (True, False, None)
 
 
-def test_no_gain_is_given_for_two_limits_that_are_one(tmp_path):
-    status, _ = sampled(tmp_path, (0.5, 0.5), ["g >= 1", "2 * g >= 2"], BOWL)
+@pytest.mark.parametrize("twin", ["2 * g >= 2", "2 * g + 0.0001 * (x - y) >= 2"])
+def test_no_gain_is_given_for_two_limits_that_are_one(tmp_path, twin):
+    status, _ = sampled(tmp_path, (0.5, 0.5), ["g >= 1", twin], BOWL)
     assert all("same direction" in one["gain_withheld"] for one in status["constraints"])
 
 
@@ -145,3 +146,14 @@ def test_the_gain_of_a_limit_on_several_load_cases(tmp_path):
     study.run()
     (found,) = study.status()["constraints"]
     assert found["quantity"].endswith("[heavy]") and found["gain"] == pytest.approx(0.5, rel=0.01)
+
+
+def test_no_gain_is_given_where_roughness_hides_its_size():
+    """In one variable the slopes always balance, so only the gain's own deviation can withhold it."""
+    xs = [0.5, *(0.5 + 0.001 * np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5]))]
+    errors = iter([-1e-3, *(2e-2 * np.abs(np.random.default_rng(0).standard_normal(10)))])
+    sampling = {"designs": [{"x": float(x)} for x in xs], "points": 0}
+    found = searched(
+        lambda x: {"f": x + next(errors), "g": x}, {"x": (0.0, 1.0)}, 11, constraints="g >= 0.5", sampling=sampling
+    )
+    assert found["active"] and found["gain"] is None and "slopes well enough" in found["gain_withheld"]
