@@ -113,7 +113,7 @@ def fit_blocks(
         if not any(target.tuned for target in targets):
             targets = [dataclasses.replace(target, tuned=True) for target in targets]
         memory = state.memory.setdefault(memory_key, {})
-        blocks.append(select(state.x[rows], targets, state.space.categories, state.space.zeros, memory))
+        blocks.append(select(state.x[rows], targets, state.space.categories, state.space.zeros, memory, in_turns=True))
     modeller = Modeller(state)
     blocks += [SurrogateBlock(modeller.model_of(response)) for response in separate]
     sources = np.array([columns.get(id(response), -1) for response in responses])

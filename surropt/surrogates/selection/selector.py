@@ -58,14 +58,18 @@ def select(
     zeros: Array | None,
     memory: dict[str, Any],
     priors: Priors = FIRM,
+    in_turns: bool = False,
 ) -> OutputModels:
-    """Models of all targets at the points `x`, shape (n, d). `memory` holds JSON values, and is updated."""
+    """Models of all targets at the points `x`, shape (n, d). `memory` holds JSON values, and is updated.
+
+    `in_turns` saves time by refitting only one settled kernel. It suits a search, whose next run mends any error.
+    """
     fitter = Fitter(x, Transformed(targets), categories, LogInputs.where_positive(x, zeros))
     selection = _ModelSelection(fitter, targets, priors)
     count = _challengers(len(x))
     if not memory.get("turn"):  # the first call has no earlier choice to go on from
         count *= 2
-    return selection.models(_advance(selection, count, memory))
+    return selection.models(_advance(selection, count, memory, in_turns))
 
 
 def likeliest(fitter: Fitter, target: Target, memory: dict[str, Any]) -> Fit:
@@ -79,10 +83,11 @@ def _challengers(runs: int) -> int:
     return int(np.clip(_CHALLENGE_WORK // runs, 1, _MOST_CHALLENGERS))
 
 
-def _advance(selection: _ModelSelection, count: int, memory: dict[str, Any]) -> list[Fit]:
+def _advance(selection: _ModelSelection, count: int, memory: dict[str, Any], in_turns: bool = False) -> list[Fit]:
     """The pool after it has been refitted and has met `count` challengers."""
     turn = memory.get("turn", 0)
-    pool = selection.refitted(selection.remembered(memory), turn)
+    entries = selection.remembered(memory)
+    pool = selection.refitted_in_turns(entries, turn) if in_turns else [selection.fit(entry) for entry in entries]
     made = memory.get("challenges", 0)
     for number in range(made, made + count):
         challenger = selection.fit(selection.challenger(pool, number))
@@ -133,7 +138,7 @@ class _ModelSelection:
         prior = entry.form.prior(len(self._categories), self._priors)
         return self._fitter.fit(entry.form, entry.columns, [entry.start], prior, steps, _TOLERANCE)
 
-    def refitted(self, entries: list[_Entry], turn: int) -> list[Fit]:
+    def refitted_in_turns(self, entries: list[_Entry], turn: int) -> list[Fit]:
         """Among many runs, one more hardly moves the parameters. So the kernels take turns, and the rest are held."""
         if len(self._fitter.x) <= _SETTLED_RUNS:
             return [self.fit(entry) for entry in entries]
