@@ -8,7 +8,8 @@ from benchmarks.search import publish_calls, suites
 from benchmarks.search.compare import Kept, Settings, measure
 
 FIRST_SEED = 1000
-SEEDS = {"held-out": 3, "engineering": 3, "small": 10, "calibration": 10, "hard-curves": 10}
+# With only three seeds, the ratio of a suite moves by 0.1 or more by luck alone.
+SEEDS = {"held-out": 10, "engineering": 6, "small": 10, "calibration": 10, "hard-curves": 10}
 
 
 def tables(scale: float) -> dict[str, str]:
