@@ -53,11 +53,8 @@ def local_step(
         is_short = np.abs(solutions - centre).max() < _SHORT * descent.radius
         if is_short and optimism == first and _may_be_bold(state, level):
             bold = maximiser.usable(_solutions(descent, posterior, survival, ConfidenceBounds(optimism, _BOLD_MARGIN)))
-            if len(bold):
-                predicted = posterior.predict(np.array([solutions[0], bold[0]]))[0][:, 0]
-                short_gain, bold_gain = level - posterior.warps[0].backward(predicted)
-                if bold_gain > max(_BOLD_GAIN * short_gain, least_gain):
-                    return bold[0]
+            if len(bold) and _boldness_pays(posterior, solutions[0], bold[0], level, least_gain):
+                return bold[0]
         if is_short and optimism < _OPTIMISM_WHEN_SHORT and not state.fits_a_curve:
             # A short step may be the last to the optimum, or may creep along a model that is blind in some
             # direction. So a hopeful step competes with it.
@@ -97,6 +94,12 @@ def geometry_step(descent: Descent, state: SearchState, maximiser: Maximiser) ->
 def _may_be_bold(state: SearchState, level: float) -> bool:
     has_time = state.budget is None or state.budget - state.used > _LAST_RUNS
     return bool(state.constraints) and bool(np.isfinite(level)) and has_time
+
+
+def _boldness_pays(posterior: Posterior, short: Array, bold: Array, level: float, least_gain: float) -> bool:
+    predicted = posterior.predict(np.array([short, bold]))[0][:, 0]
+    short_gain, bold_gain = level - posterior.warps[0].backward(predicted)
+    return bool(bold_gain > max(_BOLD_GAIN * short_gain, least_gain))
 
 
 def _solutions(descent: Descent, posterior: Posterior, survival: Term | None, bounds: ConfidenceBounds) -> Array:

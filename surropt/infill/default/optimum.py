@@ -218,8 +218,7 @@ class OptimumSearch:
     def _start_rival(self) -> Descent | None:
         """Starts a descent from the best run that has no better one near it."""
         state, memory = self._state, self._memory
-        if self._incumbent.tolist() not in memory.spent:  # the last descent ended somewhere else
-            memory.in_best_basin = True
+        if not state.feasible.any() and self._incumbent.tolist() not in memory.spent:
             self._descend_from_incumbent()
             self._local_fit = None
         order = np.argsort(self._values)[: min(_MOST_RIVALS, np.isfinite(self._values).sum())]
