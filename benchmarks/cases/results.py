@@ -31,7 +31,6 @@ _STUDIES = (
     "airfoil_cases/study",
 )
 _CAMBER = 0.02  # of the NACA 2412, as in the airfoil's study file
-_BUMPS = ("upper1", "upper2", "upper3", "lower1", "lower2", "lower3")
 _SAG_LIMIT = 0.8  # mm, as in the structure's study file
 
 
@@ -85,7 +84,9 @@ def _draw_airfoils(case: str, status: dict) -> None:
 
     def draw(panel) -> None:
         for label, colour in (("baseline", GREY), ("best", BLUE)):
-            upper, lower = shape["surfaces"](_CAMBER, *(status[label][bump] for bump in _BUMPS))
+            design = status[label]
+            bumps = [design[name] for side in ("upper", "lower") for name in design if name.startswith(side)]
+            upper, lower = shape["surfaces"](_CAMBER, *bumps)
             panel.plot(
                 [*shape["STATIONS"][::-1], *shape["STATIONS"]], [*upper[::-1], *lower], color=colour, label=label
             )
