@@ -29,6 +29,7 @@ PROGRAMS = {
     "fit-speed": "surrogates.fit_speed",
     "large-tables": "surrogates.large_tables",
     "kills": "operation.kills",
+    "truth": "truth.campaign",
     "overhead": "operation.overhead",
     "cluster": "operation.cluster",
     "long-curves": "operation.long_curves",
