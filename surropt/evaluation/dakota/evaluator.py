@@ -17,7 +17,7 @@ from surropt.core.variables import Categorical, Ordered, Real, Value
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, name_files, set_aside, shell_step
 from surropt.evaluation.dakota.options import DakotaOptions
-from surropt.evaluation.dakota.parameters import REAL_FORMAT, parameters_text, state_variables
+from surropt.evaluation.dakota.parameters import REAL_FORMAT, lifted_names, parameters_text, state_variables
 from surropt.evaluation.dakota.results import Entry, assign, is_json, parse_entries, parse_json
 from surropt.evaluation.inputs.files import digest, tidy
 from surropt.evaluation.inputs.placeholders import Text, is_a_parameter, values_of
@@ -45,12 +45,15 @@ class DakotaEvaluator(DakotaOptions):
         real_format = "" if self.file_format == "json" else REAL_FORMAT  # JSON holds every digit
         interface = self.call, self.file_format, self.verbatim, self.labeled, self.analysis_components
         order = digest(repr(self._responses(problem)))
+        fingerprints = {"the command": digest(repr(interface)), "the list of responses": order, **found.fingerprints}
+        if lifted := lifted_names(problem):
+            fingerprints["the place of the uncertain values in the parameters file"] = digest(repr(lifted))
         work = self.work_folder(_TRIAL_ID) or Path()
         return Inspection(
             complaints=(*found.complaints, *self._complaints(problem)),
             formats={name: tuple(dict.fromkeys((real_format, *found.formats.get(name, ())))) for name in reals},
             mentioned=found.mentioned.union(space.names, space.constants),
-            fingerprints={"the command": digest(repr(interface)), "the list of responses": order, **found.fingerprints},
+            fingerprints=fingerprints,
             rendered=tuple(str(work / name) for name in (self.file_names(_TRIAL_ID)[0], *found.rendered)),
             reads_parameters=found.reads_parameters,
             warnings=found.warnings,
@@ -72,8 +75,8 @@ class DakotaEvaluator(DakotaOptions):
             self.note_inputs(case)
         env |= {"DAKOTA_PARAMETERS_FILE": parameters, "DAKOTA_RESULTS_FILE": results}
 
-        space, components = case.problem.space, self.analysis_components
-        content = parameters_text(self.file_format, space, values, responses, components, self.call, case.id)
+        problem, components = case.problem, self.analysis_components
+        content = parameters_text(self.file_format, problem, values, responses, components, self.call, case.id)
         (folder / parameters).unlink(missing_ok=True)  # it may be a link to the user's own file
         (folder / parameters).write_text(content, encoding="utf-8")
         (case.folder / PRIVATE).mkdir(exist_ok=True)
@@ -88,7 +91,7 @@ class DakotaEvaluator(DakotaOptions):
     def received(self, case: Case) -> Mapping[str, Value] | None:
         space = case.problem.space
         constants = [name for name, value in space.constants.items() if is_a_parameter(value)]
-        in_file = {name: case.values[name] for name in (*space.names, *constants)}
+        in_file = {name: case.values[name] for name in (*space.names, *space.arrays, *constants)}
         return self.received_by_deck(case, [Text.parse("the command", self.call)]) | in_file
 
     def collect(self, case: Case) -> Mapping[str, float]:

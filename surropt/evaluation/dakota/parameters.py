@@ -8,12 +8,14 @@ from enum import IntEnum
 from typing import Literal
 
 from surropt.core.formulas.vectors import element_names, elements, is_compound
+from surropt.core.problem import Problem
 from surropt.core.space import Space
 from surropt.core.variables import Integer, Real, Value, Variable
 from surropt.evaluation.inputs.placeholders import is_a_parameter
 
 REAL_FORMAT = ".15e"
 FileFormat = Literal["standard", "aprepro", "json"]
+_DISTRIBUTIONS = ("normal", "lognormal", "uniform")  # in the order of the file
 _APREPRO_HEADINGS = {
     "variables": "DAKOTA_VARS",
     "functions": "DAKOTA_FNS",
@@ -36,19 +38,17 @@ class _Kind(IntEnum):
 
 def parameters_text(
     file_format: FileFormat,
-    space: Space,
+    problem: Problem,
     values: Mapping[str, Value],
     responses: Sequence[str],
     components: Sequence[str],
     driver: str,
     run_id: int,
 ) -> str:
-    design = sorted(((_kind(v), v.name) for v in space.variables), key=lambda entry: entry[0])
-    constants = state_variables(space)
-    values = {**constants, **values}
-    state = sorted(((_constant_kind(v), name) for name, v in constants.items()), key=lambda entry: entry[0])
+    design, uncertain, state = _groups(problem)
+    values = {**state_variables(problem.space), **values}
     continuous = [name for kind, name in design if kind is _Kind.CONTINUOUS]
-    variables = [(name, _typed(kind, values[name])) for kind, name in (*design, *state)]
+    variables = [(name, _typed(kind, values[name])) for kind, name in (*design, *uncertain, *state)]
     if file_format == "json":
         return _json_text(variables, len(continuous), responses, components, driver, run_id)
     driver = " ".join(driver.split())  # a tag is one line
@@ -64,6 +64,25 @@ def parameters_text(
         tag = aprepro_heading if file_format == "aprepro" else heading
         lines += [(tag, run_id if heading == "eval_id" else len(items)), *items]
     return "".join(_line(file_format, tag, value) for tag, value in lines)
+
+
+def lifted_names(problem: Problem) -> list[str]:
+    """The uncertain values in the file's order, or none if they would have the same lines as plain constants."""
+    _, uncertain, state = _groups(problem)
+    names = [name for _, name in uncertain]
+    listed = [name for name in state_variables((problem.nominal or problem).space) if name in names]
+    return [] if names == listed and not any(kind is _Kind.CONTINUOUS for kind, _ in state) else names
+
+
+def _groups(problem: Problem) -> list[list[tuple[_Kind, str]]]:
+    """The design, uncertain and state variables. Statistics and scatter move none of them to another line."""
+    distributions = problem.randomness.uncertain
+    variables = (problem.nominal or problem).space.variables
+    design = [(_kind(variable), variable.name) for variable in variables]
+    uncertain = sorted(distributions, key=lambda name: _DISTRIBUTIONS.index(distributions[name].kind))
+    state = [(_constant_kind(v), name) for name, v in state_variables(problem.space).items() if name not in uncertain]
+    groups = design, [(_Kind.CONTINUOUS, name) for name in uncertain], state
+    return [sorted(group, key=lambda entry: entry[0]) for group in groups]
 
 
 def state_variables(space: Space) -> dict[str, Value]:
