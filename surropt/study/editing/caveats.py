@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from surropt.config.spec import Spec
 from surropt.core.numbers import format_ids
 from surropt.core.spelling import Code
-from surropt.store.records import Run
+from surropt.store.records import Evaluation, Run
 from surropt.study.editing import rereading
 from surropt.study.editing.received import ABSENT, Mismatch, Received
 from surropt.study.ledger import Ledger
@@ -75,16 +75,19 @@ def _other_spellings(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str
 
 
 def _other_rules(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:
-    unread = "; what was read before is kept. 'surropt retry' makes a run again."
+    def unread(evaluation: Evaluation, name: str) -> tuple[Run, str, str]:
+        outcome = "what was read before is kept" if name in evaluation.outputs else "it has no value there"
+        return evaluation.run, f"{name} could not be read from", f"; {outcome}. 'surropt retry' makes a run again."
+
     for evaluation, change in rereading.outdated(spec, ledger):
         for key in change.stricter:
             why = "exit codes are not recorded" if key == "ok_exit_codes" else "the logs were not kept"
             yield evaluation.run, f"today's {key} could not be applied to", f", since {why}. Use 'retry' or 'exclude'."
         for name in change.outputs:
-            yield evaluation.run, f"{name} could not be read from", unread
+            yield unread(evaluation, name)
     for run in ledger.history.finished:
         for evaluation in run.evaluations.values():
-            yield from ((run, f"{name} could not be read from", unread) for name in evaluation.unread)
+            yield from (unread(evaluation, name) for name in evaluation.unread)
 
 
 def _unjudged(spec: Spec, ledger: Ledger) -> Iterator[tuple[Run, str, str]]:

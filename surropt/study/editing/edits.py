@@ -12,6 +12,7 @@ import numpy as np
 
 from surropt.config.spec import Spec, problem_of
 from surropt.core.errors import InputError, shorten
+from surropt.core.formulas.vectors import is_compound
 from surropt.core.numbers import format_ids
 from surropt.core.problem import Problem
 from surropt.core.variables import Categorical, Design, Ordered, Variable
@@ -19,9 +20,10 @@ from surropt.store.journal import Event
 from surropt.store.records import Run
 from surropt.study.editing import case_edits
 from surropt.study.editing.caveats import caveats
-from surropt.study.editing.inputs import as_recorded
+from surropt.study.editing.inputs import AXIS, as_recorded, names_behind
 from surropt.study.editing.received import ABSENT, Mismatch, Received, same_input
 from surropt.study.editing.rereading import read_again
+from surropt.study.editing.tables import edited_tables, recorded_tables
 from surropt.study.ledger import Ledger
 
 log = logging.getLogger("surropt")
@@ -47,11 +49,12 @@ def reconcile(spec: Spec, ledger: Ledger, announce: bool = True) -> None:
     """Records the study file's settings if they are new. Raises `IncompatibleEdit` before changing anything."""
     before = ledger.history.settings
     now = settings_of(spec)
-    edited = before is not None and any(before.get(key) != value for key, value in now.items())
+    tables = edited_tables(ledger.history, now.get("tables", {})) if before else set()
+    edited = before is not None and (bool(tables) or any(before.get(k) != now[k] for k in now.keys() - {"tables"}))
     if before is None:
         ledger.record({"event": "settings", **now, "fill": {}, "replan": False})
     elif edited:
-        ledger.record({"event": "settings", **now, **_effects_of_edit(spec, ledger, before, announce)})
+        ledger.record({"event": "settings", **now, **_effects_of_edit(spec, ledger, before, tables, announce)})
     ledger.judge_by(spec.problem)
     was_ok = {run.id for run in ledger.history.finished if run.status == "ok"}
     events = read_again(spec, ledger)
@@ -67,11 +70,11 @@ def settings_of(spec: Spec) -> Event:
     """What a `settings` event says of the study file."""
     settings = {"study": spec.data, "fingerprints": dict(spec.inspection.fingerprints)}
     cases = {case.name: list(case.outputs) for case in spec.problem.cases}
-    return settings | ({"cases": cases} if cases else {})
+    return settings | {key: part for key, part in (("cases", cases), ("tables", recorded_tables(spec))) if part}
 
 
-def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, announce: bool) -> dict[str, Any]:
-    """What the settings event does to earlier runs and to the designs that wait their turn."""
+def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, tables: set[str], announce: bool) -> dict[str, Any]:
+    """What the settings event does to earlier runs and to the designs that wait their turn. `tables` were edited."""
     old, runs = problem_of(before["study"], spec.path), list(ledger.history.runs.values())
     jobs = [job for run in runs for job in run.evaluations_after({}).values()]
     at_stake = any(job.outputs or job.status == "running" for job in jobs)
@@ -80,13 +83,14 @@ def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, announce: bool) 
     renamed = _levels_for_old_runs(old, spec.problem)
     fills = {run.id: fill | own_fills.get(run.id, {}) for run in runs}
     renamed_cases = case_edits.renamed_cases(old, spec.problem, partial(received.mismatches, fills, renamed))
-    _refuse(spec, _changed_inputs(spec, old, received.mismatches(fills, renamed, renamed_cases)))
+    _refuse(spec, _changed_inputs(spec, old, tables, received.mismatches(fills, renamed, renamed_cases)))
     if announce:
         _announce(before["study"], spec.data)
     if announce and at_stake:
         _announce_assumptions(old, spec.problem, fill, own_fills, renamed)
         case_edits.announce(old, spec.problem, renamed_cases)
-    effects: dict[str, Any] = {"fill": fill, "replan": _must_replan(spec, ledger, before["study"], old)}
+    replan = bool(tables) or _must_replan(spec, ledger, before["study"], old)
+    effects: dict[str, Any] = {"fill": fill, "replan": replan}
     if own_fills:
         effects["fills"] = {str(run_id): values for run_id, values in own_fills.items()}
     if renamed:
@@ -151,6 +155,12 @@ def _values_for_old_runs(
             fill[name] = spec.baseline[name]
         elif len(known) == len(runs):
             fill[name] = known[runs[0].id]
+        elif array := next((a for a in old.space.arrays if name in spec.problem.space.arrays.get(a, ())), None):
+            refusals.append(
+                f"earlier runs have no value for '{name}', since the array '{array}' was shorter. A baseline can "
+                "stand in for it only if the solver gets the elements one by one."
+            )
+            continue
         else:
             refusals.append(
                 f"earlier runs have no value for the new variable '{name}'. Give the one they used as its baseline."
@@ -185,10 +195,12 @@ def _removed_variables(spec: Spec, old: Problem, runs: list[Run]) -> list[str]:
 
 
 def _can_hold(variable: Variable, value: Any) -> bool:
-    return value is not None and (isinstance(variable, Categorical | Ordered) or not isinstance(value, str))
+    if value is None or isinstance(value, list) or is_compound(value):
+        return False
+    return isinstance(variable, Categorical | Ordered) or not isinstance(value, str)
 
 
-def _changed_inputs(spec: Spec, old: Problem, mismatches: list[Mismatch]) -> list[str]:
+def _changed_inputs(spec: Spec, old: Problem, tables: set[str], mismatches: list[Mismatch]) -> list[str]:
     """A refusal for each value that this edit takes away from what a solver surely received."""
     refusals: dict[str, str] = {}
     for mismatch in mismatches:
@@ -198,9 +210,25 @@ def _changed_inputs(spec: Spec, old: Problem, mismatches: list[Mismatch]) -> lis
         # An older surropt may have let the difference in. That run is in doubt, but must not block every later edit.
         before_edit = old.at(evaluation.run.fidelity, evaluation.load_case).space.values(evaluation.run.design)
         is_listed = evaluation.run.evaluations.get(evaluation.load_case) is evaluation
-        if is_listed and same_input(as_recorded(before_edit.get(name, ABSENT)), mismatch.now):
+        # `old` was read from today's tables, so it cannot show that one of them has changed.
+        behind = names_behind(spec.problem.space, [name])
+        edited = sorted(table for table in tables if table == name or table.removeprefix(AXIS) in behind)
+        was_let_in = name.startswith(AXIS) or same_input(as_recorded(before_edit.get(name, ABSENT)), mismatch.now)
+        if is_listed and was_let_in and not edited:
             continue
-        if any(name in case.constants for case in (*old.cases, *spec.problem.cases)):
+        was, now = shorten(str(mismatch.was)), shorten(str(mismatch.now))
+        if edited:
+            refusals[name] = (
+                f"the table of the constant '{edited[0].removeprefix(AXIS)}' has changed: {name} was {was} in "
+                f"{evaluation.label} and is now {now}. It reaches the solver, so earlier results would be wrong. "
+                "To keep them, put the table back."
+            )
+        elif name in old.space.arrays or name in spec.problem.space.arrays:
+            refusals[name] = (
+                f"the array '{name}' was {was} in {evaluation.label} and would now be {now}. It reaches the solver "
+                "whole, so earlier results would be wrong. To keep them, put its size back."
+            )
+        elif any(name in case.constants for case in (*old.cases, *spec.problem.cases)):
             refusals[name] = (
                 f"the constant '{name}' was {mismatch.was} in {evaluation.label} and is now {mismatch.now}. It reaches "
                 "the solver, so earlier results would be wrong. To run that load case again for every design and keep "
@@ -211,6 +239,11 @@ def _changed_inputs(spec: Spec, old: Problem, mismatches: list[Mismatch]) -> lis
                 f"the derived value '{name}' was {mismatch.was} in {evaluation.label} and would now be "
                 f"{mismatch.now}. It reaches the solver, so earlier results would be wrong. To keep them, put the "
                 f"formula back, or make '{name}' a variable: earlier runs then keep the values that they had."
+            )
+        elif isinstance(mismatch.now, list) or is_compound(spec.problem.space.constants.get(name)):
+            refusals[name] = (
+                f"the constant '{name}' was {was} and is now {now}. It reaches the solver, so earlier results would "
+                "be wrong. To keep them, put its values back."
             )
         else:
             refusals[name] = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import logging
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ import numpy as np
 
 from surropt.config.spec import Spec
 from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.vectors import Vector
 from surropt.core.methods.abilities import offers
+from surropt.core.space import Space
 from surropt.evaluation.base import Case, TracksInputs
 from surropt.evaluation.inputs import files
 from surropt.evaluation.inputs.placeholders import is_a_parameter
@@ -22,6 +25,7 @@ from surropt.study.ledger import Ledger
 from surropt.study.running import evaluator_calls
 
 log = logging.getLogger("surropt")
+AXIS = "the axis of "  # before a curve's name, this names the record of its abscissae
 _LONGEST_RECORDED = 50  # elements; a longer vector would swell every launch's line in the journal
 
 
@@ -29,15 +33,31 @@ def current_setup(spec: Spec, fidelity: str | None, load_case: str = "") -> Setu
     """The setup that a run would get, by the study file and its scripts as they were when it was loaded."""
     space, level = spec.problem.at(fidelity, load_case).space, spec.level(fidelity, load_case)
     used = _names_passed_on(spec, fidelity, load_case)
-    behind = set(used)
-    for name, expression in reversed(list(space.derived.items())):
-        if name in behind:
-            behind.update(expression.names)
-    behind.update(part for name in behind & space.arrays.keys() for part in space.arrays[name])
-    constants = {n: as_recorded(v) for n, v in space.constants.items() if n in used or is_a_parameter(v)}
+    behind = names_behind(space, used)
+    constants = recorded_constants(space, used.union(n for n, v in space.constants.items() if is_a_parameter(v)))
     # A variable that no placeholder passes on can only arrive through parameters.json.
     reads_all = level.inspection.reads_parameters or not behind.issuperset(space.names)
     return Setup(constants, dict(level.inspection.fingerprints), used, reads_all)
+
+
+def names_behind(space: Space, names: Collection[str]) -> set[str]:
+    """These names, and all from which they are computed."""
+    behind = set(names)
+    for name, expression in reversed(list(space.derived.items())):
+        if name in behind:
+            behind.update(expression.names)
+    return behind.union(part for name in behind & space.arrays.keys() for part in space.arrays[name])
+
+
+def recorded_constants(space: Space, names: Collection[str]) -> dict[str, Any]:
+    """Those of the names that are constants, as the journal holds them. A curve has a second entry for its axis."""
+    recorded = {}
+    for name, value in space.constants.items():
+        if name in names:
+            recorded[name] = as_recorded(value)
+            if isinstance(value, Vector) and value.along is not None:
+                recorded[AXIS + name] = as_recorded(Vector(value.along))
+    return recorded
 
 
 def _names_passed_on(spec: Spec, fidelity: str | None, load_case: str) -> frozenset[str]:

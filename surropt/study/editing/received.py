@@ -16,7 +16,8 @@ from surropt.evaluation.inputs.placeholders import is_a_parameter
 from surropt.store.history import History
 from surropt.store.journal import Event
 from surropt.store.records import ONLY_CASE, Evaluation, Setup
-from surropt.study.editing.inputs import as_recorded, current_setup
+from surropt.study.editing.inputs import AXIS, as_recorded, current_setup, names_behind, recorded_constants
+from surropt.study.editing.tables import recorded_tables, tables_under
 
 _ROUND_OFF = 1e-12  # a formula that was only rearranged gives the same value within this share
 
@@ -55,16 +56,23 @@ class Received:
     def __init__(self, spec: Spec, history: History) -> None:
         self._spec = spec
         self._history = history
+        self._tables = recorded_tables(spec)
         self._problems: dict[int, Problem] = {}
         self._today: dict[tuple[str | None, str], Setup] = {}
 
     def values(self, evaluation: Evaluation) -> dict[str, Any]:
         """Every value that the solver was given. Without a record, they follow from the settings of that time."""
-        run = evaluation.run
-        if evaluation.setup is not None:
-            return {**run.design, **evaluation.setup.constants, **evaluation.derived}
-        space = self._problem_then(evaluation).space
-        return {name: as_recorded(value) for name, value in space.values(run.design).items()}
+        run, space = evaluation.run, self._problem_then(evaluation).space
+        if evaluation.setup is None:
+            given = {name: as_recorded(value) for name, value in space.values(run.design).items()}
+            given |= _tables_of(evaluation)
+        else:
+            # The design may have gained elements since, so an array is put together as it was then.
+            arrays = space.with_derived(space.as_written(run.design), only=()) if space.arrays else {}
+            given = {**run.design, **evaluation.setup.constants, **evaluation.derived}
+            given |= {name: as_recorded(arrays[name]) for name in space.arrays}
+        lists = {name: given[name] for name in self._spec.problem.space.arrays if isinstance(given.get(name), list)}
+        return {f"{name}[{i}]": value for name, values in lists.items() for i, value in enumerate(values)} | given
 
     def mismatches(
         self,
@@ -103,10 +111,20 @@ class Received:
                 yield from (Mismatch(evaluation, label, is_source=True) for evaluation in alike)
         # A derived value may depend on the constants of other load cases, which no setup of this one holds.
         spans_cases = case and problem.space.derived and _settings_of(alike[0])["study"] != self._spec.data
-        if then.constants == today.constants and not spans_cases and self._has_the_same_formulas(alike[0], problem):
+        is_same = then.constants == today.constants and _settings_of(alike[0]).get("tables", {}) == self._tables
+        if is_same and not spans_cases and self._has_the_same_formulas(alike[0], problem):
             return
         used, in_formulas = then.used | today.used, _names_in_formulas(self._spec.problem)
-        labels = {"fidelity", *problem.space.arrays}
+        if alike[0].setup is None:  # its derived values are not on record, so the tables behind them stand in
+            used |= names_behind(problem.space, used) & _tables_of(alike[0]).keys()
+        labels = {"fidelity", *(name for name in then.constants if name.startswith(AXIS))}
+        for name, now in recorded_constants(problem.space, used).items():
+            if name in labels - {"fidelity"} and not same_input(was := then.constants[name], now):
+                yield from (Mismatch(evaluation, name, was, now, certain=True) for evaluation in alike)
+        arrays = {**problem.space.arrays, **self._problem_then(alike[0]).space.arrays}
+        # Where no placeholder hands over an array's elements one by one, whoever reads the design gets them all.
+        if then.reads_all or alike[0].token is None:
+            used |= {name for name, parts in arrays.items() if not then.used.issuperset(parts)}
         were_both_named = ONLY_CASE not in (case, alike[0].made_as)
         if case != alike[0].made_as and CASE not in used and not (then.reads_all and were_both_named):
             labels.add(CASE)
@@ -114,12 +132,13 @@ class Received:
             recorded = self.values(evaluation)
             design = evaluation.run.design | fills.get(evaluation.run.id, {})
             values = problem.space.values(problem.space.inputs_of(design))
-            for name in {**then.constants, **values}.keys() - labels:
+            for name in {**then.constants, **arrays, **values}.keys() - labels:
                 was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
-                if same_input(was, now) or (was is ABSENT and name in problem.space.names):
+                if same_input(was, now) or (was is ABSENT and (name in problem.space.names or name in arrays)):
                     continue
                 # A constant that no formula uses can only be there for the solver.
                 for_solver = name not in in_formulas and (then.reads_all or name not in problem.space.derived)
+                for_solver = for_solver and name not in arrays
                 if ABSENT not in (was, now) and (name in used or for_solver):
                     yield Mismatch(evaluation, name, was, now, certain=True)
                 elif name in used or (then.reads_all and (for_solver or was is not ABSENT)):
@@ -144,6 +163,8 @@ class Received:
         """The setup of a result that was told, or that a version 1 journal holds."""
         then = self._problem_then(evaluation).space.constants
         constants = {n: as_recorded(v) for n, v in then.items() if n in today.used or is_a_parameter(v)}
+        passed_on = names_behind(self._problem_then(evaluation).space, today.used).union(constants)
+        constants |= {n: v for n, v in _tables_of(evaluation).items() if n.removeprefix(AXIS) in passed_on}
         if evaluation.token is None:  # no script of this study had a part in it
             return Setup(constants, today.sources, today.used, reads_all=False)
         suffix = f" of level {constants['fidelity']}" if "fidelity" in constants else ""
@@ -158,6 +179,13 @@ class Received:
 def _settings_of(evaluation: Evaluation) -> Event:
     assert evaluation.made_under is not None  # a journal's first settings come before its first run
     return evaluation.made_under
+
+
+def _tables_of(evaluation: Evaluation) -> dict[str, Any]:
+    """The tables as they were then. Reading the settings of that time again would give today's."""
+    settings = _settings_of(evaluation)
+    fidelity = evaluation.run.fidelity
+    return tables_under(settings, fidelity, evaluation.made_as) or tables_under(settings, None, evaluation.made_as)
 
 
 def _names_in_formulas(problem: Problem) -> set[str]:

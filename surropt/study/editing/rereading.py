@@ -55,22 +55,40 @@ def outdated(spec: Spec, ledger: Ledger) -> Iterator[tuple[Evaluation, Change]]:
 
 
 def read_again(spec: Spec, ledger: Ledger) -> list[Event]:
-    """The events that bring every evaluation whose logs were kept under today's rules."""
+    """The events that bring every evaluation whose logs were kept under today's rules, and restore lost outputs."""
+    changes = dict(outdated(spec, ledger))
+    events = list(_restored(spec, ledger, changes))
     due = [
         (evaluation, change)
-        for evaluation, change in outdated(spec, ledger)
+        for evaluation, change in changes.items()
         if change.matters and "ok_exit_codes" not in change.stricter and _can_be_judged(ledger, evaluation, change)
     ]
     if not due:
-        return []
+        return events
     # A failed run does not stand in the way of an edit to its inputs, so it must not come back as a result.
     overtaken = {mismatch.evaluation for mismatch in Received(spec, ledger.history).mismatches() if mismatch.certain}
-    events = []
     for evaluation, change in due:
         if evaluation.status == "ok" or evaluation not in overtaken:
             with contextlib.suppress(EvidenceLost):  # the run then stays in doubt
                 events.append({"event": "reread", **evaluation.address, **_verdict(spec, ledger, evaluation, change)})
     return events
+
+
+def _restored(spec: Spec, ledger: Ledger, changes: Mapping[Evaluation, Change]) -> Iterator[Event]:
+    """A vector whose file is damaged is missing from its result, but the run's folder may still have it."""
+    for run in ledger.history.finished:
+        for job in run.evaluations.values():
+            if not missing_outputs(job) or job in changes or not job.readable or ledger.level(run) < 0:
+                continue
+            if _can_be_judged(ledger, job, Change()):
+                verdict = _verdict(spec, ledger, job, Change())
+                if verdict["outputs"].keys() > job.outputs.keys():
+                    yield {"event": "reread", **job.address, **verdict}
+
+
+def missing_outputs(evaluation: Evaluation) -> list[str]:
+    """The outputs that a good result should have, and has no value for."""
+    return [name for name in evaluation.unread if name not in evaluation.outputs] if evaluation.status == "ok" else []
 
 
 def _can_be_judged(ledger: Ledger, evaluation: Evaluation, change: Change) -> bool:
@@ -108,7 +126,8 @@ def _change(study_then: dict[str, Any], spec: Spec, job: Evaluation) -> Change:
         return Change()
     solver_then, solver_now = (job.run.fidelity, job.read_as), (job.run.fidelity, job.load_case)
     then, now = evaluation_as_written(study_then, *solver_then), evaluation_as_written(spec.data, *solver_now)
-    outputs_then, outputs_now = problem_of(study_then).outputs_at(*solver_then), spec.problem.outputs_at(*solver_now)
+    outputs_then = problem_of(study_then, spec.path).outputs_at(*solver_then)
+    outputs_now = spec.problem.outputs_at(*solver_now)
     edited = [key for key in {**then, **now} if key not in _OTHER_KEYS and then.get(key) != now.get(key)]
     # Any other option of an evaluator, such as the order of Dakota's responses, may change every output.
     all_outputs = any(key not in _LOG_TESTS for key in edited)
