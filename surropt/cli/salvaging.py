@@ -45,6 +45,13 @@ def _describe(salvaged: Salvaged) -> Iterator[str]:
     counts = ", ".join(f"{salvaged.counts[status]} {status}" for status in STATUSES if salvaged.counts[status])
     total = f"Salvaged {salvaged.counts.total()} run(s)"
     yield f"{total}: {counts}." if counts else f"{total}."
+    if salvaged.mended_files:
+        yield f"{salvaged.mended_files} damaged file(s) of vectors were written again from the run folders."
+    if salvaged.lost_vectors:
+        yield (
+            f"A vector of run(s) {format_ids(salvaged.lost_vectors)} is lost with its damaged file. "
+            "Repeat them with 'surropt retry', or tell their results again."
+        )
     if salvaged.from_folders:
         yield f"Read from their folders: run(s) {format_ids(salvaged.from_folders)}."
     for old, new in salvaged.renumbered:

@@ -291,7 +291,8 @@ def _event(kind: str, evaluation: Evaluation) -> Event:
 
 def _identity(run: Run) -> Event:
     """Kept with each result, so that it can be placed when the `created` event is lost."""
-    return {"design": run.design, "origin": run.origin} | ({"fidelity": run.fidelity} if run.fidelity else {})
+    optional = {"fidelity": run.fidelity, "around": run.around}
+    return {"design": run.design, "origin": run.origin} | {key: value for key, value in optional.items() if value}
 
 
 def _note(evaluation: Evaluation) -> Event:

@@ -32,6 +32,7 @@ class Candidate:
     created: Event = field(default_factory=dict)
     attempts: list[Attempt] = field(default_factory=list)
     parts: dict[str, Part] = field(default_factory=dict)
+    around: str | None = None
     new_id: int = 0
 
     @property

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from surropt.config.spec import Spec
@@ -14,12 +13,12 @@ from surropt.store.folder import StudyFolder
 from surropt.store.fragments import Found, read_fragments
 from surropt.store.history import History
 from surropt.store.lock import locked
-from surropt.store.vector_files import VectorFiles
 from surropt.study.salvage.attempts import Attempt, gather_attempts
 from surropt.study.salvage.candidates import Candidate
 from surropt.study.salvage.folders import run_folders
 from surropt.study.salvage.placing import Placing
 from surropt.study.salvage.rebuilding import Rebuilding
+from surropt.study.salvage.vectors import mend_vectors, restore_vectors, runs_without_vectors
 
 
 @dataclass(frozen=True)
@@ -28,37 +27,42 @@ class Salvaged:
 
     counts: the runs by status. from_folders: the runs whose result only a folder had.
     renumbered: old and new ids. lost_ids: those of which nothing is left. left_out: a place and a reason for each.
+    mended_files: how many files of vectors were written again. lost_vectors: the runs that still lack one.
     """
 
     original: Path | None
     counts: Counter[str]
-    from_folders: list[int]
-    renumbered: list[tuple[int, int]]
-    lost_ids: list[int]
-    left_out: list[str]
-    unreadable_lines: list[int]
-    settings_were_lost: bool
+    mended_files: int
+    lost_vectors: list[int]
+    from_folders: list[int] = field(default_factory=list)
+    renumbered: list[tuple[int, int]] = field(default_factory=list)
+    lost_ids: list[int] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    unreadable_lines: list[int] = field(default_factory=list)
+    settings_were_lost: bool = False
 
 
 def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
-    """Rebuilds the journal. Returns None if it is sound and the folders have nothing to add."""
+    """Rebuilds the journal. Returns None if it and its vectors are sound, and the folders have nothing to add."""
     with locked(study.lock) as lock:
         original = study.journal.read_bytes() if study.journal.exists() else b""
-        is_sound, folders = bool(original) and _replays(study.journal), run_folders(study)
+        folders = run_folders(study)
+        mended = mend_vectors(spec, study, original, folders)
+        sound = _replayed(study.journal) if original else None
         fragments = read_fragments(original)
-        found, vectors = fragments.events, VectorFiles(study.journal)
-        for piece in found:
-            with contextlib.suppress(AttributeError, LookupError, TypeError, ValueError):  # it is left out later
-                vectors.restore(piece.event)
+        found = fragments.events
+        is_damaged = bool(restore_vectors(study, found).damaged)
+        lost = runs_without_vectors(sound) if sound and is_damaged else []
+        only_vectors = Salvaged(None, sound.counts, mended, lost) if sound and (mended or lost) else None
         attempts = gather_attempts(found, folders)
         unknown = [a for a in attempts if a.started is None and a.folder and not _was_given_up(a)]
-        if is_sound and not unknown:
-            return None
+        if sound and not unknown:
+            return only_vectors
         placing = Placing(spec, found, attempts)
         rebuilt = Rebuilding(spec, found, placing)
-        counts = rebuilt.history().counts
-        if is_sound and not any(attempt in unknown for run in rebuilt.runs for attempt in run.chosen):
-            return None
+        history = rebuilt.history()
+        if sound and not any(attempt in unknown for run in rebuilt.runs for attempt in run.chosen):
+            return only_vectors
         lock.check()
         copy = study.unused_journal_copy() if original else None
         if copy:
@@ -70,7 +74,9 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
     ids = {run.new_id for run in rebuilt.runs}
     return Salvaged(
         copy,
-        counts,
+        history.counts,
+        mended,
+        runs_without_vectors(history) if is_damaged else [],
         [run.new_id for run in rebuilt.runs if any(a.result and a.finished is None for a in run.chosen)],
         [(run.old_id, run.new_id) for run in rebuilt.runs if run.old_id != run.new_id],
         [run_id for run_id in range(1, max(ids, default=0)) if run_id not in ids],
@@ -80,15 +86,15 @@ def salvage(spec: Spec, study: StudyFolder) -> Salvaged | None:
     )
 
 
-def _replays(path: Path) -> bool:
-    """Whether the journal is sound. A torn last line is no damage, unless whole events are glued to it."""
+def _replayed(path: Path) -> History | None:
+    """The history, if the journal is sound. A torn last line is no damage, unless whole events are glued to it."""
     history = History()
     try:
         whole = journal.replay(path, history.apply)
     except journal.JournalDamaged:
-        return False
+        return None
     has_lost_settings = any(e.made_under is None for run in history.runs.values() for e in run.evaluations.values())
-    return not has_lost_settings and not read_fragments(path.read_bytes()[whole:]).events
+    return None if has_lost_settings or read_fragments(path.read_bytes()[whole:]).events else history
 
 
 def _was_given_up(attempt: Attempt) -> bool:

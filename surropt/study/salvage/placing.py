@@ -16,7 +16,7 @@ from surropt.study.salvage.attempts import Attempt
 from surropt.study.salvage.candidates import Candidate, Part
 from surropt.study.salvage.folders import read_result
 
-_RESULT_KEYS = ("status", "outputs", "reason", "seconds", "readable")
+_RESULT_KEYS = ("status", "outputs", "reason", "seconds", "readable", "unread")
 
 
 class Placing:
@@ -63,7 +63,7 @@ class Placing:
         if candidate is None:
             candidate = self._add(event["id"], design, fidelity, event["origin"], index)
         if not candidate.created:
-            candidate.created = event
+            candidate.created, candidate.around = event, event.get("around")
 
     def _add(self, run_id: int, design: Design, fidelity: str | None, origin: str, place: float) -> Candidate:
         self._by_id[run_id].append(Candidate(run_id, design, fidelity, origin, place))
@@ -127,6 +127,7 @@ class Placing:
         candidate = self._find(attempt.run_id, design, fidelity)
         if candidate is None:
             candidate = self._add(attempt.run_id, design, fidelity, origin, attempt.place)
+        candidate.around = candidate.around or record.get("around")
         known = {**(values or {}), **design}
         for name in self._spec.problem.space.names:  # it may have been a constant then
             if name not in candidate.design and name in known:

@@ -39,11 +39,11 @@ class Rebuilding:
         self._left_out = placing.left_out
         self._now = round(time.time(), 3)
         self._setups = {event["key"]: event for event in self._old if event["event"] == "setup"}
-        self._settings = [(index, event) for index, event in enumerate(self._old) if _is_usable_settings(event)]
+        self._settings = [(index, event) for index, event in enumerate(self._old) if _is_usable_settings(event, spec)]
         self.settings_were_lost = not self._settings
         if self.settings_were_lost:
             self._settings = [(0, {"event": "settings", **settings_of(spec), "time": self._now})]
-        self._problem = problem_of(self._settings[-1][1]["study"])
+        self._problem = problem_of(self._settings[-1][1]["study"], spec.path)
         self.runs = [candidate for candidate in placing.candidates if self._fits_variables(candidate)]
         self._number_runs()
         self.events = self._write()
@@ -60,7 +60,9 @@ class Rebuilding:
         space, design = self._problem.space, candidate.design
         try:
             space.encode([design])
-            extra = {name: design[name] for name in design.keys() - {*space.names, *self._spec.problem.space.names}}
+            today = self._spec.problem.space
+            own = {*space.names, *space.uncertain, *today.names, *today.uncertain}  # a build has its own draws
+            extra = {name: design[name] for name in design.keys() - own}
             # A variable can be removed only if it never varied, and a journal that has the edit has checked that.
             if (candidate.created and not self.settings_were_lost) or extra.items() <= space.constants.items():
                 return True
@@ -115,6 +117,7 @@ class Rebuilding:
         finished = {"event": "finished", **own, **attempt.result, "design": run.design, "salvaged": True}
         if attempt.token is not None:
             finished |= {"token": placed[0][1]["token"], "origin": run.origin, "fidelity": run.fidelity}
+            finished |= {"around": run.around} if run.around else {}
         if attempt.finished is None:
             return [*placed, (math.inf, finished)]
         placed.append((attempt.finished, finished | {"time": self._old[attempt.finished]["time"]}))
@@ -168,6 +171,7 @@ def _created(run: Candidate) -> Event:
     asked = bool(run.created.get("asked")) and run.origin not in IMPORTED
     created = {"event": "created", "id": run.new_id, "design": run.design, "origin": run.origin, "asked": asked}
     created |= {key: run.created[key] for key in ("forecast", "optimum") if key in run.created}
+    created |= {"around": run.around} if run.around else {}
     return created | {"fidelity": run.fidelity, "salvaged": True}
 
 
@@ -183,11 +187,11 @@ def _address(run: Candidate, case: str) -> Event:
     return {"id": run.new_id} | ({"case": case} if case else {})
 
 
-def _is_usable_settings(event: Event) -> bool:
+def _is_usable_settings(event: Event, spec: Spec) -> bool:
     if event["event"] != "settings":
         return False
     try:
-        problem_of(event["study"])
+        problem_of(event["study"], spec.path)
     except (SurroptError, LookupError, TypeError, ValueError):
         return False
     return True
