@@ -9,11 +9,13 @@ from typing import Protocol
 
 import numpy as np
 
+from surropt.compiling.conditions import held_inputs
 from surropt.compiling.formula import Formula, evaluate, inputs
 from surropt.compiling.means import mean
 from surropt.compiling.program import Program
 from surropt.compiling.to_c import c_source
 from surropt.compiling.to_python import python_source
+from surropt.compiling.variables import given_as
 from surropt.core.arrays import Array
 from surropt.core.errors import InputError
 from surropt.core.space import Space
@@ -59,8 +61,24 @@ def compile_models(path: Path, space: Space, fits: Mapping[str, Fitted]) -> None
                 raise InputError(f"the model of {name!r} is a plugin's, and only built-in ones compile") from None
             _check(name, means[name], fit)
     low, high = np.max([fit.low for fit in fits.values()], axis=0), np.min([fit.high for fit in fits.values()], axis=0)
-    program = Program(space.variables, means, low, high)
+    program = Program(space, held_inputs(space), means, low, high)
+    _check_conditions(program)
     replace_text(path, c_source(program, path.stem) if path.suffix == ".c" else python_source(program))
+
+
+def _check_conditions(program: Program) -> None:
+    """Compares each recorded `when` with the study's own, all over the box."""
+    if not (space := program.space).conditions:
+        return
+    designs = Space(space.variables).decode(np.random.default_rng(0).random((4 * _PROBES, space.dimension)))
+    given, held = (
+        np.array([[given_as(variable, design[variable.name]) for variable in space.variables] for design in own])
+        for own in (designs, map(space.hold, designs))
+    )
+    for j, name in enumerate(space.names):
+        with np.errstate(all="ignore"):
+            if (evaluate(program.held[j], given) != held[:, j]).any():
+                raise InputError(f"the `when` of {name} does not compile to what the study means. Nothing was written")
 
 
 def _check(name: str, formula: Formula, fit: Fitted) -> None:

@@ -10,6 +10,7 @@ from surropt.compiling.program import Program
 from surropt.compiling.statements import Syntax, Writer, indented
 
 _FUNCTIONS = {"absolute": "fabs", "minimum": "fmin", "maximum": "fmax", "power": "pow"}
+_FUNCTIONS |= {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")}
 
 
 def c_source(program: Program, stem: str) -> str:
@@ -17,7 +18,7 @@ def c_source(program: Program, stem: str) -> str:
     prefix = re.sub(r"[^A-Za-z0-9]", "_", stem)
     prefix = prefix if prefix[:1].isalpha() else f"model_{prefix}"
     writer = Writer(Syntax("x[{}]", prefix + "_table{}[i]", "const double {} = {};", "NAN", "INFINITY", _call, _dot))
-    count, outputs = len(program.variables), len(program.means)
+    count, outputs = len(program.space.variables), len(program.means)
 
     def function(name: str, results: Sequence[Formula]) -> list[str]:
         lines, texts = writer.statements(results)

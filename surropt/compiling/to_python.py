@@ -76,6 +76,11 @@ def _place(name, cell):
                 return place
         except (TypeError, ValueError):
             pass
+    alike = [place for place, word in enumerate(words) if word.strip().casefold() == str(cell).strip().casefold()]
+    if len(alike) == 1:  # such as True for the choice true
+        return alike[0]
+    if name in _OPTIONAL and str(cell) in ("", "None", "nan", "<NA>"):  # refused later, if the input is in use
+        return np.nan
     _refuse(name, cell)
 
 
@@ -95,12 +100,13 @@ def python_source(program: Program) -> str:
         return [f"def {name}(x, y):", *indented(body), "", ""]
 
     functions = function("_positions", program.positions()) + function("_means", list(program.means.values()))
-    named = {str(variable.name): variable for variable in program.variables}
+    named = {str(variable.name): variable for variable in program.space.variables}
     words = {name: words_of(variable) for name, variable in named.items() if words_of(variable)}
     demands = {name: requirement(variable) for name, variable in named.items()}
     lines = [f"# {line}".rstrip() for line in (*_USAGE.split("\n"), *program.legend(numbered=False))]
     lines += ["import numpy as np", "", f"INPUTS = {tuple(named)!a}", f"OUTPUTS = {tuple(map(str, program.means))!a}"]
-    lines += [f"_WORDS = {words!a}", f"_DEMANDS = {demands!a}", "", _CALLER, *functions]
+    lines += [f"_WORDS = {words!a}", f"_DEMANDS = {demands!a}"]
+    lines += [f"_OPTIONAL = {tuple(map(str, program.space.conditions))!a}", "", _CALLER, *functions]
     lines += [f"_TABLE{k} = np.array([\n{rows}\n])" for k, rows in enumerate(writer.tables())]
     return "\n".join(lines) + "\n"
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from surropt.compiling.formula import Formula, if_at_most, if_equal, lifted, log
-from surropt.core.variables import Categorical, Integer, Ordered, Real, Variable
+from surropt.core.variables import Categorical, Integer, Ordered, Real, Value, Variable, canonical
 
 
 def words_of(variable: Variable) -> list[str]:
@@ -16,6 +16,12 @@ def words_of(variable: Variable) -> list[str]:
     values = variable.values if isinstance(variable, Ordered | Categorical) else ()
     has_words = any(isinstance(value, str | bool) for value in values)
     return [str(value) for value in values] if has_words else []
+
+
+def given_as(variable: Variable, value: Value) -> float:
+    """The number that stands for a value."""
+    words = words_of(variable)
+    return float(words.index(str(canonical(variable, value))) if words else value)
 
 
 def position(variable: Variable, given: Formula) -> Formula:

@@ -17,9 +17,12 @@ from surropt.core import limits
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.errors import InputError, did_you_mean, shorten
 from surropt.core.space import Space
+from surropt.core.spelling import is_word
 from surropt.core.variables import Categorical, Real, Variable
 from surropt.fitting.input_columns import default_inputs, say_left_out
+from surropt.fitting.rules import space_of_model
 from surropt.study.ledger import Ledger
+from surropt.study.neighbours import nominal_successes
 from surropt.study.reporting.element_columns import as_cells, element_columns
 from surropt.surrogates.base import TrainingData
 from surropt.tables import Column, Numbers, Table, label, read_column, refuse, successful
@@ -56,7 +59,7 @@ class Dataset:
 
 
 def from_study(ledger: Ledger, outputs: Sequence[str], inputs: Sequence[str] = ()) -> Dataset:
-    """The successful runs. Without `outputs`, every output of the solver."""
+    """The successful nominal runs. Without `outputs`, every output of the solver that can be fitted."""
     problem, source = ledger.problem, str(ledger.folder.path)
     titles = element_columns(ledger, [*problem.outputs, *problem.derived, *problem.space.derived])
     _check_names(source, outputs, [*titles, *itertools.chain(*titles.values())], "output")
@@ -71,15 +74,33 @@ def from_study(ledger: Ledger, outputs: Sequence[str], inputs: Sequence[str] = (
         log.warning("%s", sentence)
     inputs = [part for name in inputs for part in problem.space.arrays.get(name, [name])]
     _check_names(source, inputs, problem.space.names, "variable")
-    space = Space(tuple(v for v in problem.space.variables if v.name in inputs or not inputs))
-    assessed = zip(ledger.history.finished, ledger.assessments(), strict=True)
-    values = [assessment.values for run, assessment in assessed if run.status == "ok"]
-    x = space.encode(values)
+    space = space_of_model(problem.space, inputs or problem.space.names, source)
+    worked = nominal_successes(ledger)
+    x = ledger.points([run for run, _ in worked])[:, [problem.space.names.index(name) for name in space.names]]
     placed = np.isfinite(x).all(axis=1)
-    cells = [_cells(row, titles) for row in values]
+    cells = [_cells(assessment.values, titles) for _, assessment in worked]
+    worded = [title for title in chosen if any(is_word(row.get(title)) for row in cells)]
+    refuse([f"{source}: {title} is a word, and only numbers can be fitted" for title in worded])
     columns = {title: np.array([row.get(title, math.nan) for row in cells], float)[placed] for title in chosen}
-    levels = np.array([ledger.level(run) for run in ledger.history.finished if run.status == "ok"], int)
-    return Dataset(source, space, x[placed], columns, levels[placed], [level.name for level in problem.fidelities])
+    levels = np.array([ledger.level(run) for run, _ in worked], int)
+    dataset = Dataset(source, space, x[placed], columns, levels[placed], [level.name for level in problem.fidelities])
+    return dataset if outputs else _without_scarce_outputs(dataset)
+
+
+def _without_scarce_outputs(dataset: Dataset) -> Dataset:
+    """An output that too few runs have must not stop the fit of the others."""
+    kept, complaints = {}, []
+    for name, values in dataset.outputs.items():
+        try:
+            dataset.training(name)
+            kept[name] = values
+        except InputError as error:
+            complaints.append(str(error))
+    if not kept:
+        refuse(complaints)
+    for complaint in complaints:
+        log.warning("%s, so it is left out", complaint)
+    return dataclasses.replace(dataset, outputs=kept)
 
 
 def _cells(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ import numpy as np
 from surropt.config.stages import surrogate_from
 from surropt.core.arrays import Array
 from surropt.core.errors import InputError
+from surropt.core.formulas.expressions import ExpressionError
 from surropt.core.methods import registry
 from surropt.core.space import Space
 from surropt.core.system.atomic import replace_text
@@ -22,10 +23,11 @@ from surropt.core.system.text import decode, read_bytes
 from surropt.core.system.threads import one_blas_thread
 from surropt.core.variables import Categorical, Integer, Ordered, Real, Variable
 from surropt.fitting.consent import require_consent
+from surropt.fitting.rules import rules_entry, space_with_rules, value_entry, value_of
 from surropt.surrogates import codec
 from surropt.surrogates.base import Model, TrainingData
 
-VERSION = 1
+VERSION = 2  # version 1 has no `rules`, and keeps no choice's spelling
 _FORMAT = "surropt model"
 _TYPES: dict[str, Any] = {"real": Real, "integer": Integer, "ordered": Ordered, "categorical": Categorical}
 
@@ -57,6 +59,7 @@ def write_models(path: Path, space: Space, fits: Mapping[str, Fit]) -> None:
         "format": _FORMAT,
         "version": VERSION,
         "inputs": [_variable_entry(variable) for variable in space.variables],
+        "rules": rules_entry(space),
         "outputs": {name: _fit_entry(fit) for name, fit in fits.items()},
     }
     replace_text(path, json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
@@ -74,7 +77,8 @@ def read_models(path: Path, allow_code: bool | None = None, *, plugins: bool = T
         if document["version"] > VERSION:
             newer = f"model format version {document['version']} is from a newer surropt"
             raise InputError(f"{path}: {newer}, and this one reads up to {VERSION}; upgrade to open it")
-        space = Space(tuple(map(_variable, document["inputs"])))
+        variables = tuple(map(_variable, document["inputs"]))
+        space = Space(variables) if document["version"] == 1 else space_with_rules(variables, document["rules"])
         for name, entry in document["outputs"].items():
             if not plugins and not codec.decode(entry["model"]):
                 raise InputError(f"{path}: the model of {name!r} is a plugin's, and only built-in ones compile")
@@ -83,18 +87,22 @@ def read_models(path: Path, allow_code: bool | None = None, *, plugins: bool = T
             fits = {name: _fit(entry, space, path) for name, entry in document["outputs"].items()}
             for fit in fits.values():
                 fit.model.predict(fit.data.x[:1])  # damage should show now, under this file's name
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError, ExpressionError) as error:
         raise InputError(f"{path}: the model is damaged ({type(error).__name__}: {error}); fit it again") from None
     return space, fits
 
 
 def _variable_entry(variable: Variable) -> dict[str, Any]:
     kind = next(name for name, known in _TYPES.items() if type(variable) is known)
-    return {"type": kind, **{k: v for k, v in dataclasses.asdict(variable).items() if k != "formats"}}
+    entry = {field.name: getattr(variable, field.name) for field in dataclasses.fields(variable)}
+    entry.pop("formats", None)
+    return {"type": kind, **{k: list(map(value_entry, v)) if k == "values" else v for k, v in entry.items()}}
 
 
 def _variable(entry: dict[str, Any]) -> Variable:
-    return _TYPES[entry["type"]](**{k: tuple(v) if k == "values" else v for k, v in entry.items() if k != "type"})
+    return _TYPES[entry["type"]](
+        **{k: tuple(map(value_of, v)) if k == "values" else v for k, v in entry.items() if k != "type"}
+    )
 
 
 def _fit_entry(fit: Fit) -> dict[str, Any]:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from surropt.core.arrays import Array
 from surropt.core.space import Space
 from surropt.core.system.threads import one_blas_thread
 from surropt.core.variables import Real
@@ -22,15 +24,16 @@ _ROUND_OFF = 1e-9  # in the unit cube
 
 
 def predict_pieces(space: Space, fits: Mapping[str, Fit], pieces: Iterable[Table]) -> Iterator[Rows]:
-    """Each piece with its predictions. One warning, after the last piece, counts the points outside the data."""
+    """Each piece with its predictions. Warnings after the last piece count the points outside the data."""
     low = np.max([fit.low for fit in fits.values()], axis=0)
     high = np.min([fit.high for fit in fits.values()], axis=0)
     points = extrapolated = 0
     exceeded = np.zeros(space.dimension, bool)
+    broken: Counter[str] = Counter()
     for table in pieces:
         table.report()
         inputs = _read_inputs(space, table)
-        x = np.column_stack([v.to_unit(values) for v, values in zip(space.variables, inputs.values(), strict=True)])
+        x, breaches = _points_and_breaches(space, list(inputs.values()))
         added: dict[str, list[Any]] = {}
         with one_blas_thread():
             for name, fit in fits.items():
@@ -38,9 +41,10 @@ def predict_pieces(space: Space, fits: Mapping[str, Fit], pieces: Iterable[Table
                 added[name] = mean.tolist()
                 added[f"{name}_std"] = np.hypot(std, fit.scores.get("misfit", 0.0)).tolist()
         outside = (x < low - _ROUND_OFF) | (x > high + _ROUND_OFF)
-        added["extrapolated"] = outside.any(axis=1).tolist()
+        added["extrapolated"] = (outside.any(axis=1) | np.array(list(map(bool, breaches)), bool)).tolist()
+        broken.update(text for own in breaches for text in own)
         points += len(x)
-        extrapolated += sum(added["extrapolated"])
+        extrapolated += int(outside.any(axis=1).sum())
         exceeded |= outside.any(axis=0)
 
         titles = [f"{title}_given" if title in added else title for title in table.header]
@@ -54,11 +58,26 @@ def predict_pieces(space: Space, fits: Mapping[str, Fit], pieces: Iterable[Table
             points,
             names,
         )
+    for text, count in broken.items():
+        log.warning("%d of %d points break the study's rule '%s': see the column 'extrapolated'", count, points, text)
+
+
+def _points_and_breaches(space: Space, columns: list[list[Any]]) -> tuple[Array, list[set[str]]]:
+    """The points, with inactive variables held, and the input constraints that each breaks. No run was made there."""
+    if not space.conditions and not space.constraints:
+        x = np.column_stack([v.to_unit(values) for v, values in zip(space.variables, columns, strict=True)])
+        return x, [set()] * len(x)
+    designs = [dict(zip(space.names, row, strict=True)) for row in zip(*columns, strict=True)]
+    return space.encode(designs), [{constraint.text for constraint in space.broken(design)} for design in designs]
 
 
 def _read_inputs(space: Space, table: Table) -> dict[int, list[Any]]:
     """Each variable's column in the table and its values, in the order of the variables."""
-    reader = DesignReader(table, space.variables)
+    reader = DesignReader(table, space)
+    if space.conditions:  # the cell of an inactive variable may be blank, which only its whole row shows
+        designs = [reader.read(*row) for row in table.rows]
+        refuse(reader.complaints)
+        return {reader.columns[name]: [design[name] for design in designs] for name in space.names}
     values: dict[str, list[Any]] = {}
     for variable in space.variables:  # whole columns of plain numbers are many times quicker than cell by cell
         if isinstance(variable, Real) and not variable.log and not variable.step:

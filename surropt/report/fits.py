@@ -14,16 +14,16 @@ from surropt.fitting.dataset import Dataset
 from surropt.fitting.fit import Task
 from surropt.fitting.model_file import Fit
 from surropt.study.ledger import Ledger
+from surropt.study.neighbours import nominal_successes
 from surropt.surrogates.validation import Validation
 
 
 class StudyFits:
-    """Fits an objective or a constrained quantity, by its name, to the successful runs."""
+    """Fits an objective or a constrained quantity, by its name, to the successful nominal runs."""
 
     def __init__(self, spec: Spec, ledger: Ledger) -> None:
-        problem, pairs = ledger.problem, zip(ledger.history.finished, ledger.assessments(), strict=True)
-        worked = [(run, assessment) for run, assessment in pairs if run.status == "ok"]
-        x = problem.space.encode([assessment.values for _, assessment in worked])
+        problem, worked = ledger.problem, nominal_successes(ledger)
+        x = ledger.points([run for run, _ in worked])
         placed = np.isfinite(x).all(axis=1)
         worked = [worked[row] for row in np.flatnonzero(placed)]
         texts = [constraint.quantity.text for constraint in problem.constraints]

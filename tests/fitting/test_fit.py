@@ -112,7 +112,7 @@ def test_a_damaged_or_newer_model_is_refused(table, tmp_path):
     text = (tmp_path / "model.json").read_text()
     for damaged, cause in [
         (text[:200], "cut short"),
-        (text.replace('"version":1', '"version":9'), "upgrade"),
+        (text.replace('"version":2', '"version":9'), "upgrade"),
         (text.replace('"KrigingModel"', '"Popen"'), "damaged"),
         (json.dumps([1]), "not a model"),
     ]:
