@@ -6,7 +6,7 @@ from typing import Any
 
 from surropt.cli.layout import FRONT_VARIABLES, columns
 from surropt.core.numbers import USUAL_DIGITS, format_value
-from surropt.study.statistical.answer import with_interval
+from surropt.study.statistical.answer import shown_estimates, with_interval
 
 _NOTE = "These are estimates by a model of the runs. The solver has not run {} as written."
 _DRIVERS_SHOWN = 3  # of each constraint, so that its row fits on a line
@@ -20,8 +20,9 @@ def describe_estimates(status: dict[str, Any], variables: tuple[str, ...]) -> li
     estimates = status["estimates"][record["id"]]
     hidden = {"id", "feasible", "status", *estimates, *(f"{name}_std" for name in estimates)}
     exact = [[name, format_value(value, _digits(status, name))] for name, value in record.items() if name not in hidden]
-    rows = [[name, *with_interval(estimate)] for name, estimate in estimates.items()]
-    table = columns([["", "estimate", "95% interval"], *rows], left=1)
+    shown, notes = shown_estimates(estimates)
+    rows = [[name, *with_interval(estimate)] for name, estimate in shown.items()]
+    table = "\n".join([columns([["", "estimate", "95% interval"], *rows], left=1), *notes])
     if not status["objectives"]:
         held = f"At the nominal design:\n{columns(exact, left=1)}\n" if exact else ""
         broken = "" if record["feasible"] else "\nBy these estimates a constraint is broken."

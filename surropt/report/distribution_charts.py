@@ -8,10 +8,10 @@ import numpy as np
 
 from surropt.config.spec import Spec
 from surropt.core.errors import InputError
-from surropt.report.charts import BLUE, GREEN, ORANGE, SKY, VERMILION, Figure, axis, dots, figure, line, plain
+from surropt.report.charts import BLUE, GREEN, ORANGE, SKY, VERMILION, Figure, axis, dots, figure, line, plain, scale_of
 from surropt.store.records import TOLERANCE
 from surropt.study.ledger import Ledger
-from surropt.study.statistical.answer import answer, with_interval
+from surropt.study.statistical.answer import answer, by_vector, shown_estimates, with_interval
 from surropt.study.statistical.tolerance import Tolerance
 
 _FAR = 1.0  # histogram widths: a limit further away is named in the legend, and not drawn
@@ -36,11 +36,17 @@ def estimates(spec: Spec, ledger: Ledger, status: dict[str, Any]) -> dict[str, A
         is_statistic = name.partition("[")[0] in nominal.statistical or name.startswith(tuple(nominal.statistics))
         return "all builds" if is_statistic else "the nominal design"
 
+    shown, notes = shown_estimates(design["estimates"])
+    rows = [[name, *with_interval(estimate), subject(name)] for name, estimate in shown.items()]
+    rows += [[name, word, None, subject(name)] for name, word in design["words"].items()]
+    groups = {name: list(group.values()) for name, group in by_vector(design["estimates"]).items()}
     return {
         "title": title,
         "id": design["id"],
         "exact": design["exact"],
-        "rows": [[name, *with_interval(estimate), subject(name)] for name, estimate in design["estimates"].items()],
+        "rows": rows,
+        "notes": notes,
+        "curves": [_curve(name, points) for name, points in groups.items() if "at" in points[0]],
         "front": _front(found["designs"], list(status["objectives"])) if len(found["designs"]) > 1 else None,
         "histograms": list(map(_histogram, found["distributions"])),
         "sobol": [_sobol(name, indices) for name, indices in (found["sobol"] or {}).items()],
@@ -82,6 +88,18 @@ def _error_bars(found: list[dict[str, Any]]) -> dict[str, Any]:
     values = np.array([one["value"] for one in found], float)
     low, high = np.array([one["interval"] for one in found], float).T
     return {"array": high - values, "arrayminus": values - low, "thickness": 1}
+
+
+def _curve(name: str, points: list[dict[str, Any]]) -> Figure:
+    along = [point["at"] for point in points]
+    low, high = np.array([point["interval"] for point in points], float).T
+    band = line(along, high, SKY, "95% interval", {"width": 0}, fill="tonexty")
+    traces = [
+        line(along, low, SKY, "", {"width": 0}),
+        band,
+        line(along, [p["value"] for p in points], BLUE, "estimate"),
+    ]
+    return figure(traces, axis("abscissa", type=scale_of(along)), axis(name))
 
 
 def _front(designs: list[dict[str, Any]], objectives: list[str]) -> Figure:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -16,11 +15,11 @@ from surropt.infill.base import Response, SearchState
 from surropt.infill.models.response_model import ResponseModel
 from surropt.report.charts import NORMAL_95
 from surropt.report.fits import StudyFits
+from surropt.study.reporting.omissions import or_left_out
 from surropt.surrogates.pass_or_fail import PassOrFail
 from surropt.surrogates.subset import part_of
 from surropt.surrogates.validation import Validation, validate
 
-log = logging.getLogger("surropt")
 _FEWEST_RUNS = 5  # with fewer, cross-validation says nothing
 _MOST_RUNS = 250  # in one model; its time grows as their cube
 _MOST_MODELS = 10  # each costs a fit and a validation
@@ -67,7 +66,11 @@ class Appraisal:
 
 
 def appraise(
-    state: SearchState, fits: StudyFits, signs: Mapping[str, float], roles: Mapping[str, str]
+    state: SearchState,
+    fits: StudyFits,
+    signs: Mapping[str, float],
+    roles: Mapping[str, str],
+    say: Callable[[str], object],
 ) -> list[Appraisal]:
     """The objectives, the constraints that have a role, then the others. A formula of the inputs has no model."""
     objectives = [response for response in state.objectives if response.parts]
@@ -81,7 +84,7 @@ def appraise(
     for place, response in enumerate(responses):
         if np.isfinite(response.values).sum() < _FEWEST_RUNS:
             continue
-        try:
+        with or_left_out(f"the model of {response.name}", say):
             if is_small and _suits_fit(response, fits):
                 appraisal = _as_fit(response, fits)
             else:
@@ -89,8 +92,6 @@ def appraise(
             if place < featured:
                 appraisal = _featured(appraisal, state, roles.get(response.name, ""))
             appraisals.append(appraisal)
-        except (np.linalg.LinAlgError, ArithmeticError) as error:
-            log.warning("no model of %s could be fitted: %s", response.name, error)
     return appraisals
 
 

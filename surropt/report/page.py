@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import logging
 import math
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from importlib import metadata, resources
 from typing import Any
 
@@ -35,8 +37,10 @@ from surropt.study.calibration.notation import with_deviation
 from surropt.study.ledger import Ledger
 from surropt.study.planning.search_state import search_state
 from surropt.study.reporting import results
+from surropt.study.reporting.omissions import or_left_out
 from surropt.study.workspace import Workspace
 
+log = logging.getLogger("surropt")
 _MOST_ROWS_APART = 200  # in a longer table some values are close by chance, and nobody compares them by eye
 _SCRIPTS = ("text", "draw", "runs", "scatter", "parallel", "table", "explorer", "reload", "start")
 _RELOADING_BODY = re.compile(r'<body data-reload="\d+">')
@@ -53,8 +57,20 @@ def render(workspace: Workspace, reload_seconds: int = 0) -> str:
     margins = statement.margins(ledger, status, design)
     records = results.export(spec, ledger, everything=True).records()
     table_digits = _digits(status, records if len(records) <= _MOST_ROWS_APART else [])
+
+    def say(sentence: str) -> None:
+        log.warning("%s", sentence)
+        status["warnings"].append(sentence)
+
+    def section(what: str, wanted: object, make: Callable[..., Any], *arguments: Any) -> Any:
+        """None if it is not wanted, or cannot be made."""
+        with or_left_out(what, say):
+            return make(*arguments) if wanted else None
+        return None
+
     with one_blas_thread():
-        models, slices = _models(spec, ledger, design, statement.roles(problem, margins))
+        roles = statement.roles(problem, margins)
+        models, slices = section("the section on models", True, _models, spec, ledger, design, roles, say) or ([], [])
     compared = status["front"][:1]
     if status["baseline"]:
         compared.append(status["baseline"])
@@ -66,19 +82,30 @@ def render(workspace: Workspace, reload_seconds: int = 0) -> str:
         design=design,
         variables=statement.variables(status),
         margins=margins,
-        estimates=distribution_charts.estimates(spec, ledger, status) if problem.nominal else None,
-        tolerance=distribution_charts.tolerance(spec, ledger, design["id"]) if design and problem.randomness else None,
+        estimates=section(
+            "the section on estimates", problem.nominal, distribution_charts.estimates, spec, ledger, status
+        ),
+        tolerance=section(
+            "the yield", run and problem.randomness, distribution_charts.tolerance, spec, ledger, run and run.id
+        ),
         digits=_digits(status, compared),
         headlines=answer.headlines(design, status["baseline"], ledger) if design and status["front"] else [],
         models=models,
         featured=[model for model in models if model["appraisal"].featured],
         slices=slices,
-        comparisons=vector_charts.comparisons(ledger, run) if run and status["parameter_std"] else [],
-        vectors=vector_charts.results(ledger, run) if run else [],
-        progress=run_charts.progress(ledger, status["reference_point"], names),
+        comparisons=section(
+            "the comparison with the measurements",
+            run and status["parameter_std"],
+            vector_charts.comparisons,
+            ledger,
+            run,
+        )
+        or [],
+        vectors=vector_charts.results(ledger, run, say) if run else [],
+        progress=section("the figure of progress", True, run_charts.progress, ledger, status["reference_point"], names),
         reasons=run_charts.failure_reasons(ledger),
-        failure_map=run_charts.failure_map(ledger, names),
-        timeline=run_charts.timeline(ledger),
+        failure_map=section("the map of failures", True, run_charts.failure_map, ledger, names),
+        timeline=section("the timeline", True, run_charts.timeline, ledger),
         runs=explorer(ledger, records, status, design, table_digits),
         version=metadata.version("surropt"),
         reload_seconds=reload_seconds,
@@ -106,7 +133,7 @@ def _template() -> jinja2.Template:
 
 
 def _models(
-    spec: Spec, ledger: Ledger, design: dict[str, Any] | None, roles: dict[str, str]
+    spec: Spec, ledger: Ledger, design: dict[str, Any] | None, roles: dict[str, str], say: Callable[[str], object]
 ) -> tuple[list[dict[str, Any]], list[tuple[str, list[charts.Figure]]]]:
     """Each model with its figures, and the slices through the design."""
     problem, names = ledger.problem, charts.titles(ledger.problem)
@@ -115,7 +142,7 @@ def _models(
     signs = {objective.name: objective.sign for objective in problem.objectives}
     state = search_state(spec, ledger)
     through = problem.space.encode([design])[0] if design else None
-    appraisals = appraise(state, StudyFits(spec, ledger), signs, roles)
+    appraisals = appraise(state, StudyFits(spec, ledger), signs, roles, say)
     models = []
     for appraisal in appraisals:
         title = names.get(appraisal.name, appraisal.name)
@@ -126,7 +153,11 @@ def _models(
             changes = model_charts.local_changes(appraisal, problem.space, through, title)
         errors = model_charts.errors(appraisal, title)
         models.append({"appraisal": appraisal, "errors": errors, "shares": shares, "changes": changes})
-    return models, [] if through is None else slice_charts.slices(state, appraisals, signs, through, names)
+    slices = []
+    if through is not None:
+        with or_left_out("the section on slices", say):
+            slices = slice_charts.slices(state, appraisals, signs, through, names)
+    return models, slices
 
 
 def _digits(status: dict[str, Any], records: list[dict[str, Any]]) -> defaultdict[str, int]:

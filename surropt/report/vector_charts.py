@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.errors import shorten
+from surropt.core.formulas.functions import is_text
 from surropt.core.formulas.vectors import PerCase, Vector, elementwise, is_compound
 from surropt.report.charts import (
     BLUE,
@@ -26,10 +27,12 @@ from surropt.report.charts import (
     line,
     plain,
     scale_of,
+    shown,
 )
 from surropt.store.records import Run
 from surropt.study.calibration.residuals import Term, terms_of
 from surropt.study.ledger import Ledger
+from surropt.study.reporting.omissions import or_left_out
 
 _MOST_FIGURES = 12  # in one section, so that the page stays quick to draw
 _MOST_TICKS = 12  # more labels would overlap
@@ -51,11 +54,17 @@ def comparisons(ledger: Ledger, run: Run) -> list[tuple[str, list[Figure]]]:
     return found[:_MOST_FIGURES]
 
 
-def results(ledger: Ledger, run: Run) -> list[Figure]:
+def results(ledger: Ledger, run: Run, say: Callable[[str], object]) -> list[Figure]:
     """A figure of each array variable, and of each output that has several elements."""
     problem, values = ledger.problem, ledger.assess(run).values
     names = [name for name in (*problem.space.arrays, *problem.outputs) if is_compound(values[name])]
-    return [_whole(name, values[name]) for name in names[:_MOST_FIGURES]]
+    figures = []
+    for name in names[:_MOST_FIGURES]:
+        with or_left_out(f"the figure of {name}", say):
+            figures.append(_whole(name, values[name]))
+    if others := names[_MOST_FIGURES:]:
+        say(f"only {_MOST_FIGURES} arrays and curves are drawn, which leaves out {shorten(', '.join(others), 200)}")
+    return figures
 
 
 def _by_case(term: Term, values: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -87,12 +96,13 @@ def _whole(name: str, value: Vector | PerCase) -> Figure:
     curves = {case: entry for case, entry in entries.items() if isinstance(entry, Vector)}
     if not curves:
         return _bars(entries, name)
-    traces = []
+    traces, has_words = [], any(is_text(curve.data) for curve in curves.values())
     for (case, curve), colour in zip(curves.items(), itertools.cycle((BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE))):
         x, across = _abscissae(curve)
         mode = "lines" if curve.along is not None else "lines+markers"
-        traces.append(line(x, curve.data, colour, plain(case), mode=mode))
-    scale = scale_of(np.concatenate([curve.data for curve in curves.values()]))
+        y = shown(curve.data.tolist()) if has_words else curve.data
+        traces.append(line(x, y, colour, plain(case), mode="markers" if has_words else mode))
+    scale = "category" if has_words else scale_of(np.concatenate([curve.data for curve in curves.values()]))
     return figure(traces, across, axis(name, type=scale), height=260)
 
 

@@ -11,33 +11,38 @@ from surropt.store.records import Run
 
 Lengths = dict[tuple[str | None, str], int]  # by fidelity and output
 _SINGLE = 0  # the length that stands for a plain number
+_CURVE = -1  # the one that stands for a curve, which may have any length
 
 
 def usual_lengths(runs: Iterable[Run]) -> Lengths:
     """What most runs gave. So a first run that was cut short is outvoted, and does not condemn all later ones."""
     votes: dict[tuple[str | None, str], Counter[int]] = defaultdict(Counter)
+    curves: Lengths = {}  # they have no vote, but the first of them is a change that the ledger must see
     for run in runs:
         for name, length in _lengths(run.outputs):
-            votes[run.fidelity, name][length] += 1
-    return {key: max(counts, key=lambda length: (counts[length], length)) for key, counts in votes.items()}
+            if length == _CURVE:
+                curves[run.fidelity, name] = _CURVE
+            else:
+                votes[run.fidelity, name][length] += 1
+    return curves | {key: max(counts, key=lambda length: (counts[length], length)) for key, counts in votes.items()}
 
 
 def odd_length(run: Run, usual: Lengths) -> str | None:
     for name, length in _lengths(run.outputs):
-        if (expected := usual.get((run.fidelity, name), length)) != length:
+        expected = usual.get((run.fidelity, name), length)
+        if expected != length and _CURVE not in (expected, length):
             return f"{name} has {_in_words(length)}, where other runs have {_in_words(expected)}"
     return None
 
 
 def _lengths(outputs: Mapping[str, Any]) -> Iterator[tuple[str, int]]:
-    """A curve may have other abscissae in every run, so it has no usual length."""
     for name, value in outputs.items():
         if isinstance(value, PerCase):
             yield from _lengths({f"{name}[{case}]": entry for case, entry in value.entries.items()})
         elif not isinstance(value, Vector):
             yield name, _SINGLE
-        elif value.along is None:
-            yield name, len(value)
+        else:
+            yield name, len(value) if value.along is None else _CURVE
 
 
 def _in_words(length: int) -> str:

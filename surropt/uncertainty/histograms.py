@@ -17,12 +17,14 @@ from surropt.core.formulas.vectors import element_names, elements
 from surropt.core.problem import Problem
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sampling import Mixture
+from surropt.uncertainty.sobol import ROUND_OFF
 
 _SAMPLES = 8192  # enough for smooth bars
 _FEWEST_SAMPLES = 256  # however wide the model is
 _FULL_SAMPLES_WIDTH = 50  # numbers in one prediction; a wider model gets fewer samples in proportion
 _BINS = 48  # more would show the samples' noise
 _TAIL = 0.0005  # the share of the builds that may lie beyond each end of the bins
+_LEAST_SIZE = 1e-290  # nearer to 0, floats lose digits
 _MOST = 24  # histograms
 _Subject = tuple[Expression, float, float]  # a value, with its lower and upper limit
 
@@ -38,10 +40,13 @@ def histograms(propagation: Propagation, design: Array, rng: np.random.Generator
         table = elements(formula(values))  # (samples, elements), unless the value is the same in every build
         if table.ndim < 2 or table.dtype.kind not in "fi":
             continue
-        low, high = np.nanquantile(table, [_TAIL, 1 - _TAIL], axis=0)
+        table = np.where(np.isfinite(table), table, np.nan)
+        if not (known := ~np.isnan(table).all(axis=0)).any():
+            continue
+        low, high = np.nanquantile(np.where(known, table, 0.0), [_TAIL, 1 - _TAIL], axis=0)
         nearness = np.fmax(lower - low, high - upper) if np.isfinite([lower, upper]).any() else high - low
-        j = int(np.nan_to_num(nearness, nan=-np.inf).argmax())
-        if not low[j] < high[j]:
+        j = int(np.where(known, np.nan_to_num(nearness, nan=-np.inf), -np.inf).argmax())
+        if not ROUND_OFF * max(-low[j], high[j], _LEAST_SIZE) < high[j] - low[j] < np.inf:  # no bins fit in it
             continue
         name = element_names(formula.text, formula(values))[j]
         counts, edges = np.histogram(table[:, j], _BINS, (low[j], high[j]))

@@ -66,6 +66,7 @@ class SolverModel:
         rows = _latest_and_spread(np.flatnonzero(np.isfinite(x).all(axis=1)))
         targets, parts = _targets_and_parts([seen.outputs[row] for row in rows.tolist()], seen.outputs[0], constants)
         axes = np.ptp(x[rows], axis=0) > 0
+        axes |= not axes.any()  # a format may round all builds to one, and a model needs an axis
         for _ in range(rounds):
             models = select(x[rows][:, axes], targets, frame.categories[axes], frame.zeros[axes], memory, _PRIORS)
         failed = failed[np.isfinite(failed).all(axis=1)]

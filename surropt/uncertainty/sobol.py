@@ -20,6 +20,7 @@ from surropt.uncertainty.intervals import plausible_columns
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sampling import Mixture
 
+ROUND_OFF = 1e-13  # a value that varies by no more than this share of its size is constant
 _POINTS = 40_000  # model predictions in all; every draw computes them again
 _FEWEST_SAMPLES = 32  # in a batch, however many random inputs there are
 _FULL_SAMPLES_WIDTH = 20  # numbers in one prediction; a wider model gets fewer samples in proportion
@@ -70,7 +71,11 @@ def _pick_and_freeze(randomness: Randomness, a: Array, b: Array) -> Array:
 
 def _indices(table: Array) -> Array:
     """From values of shape (2 + 2r, k, n) to shape (2, k, r)."""
-    table = np.nan_to_num(table - np.nanmean(table[:2], axis=(0, 2), keepdims=True))
+    known = np.isfinite(table[:2])
+    mean = np.sum(table[:2], axis=(0, 2), keepdims=True, where=known) / known.sum(axis=(0, 2), keepdims=True)
+    table = np.nan_to_num(table - mean, posinf=0.0, neginf=0.0)
+    reach = np.abs(table).max(axis=(0, 2), keepdims=True)
+    table = table / np.where(reach > ROUND_OFF * np.abs(mean), reach, np.inf)  # so that no square overflows
     a, b = table[:2]
     sharing_one, sharing_rest = np.split(table[2:], 2)  # each (r, k, n)
     variance = table[:2].var(axis=(0, 2)) + 1e-300

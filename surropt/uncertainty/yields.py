@@ -17,7 +17,7 @@ from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
 from surropt.core.variables import Design
 from surropt.uncertainty.choice import next_run
-from surropt.uncertainty.histograms import bounded_quantity, histograms
+from surropt.uncertainty.histograms import bounded_quantity
 from surropt.uncertainty.intervals import Estimate, outcomes_at
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sobol import sobol_indices
@@ -41,7 +41,8 @@ class _Broken(Statistic):
         tiny = np.finfo(float).tiny  # a value on the limit meets it
         margins = [tiny - limit.excess(elements(limit.quantity(values))).max(axis=-1) for limit in self.limits]
         margins += [elements(event.sampled(values, spreads)).min(axis=-1) for event in self.events]
-        return np.minimum.reduce(np.broadcast_arrays(*margins))
+        margin = np.minimum.reduce(np.broadcast_arrays(*margins))
+        return np.where(np.isnan(margin), -tiny, margin)  # as for a run, a limit on no value is not met
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,6 @@ class Requirement:
 class Yield:
     whole: Estimate
     requirements: list[Requirement]
-    histograms: list[dict[str, Any]]
     crash_share: float
 
 
@@ -118,7 +118,7 @@ def _requirements(problem: Problem) -> tuple[list[Constraint], list[tuple[str, S
 
 def yield_interval(propagation: Propagation, rng: np.random.Generator) -> Array:
     """The low and the high end of the yield's 95% interval."""
-    estimate = Estimate.of(1 - outcomes_at(propagation, _design(propagation), rng).values[_ANY])
+    estimate = Estimate.of(1 - outcomes_at(propagation, pinned_design(propagation), rng).values[_ANY])
     return np.array([estimate.low, estimate.high])
 
 
@@ -133,11 +133,13 @@ def next_run_for_yield(propagation: Propagation, running: Array, rng: np.random.
         chances = (values < 0).mean(axis=1)
         return errors * (np.minimum(chances, 1 - chances) + _LEAST_RELEVANCE)
 
-    return next_run(conditioned, _design(propagation), 0.0, relevance, np.vstack([model.x, model.failed, running]), rng)
+    return next_run(
+        conditioned, pinned_design(propagation), 0.0, relevance, np.vstack([model.x, model.failed, running]), rng
+    )
 
 
 def yield_of(propagation: Propagation, rng: np.random.Generator) -> Yield:
-    problem, design = propagation.problem, _design(propagation)
+    problem, design = propagation.problem, pinned_design(propagation)
     outcomes = outcomes_at(propagation, design, rng)
     whole = Estimate.of(1 - outcomes.values[_ANY])
     whole = dataclasses.replace(whole, low=max(whole.low - outcomes.crash_share, 0.0))
@@ -150,9 +152,9 @@ def yield_of(propagation: Propagation, rng: np.random.Generator) -> Yield:
             problem.randomness.names[j]: float(shares[j]) for j in np.argsort(-shares) if shares[j] >= _DRIVERS_FROM
         }
         requirements.append(Requirement(statistic.key, Estimate.of(outcomes.values[statistic.key]), drivers))
-    return Yield(whole, requirements, histograms(propagation, design, rng), outcomes.crash_share)
+    return Yield(whole, requirements, outcomes.crash_share)
 
 
-def _design(propagation: Propagation) -> Array:
+def pinned_design(propagation: Propagation) -> Array:
     """Every variable is pinned."""
     return np.full(propagation.problem.space.dimension, 0.5)

@@ -14,6 +14,7 @@ from surropt.study.calibration.jacobian import Jacobian, jacobian
 from surropt.study.calibration.residuals import Term, residuals, terms_of
 from surropt.study.ledger import Ledger
 from surropt.study.neighbours import ON_BOUND, SPARE_RUNS, neighbours
+from surropt.study.reporting.omissions import or_left_out
 
 _NEAREST_RUNS = 60  # that give the slopes; more would make `status` slow
 _FURTHER_RUNS = 21  # these give the slopes in directions that a crowd of near ones does not span
@@ -37,11 +38,14 @@ class Fit:
 
 def add_fit(status: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
     """The status with `parameter_std`, `parameter_correlations` and their warnings."""
-    fit = fit_at(ledger, ledger.history.runs[status["best"]["id"]]) if status["best"] else None
+    fit, warnings = None, list(status["warnings"])
+    if status["best"]:
+        with or_left_out("the uncertainty of the fitted values", warnings.append):
+            fit = fit_at(ledger, ledger.history.runs[status["best"]["id"]])
     return status | {
         "parameter_std": fit.deviations if fit else None,
         "parameter_correlations": fit.correlations if fit else None,
-        "warnings": [*status["warnings"], *(fit.warnings if fit else ())],
+        "warnings": [*warnings, *(fit.warnings if fit else ())],
     }
 
 

@@ -16,11 +16,16 @@ from surropt.store.csv_writer import Rows, write_rows
 from surropt.study.exchange.told_outputs import ALONG, output_rules
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.element_columns import by_case, is_long
+from surropt.study.statistical.answer import ESTIMATE, answer, by_vector
 
 
 def curve_table(spec: Spec, ledger: Ledger, runs: Rows, name: str) -> Rows:
     """One row for each point of the runs in an exported table: id, the load case if any, abscissa and value."""
     problem = ledger.problem
+    if problem.nominal and name in problem.nominal.statistical:
+        return _estimated_curve(spec, ledger, name)
+    if problem.nominal and any(record.get("status") == ESTIMATE for record in runs.records()):
+        raise InputError(f"{spec.path}: '{name}' is no statistic, so only runs have it as a curve; add --all")
     known = [*problem.outputs, *problem.derived, *problem.space.derived, *problem.space.arrays]
     if name not in known:
         raise InputError(f"{spec.path}: '{name}' is no output or derived value{did_you_mean(name, known)}")
@@ -41,6 +46,30 @@ def curve_table(spec: Spec, ledger: Ledger, runs: Rows, name: str) -> Rows:
     label_titles = ["id", "case"] if has_cases else ["id"]
     place_title = _along_title(spec, name) if is_curve else "index"
     return Rows([*label_titles, place_title, name], rows)
+
+
+def _estimated_curve(spec: Spec, ledger: Ledger, name: str) -> Rows:
+    """A statistic belongs to no run, so its rows are those of the estimated designs, with `NAME_std`."""
+    assert ledger.problem.nominal is not None
+    nominal, designs = ledger.problem.nominal, answer(spec, ledger)["designs"]
+    titles = {name: None} | {f"{name}[{case.name}]": case.name for case in nominal.cases}
+    points = [
+        (design["id"], titles[title], index, estimate)
+        for design in designs
+        if design["feasible"] or not nominal.objectives
+        for title, group in by_vector(design["estimates"]).items()
+        if title in titles and title not in group
+        for index, estimate in enumerate(group.values())
+    ]
+    if not points:
+        raise InputError(f"{spec.path}: there is no estimate of '{name}' as a curve or a vector; see a plain export")
+    place_title = "index"
+    if "at" in points[0][3]:
+        axes = {_along_title(spec, output) for output in nominal.outputs_behind(nominal.derived[name])} - {ALONG}
+        place_title = axes.pop() if len(axes) == 1 else ALONG
+    labels = 1 if points[0][1] is None else 2
+    rows = [[*(label, case)[:labels], one.get("at", k), one["value"], one["std"]] for label, case, k, one in points]
+    return Rows([*("id", "case")[:labels], place_title, name, f"{name}_std"], rows)
 
 
 def with_curve_files(spec: Spec, ledger: Ledger, runs: Rows, folder: Path, table_folder: Path) -> Rows:

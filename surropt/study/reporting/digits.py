@@ -36,7 +36,9 @@ def digits_by_name(problem: Problem, seen: Sequence[Mapping[str, Any]] = ()) -> 
 
 
 def study_digits(ledger: Ledger) -> dict[str, int]:
-    results = (assessment.values for run, assessment in ledger.assessed() if run.status == "ok")
+    results = (
+        assessment.values for run, assessment in ledger.assessed() if run.status == "ok" and run.origin != TOLERANCE
+    )
     return digits_by_name(ledger.problem, list(itertools.islice(results, _FIRST_RUNS)))
 
 

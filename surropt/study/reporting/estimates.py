@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import math
 
 import numpy as np
@@ -16,8 +17,10 @@ from surropt.core.system.threads import one_blas_thread
 from surropt.store.records import Run
 from surropt.study.ledger import Ledger
 from surropt.study.planning.search_state import search_state
+from surropt.study.reporting.omissions import or_left_out
 from surropt.surrogates.base import StatesNoise
 
+log = logging.getLogger("surropt")
 _FEWEST_DESIGNS = 5  # for a model
 _LEAST_NOISE_SEEN = 0.3  # a model that finds less than this share of the repeats' noise has missed it
 
@@ -35,8 +38,9 @@ class Estimates:
         self._by_run: dict[str, dict[int, tuple[float, float]]] = {}
         self.noise: dict[str, float] = {}
         if ledger.problem is spec.problem:
-            for column in range(len(spec.problem.objectives)):
-                self._estimate(column)
+            for column, objective in enumerate(spec.problem.objectives):
+                with or_left_out(f"the allowance for noise in {objective.name}", log.warning):
+                    self._estimate(column)
 
     @property
     def columns(self) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +14,9 @@ from surropt.core.problem import Assessment, Problem
 from surropt.core.variables import Integer, Real, Variable
 from surropt.store.records import Run
 from surropt.study.ledger import Ledger
+from surropt.study.neighbours import nominal_successes
 from surropt.study.reporting.multipliers import gains
+from surropt.study.reporting.omissions import or_left_out
 from surropt.study.reporting.standings import Standing, input_standings, standing, standings
 
 _ACTIVE = 0.01  # of a quantity's scale: a search by models stops about this far inside a limit
@@ -42,7 +43,10 @@ def constraint_margins(ledger: Ledger, run: Run) -> list[dict[str, Any]]:
     records = [own.record(bool(near)) for own, near in zip(found, active, strict=True)]
     if any(active) and assessment.feasible and len(problem.objectives) == 1 and not problem.nominal:
         rows = [row for row, near in enumerate(active) if near]
-        for row, gain in zip(rows, gains(ledger, run, [(found[row], active[row]) for row in rows]), strict=True):
+        worth: list[float | str] = []
+        with or_left_out("it", lambda reason: worth.extend([reason] * len(rows))):
+            worth = gains(ledger, run, [(found[row], active[row]) for row in rows])
+        for row, gain in zip(rows, worth, strict=True):
             records[row]["gain_withheld" if isinstance(gain, str) else "gain"] = gain
     return records
 
@@ -115,7 +119,7 @@ def _active_elements(own: Standing, spread: float) -> list[int]:
 
 def _scattered_runs(ledger: Ledger) -> list[Assessment]:
     """The first successful runs that lie apart. Those crowding round an optimum would shrink every spread to 0."""
-    early = list(itertools.islice((pair for pair in ledger.assessed() if pair[0].status == "ok"), _EARLY_RUNS))
+    early = nominal_successes(ledger)[:_EARLY_RUNS]
     points = ledger.points([run for run, _ in early])
     kept: list[int] = []
     for row, point in enumerate(points):

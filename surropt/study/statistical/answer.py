@@ -6,6 +6,7 @@ import contextlib
 import copy
 import json
 import math
+import re
 from collections.abc import Iterator
 from importlib import metadata
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.core import limits
 from surropt.core.numbers import USUAL_DIGITS, format_value
 from surropt.core.problem import Problem
 from surropt.core.system.atomic import replace_text
@@ -21,12 +23,14 @@ from surropt.evaluation.inputs.files import digest
 from surropt.store.csv_writer import Rows
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.margins import count_active
+from surropt.study.reporting.omissions import or_left_out
 from surropt.study.running.evaluator_calls import as_json
 from surropt.study.statistical.basis import runs_behind_answer
 
 ESTIMATE = "estimate"  # in the column `status`
-_LAYOUT = 2  # of the kept answer: one with other keys is found again
+_LAYOUT = 3  # of the kept answer: one with other keys is found again
 _FEWEST_DIGITS = 3  # of an estimate, however wide its interval
+_POINTS_SHOWN = 11  # of a curve or a long vector, so that its table fits on a screen
 _NO_ANSWER: dict[str, Any] = {"designs": [], "sobol": None, "distributions": [], "warnings": []}
 
 
@@ -42,8 +46,11 @@ def answer(spec: Spec, ledger: Ledger) -> dict[str, Any]:
     from surropt.study.statistical.estimation import estimate  # scipy is slow to load
 
     memory, rng = copy.deepcopy(ledger.history.memory), np.random.default_rng(spec.seed)
-    with one_blas_thread(), np.errstate(all="ignore"):
+    failure: list[str] = []
+    with one_blas_thread(), np.errstate(all="ignore"), or_left_out("the model of the runs", failure.append):
         found = _NO_ANSWER | estimate(ledger, ledger.problem.nominal, memory, rng)
+    if failure:  # it is not kept, since its cause may pass
+        return _NO_ANSWER | {"warnings": failure}
     with contextlib.suppress(OSError):  # a reader may not be allowed to write here
         replace_text(kept, json.dumps({"key": key, "answer": found}))
     return found
@@ -84,11 +91,33 @@ def with_interval(estimate: dict[str, Any]) -> list[str | None]:
         return [None, None]
     size, width = max(abs(low), abs(high)), high - low
     digits = USUAL_DIGITS
-    if width:
+    if 0 < width < math.inf:
         justified = math.ceil(math.log10(size / width)) + 1
         digits = min(max(justified, _FEWEST_DIGITS), USUAL_DIGITS)
     shown = [format_value(float(f"{number:.{digits}g}")) for number in (value, low, high)]
     return [shown[0], f"{shown[1]} to {shown[2]}" if width else "exact"]
+
+
+def by_vector(estimates: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The estimates in groups: those of a vector's elements under its title, and each other one alone."""
+    groups: dict[str, dict[str, Any]] = {}
+    for title, estimate in estimates.items():
+        groups.setdefault(re.sub(r"\[\d+\]$", "", title), {})[title] = estimate
+    return groups
+
+
+def shown_estimates(estimates: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The estimates for a table that a person reads, by their labels, and a note on each vector that is thinned."""
+    shown, notes = {}, []
+    for name, group in by_vector(estimates).items():
+        titles = list(group)
+        is_curve = "at" in group[titles[0]]
+        if len(titles) > (_POINTS_SHOWN if is_curve else limits.COLUMNS_OF_A_VECTOR):
+            notes.append(f"Of the {len(titles)} values of {name}, {_POINTS_SHOWN} are shown. `export` has them all.")
+            titles = [titles[k] for k in np.linspace(0, len(titles) - 1, _POINTS_SHOWN).round().astype(int)]
+        for title in titles:
+            shown[f"{title} at {format_value(group[title]['at'])}" if is_curve else title] = group[title]
+    return shown, notes
 
 
 def _cells(design: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -97,6 +126,7 @@ def _cells(design: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, estimate in design["estimates"].items():
         yield name, estimate["value"]
         yield f"{name}_std", estimate["std"]
+    yield from design["words"].items()
     yield "feasible", design["feasible"]
     yield "status", ESTIMATE
 

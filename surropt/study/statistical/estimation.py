@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.errors import shorten
 from surropt.core.formulas.expressions import Expression
 from surropt.core.formulas.statistics import Statistic
-from surropt.core.formulas.vectors import element_names, elements
+from surropt.core.formulas.vectors import Vector, element_names, elements
 from surropt.core.problem import Problem
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.element_columns import as_cells, by_case, is_long
 from surropt.study.reporting.margins import estimated_margins
-from surropt.study.statistical.observations import needed_outputs, observations
+from surropt.study.reporting.omissions import or_left_out
+from surropt.study.statistical.basis import runs_behind_answer
+from surropt.study.statistical.observations import estimable, misfits, needed_outputs, observations
 from surropt.study.statistical.planning import FEWEST_RUNS, MEMORY, all_tie
 from surropt.uncertainty.frame import frame
 from surropt.uncertainty.histograms import histograms
@@ -37,12 +40,20 @@ _NOTABLE_CRASHES = 0.02  # the share of builds among failed runs from which the 
 def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
     """designs: each has an `id`, its `exact` values, its `estimates`, its `constraints`, and whether it is `feasible`.
 
+    An estimate of a point of a curve has its abscissa under `at`. A design's `words` are its estimated values that
+    are no numbers.
     sobol: for a study that only estimates, the indices of what its statistics are taken of.
     distributions: histograms at the design, or at the middle one of a front.
     """
+    problem, warnings = estimable(ledger, problem)
+    if unfit := misfits(problem, runs_behind_answer(ledger.history)):
+        first, why = next(iter(unfit.items()))
+        warnings.append(
+            f"the estimates leave out {len(unfit)} run(s) that do not fit a formula, first run {first}: {why}"
+        )
     seen, memory = observations(ledger, problem, frame(problem)), memory.get(MEMORY, {})
     if reason := _why_no_model(problem, seen.designs):
-        return {"warnings": [f"nothing can be estimated yet, because {reason}"]}
+        return {"warnings": [f"nothing can be estimated yet, because {reason}", *warnings]}
     models, centre = Models(problem, seen, memory, _ROUNDS), np.full(problem.space.dimension, 0.5)
     if problem.objectives:
         found = recommend(models, remembered_designs(problem, memory), rng)
@@ -51,17 +62,20 @@ def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.r
     designs = [_described(problem, one, f"E{number}") for number, one in enumerate(found, 1)]
     for one, design in zip(found, designs, strict=True):
         inputs = problem.space.values(problem.space.decode(one.design[None])[0])
-        design["constraints"] = estimated_margins(ledger, inputs, one.outcomes.values)
+        design["constraints"] = []
+        with or_left_out(f"the table of the constraints of {design['id']}", warnings.append):
+            design["constraints"] = estimated_margins(ledger, inputs, one.outcomes.values)
     middle = found[len(found) // 2]
-    warnings = list(_warnings(problem, found, designs))
+    warnings += _warnings(problem, found, designs)
     if all_tie(seen):
         warnings.append("every run gave the same outputs, so the intervals say nothing of values that no run has shown")
-    return {
-        "designs": designs,
-        "sobol": None if problem.objectives else _sobol(models.whole(), centre, rng),
-        "distributions": histograms(middle.propagation, middle.design, rng),
-        "warnings": warnings,
-    }
+    answer: dict[str, Any] = {"designs": designs, "warnings": warnings}
+    if not problem.objectives:
+        with or_left_out("the table of Sobol indices", warnings.append):
+            answer["sobol"] = _sobol(models.whole(), centre, rng, warnings.append)
+    with or_left_out("the histogram of each value", warnings.append):
+        answer["distributions"] = histograms(middle.propagation, middle.design, rng)
+    return answer
 
 
 def as_json(estimate: Estimate) -> dict[str, Any]:
@@ -88,19 +102,27 @@ def _described(problem: Problem, found: Recommendation, label: str) -> dict[str,
     names = [name for name in problem.derived if problem.objectives or name in problem.statistical]
     names = [*(needed_outputs(problem) if problem.objectives else ()), *names]
     names += [key for key in problem.statistics if key in unnamed]
-    estimates = {title: as_json(Estimate.of(row)) for name in names for title, row in _elements(name, values[name])}
-    return {"id": label, "exact": exact, "estimates": estimates, "feasible": found.is_feasible}
+    estimates: dict[str, Any] = {}
+    words: dict[str, str] = {}
+    for name in names:
+        for title, entry in by_case(name, values[name]).items():
+            if is_long(entry) and name not in problem.statistical:  # every run has its own, for `export --curve`
+                continue
+            table, titles = elements(entry), element_names(title, entry)
+            table = np.broadcast_to(table, (1 + DRAWS, table.shape[-1]))
+            if table.dtype.kind not in "fiub":
+                words.update(zip(titles, map(str, table[0]), strict=True))
+                continue
+            own = [as_json(Estimate.of(outcomes)) for outcomes in table.astype(float).T]
+            if isinstance(entry, Vector) and entry.along is not None:
+                own = [one | {"at": place} for one, place in zip(own, entry.along.tolist(), strict=True)]
+            estimates.update(zip(titles, own, strict=True))
+    return {"id": label, "exact": exact, "estimates": estimates, "words": words, "feasible": found.is_feasible}
 
 
-def _elements(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """The outcomes of each element that has a column in exports."""
-    for title, entry in by_case(name, value).items():
-        if not is_long(entry) and (table := elements(entry)).dtype.kind in "fiub":
-            table = np.broadcast_to(table.astype(float), (1 + DRAWS, table.shape[-1]))
-            yield from zip(element_names(title, entry), table.T, strict=True)
-
-
-def _sobol(propagation: Propagation, design: Array, rng: np.random.Generator) -> dict[str, Any]:
+def _sobol(
+    propagation: Propagation, design: Array, rng: np.random.Generator, say: Callable[[str], object]
+) -> dict[str, Any]:
     """By value, and then by random input. An event is traced back to the outputs that it compares."""
     problem, subjects = propagation.problem, {}
     for statistic in problem.statistics.values():
@@ -113,7 +135,13 @@ def _sobol(propagation: Propagation, design: Array, rng: np.random.Generator) ->
             subjects[formula.text] = Statistic(formula.text, "expected", formula)
     values = propagation.values(propagation.builds(design[None]))
     titles = {key: element_names(key, subject.sampled(values)) for key, subject in subjects.items()}
-    chosen = [subject for key, subject in subjects.items() if len(titles[key]) <= _MOST_SOBOL_ELEMENTS]
+    numeric = [key for key, subject in subjects.items() if elements(subject.sampled(values)).dtype.kind in "fiub"]
+    chosen = [subjects[key] for key in numeric if len(titles[key]) <= _MOST_SOBOL_ELEMENTS]
+    if others := [key for key, subject in subjects.items() if subject not in chosen]:
+        say(
+            f"{', '.join(others)} has no Sobol indices, since they are given for numbers and for vectors of at most "
+            f"{_MOST_SOBOL_ELEMENTS} of them. Take a statistic of one element, or of a sum"
+        )
     found: dict[str, Any] = {}
     for subject, table in zip(chosen, sobol_indices(propagation, design, chosen, _SOBOL_DRAWS, rng), strict=True):
         for element, title in enumerate(titles[subject.key]):
@@ -134,7 +162,8 @@ def _warnings(problem: Problem, found: list[Recommendation], designs: list[dict[
             "model's word there, and do not count a failed run as a broken limit"
         )
     if undefined := {name for one in designs for name, own in one["estimates"].items() if own["value"] is None}:
-        yield f"{', '.join(sorted(undefined))} cannot be estimated, because a formula has no value for many builds"
+        names = shorten(", ".join(sorted(undefined)), 200)
+        yield f"{names} cannot be estimated, because a formula has no value for many builds"
     for one, design in zip(found, designs, strict=True):
         if one.is_feasible and (chance := (one.rows.excess[1:] > 0).any(axis=1).mean()) > _NOTABLE_RISK:
             yield f"design {design['id']} may break a limit, with a chance of {chance:.0%}; more runs would settle it"

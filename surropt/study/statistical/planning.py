@@ -17,7 +17,7 @@ from surropt.store.records import Plan
 from surropt.study.ledger import Ledger
 from surropt.study.planning.given import GIVEN, due_designs
 from surropt.study.planning.search_state import step_rng
-from surropt.study.statistical.observations import observations
+from surropt.study.statistical.observations import estimable, observations
 from surropt.uncertainty import search
 from surropt.uncertainty.frame import frame
 from surropt.uncertainty.model import Observations
@@ -58,6 +58,7 @@ def opening(spec: Spec, ledger: Ledger, nominal: Problem, workers: int) -> list[
 def further_runs(spec: Spec, ledger: Ledger, nominal: Problem, wanted: int) -> tuple[list[Plan], dict[str, Any]]:
     """And the study's memory after this step."""
     memory, rng = copy.deepcopy(ledger.history.memory), step_rng(spec, ledger)
+    nominal, _ = estimable(ledger, nominal)
     seen = observations(ledger, nominal, frame(nominal))
     plans = []
     if len(seen.designs) >= FEWEST_RUNS and not all_tie(seen):

@@ -20,18 +20,20 @@ from surropt.sampling.lhs import LatinHypercube
 from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.estimates import Estimates
+from surropt.study.reporting.omissions import or_left_out
 from surropt.study.running.driver import Driver, Serve
 from surropt.study.running.interrupts import Stop
 from surropt.study.running.runner import Runner
 from surropt.study.statistical.answer import answer
 from surropt.study.statistical.estimation import as_json
-from surropt.study.statistical.observations import inputs_of, observations
+from surropt.study.statistical.observations import estimable, inputs_of, observations
 from surropt.study.statistical.planning import FEWEST_RUNS
 from surropt.study.writer import Writer
 from surropt.uncertainty import search, yields
 from surropt.uncertainty.frame import frame
+from surropt.uncertainty.histograms import histograms
 from surropt.uncertainty.model import Observations, SolverModel
-from surropt.uncertainty.propagation import Propagation
+from surropt.uncertainty.propagation import Propagation, built
 
 log = logging.getLogger("surropt")
 _NEAR = 1.5  # in the design's frame: the study's own runs within this distance help the model
@@ -42,6 +44,7 @@ _NARROW = 0.02  # the width of the yield's interval at which no further run is n
 _FEWEST_FIRST_RUNS = 5  # so that even one random input shows its curvature
 _FIRST_REACH = 2.5  # standard deviations that the first runs span, so that the tails are seen
 _NOTABLE_CRASHES = 0.005  # a smaller share of builds among failed runs would be shown as 0%
+_NOTABLE_ROUNDING = 0.25  # of an input's deviation: a format that moves builds by more distorts their scatter
 _ROUNDS = 4  # of the model selector, which starts afresh for each step
 
 
@@ -56,7 +59,7 @@ class Tolerance:
                 f"{spec.path}: nothing is random. Give a variable `scatter: {{normal: 2%}}`, or list `uncertain` values"
             )
         self.id, self.design = _chosen_design(spec, ledger, whole, wanted)
-        at_top = whole.at(spec.level().name)
+        at_top, self._left_out = estimable(ledger, whole.at(spec.level().name))
         self._frame = frame(at_top, self.design)
         self._problem = yields.yield_problem(held_still(at_top, self.design), at_top.space.constraints)
         if not self._problem.statistics:
@@ -87,8 +90,8 @@ class Tolerance:
 
     def findings(self) -> dict[str, Any]:
         """What `surropt tolerance --json` prints."""
-        seen = self._observations()
-        still = self._problem.randomness.unvaried(seen.designs)
+        seen, coarse = self._observations(), self._coarse_formats()
+        still = [name for name in self._problem.randomness.unvaried(seen.designs) if name not in coarse]
         if still or len(seen.designs) < FEWEST_RUNS:
             lack = f"none of them has varied {', '.join(still)}" if still else f"a model needs {FEWEST_RUNS}"
             raise InputError(
@@ -96,7 +99,12 @@ class Tolerance:
                 "Allow more with --runs, or `tell` results of your own"
             )
         with one_blas_thread(), np.errstate(all="ignore"):
-            found = yields.yield_of(self._propagation(seen), np.random.default_rng(self._spec.seed))
+            propagation, rng = self._propagation(seen), np.random.default_rng(self._spec.seed)
+            found = yields.yield_of(propagation, rng)
+            warnings = [*coarse.values(), *self._warnings(found, len(seen.designs)), *self._left_out]
+            distributions = []
+            with or_left_out("the histogram of each value", warnings.append):
+                distributions = histograms(propagation, yields.pinned_design(propagation), rng)
         failed = sum(run.status in ("failed", "timeout") for run in self.own_runs)
         return {
             "id": self.id,
@@ -112,12 +120,30 @@ class Tolerance:
                 }
                 for one in found.requirements
             ],
-            "distributions": found.histograms,
+            "distributions": distributions,
             "runs": len(self.own_runs),
             "failed_runs": failed,
             "runs_in_model": len(seen.designs),
-            "warnings": self._warnings(found, len(seen.designs)),
+            "warnings": warnings,
         }
+
+    def _coarse_formats(self) -> dict[str, str]:
+        """A warning for each random input whose scatter a placeholder's format hides from the solver."""
+        randomness, found = self._problem.randomness, {}
+        scores = np.random.default_rng(0).standard_normal((200, len(randomness.names)))
+        builds = built(
+            self._problem, self._frame, np.full((1, self._problem.space.dimension), 0.5), np.zeros(200, int), scores
+        )
+        for name in randomness.names:
+            values = builds.inputs[name].astype(float)
+            for form in self._spec.inspection.formats.get(name, ()):
+                rounded = np.array([float(format(value, form)) for value in values.tolist()])
+                if np.ptp(values) and np.std(rounded - values) > _NOTABLE_ROUNDING * values.std():
+                    found[name] = (
+                        f"the format in {{{{{name}:{form}}}}} rounds off the scatter of {name} before the solver sees "
+                        "it, so this yield may be far from that of real builds. Give the placeholder more digits"
+                    )
+        return found
 
     def _warnings(self, found: yields.Yield, runs: int) -> list[str]:
         warnings = []
