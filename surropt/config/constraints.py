@@ -9,7 +9,7 @@ from surropt.config.levels import entries as fidelity_entries
 from surropt.config.names import Names
 from surropt.config.validation import validate
 from surropt.core.formulas.constraints import Constraint, parse_constraints
-from surropt.core.formulas.expressions import ExpressionError
+from surropt.core.formulas.expressions import Expression, ExpressionError
 from surropt.core.formulas.vectors import elements, is_compound
 from surropt.core.spelling import is_word
 from surropt.core.variables import Categorical, Ordered, Value
@@ -68,7 +68,7 @@ def _one_for_each_element(names: Names, constraint: Constraint) -> list[Constrai
 
 def _check_equality(names: Names, constraint: Constraint, needs_run: bool) -> None:
     """Refuses an equality without a tolerance, unless its quantity moves in steps."""
-    if constraint.lower == constraint.upper and (needs_run or _is_continuous(names, constraint.quantity.tree)):
+    if constraint.lower == constraint.upper and (needs_run or _is_continuous(names, constraint.quantity)):
         cure = f"give a tolerance: {{expression: {constraint.text}, tolerance: 0.001}}"
         if needs_run and constraint.lower in (0, 1):
             rule = f"{constraint.quantity.text} {'>= 1' if constraint.lower else '<= 0'}"
@@ -76,14 +76,18 @@ def _check_equality(names: Names, constraint: Constraint, needs_run: bool) -> No
         raise ExpressionError(f"an equality is never met exactly; {cure}")
 
 
-def _is_continuous(names: Names, node: ast.AST) -> bool:
+def _is_continuous(names: Names, quantity: Expression) -> bool:
     """Whether a formula varies without steps. A count of comparisons does not."""
-    if isinstance(node, ast.Name):
-        if node.id in names.from_inputs:
-            return _is_continuous(names, names.from_inputs[node.id].tree)
-        name = names.arrays.get(node.id, (node.id,))[0]  # the elements of an array are all alike
-        return name in names.variables and not names.variables[name].levels
-    if isinstance(node, ast.Compare):
-        return False
-    parts = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
-    return any(_is_continuous(names, part) for part in parts)
+    continuous = {name for name, variable in names.variables.items() if not variable.levels}
+    continuous |= {name for name, parts in names.arrays.items() if parts[0] in continuous}
+
+    def varies(node: ast.AST) -> bool:
+        if isinstance(node, ast.Name):
+            return node.id in continuous
+        parts = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+        return not isinstance(node, ast.Compare) and any(map(varies, parts))
+
+    for name, formula in names.from_inputs.items():
+        if varies(formula.tree):
+            continuous.add(name)
+    return varies(quantity.tree)

@@ -15,7 +15,6 @@ from surropt.core.distributions import Distribution, Scatter
 from surropt.core.errors import Location, did_you_mean
 from surropt.core.formulas.expressions import Expression, ExpressionError
 from surropt.core.formulas.statistics import statistics_in
-from surropt.core.problem import Problem
 from surropt.core.space import Space
 from surropt.core.spelling import as_number
 from surropt.core.variables import Categorical, Design, Ordered, Variable
@@ -54,6 +53,8 @@ class Names:
         self.from_outputs: dict[str, Expression] = {}  # the derived values that need a run
         self.statistical: set[str] = set()  # the derived values that depend on a statistic
         self.outputs: dict[str, None] = {}  # a set that keeps its order
+        self._derived: dict[str, Expression] = {}  # of both kinds, in the file's order
+        self._at_centre: dict[str, Any] = {}  # all inputs are declared before the first formula is tried
 
     def known(self) -> set[str]:
         """Every name that the file has declared so far. An objective declares its output."""
@@ -62,7 +63,12 @@ class Names:
 
     def formulas(self) -> dict[str, Expression]:
         """The derived values so far."""
-        return self.from_inputs | self.from_outputs
+        return self._derived
+
+    def derive(self, name: str, formula: Expression, needs_run: bool) -> None:
+        (self.from_outputs if needs_run else self.from_inputs)[name] = self._derived[name] = formula
+        if self.is_statistical(formula):
+            self.statistical.add(name)
 
     def claim(self, name: str, owner: str, location: Location) -> bool:
         """Gives a name to `owner`. Complains and returns False if the name already stands for something else."""
@@ -100,9 +106,15 @@ class Names:
         """A formula's value at the centre of the box. Outputs are unknown, and so is whether they are vectors."""
         if not (self.all_sound and self.variables):
             return math.nan
-        space = self.space_so_far()
-        problem = Problem(space, (), tuple(self.outputs), self.from_outputs)
-        return expression(problem.values(space.values(space.centre()), outputs={}))
+        if not self._at_centre:
+            space = self.space_so_far()
+            self._at_centre = space.values(space.centre())
+        values = self._at_centre
+        values.update({name: math.nan for name in self.outputs if name not in values})
+        for name, formula in self._derived.items():
+            if name not in values:
+                values[name] = formula(values)
+        return expression(values)
 
     def check_words(self, expression: Expression) -> None:
         """Refuses to compare a choice with a word that it can never equal, since that is a typing mistake."""

@@ -75,18 +75,24 @@ class ProblemBuilder:
     def _read_variables(self) -> None:
         entries = self._entries("variables", "width: {bounds: [0.01, 0.1]}")
         for name, raw in entries.items():
+            self._refuse_past(limits.VARIABLES, len(self._names.variables), "variables", "variables")
             self._names.claim(name, "a variable", ("variables", name))
             if section := validate(self._document, sections.VariableSection, raw, ("variables", name)):
                 self._add_variable(name, section)
             else:
                 self._names.variables[name] = Real(name, 1.0, 2.0)  # a stand-in, so that its name stays known
                 self._names.all_sound = False
-        if len(self._names.variables) > limits.VARIABLES:
-            self._document.complain(("variables",), f"more variables than the limit of {limits.VARIABLES:,}")
+        self._refuse_past(limits.VARIABLES, len(self._names.variables), "variables", "variables")
         if self._names.baseline:  # a partial baseline takes the middle of every other range
             self._names.baseline = {
                 name: self._names.baseline.get(name, middle_value(v)) for name, v in self._names.variables.items()
             }
+
+    def _refuse_past(self, limit: int, count: int, section: str, what: str) -> None:
+        """Ends the reading at once, since every later check would be slow."""
+        if count > limit:
+            self._document.complain((section,), f"more {what} than the limit of {limit:,}")
+            self._document.raise_complaints()
 
     def _add_variable(self, name: str, section: sections.VariableSection) -> None:
         """Adds a variable, or one for each element of an array."""
@@ -113,7 +119,9 @@ class ProblemBuilder:
 
     def _read_uncertain(self) -> None:
         """Outside a statistic, an uncertain value is a constant at its mean."""
-        for name, distribution in read_uncertain(self._document).items():
+        uncertain = read_uncertain(self._document)
+        self._refuse_past(limits.UNCERTAIN_VALUES, len(uncertain), "uncertain", "uncertain values")
+        for name, distribution in uncertain.items():
             if self._names.claim(name, "an uncertain value", ("uncertain", name)):
                 self._names.uncertain[name] = distribution
                 self._names.constants[name] = distribution.mean
@@ -132,6 +140,7 @@ class ProblemBuilder:
             self._document, sections.DerivedSection, {"derived": self._document.data.get("derived") or {}}, ()
         )
         formulas = section.derived if section else {}
+        self._refuse_past(limits.DERIVED_VALUES, len(formulas), "derived", "derived values")
         for name, text in formulas.items():
             location = ("derived", name)
             try:
@@ -144,10 +153,7 @@ class ProblemBuilder:
                 self._document.complain(location, str(error))
                 expression, needs_run = Expression("1.0"), False  # a stand-in, so that its name stays known
             if self._names.claim(name, "a derived value", location):
-                derived = self._names.from_outputs if needs_run else self._names.from_inputs
-                derived[name] = expression
-                if self._names.is_statistical(expression):
-                    self._names.statistical.add(name)
+                self._names.derive(name, expression, needs_run)
 
     def _read_objectives(self) -> tuple[Objective, ...]:
         objectives = []

@@ -21,7 +21,7 @@ from surropt.core.formulas.functions import (
     fold,
     is_text,
 )
-from surropt.core.formulas.round_off import TermSizes, is_tie
+from surropt.core.formulas.round_off import Formula, TermSizes, is_tie
 from surropt.core.formulas.vectors import PerCase, VectorError, elementwise
 from surropt.core.spelling import as_number, same_value
 
@@ -45,7 +45,7 @@ def as_python(result: Any) -> Any:
 class ColumnEvaluator(SimpleEval):
     """simpleeval with branches and comparisons that also work element by element."""
 
-    formulas: Mapping[str, ast.expr]
+    formulas: Mapping[str, Formula]
     results: dict[ast.AST, Any]  # of this call; judging round-off asks for a node's value again
 
     def _eval(self, node: ast.AST) -> Any:

@@ -48,9 +48,9 @@ class Expression:
             check_tree(tree, self.text, known, _fixed_exponent)
         self.tree = tree
         self.names = tuple(n for n in _names_in(tree) if n not in BUILT_IN_VALUES or n in known or n in quoted)
-        self._formulas = dict(formulas or {})
+        self._formulas = formulas or {}
         self._evaluator = ColumnEvaluator(operators=OPERATORS, functions=FUNCTIONS)
-        self._evaluator.formulas = {name: formula.tree for name, formula in self._formulas.items()}
+        self._evaluator.formulas = self._formulas
 
     @classmethod
     def from_tree(cls, tree: ast.expr) -> Expression:
@@ -79,9 +79,10 @@ class Expression:
 
     def definition(self, derived: Mapping[str, Expression]) -> Expression:
         """Itself, or if it is only a derived name, the formula that this name stands for in the end."""
-        if isinstance(self.tree, ast.Name) and self.tree.id in derived:
-            return derived[self.tree.id].definition(derived)
-        return self
+        found = self
+        while isinstance(found.tree, ast.Name) and found.tree.id in derived:
+            found = derived[found.tree.id]
+        return found
 
     def names_behind(self, derived: Mapping[str, Expression]) -> set[str]:
         """The names on which it depends, directly or through `derived`, where each formula uses earlier ones only."""

@@ -9,6 +9,7 @@ from surropt.core.formulas.expressions import Expression
 from surropt.core.formulas.syntax import called_name
 
 _MOST_PIECES = 200  # formulas; each may still be a vector
+_MOST_NODES = 600  # of one piece, which grows with each link in a chain of derived values
 
 
 def smooth_pieces(expression: Expression, derived: Mapping[str, Expression], split_abs: bool) -> list[Expression]:
@@ -16,21 +17,26 @@ def smooth_pieces(expression: Expression, derived: Mapping[str, Expression], spl
 
     Whether it is the greatest or the least of them depends on signs that only values show, so the caller checks.
     """
-    trees = _pieces(expression.tree, derived, split_abs)
+    behind = expression.names_behind(derived)
+    kinked: dict[str, list[ast.expr]] = {}  # each derived value is split once, however often it is used
+    for name, formula in derived.items():
+        if name in behind and (own := _pieces(formula.tree, kinked, split_abs)) != [formula.tree]:
+            if len(own) > _MOST_PIECES or sum(1 for _ in ast.walk(own[0])) > _MOST_NODES:
+                return []
+            kinked[name] = own
+    trees = _pieces(expression.tree, kinked, split_abs)
     if trees == [expression.tree] or len(trees) > _MOST_PIECES:
         return []
     known = {name for formula in (expression, *derived.values()) for name in formula.names}
     return [Expression(ast.unparse(tree), tree, known) for tree in trees]
 
 
-def _pieces(node: ast.expr, derived: Mapping[str, Expression], split_abs: bool) -> list[ast.expr]:
+def _pieces(node: ast.expr, kinked: Mapping[str, list[ast.expr]], split_abs: bool) -> list[ast.expr]:
     def of(child: ast.expr) -> list[ast.expr]:
-        return _pieces(child, derived, split_abs)
+        return _pieces(child, kinked, split_abs)
 
-    if isinstance(node, ast.Name) and node.id in derived:
-        formula = derived[node.id].tree
-        inner = of(formula)
-        return [node] if inner == [formula] else inner
+    if isinstance(node, ast.Name):
+        return kinked.get(node.id, [node])
     function = called_name(node)
     if isinstance(node, ast.Call) and function in ("max", "min"):
         return [piece for argument in node.args for piece in of(argument)]

@@ -7,7 +7,7 @@ import math
 import operator
 import sys
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -26,13 +26,17 @@ def is_tie(left: Any, right: Any, size: Any) -> Any:
     return (abs(left - right) <= _TOLERANCE * size) & (size < math.inf)
 
 
+class Formula(Protocol):
+    tree: ast.expr
+
+
 class TermSizes:
     """The size of the terms behind a value, by first-order error propagation. Round-off is relative to it.
 
-    `value` computes a node. `formulas` are the trees of derived values, whose terms count too.
+    `value` computes a node. `formulas` are those of derived values, whose terms count too.
     """
 
-    def __init__(self, value: Callable[[ast.expr], Any], formulas: Mapping[str, ast.expr]) -> None:
+    def __init__(self, value: Callable[[ast.expr], Any], formulas: Mapping[str, Formula]) -> None:
         self._value = value
         self._formulas = formulas
         self._by_name: dict[str, Any] = {}
@@ -43,7 +47,7 @@ class TermSizes:
             return self._magnitude(node)
         if isinstance(node, ast.Name) and node.id in self._formulas:
             if node.id not in self._by_name:
-                self._by_name[node.id] = self.of(self._formulas[node.id], depth)
+                self._by_name[node.id] = self.of(self._formulas[node.id].tree, depth)
             return self._by_name[node.id]
         if isinstance(node, ast.UnaryOp) and not isinstance(node.op, ast.Not):
             return self.of(node.operand, depth)

@@ -18,6 +18,9 @@ from surropt.core.formulas.syntax import ExpressionError
 from surropt.core.numbers import format_value
 
 _COVER_TOLERANCE = 1e-6  # of a curve's range: solvers print their last abscissa to about six digits
+_PRINTED_DIGITS = 1e-5  # of the abscissa at an end
+_SHARE_OF_A_STEP = 1e-3  # of the step at an end
+_LOG_LIKE = 0.01  # of the range: a logarithmic axis has half of its points nearer to its start than this
 
 
 class VectorError(ExpressionError):
@@ -51,8 +54,7 @@ class Vector:
         if self.along is None:
             raise VectorError("only a curve has values between its points; give it `along`, or take an element with []")
         along, data = self._ascending()
-        slack = _COVER_TOLERANCE * (along[-1] - along[0])
-        if places.min() < along[0] - slack or places.max() > along[-1] + slack:
+        if _is_past_the_start(along, places.min()) or _is_past_the_start(-along[::-1], -places.max()):
             raise VectorError(f"the curve runs from {format_range(along)}, which does not cover {format_range(places)}")
         if len(along) == 1:
             return data[..., np.zeros(len(places), int)]
@@ -185,6 +187,21 @@ def integral(curve: Any) -> Any:
         raise VectorError("integral() needs a curve; give the values their abscissae with `along`")
     along, data = curve._ascending() if curve.fixed else (curve.along, curve.data)
     return (np.diff(along) * (data[..., 1:] + data[..., :-1]) / 2).sum(axis=-1)
+
+
+def _is_past_the_start(along: Array, place: float) -> bool:
+    """Whether a place lies before ascending abscissae, by more than printing them could explain.
+
+    The whole range alone is no measure of that: a millionth of a sweep up to 1 GHz is 1 kHz.
+    """
+    gap, span = along[0] - place, along[-1] - along[0]
+    if not gap > 0:
+        return False
+    if gap > _COVER_TOLERANCE * span:
+        return True
+    if place == 0 and np.median(along) - along[0] > _LOG_LIKE * span:  # a transient starts at its first tiny step
+        return False
+    return bool(gap > max(_PRINTED_DIGITS * abs(along[0]), _SHARE_OF_A_STEP * (along[1] - along[0])))
 
 
 def _same(along: Array, other: Array | None) -> bool:
