@@ -85,7 +85,7 @@ def minimize(
         if folder is None:
             status["folder"] = None
         front, runs = (workspace.export(which).table.frame() for which in ("pareto", "all"))
-    unused = setup_warnings(workspace.spec)
+    unused = [*workspace.spec.ambiguities.sentences, *setup_warnings(workspace.spec)]
     result = Result(status["best"], status["state"] == "finished", [*unused, *status["warnings"]], front, runs, status)
     about_the_function = [sentence for sentence in status["warnings"] if SOURCE in sentence]
     for sentence in (*unused, *about_the_function):

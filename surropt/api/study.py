@@ -56,7 +56,7 @@ class Study:
             if tried.failure:
                 raise StudyError(f"the trial run failed: {tried.failure}")
             trials += [{"design": t.case.design, "outputs": t.outputs, "folder": t.case.folder} for t in tried.trials]
-        return {"warnings": setup_warnings(workspace.spec), "trials": trials}
+        return {"warnings": [*workspace.spec.ambiguities.sentences, *setup_warnings(workspace.spec)], "trials": trials}
 
     def run(
         self, *, workers: int | None = None, fresh: bool = False, on_sigterm: Literal["cancel", "detach"] | None = None

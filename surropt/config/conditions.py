@@ -7,6 +7,7 @@ import graphlib
 from surropt.config.names import Names
 from surropt.core.errors import Location, did_you_mean
 from surropt.core.formulas.conditions import Condition
+from surropt.core.formulas.dependence import Dependences
 from surropt.core.formulas.expressions import Expression, ExpressionError
 from surropt.core.formulas.vectors import is_compound
 from surropt.core.variables import middle_value
@@ -43,8 +44,11 @@ def _condition_test(names: Names, text: str, location: Location) -> Expression:
         if name not in inputs:
             hint = did_you_mean(name, inputs) or "; 'when' must be known before the run, so it cannot use outputs"
             raise ExpressionError(f"unknown name '{name}'{hint}")
-    if random := sorted(names.space_so_far().inputs_behind(test) & {*names.scatter, *names.uncertain}):
-        raise ExpressionError(f"'when' cannot depend on {random[0]}, which differs from build to build")
+    names.bind_nominal_values(test)
+    random = [*names.scatter, *names.uncertain]
+    if random and (behind := Dependences(random, names.from_inputs).of(test.tree).inputs):
+        name = min(behind)
+        raise ExpressionError(f"'when' cannot depend on {name}, which differs from build to build; use nominal({name})")
     if test.has_statistic:
         raise ExpressionError("'when' must be known before the run, so it cannot use a statistic")
     names.link(test, location, must_be_number=True)

@@ -10,6 +10,7 @@ from typing import Any
 from surropt.config import load_cases
 from surropt.config.levels import entries as fidelity_entries
 from surropt.config.levels import promised_outputs
+from surropt.config.nominal_values import bind_nominal_values
 from surropt.config.yaml_file import Document
 from surropt.core.distributions import Distribution, Scatter
 from surropt.core.errors import Location, did_you_mean
@@ -89,12 +90,16 @@ class Names:
                 self.claim(name, "an output", location)
                 self.outputs[name] = None
         self.check_words(expression)
+        self.bind_nominal_values(expression)
         self._check_statistics(expression)
         self.linked.setdefault(location, []).append(expression)
         value = self.value_at_centre(expression)
         if must_be_number and isinstance(as_number(value), str):
             raise ExpressionError(f"'{expression.text}' is text, not a number")
         return expression.has_statistic or any(n in self.outputs or n in self.from_outputs for n in expression.names)
+
+    def bind_nominal_values(self, expression: Expression) -> None:
+        bind_nominal_values(expression, self.variables, self.scatter, self.uncertain, self._derived)
 
     def is_statistical(self, expression: Expression) -> bool:
         return expression.has_statistic or not self.statistical.isdisjoint(expression.names)

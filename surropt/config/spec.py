@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from surropt.config import sections
+from surropt.config.ambiguities.notice import Ambiguities
 from surropt.config.levels import Level, joint_inspection, read_fidelities, read_levels
 from surropt.config.problem import ProblemBuilder
 from surropt.config.stages import Stage, read_stage, read_stoppers
@@ -68,6 +69,7 @@ class Spec:
     infill: Infill
     stoppers: tuple[Stopper, ...]
     max_cost: float | None
+    ambiguities: Ambiguities
 
     @property
     def levels(self) -> tuple[Level, ...]:
@@ -133,6 +135,8 @@ def spec_of(document: Document, folder: Path | None = None) -> Spec:
     document.raise_complaints()
 
     assert top is not None
+    ambiguities = Ambiguities(problem, levels, data)
+    problem = dataclasses.replace(problem, on_outputs=ambiguities.see_outputs)
     default_budget = MaxEvaluations(count=_BASE_BUDGET + _BUDGET_PER_VARIABLE * problem.space.dimension)
     return Spec(
         path=path,
@@ -152,6 +156,7 @@ def spec_of(document: Document, folder: Path | None = None) -> Spec:
         infill=infill.method,
         stoppers=tuple(stopper for _, stopper in stoppers) or (default_budget,),
         max_cost=min((rule.limit for _, rule in stoppers if isinstance(rule, MaxCost)), default=None),
+        ambiguities=ambiguities,
     )
 
 

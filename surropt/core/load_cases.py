@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from surropt.core.formulas.expressions import Expression, ExpressionError
-from surropt.core.formulas.vectors import PerCase
+from surropt.core.formulas.vectors import CASE, PerCase
 from surropt.core.space import Space
 from surropt.core.variables import Design, Value
 
-CASE = "case"  # the constant that holds each case's name
+__all__ = ["CASE", "CaseSpace", "LoadCase", "cases_named", "over_cases"]
 
 
 @dataclass(frozen=True)

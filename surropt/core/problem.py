@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from surropt.core.distributions import Randomness
 from surropt.core.formulas.constraints import Constraint
 from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.functions import OVER_CASES
 from surropt.core.formulas.statistics import Statistic, statistics_in
 from surropt.core.formulas.vectors import PerCase, VectorError, elements, format_range, is_compound
 from surropt.core.load_cases import CaseSpace, LoadCase, cases_named, over_cases
@@ -77,6 +78,7 @@ class Problem:
     """`outputs` are the names that the solver must deliver. `derived` and `constraints` depend on them.
 
     nominal: in a study with statistics, the problem as the study file states it. This one is then `as_built`.
+    on_outputs: is shown the outputs of each run that is judged.
     """
 
     space: Space
@@ -89,6 +91,7 @@ class Problem:
     cases: tuple[LoadCase, ...] = ()
     randomness: Randomness = field(default_factory=Randomness)
     nominal: Problem | None = None
+    on_outputs: Callable[[Mapping[str, Any]], None] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def statistics(self) -> dict[str, Statistic]:
@@ -170,7 +173,7 @@ class Problem:
         """The `valid` rules that one case's job can be judged by, from its own inputs and outputs."""
         space = self.at(fidelity, case).space
         own = {*space.names, *space.arrays, *space.constants, *space.derived, *self.outputs_at(fidelity, case)}
-        rules = self.rules_at(fidelity, case)
+        rules = [rule for rule in self.rules_at(fidelity, case) if not rule.calls(*OVER_CASES)]
         return [rule for rule in rules if own.issuperset(rule.names) and not any(cases_named(rule))]
 
     def design_rules(self, fidelity: str | None) -> list[Expression]:
@@ -275,6 +278,8 @@ class Problem:
         return None
 
     def _assess(self, design: Mapping[str, Value], outputs: Mapping[str, Any]) -> Assessment:
+        if self.on_outputs:
+            self.on_outputs(outputs)
         values = self.values(self.space.values(design), outputs)
         objectives = tuple(objective.sign * _one_number(objective.name, values) for objective in self.objectives)
         missing = {name for name in self.outputs if name not in outputs}

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Protocol
 
 from surropt.core.errors import Complaint
+from surropt.core.formulas.expressions import Expression
 from surropt.core.formulas.vectors import Vector
 from surropt.core.problem import Problem
 from surropt.core.variables import Design, Value
+from surropt.evaluation.inputs.formats import Format
 from surropt.execution.base import Command
 
 
@@ -63,6 +65,7 @@ class Inspection:
     rendered: the input files written in each run folder, for `check --run` to show.
     reads_parameters: whether the command, a template or a script that they name mentions `parameters.json`.
     warnings: what is allowed but probably a mistake, as whole sentences.
+    written: each distinct placeholder's first place in words, its formula and its format.
     """
 
     complaints: tuple[Complaint, ...] = ()
@@ -73,6 +76,7 @@ class Inspection:
     reads_parameters: bool = False
     warnings: tuple[str, ...] = ()
     paths: Mapping[str, Path] = field(default_factory=dict)
+    written: tuple[tuple[str, Expression, Format], ...] = ()
 
 
 class Evaluator(Protocol):

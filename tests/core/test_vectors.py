@@ -101,3 +101,18 @@ def test_constraints_hold_for_every_element():
     verdicts = [problem.assess(design, {"stress": Vector(np.array(s))}).feasible for s in ([-5, 6], [-5.5, 0], [1])]
     assert verdicts == [True, False, False]
     assert "meets one of" in problem.misfit(design, {"stress": Vector(np.ones(3))})
+
+
+@pytest.mark.parametrize("place", [0.0, 50.0, 990.0, 1.001e9])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_log_sweep_does_not_cover_what_lies_beyond_its_ends(place, sign):
+    hertz = sign * np.logspace(3, 9, 25)
+    with pytest.raises(VectorError, match="does not cover"):
+        Vector(1 / hertz, hertz).at(np.array([sign * place]))
+
+
+def test_a_curve_covers_ends_that_were_printed_with_few_digits():
+    hertz, seconds = np.logspace(3, 9, 25) * np.linspace(1 + 4e-6, 1 - 4e-7, 25), np.linspace(0, 1e-3, 50)
+    seconds = np.r_[1e-12, 2e-12, seconds[1:]]
+    assert Vector(np.arange(25.0), hertz).at(np.array([1e3, 1e9])).tolist() == [0, 24]
+    assert Vector(np.arange(51.0), seconds).at(np.array([0.0])).tolist() == [0]

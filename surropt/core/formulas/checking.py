@@ -15,6 +15,7 @@ from surropt.core.formulas.functions import (
     ARGUMENT_COUNTS,
     FUNCTIONS,
     OPERATORS,
+    is_function,
 )
 from surropt.core.formulas.syntax import ExpressionError
 
@@ -73,7 +74,7 @@ def _check_call(node: ast.Call, text: str, known: Collection[str]) -> None:
     name = node.func.id if isinstance(node.func, ast.Name) else None
     if name is None:
         raise ExpressionError(f"only these functions can be called: {', '.join(sorted(FUNCTIONS))}")
-    if name not in FUNCTIONS and name in known and len(node.args) == 1 and not node.keywords:
+    if not is_function(name, known) and name in known and len(node.args) == 1 and not node.keywords:
         return  # a curve at one abscissa
     if name not in FUNCTIONS:
         written = re.search(rf"\b{re.escape(name)}\s*\([^()]*\)", text)

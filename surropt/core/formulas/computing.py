@@ -16,9 +16,11 @@ from surropt.core.formulas.functions import (
     ELEMENTWISE,
     FUNCTIONS,
     OPERATORS,
+    OVER_CASES,
     REDUCTIONS,
     STATISTICS,
     fold,
+    is_function,
     is_text,
 )
 from surropt.core.formulas.round_off import Formula, TermSizes, is_tie
@@ -72,8 +74,15 @@ class ColumnEvaluator(SimpleEval):
         if name in STATISTICS and statistic_key(node) in self.names:
             return self.names[statistic_key(node)]
         arguments = [self.number(argument) for argument in node.args]
-        if name not in FUNCTIONS:  # a curve, read at one abscissa
+        if not is_function(name, self.names):  # a curve, read at one abscissa
             return vectors.value_at(self.names[name], *arguments)
+        if name in OVER_CASES:
+            if vectors.CASE not in self.names:
+                raise VectorError(f"{name}() needs load cases; list them under evaluation.cases")
+            spread = vectors.by_case if name == "by_case" else vectors.in_each_case
+            return spread(arguments[0], arguments[1] if len(arguments) > 1 else self.names[vectors.CASE])
+        if nominal_of := vars(node).get("nominal_of"):  # noted when the study file is read
+            return as_python(elementwise(nominal_of, *arguments))
         if name in REDUCTIONS and len(arguments) == 1:
             numbers = np.multiply(vectors.elements(arguments[0]), 1)  # truth values count as 1 and 0
             return REDUCTIONS[name](numbers)

@@ -17,6 +17,7 @@ from surropt.core.formulas.functions import (
     FUNCTIONS,
     OPERATORS,
     STATISTICS,
+    is_function,
     is_text,
 )
 from surropt.core.formulas.syntax import ExpressionError
@@ -47,7 +48,7 @@ class Expression:
             tree, quoted = syntax.parse(self.text, known)
             check_tree(tree, self.text, known, _fixed_exponent)
         self.tree = tree
-        self.names = tuple(n for n in _names_in(tree) if n not in BUILT_IN_VALUES or n in known or n in quoted)
+        self.names = tuple(n for n in _names_in(tree, known) if n not in BUILT_IN_VALUES or n in known or n in quoted)
         self._formulas = formulas or {}
         self._evaluator = ColumnEvaluator(operators=OPERATORS, functions=FUNCTIONS)
         self._evaluator.formulas = self._formulas
@@ -66,8 +67,20 @@ class Expression:
         """Whether it indexes, integrates or interpolates something, which must then be a vector."""
         if any(isinstance(node, ast.Subscript) for node in ast.walk(self.tree)):
             return True
-        called = [syntax.called_name(node) for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
-        return any(name == "integral" or name not in FUNCTIONS for name in called)
+        return bool(self.curves_read or self.calls("integral", "by_case"))
+
+    @property
+    def curves_read(self) -> list[ast.Call]:
+        """Each `curve(place)` in it."""
+        calls = [node for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
+        return [call for call in calls if not is_function(syntax.called_name(call), self.names)]
+
+    def calls(self, *functions: str) -> list[ast.Call]:
+        """Its calls of these functions."""
+        wanted = [name for name in functions if is_function(name, self.names)]
+        return [
+            node for node in ast.walk(self.tree) if isinstance(node, ast.Call) and syntax.called_name(node) in wanted
+        ]
 
     @property
     def has_statistic(self) -> bool:
@@ -129,10 +142,11 @@ class Expression:
         return f"Expression({self.text!r})"
 
 
-def _names_in(tree: ast.expr) -> list[str]:
+def _names_in(tree: ast.expr, known: Collection[str]) -> list[str]:
     """The names of values in a tree, in the order written."""
     nodes = list(ast.walk(tree))
-    called = {id(node.func) for node in nodes if isinstance(node, ast.Call) and syntax.called_name(node) in FUNCTIONS}
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    called = {id(call.func) for call in calls if is_function(syntax.called_name(call), known)}
     named = [node for node in nodes if isinstance(node, ast.Name) and id(node) not in called]
     named.sort(key=lambda node: getattr(node, "col_offset", 0))
     return list(dict.fromkeys(node.id for node in named))

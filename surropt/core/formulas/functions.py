@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -107,15 +107,27 @@ ELEMENTWISE = _ONE_ARGUMENT | {
 # A statistic is not computed here. Its value is looked up under its `statistic_key`, and is unknown for a single run.
 STATISTICS = ("expected", "deviation", "quantile", "probability")
 FUNCTIONS = REDUCTIONS | ELEMENTWISE | {"integral": vectors.integral} | dict.fromkeys(STATISTICS, lambda *_: np.nan)
+# These need more than their arguments, so the evaluator computes them. A curve of the same name comes first.
+OVER_CASES = ("by_case", "in_each_case")
+GIVING_WAY = ("nominal", *OVER_CASES)
+FUNCTIONS |= dict.fromkeys(GIVING_WAY, lambda value: value)
 _ANY_NUMBER = limits.EXPRESSION_CHARACTERS  # no call has more arguments than characters
 ARGUMENT_COUNTS = dict.fromkeys(FUNCTIONS, range(1, 2)) | {
     "atan2": range(2, 3),
     "quantile": range(2, 3),
     "round": range(1, 3),
+    "by_case": range(1, 3),
     "hypot": range(2, _ANY_NUMBER),
     "min": range(1, _ANY_NUMBER),
     "max": range(1, _ANY_NUMBER),
 }
+
+
+def is_function(name: str, known: Container[str]) -> bool:
+    """Whether a called name is a function, and not one of the user's curves."""
+    return name in FUNCTIONS and not (name in GIVING_WAY and name in known)
+
+
 OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: _arithmetic(np.add),
     ast.Sub: _arithmetic(np.subtract),

@@ -17,6 +17,7 @@ from surropt.core.arrays import Array
 from surropt.core.formulas.syntax import ExpressionError
 from surropt.core.numbers import format_value
 
+CASE = "case"  # the constant that holds each load case's name
 _COVER_TOLERANCE = 1e-6  # of a curve's range: solvers print their last abscissa to about six digits
 _PRINTED_DIGITS = 1e-5  # of the abscissa at an end
 _SHARE_OF_A_STEP = 1e-3  # of the step at an end
@@ -189,6 +190,29 @@ def integral(curve: Any) -> Any:
     return (np.diff(along) * (data[..., 1:] + data[..., :-1]) / 2).sum(axis=-1)
 
 
+def by_case(vector: Any, like: Any) -> Any:
+    """One element of a list for each load case of `like`, in order."""
+    if isinstance(vector, PerCase) or (isinstance(vector, Vector) and vector.along is not None):
+        raise VectorError("by_case() needs a list, with one element for each load case")
+    if not isinstance(vector, Vector):
+        return _only_if_unknown(vector, "by_case() needs a list, not a single value")
+    if not isinstance(like, PerCase):
+        return vector.data[..., 0] if len(vector) == 1 else _only_if_unknown(like, "by_case() needs several load cases")
+    if len(vector) != len(like.entries):
+        raise VectorError(
+            f"by_case() has {len(vector)} values for the load cases {', '.join(like.entries)}; "
+            "to use only the cases of some value, give that value as a second argument"
+        )
+    return PerCase({case: vector.data[..., place] for place, case in enumerate(like.entries)}, like.fixed)
+
+
+def in_each_case(value: Any, like: Any) -> Any:
+    """The whole value in each load case of `like`."""
+    if isinstance(value, PerCase) or not isinstance(like, PerCase):
+        return value
+    return PerCase(dict.fromkeys(like.entries, value), fixed=True)
+
+
 def _is_past_the_start(along: Array, place: float) -> bool:
     """Whether a place lies before ascending abscissae, by more than printing them could explain.
 
@@ -234,7 +258,10 @@ def _case_by_case(function: Callable[..., Any], values: Sequence[Any]) -> PerCas
     def of_case(value: Any, place: int, case: str) -> Any:
         if isinstance(value, Vector) and value.along is None and is_flat:
             if len(value) != len(lead.entries):
-                raise VectorError(f"a vector of {len(value)} values meets {len(lead.entries)} load cases")
+                raise VectorError(
+                    f"a vector of {len(value)} values meets {len(lead.entries)} load cases; "
+                    "for every element in every case, put the vector in in_each_case()"
+                )
             return value.data[..., place]
         return value.entries[case] if isinstance(value, PerCase) else value
 
@@ -265,6 +292,6 @@ def _whole_numbers(index: Any, length: int) -> Any:
 
 def _only_if_unknown(value: Any, complaint: str) -> Any:
     """An output that a run lacks is NaN, whatever its shape would have been."""
-    if isinstance(value, str) or not np.isnan(value).all():
+    if isinstance(value, str | Vector) or not np.isnan(value).all():
         raise VectorError(complaint)
     return value

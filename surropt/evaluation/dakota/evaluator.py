@@ -58,6 +58,7 @@ class DakotaEvaluator(DakotaOptions):
             reads_parameters=found.reads_parameters,
             warnings=found.warnings,
             paths=found.paths,
+            written=found.written,
         )
 
     def prepare(self, case: Case) -> Command:

@@ -25,7 +25,7 @@ _INNER_POINTS = (1 / math.pi**2, 1 / math.sqrt(5), math.e / 3)  # irrational, so
 
 def inspect_texts(texts: Iterable[tuple[Location, Text]], problem: Problem) -> Inspection:
     """The complaints, formats and mentioned names of all these texts."""
-    checker = _Checker(problem)
+    checker, texts = _Checker(problem), list(texts)
     complaints = [
         Complaint(location, f"{text.locate(placeholder)}: {mistake}")
         for location, text in texts
@@ -33,7 +33,9 @@ def inspect_texts(texts: Iterable[tuple[Location, Text]], problem: Problem) -> I
         for mistake in checker.mistakes(placeholder)
     ]
     formats = {name: tuple(specs) for name, specs in checker.formats.items()}
-    return Inspection(tuple(dict.fromkeys(complaints)), formats, frozenset(checker.mentioned))
+    places = {one.body: text.locate(one) for _, text in reversed(texts) for one in reversed(text.placeholders)}
+    written = tuple((places[body], *parsed) for body, parsed in checker.parsed.items())
+    return Inspection(tuple(dict.fromkeys(complaints)), formats, frozenset(checker.mentioned), written=written)
 
 
 class _Checker:
@@ -41,6 +43,7 @@ class _Checker:
         space = problem.space
         self.formats: dict[str, dict[str, None]] = {}
         self.mentioned: set[str] = set()
+        self.parsed: dict[str | None, tuple[Expression, Format]] = {}
         self._variables = {variable.name: variable for variable in space.variables}
         self._arrays = space.arrays
         self._varying = {*space.names, *space.arrays, *space.derived}
@@ -57,7 +60,8 @@ class _Checker:
     def mistakes(self, placeholder: Placeholder) -> list[str]:
         if placeholder.body not in self._seen:
             try:
-                self._seen[placeholder.body] = self._check(*placeholder.parse(self._names))
+                self.parsed[placeholder.body] = placeholder.parse(self._names)
+                self._seen[placeholder.body] = self._check(*self.parsed[placeholder.body])
             except (ExpressionError, FormatError) as error:
                 self._seen[placeholder.body] = [str(error)]
         return self._seen[placeholder.body]

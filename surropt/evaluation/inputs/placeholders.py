@@ -11,6 +11,7 @@ from typing import Any
 from surropt.core import limits
 from surropt.core.errors import shorten
 from surropt.core.formulas.expressions import Expression, ExpressionError
+from surropt.core.formulas.functions import GIVING_WAY
 from surropt.core.formulas.vectors import Vector, elements, is_compound
 from surropt.core.variables import Value
 from surropt.evaluation.base import Case, RunFailure
@@ -128,4 +129,6 @@ def _expression(source: str, names: frozenset[str]) -> Expression:
     expression = Expression.from_name(source) if source in names else Expression(source, known=names)
     if expression.has_statistic:
         raise ExpressionError("a statistic is taken over many runs, so it cannot be an input of one")
+    if expression.calls(*GIVING_WAY):
+        raise ExpressionError("nominal(), by_case() and in_each_case() belong under `derived`; name that value here")
     return expression

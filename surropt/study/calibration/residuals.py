@@ -16,6 +16,8 @@ from surropt.core.formulas.expressions import Expression
 from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
 
+_MOST_VISITS = 20_000  # of nodes; derived values that each use the last one twice would double them with each link
+
 
 class _NotSquaresError(Exception):
     """The formula has another form."""
@@ -41,7 +43,7 @@ def terms_of(problem: Problem) -> list[Term]:
         return []
     try:
         terms = _Reader(problem).terms(ast.Name(problem.objectives[0].name, ast.Load()))
-    except _NotSquaresError:
+    except (_NotSquaresError, RecursionError):
         return []
     # A root round the whole sum moves no optimum, and weighs no term against another.
     shared = set.intersection(*({id(root) for root in term.roots} for term in terms))
@@ -67,6 +69,7 @@ class _Reader:
             if self._varying.intersection(formula.names):
                 self._varying.add(name)
         self._known = {*self._varying, *self._formulas, *problem.space.constants}
+        self._visits = 0
 
     def terms(self, node: ast.expr) -> list[Term]:
         match node := self._defined(node):
@@ -133,6 +136,9 @@ class _Reader:
 
     def _defined(self, node: ast.expr) -> ast.expr:
         """The formula behind a derived value's name."""
+        self._visits += 1
+        if self._visits > _MOST_VISITS:
+            raise _NotSquaresError
         while isinstance(node, ast.Name) and node.id in self._formulas:
             node = self._formulas[node.id].tree
         return node
