@@ -8,6 +8,7 @@ import math
 import os
 import resource
 import selectors
+import signal
 import socket
 import subprocess
 import time
@@ -21,8 +22,9 @@ from surropt.core.methods.options import Method
 from surropt.core.numbers import format_duration
 from surropt.execution.base import Command, Exit, Handle, Job
 from surropt.execution.elsewhere import JobElsewhere
+from surropt.execution.environment import carried
 from surropt.execution.processes import Census, Ending, Tree, is_alive
-from surropt.execution.script import exit_file, read_exit, signal_name, write_script
+from surropt.execution.script import exit_file, in_environment_of, read_exit, signal_name, write_script
 from surropt.execution.timing import AwakeClock, Countdown
 from surropt.execution.wrapper import Start, find_wrapper, launch, mark_of, read_start
 
@@ -40,7 +42,7 @@ class LocalExecutor(Method):
     cancel: str | None = Field(
         None,
         description="A shell command run in a run's folder when it is ended early, for what signals cannot "
-        "reach: a container, or a job on another machine.",
+        "reach: a container, or a job on another machine. It gets the run's environment.",
     )
 
     def open(self) -> LocalPool:
@@ -249,11 +251,22 @@ class LocalPool:
 
     def _run_cancel_command(self, job: Job) -> None:
         """Only once the wrapper is dead, so that it cannot take the solver's end for a failure."""
-        if self._cancel_command:
-            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-                quiet = subprocess.DEVNULL
-                command = ["/bin/sh", "-c", self._cancel_command]
-                subprocess.run(command, cwd=job.folder, stdin=quiet, stdout=quiet, timeout=_CANCEL_PATIENCE)
+        if not self._cancel_command:
+            return
+        words, quiet = in_environment_of(job, self._cancel_command), subprocess.DEVNULL
+        with (
+            contextlib.suppress(OSError),
+            subprocess.Popen(
+                words, cwd=job.folder, env=carried(os.environ), stdin=quiet, stdout=quiet, start_new_session=True
+            ) as child,
+        ):
+            try:
+                trouble = f"gave exit code {code}" if (code := child.wait(_CANCEL_PATIENCE)) else None
+            except subprocess.TimeoutExpired:
+                os.killpg(child.pid, signal.SIGKILL)
+                trouble = f"did not end within {format_duration(_CANCEL_PATIENCE)}"
+            if trouble:
+                log.warning("the 'cancel' command %s in %s, so the solver may still be running", trouble, job.folder)
 
     def _report(self, watch: _Watch) -> None:
         assert watch.verdict is not None and watch.ending is not None

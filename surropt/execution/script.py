@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import shlex
@@ -27,6 +28,9 @@ _FROM_OUTSIDE = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
 _UNSTARTABLE = {126: "the command cannot be executed", 127: "the command was not found"}
 _EXIT_LINE = re.compile(rb"step (\d+) of (\d+): (ok|error) (\d+)\n")
 
+# A second argument is a command to run in place of the steps, with their environment.
+_ASIDE = '[ $# -lt 2 ] || { surropt_shell "$2"; exit; }'
+
 # Only shell built-ins are used, since `env` may replace PATH.
 _TEMPLATE = """\
 #!/bin/sh
@@ -35,6 +39,7 @@ case $0 in */*) CDPATH= cd -- "${{0%/*}}/.." ;; *) cd .. ;; esac || exit
 surropt_token=${{1:-by-hand}}
 {shell_function}
 {exports}
+{aside}
 step() {{
     surropt_shell "$2" </dev/null >>{stdout} 2>>{stderr}
     set -- "$1" $?
@@ -52,10 +57,11 @@ step() {{
 
 
 def write_script(folder: Path, command: Command) -> Path:
-    """Writes the script. Its one argument is the job's token, which names the exit file."""
+    """Writes the script. Its first argument is the job's token, which names the exit file."""
     steps = command.steps or (":",)
     text = _TEMPLATE.format(
         script=SCRIPT,
+        aside=_ASIDE,
         private=PRIVATE,
         stdout=STDOUT,
         stderr=STDERR,
@@ -70,6 +76,14 @@ def write_script(folder: Path, command: Command) -> Path:
     path.write_bytes(os.fsencode(text))
     path.chmod(path.stat().st_mode | stat.S_IXUSR)
     return path
+
+
+def in_environment_of(job: Job, command: str) -> list[str]:
+    """The words that run another command in a job's folder as its steps are run: with their `env` and functions."""
+    with contextlib.suppress(OSError):
+        if _ASIDE.encode() in (job.folder / SCRIPT).read_bytes():  # any other script would start the solver again
+            return [SHELL, SCRIPT, job.token, command]
+    return [SHELL, "-c", command]
 
 
 def exit_file(job: Job) -> Path:

@@ -74,3 +74,17 @@ def test_loader_variables_survive_a_shell_that_drops_them(tmp_path, monkeypatch)
     project = Project(tmp_path, f"printenv {names} > seen; echo f = 1", 1, evaluation=evaluation)
     project("run")
     assert (project.state / "runs/0001/seen").read_text().splitlines() == ["/it's $here", "/lib one", "/study's"]
+
+
+def test_cancel_gets_the_functions_and_the_study_s_env(module, tmp_path):
+    executor = {"method": "local", "cancel": 'module load "$JOB" && echo "$LOADED" > ended'}
+    evaluation = {"executor": executor, "env": {"JOB": "job {{run_id}}"}, "timeout": 0.3}
+    project = Project(tmp_path, "sleep 60", 1, evaluation=evaluation)
+    project.start().wait(60)
+    assert (project.state / "runs/0001/ended").read_text() == "job 1\n" and project.calls() == [1]
+
+
+def test_a_cancel_that_fails_is_named(tmp_path):
+    project = Project(tmp_path, "sleep 60", 1, evaluation={"executor": {"method": "local", "cancel": "exit 3"}})
+    project.edit(evaluation={"timeout": 0.3}).start().wait(60)
+    assert "'cancel' command gave exit code 3" in (tmp_path / "driver.log").read_text()
