@@ -195,3 +195,48 @@ def test_time_asleep_does_not_count_on_a_worker(dask, tmp_path):
     (tmp_path / "go").touch()
     assert driver.wait(60) == 0
     assert [row["status"] for row in project.rows()] == ["ok"]
+
+
+def test_an_outer_job_s_requests_do_not_reach_sbatch(on_jobs, tmp_path, monkeypatch):
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/sbatch").write_text(
+        f"#!/bin/sh\nenv | grep -E '^(SLURM|KEPT)' > {tmp_path}/seen; echo no >&2; exit 1"
+    )
+    (tmp_path / "bin/sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}/bin:{os.environ['PATH']}")
+    for name in ("SLURM_JOB_ID", "SLURM_MEM_PER_CPU", "SLURM_CPUS_PER_TASK", "SLURM_CPU_BIND", "KEPT"):
+        monkeypatch.setenv(name, "7")
+    assert "sbatch did not accept" in on_jobs()("run", code=1).stderr
+    assert (tmp_path / "seen").read_text().split() == ["KEPT=7"]
+
+
+@slow
+def test_a_held_worker_job_is_named_until_it_is_released(slurm, on_jobs, tmp_path):
+    project = on_jobs(job_extra_directives=["--hold"])
+    driver = project.start()
+    try:
+        wait_until(lambda: project.journal.exists() and "blocked" in project.journal.read_text())
+        assert project.status()["blocked"] == [{"id": 1, "job": slurm.jobs()[0], "reason": "JobHeldUser"}]
+        assert "JobHeldUser" in (tmp_path / "driver.log").read_text()
+        slurm("scontrol", "release", *slurm.jobs())
+        assert driver.wait(90) == 0 and project.status()["blocked"] == []
+    finally:
+        driver.kill()
+
+
+@slow
+def test_a_solver_that_stops_in_its_worker_s_grace_time_is_repeated(slurm, on_jobs, tmp_path):
+    (tmp_path / "solver.sh").write_text(
+        '[ -e "$1/up" ] && echo f = 1 && exit\n'
+        'trap "echo f = -5; exit 0" TERM\ntouch "$1/up"\nwhile :; do sleep 0.1; done\n'
+    )
+    project = on_jobs(queue="graceful").edit("srun sh {{study_dir}}/solver.sh {{study_dir}} 2>/dev/null", 1)
+    driver = project.start()
+    try:
+        wait_until((tmp_path / "up").exists)
+        slurm("sbatch", "--partition=urgent", "--cpus-per-task=4", "--output=/dev/null", "--wrap=true")
+        assert driver.wait(120) == 0
+    finally:
+        driver.kill()
+    assert [(row["status"], row["f"]) for row in project.rows()] == [("ok", "1.0")]
+    assert project.calls() == [1, 1] and "pre-empted" in project.journal.read_text()

@@ -6,7 +6,7 @@ import contextlib
 import logging
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from distributed import Client, Event, Future, KilledWorker
@@ -17,6 +17,7 @@ from surropt.execution.dask import task
 from surropt.execution.dask.parcel import Parcel, unpack
 from surropt.execution.dask.worker_jobs import WorkerJobs
 from surropt.execution.script import read_exit, write_script
+from surropt.execution.slurm.allocation import judged
 from surropt.execution.wrapper import read_start
 
 log = logging.getLogger("surropt")
@@ -34,6 +35,7 @@ class _Watch:
     job: Job
     future: Future
     command: Command | None = None
+    blocked: Handle = field(default_factory=dict)  # what the journal has been told of a held worker job
 
 
 class DaskPool:
@@ -69,6 +71,14 @@ class DaskPool:
             self._watches[job.token] = _Watch(job, future)
         else:
             self._exits.append(_left_behind(job, "the Dask scheduler no longer has it"))
+
+    def late_handles(self) -> dict[str, Handle]:
+        """Tells the journal, and so `status`, when the runs wait for a worker job that is held, or was released."""
+        blocked = self._jobs.blocked() if self._jobs else {}
+        changed = {token: watch for token, watch in self._watches.items() if watch.blocked != blocked}
+        for watch in changed.values():
+            watch.blocked = blocked
+        return {token: {"task": watch.future.key} | blocked for token, watch in changed.items()}
 
     def wait(self, seconds: float) -> list[Exit]:
         self._forget_reported()
@@ -152,4 +162,4 @@ def _left_behind(job: Job, reason: str) -> Exit:
     """What a shared folder shows of a run that Dask knows nothing more of."""
     start = read_start(job)
     ending = read_exit(job, start.stamped if start else None)
-    return ending if ending and ending.kind != "killed" else Exit(job.token, "lost", reason)
+    return judged(job, ending) if ending and ending.kind != "killed" else Exit(job.token, "lost", reason)

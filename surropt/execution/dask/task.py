@@ -14,6 +14,7 @@ from surropt.execution.base import Command, Exit, Job
 from surropt.execution.dask.parcel import Parcel, files_in, pack, unpack
 from surropt.execution.local import LocalPool
 from surropt.execution.script import PRIVATE
+from surropt.execution.slurm.allocation import judged, note_allocation
 from surropt.execution.wrapper import read_start
 
 _PATIENCE = 30.0  # seconds for the driver to publish the task, which it does right after submitting it
@@ -52,11 +53,13 @@ def run(job: Job, command: Command, parcel: Parcel | None) -> tuple[Exit | None,
 def _execute(job: Job, command: Command, wanted: Event) -> Exit:
     with contextlib.closing(LocalPool()) as pool:
         # Dask repeats the task of a lost worker, whose solver may have finished or may still be running here.
-        if read_start(job):
+        if was_started := bool(read_start(job)):
             pool.attach(job, None)
         else:
+            note_allocation(job)
             pool.submit(job, command)
         while not (endings := pool.wait(1.0)):
             if not wanted.is_set():
-                return pool.cancel()[0]
-        return endings[0]
+                endings = pool.cancel()
+                break
+        return judged(job, endings[0], watched=not was_started)

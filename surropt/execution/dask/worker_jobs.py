@@ -11,10 +11,12 @@ import contextlib
 import itertools
 import logging
 import math
+import os
 import re
 import shlex
 import time
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,9 +26,11 @@ from dask.utils import parse_timedelta
 
 from surropt.core.errors import StudyError
 from surropt.core.numbers import format_duration
+from surropt.execution.base import Handle
 from surropt.execution.dask.job_states import job_state, slurm_cluster_options
 from surropt.execution.dask.jobqueue import JobQueue
 from surropt.execution.script import last_line
+from surropt.execution.slurm import environment
 from surropt.execution.slurm.errors import SlurmError
 
 log = logging.getLogger("surropt")
@@ -44,6 +48,7 @@ class _WorkerJob:
     attempt: int
     running_since: float | None = None
     last_connected: float | None = None
+    held_for: str = ""
 
 
 class WorkerJobs:
@@ -55,6 +60,7 @@ class WorkerJobs:
         self._wanted = 0
         self._paused_until = 0.0
         self._has_warned_of_refusal = False
+        self._reasons_told: set[str] = set()
         self._where = slurm_cluster_options(cluster.job_script()) if queue.type == "slurm" else []
 
     def tend(self, runs: int) -> None:
@@ -68,6 +74,13 @@ class WorkerJobs:
 
     def close(self) -> None:
         self._cancel(list(self._jobs))
+
+    def blocked(self) -> Handle:
+        """A job and the reason why it is held, if all jobs are, so that no run can start."""
+        if self._jobs and all(job.held_for and job.last_connected is None for job in self._jobs):
+            first = min(self._jobs, key=lambda job: job.batch.job_id)
+            return {"job": first.batch.job_id, "blocked": first.held_for}
+        return {}
 
     def network_hint(self) -> str:
         on_loopback = "//127.0.0.1:" in self._cluster.scheduler_address
@@ -89,6 +102,8 @@ class WorkerJobs:
             if not (fault := self._fault(job)):
                 self._jobs.remove(job)
                 self._jobs.append(job)
+                if job.held_for:
+                    continue
                 return
             report = f"job {job.batch.job_id} {fault}{_end_of_log(job.batch)}"
             self._cancel([job])
@@ -103,7 +118,11 @@ class WorkerJobs:
             self._next_attempts.append(job.attempt + 1)
 
     def _fault(self, job: _WorkerJob) -> str | None:
-        state = job_state(self._queue.type, job.batch.job_id, self._where)
+        state, job.held_for = job_state(self._queue.type, job.batch.job_id, self._where)
+        if state == "held" and job.held_for not in self._reasons_told:
+            self._reasons_told.add(job.held_for)
+            message = "the Dask worker job %s is held back for the reason %s, which will not pass by itself"
+            log.warning(message, job.batch.job_id, job.held_for)
         if state == "ended":
             return "ended before its worker connected"
         if state != "running":
@@ -120,6 +139,9 @@ class WorkerJobs:
         batch = spec["cls"](scheduler.contact_address or scheduler.address, name=name, **spec["options"])
         batch.cancel_command = " ".join([batch.cancel_command, *self._where])
         program = shlex.split(batch.submit_command)[0]
+        if self._queue.type == "slurm":
+            batch.submit_command = _within(environment.for_sbatch(), batch.submit_command)
+            batch.cancel_command = _within(environment.for_queries(), batch.cancel_command)
         try:
             self._cluster.sync(batch.start, callback_timeout=_COMMAND_PATIENCE)
         except TimeoutError:
@@ -148,6 +170,12 @@ class WorkerJobs:
             self._jobs = [job for job in self._jobs if job not in jobs]
             with contextlib.suppress(TimeoutError):  # a worker ends by itself once the scheduler is gone
                 self._cluster.sync(cancel_all, callback_timeout=_COMMAND_PATIENCE)
+
+
+def _within(env: Mapping[str, str], command: str) -> str:
+    """dask-jobqueue takes no environment for its commands, so `env` removes what they must not see."""
+    unset = [word for name in os.environ if name not in env for word in ("-u", name)]
+    return f"{shlex.join(['env', *unset])} {command}" if unset else command
 
 
 def _end_of_log(batch: Any) -> str:

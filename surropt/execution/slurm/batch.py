@@ -11,11 +11,10 @@ from pathlib import Path
 
 from surropt.core.numbers import format_duration
 from surropt.execution.base import Exit, Job
-from surropt.execution.script import PRIVATE, SCRIPT, STDERR, STDOUT, last_line, read_exit
-from surropt.execution.slurm.signals import LastState, step_cancellation
+from surropt.execution.script import PRIVATE, SCRIPT, STDERR, last_line, read_exit
+from surropt.execution.slurm.signals import ASKING, INTERVENTIONS, LastState, ended_as, interruption
 
 LOG = f"{PRIVATE}/slurm.log"
-_ASKING = 20  # seconds that a job waits for the controller to say whether it was pre-empted
 # mkdir is atomic on NFS too: however often the job is submitted or requeued, the solver starts once.
 _TEMPLATE = """\
 #!/bin/bash
@@ -45,20 +44,6 @@ surropt_note_state >{private}/{token}.state 2>/dev/null
 surropt_over "code $surropt_code"
 exit $surropt_code
 """
-# By job state: the kind of exit, the reason, and what slurmstepd logs, for a job that squeue has forgotten.
-_INTERVENTIONS: dict[str, tuple[str, str, str | None]] = {
-    "TIMEOUT": ("overtime", "it hit Slurm's time limit; raise the executor's 'time'", "DUE TO TIME LIMIT"),
-    "OUT_OF_MEMORY": (
-        "killed",
-        "it hit Slurm's memory limit; raise the executor's 'memory'",
-        r"oom.kill|xceeded.* memory limit",
-    ),
-    "PREEMPTED": ("lost", "it was pre-empted", "DUE TO PREEMPTION"),
-    "NODE_FAIL": ("lost", "its node failed", "DUE TO NODE FAILURE"),
-    "BOOT_FAIL": ("lost", "its node did not boot", None),
-    "DEADLINE": ("lost", "it could not start before its deadline", None),
-    "CANCELLED": ("lost", "its job was cancelled", r"JOB \d+ ON \S+ CANCELLED"),
-}
 
 
 class Batch:
@@ -80,7 +65,7 @@ class Batch:
             token=self.job.token,
             log=LOG,
             script=SCRIPT,
-            asking=_ASKING,
+            asking=ASKING,
             horizon="" if warning_lead is None else f"WarningHorizon=$(($(date +%s) + {warning_lead}))",
             patience=max(1, round(patience)),
             setup="\n".join(f"eval {shlex.quote(line)} 2>>{STDERR} || surropt_unready" for line in setup),
@@ -142,37 +127,18 @@ class Batch:
 
     def interruption(self, own: Exit) -> Exit | None:
         """What takes the place of the solver's own exit, if Slurm told it to stop early."""
-        last = self.last_state
-        if last.preempted:
-            return self._ended_as("PREEMPTED")
-        if last.warned:
-            return self._ended_as("TIMEOUT")
-        # The command may have sent srun's messages to any file.
-        listed = [line.partition(" ")[2] for line in self._closing_lines()[:-1]]
-        logs = dict.fromkeys(self.job.folder / name for name in (STDERR, STDOUT, *listed))
-        notice = step_cancellation(last.id, logs) if last.id else None
-        if notice is None:
-            return None
-        if "PREEMPTION" in notice:
-            return self._ended_as("PREEMPTED")
-        if "TIME LIMIT" in notice:
-            return self._ended_as("TIMEOUT")
-        # A crash can leave the same notice, so a failure is not repeated without end.
-        return Exit(self.job.token, "lost" if own.kind == "done" else "killed", "its job step was cancelled")
+        listed = [self.job.folder / line.partition(" ")[2] for line in self._closing_lines()[:-1]]
+        return interruption(self.job, own, self.last_state, listed)
 
     def intervention(self, state: str | None) -> Exit | None:
         """How Slurm ended the job, if it did. Its log tells a limit from a plain cancellation."""
         log = ""
         with contextlib.suppress(OSError):
             log = (self.job.folder / LOG).read_text(errors="replace")
-        for name, (_, _, sign) in _INTERVENTIONS.items():
+        for name, (_, _, sign) in INTERVENTIONS.items():
             if name == state or (sign and re.search(sign, log)):
-                return self._ended_as(name)
+                return ended_as(self.job, name)
         return None
-
-    def _ended_as(self, state: str) -> Exit:
-        kind, reason, _ = _INTERVENTIONS[state]
-        return Exit(self.job.token, kind, reason)  # type: ignore[arg-type]
 
     def _closing_lines(self) -> list[str]:
         """The size and name of each file, and then how the script ended. Empty until it has."""

@@ -12,6 +12,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from surropt.execution.base import Exit, Job
+from surropt.execution.script import STDERR, STDOUT
+
+ASKING = 20  # seconds that a job waits for the controller to say whether it was pre-empted
+# By job state: the kind of exit, the reason, and what slurmstepd logs, for a job that squeue has forgotten.
+INTERVENTIONS: dict[str, tuple[str, str, str | None]] = {
+    "TIMEOUT": ("overtime", "it hit Slurm's time limit; raise the executor's 'time'", "DUE TO TIME LIMIT"),
+    "OUT_OF_MEMORY": (
+        "killed",
+        "it hit Slurm's memory limit; raise the executor's 'memory'",
+        r"oom.kill|xceeded.* memory limit",
+    ),
+    "PREEMPTED": ("lost", "it was pre-empted", "DUE TO PREEMPTION"),
+    "NODE_FAIL": ("lost", "its node failed", "DUE TO NODE FAILURE"),
+    "BOOT_FAIL": ("lost", "its node did not boot", None),
+    "DEADLINE": ("lost", "it could not start before its deadline", None),
+    "CANCELLED": ("lost", "its job was cancelled", r"JOB \d+ ON \S+ CANCELLED"),
+}
 _TAIL = 256_000  # bytes of a log that are searched: a solver prints little after it is told to stop
 # srun also cancels a step when one of its tasks aborts, and that is the design's doing.
 _ABORTED = re.compile(rb"srun: (Job step aborted|forcing job termination)")
@@ -34,10 +52,16 @@ class LastState:
 
     @classmethod
     def read(cls, path: Path) -> LastState:
-        fields: dict[str, str] = {}
         with contextlib.suppress(OSError):
-            for name, value in re.findall(r"(\w+)=(\S*)", path.read_text(errors="replace")):
-                fields.setdefault(name, value)
+            return cls.parse(path.read_text(errors="replace"))
+        return cls()
+
+    @classmethod
+    def parse(cls, text: str) -> LastState:
+        """From what scontrol prints. Of two fields with one name, the first counts."""
+        fields: dict[str, str] = {}
+        for name, value in re.findall(r"(\w+)=(\S*)", text):
+            fields.setdefault(name, value)
         end, horizon = fields.get("EndTime", ""), fields.get("WarningHorizon", "")
         return cls(
             id=fields.get("JobId", ""),
@@ -45,6 +69,30 @@ class LastState:
             preempted=fields.get("PreemptTime", "")[:1].isdigit(),
             warned=end.isdigit() and horizon.isdigit() and int(end) <= int(horizon),
         )
+
+
+def interruption(job: Job, own: Exit, last: LastState, files: Iterable[Path]) -> Exit | None:
+    """What takes the place of the solver's own exit, if Slurm told it to stop early."""
+    if last.preempted:
+        return ended_as(job, "PREEMPTED")
+    if last.warned:
+        return ended_as(job, "TIMEOUT")
+    # The command may have sent srun's messages to any of its files.
+    logs = dict.fromkeys((job.folder / STDERR, job.folder / STDOUT, *files))
+    notice = step_cancellation(last.id, logs) if last.id else None
+    if notice is None:
+        return None
+    if "PREEMPTION" in notice:
+        return ended_as(job, "PREEMPTED")
+    if "TIME LIMIT" in notice:
+        return ended_as(job, "TIMEOUT")
+    # A crash can leave the same notice, so a failure is not repeated without end.
+    return Exit(job.token, "lost" if own.kind == "done" else "killed", "its job step was cancelled")
+
+
+def ended_as(job: Job, state: str) -> Exit:
+    kind, reason, _ = INTERVENTIONS[state]
+    return Exit(job.token, kind, reason)  # type: ignore[arg-type]
 
 
 def step_cancellation(job_id: str, logs: Iterable[Path]) -> str | None:

@@ -15,6 +15,7 @@ from surropt.evaluation.base import RunFailure
 from surropt.evaluation.inputs.scripts import PARAMETERS
 from surropt.execution.base import Exit, Job
 from surropt.execution.script import PRIVATE, exit_file, read_exit
+from surropt.execution.slurm.allocation import judged
 from surropt.execution.slurm.batch import Batch
 from surropt.execution.wrapper import Start, read_start
 from surropt.store.attempt_notes import read_note
@@ -101,7 +102,7 @@ def _ending(job: Job, start: Start | None) -> Exit | None:
     batch = Batch(job)
     own = read_exit(job, start.stamped if start else batch.started)
     if own is None or not batch.script.exists():
-        return own
+        return own and judged(job, own)
     return batch.interruption(own) or batch.intervention(None) or own
 
 
