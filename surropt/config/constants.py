@@ -48,21 +48,23 @@ def _column(source: sections.ColumnConstant) -> Vector:
     except OSError as error:
         raise InputError(f"{source.file} cannot be read: {error.strerror}") from None
     titles = (source.column, *filter(None, [source.along]))
-    return _read_column(source.file.absolute(), titles, source.sheet, (status.st_mtime_ns, status.st_size))
+    return _read_column(source.file.absolute(), titles, source.sheet, source.gaps, (status.st_mtime_ns, status.st_size))
 
 
 @functools.lru_cache(maxsize=64)
-def _read_column(path: Path, titles: tuple[str, ...], sheet: str | None, stamp: object) -> Vector:
+def _read_column(path: Path, titles: tuple[str, ...], sheet: str | None, gaps: str | None, stamp: object) -> Vector:
     """Cached by the file's `stamp`: one command builds a problem several times, and should warn only once."""
     from surropt.tables import read_numbers, read_table
     from surropt.tables.table import left_out
 
     table = read_table(path, titles, sheet=sheet)
-    if len(table.rows) > limits.VECTOR_POINTS:
-        raise InputError(f"{path}: its {len(table.rows):,} rows are above the limit of {limits.VECTOR_POINTS:,}")
-    data, *along = read_numbers(table, titles)
+    data, *along = read_numbers(table, titles, gaps or "offer")
+    if len(data) > limits.VECTOR_POINTS:
+        raise InputError(f"{path}: its {len(data):,} rows are above the limit of {limits.VECTOR_POINTS:,}")
     lines = [line for line, _ in table.rows]
-    if len(table.header) == 1 and (skipped := sorted(set(range(lines[0], lines[-1])) - set(lines))):
+    if len(table.header) == 1 and not gaps and (skipped := sorted(set(range(lines[0], lines[-1])) - set(lines))):
         table.notes.append(left_out(path, skipped, "no value, so the later values move up"))
+    if again := [line for line in table.repeats if lines[0] < line < lines[-1]]:
+        table.notes.append(f"{path}:{again[0]}: the header stands here again, and the rows of both tables are joined")
     table.report()
     return Vector(data, along[0] if along else None, fixed=bool(along))

@@ -341,6 +341,7 @@ class ColumnConstant(Method):
     column: _Title = Field(description="The title of the values' column.")
     along: _Title | None = Field(None, description="The title of the abscissae's column, which makes it a curve.")
     sheet: _Title | None = Field(None, description="The workbook's sheet. Default: the visible one that fits best.")
+    gaps: Literal["skip"] | None = Field(None, description="Leaves out the rows with no value. Default: an error.")
 
 
 class DerivedSection(Method):

@@ -18,7 +18,7 @@ Cells
     of known variables. Mistakes gather as complaints, which `refuse` raises together.
 
 Vectors
-    `read_numbers` reads whole columns that may have no gap. A cell may hold a list, as JSON text: `listed` reads it,
+    `read_numbers` reads whole columns of numbers. A cell may hold a list, as JSON text: `listed` reads it,
     and `spread_arrays` turns such a column of an array variable into a column for each element.
 """
 

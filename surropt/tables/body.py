@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 from surropt.core.errors import InputError
 from surropt.tables.cells import sure_number
-from surropt.tables.header import titles_of
+from surropt.tables.header import Wanted, titles_of
 from surropt.tables.splitting import GAP, SPACE
 from surropt.tables.syntax import (
     COMMENT_MARK,
     are_no_units,
     as_unit,
     is_bracketed,
+    is_gap,
     is_summary_label,
     looks_like_number,
     says_no_value,
@@ -30,6 +31,8 @@ _RULE = re.compile(r"[-=:+_]{2,}|")
 _DIGITS = frozenset("0123456789")
 _QUARTILES = ("25%", "50%", "75%")  # among the rows of pandas' describe()
 _ROUNDED = 0.005  # relative; a summary may be shown with three digits
+_WHERE = re.compile(r"at \w+", re.IGNORECASE)  # Abaqus writes `At Node` below `Minimum`
+_HEADER_LINES = 3  # at most, below the titles
 _SUMMARY = "a summary, not a run"
 
 
@@ -39,7 +42,8 @@ class Body:
     It fills in `table.units` from a row of units. `summaries` are lines that are known to be such.
     """
 
-    def __init__(self, table: Table, first: list[Line], expected: Sequence[str], summaries: Collection[int]) -> None:
+    def __init__(self, table: Table, first: list[Line], wanted: Wanted, summaries: Collection[int]) -> None:
+        expected, self._sought = wanted.names, wanted.titles
         self._table, self._width, self._summaries = table, len(table.header), summaries
         self._expected = {column for name in expected for column in matches(table.header, name, expected)}
         self._left_out: dict[str, list[int]] = defaultdict(list)
@@ -53,13 +57,14 @@ class Body:
         self._units: list[Any] | None = None
         if len(rows) > 1 and self._take_units(rows[0], sample):
             self._units = rows[0][1]
+        self._more_titles = self._take_more_titles(rows)
         self._labels = _false_extremes([cells for _, cells in rows])  # words like `max` that are ordinary values
 
     def rows(self, lines: Iterable[Line]) -> Iterator[Line]:
         """The data rows, each as wide as the header."""
         held: list[tuple[Line, str]] = []  # left out, for this reason, unless an ordinary row follows
         previous, last_summary = 0, -1
-        for line in lines:
+        for line in self._own_lines(lines):
             number, cells = line
             is_apart = number > previous + 1 or bool(held)  # it follows a blank line, or a line that is held
             previous = number
@@ -68,10 +73,10 @@ class Body:
                 if len(cells) == self._width and sum(map(looks_like_number, cells)) > self._width / 2:
                     self._left_out["marked as a comment"].append(number)
                 continue
-            if cells == self._units:
+            if cells == self._units or cells in self._more_titles:
                 continue
-            is_quartile = number == last_summary + 1 and cells[0] in _QUARTILES
-            if number in self._summaries or is_quartile or (not starts_with_digit and self._is_summary(cells)):
+            goes_on = number == last_summary + 1 and (cells[0] in _QUARTILES or _WHERE.fullmatch(str(cells[0])))
+            if number in self._summaries or goes_on or (not starts_with_digit and self._is_summary(cells)):
                 self._left_out[_SUMMARY].append(number)
                 last_summary = number
             elif self._may_be_summary(cells, is_apart):
@@ -93,13 +98,78 @@ class Body:
         self._left_out.clear()
         return notes
 
+    def _own_lines(self, lines: Iterable[Line]) -> Iterator[Line]:
+        """The lines without those of other tables. A table ends where the header of another stands above a row."""
+        words: list[Line] = []  # the lines without numbers since the last row
+        last: Line | None = None
+        first_value, is_other = None, False
+        for line in lines:
+            number, cells = line
+            is_plain = str(cells[0])[:1] in _DIGITS
+            if not is_plain and self._is_header(cells):
+                self._table.repeats.append(number)
+                yield from () if is_other else words
+                words, last, is_other = [], None, False
+                yield line
+            elif not is_plain and (not any(map(looks_like_number, cells)) or self._is_decoration(cells)):
+                words.append(line)
+            else:
+                if words and last and not is_other:
+                    is_other = self._starts_table(words, cells, last[0], cells[0] == first_value)
+                if is_other:
+                    self._left_out["another table, under its own header"].append(number)
+                else:
+                    yield from words
+                    yield line
+                words, last, first_value = [], line, cells[0] if last is None else first_value
+        yield from () if is_other else words
+
+    def _starts_table(self, words: list[Line], row: list[Any], last_row: int, starts_again: bool) -> bool:
+        """Whether one of these lines between two rows is the header of the second. If it is as good, it is refused."""
+        for place, (number, cells) in enumerate(words):
+            titles = titles_of(cells, self._table.delimiter)
+            if len(titles) != len(row) or len(row) < 2 or cells == self._units or cells in self._more_titles:
+                continue
+            if any(looks_like_number(title) or (title and says_no_value(title)) for title in titles):
+                continue
+            if all(_RULE.fullmatch(title) for title in titles):
+                continue
+            has_names = all(matches(titles, title) for title in self._sought) and bool(self._sought)
+            is_apart = (number > last_row + 1) and not _COMMENT.match(str(cells[0]))
+            is_wider = len(row) > self._width or (len(row) < self._width and self._table.delimiter in (SPACE, GAP))
+            is_like_header = titles[0] == self._table.written[0] and titles[0] != ""
+            is_headed = starts_again and (0 not in self._worded) and (place > 0 or number > last_row + 1)
+            if has_names:
+                cure = "give both the same titles in the same order, or save each in its own file"
+                raise InputError(f"{self._table.path}:{number}: a second table with these columns starts here; {cure}")
+            if is_apart or is_wider or is_like_header or is_headed:
+                return True
+        return False
+
+    def _take_more_titles(self, rows: list[Line]) -> list[list[Any]]:
+        """The lines of words between the titles and the first row, other than the units."""
+        found: list[list[Any]] = []
+        for number, cells in rows[: min(_HEADER_LINES, len(rows) - 1)]:
+            if cells == self._units:
+                continue
+            is_value = any(looks_like_number(cell) or (says_no_value(cell) and not is_gap(cell)) for cell in cells)
+            is_run = any(cells[column] != "" for column in self._worded if column < len(cells))
+            if is_value or is_run or len(cells) < 2 or not self._numeric:
+                break
+            found.append(cells)
+            self._left_out["it is read as part of the header"].append(number)
+        return found
+
+    def _is_header(self, cells: list[Any]) -> bool:
+        return len(cells) >= self._width and titles_of(cells, self._table.delimiter) == self._table.written
+
     def _take_units(self, line: Line, sample: list[list[Any]]) -> bool:
         """Whether the line is a row of units. If it is, the table's units are filled in from it."""
         number, cells = line
         units = [as_unit(cell) for cell in cells]
         if len(cells) > self._width or None in units:
             return False
-        if not any(units) and not are_no_units(cells):
+        if not any(units) and not are_no_units(cells + [""] * (self._width - len(cells))):
             return False
         # Above a column of words, a word is one of its values.
         if any(units[c] and not is_bracketed(cells[c]) for c in self._worded if c < len(cells)):
@@ -125,7 +195,8 @@ class Body:
             is_loose = cells[0][mark.end() :].startswith(" ") or self._table.delimiter in (SPACE, GAP)
             if is_loose or not self._has_marked_labels or len(cells) != self._width:
                 return True
-        if len(cells) >= self._width and titles_of(cells, self._table.delimiter) == self._table.written:
+        is_banner = self._width > 1 and len(cells) == 1 and not cells[0].strip("*")
+        if is_banner or self._is_header(cells):
             return True
         return all(_RULE.fullmatch(str(cell)) for cell in cells)
 

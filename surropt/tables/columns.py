@@ -13,7 +13,7 @@ from surropt.core.arrays import Array
 from surropt.core.errors import InputError, did_you_mean
 from surropt.tables.cells import Numbers, has_no_value, label
 from surropt.tables.designs import refuse
-from surropt.tables.syntax import looks_like_number
+from surropt.tables.syntax import is_gap, looks_like_number
 from surropt.tables.table import Table
 from surropt.tables.titles import fold, list_titles
 
@@ -54,8 +54,11 @@ def read_column(table: Table, column: int, numbers: Numbers, *, numeric: bool = 
     return Column("percent" if is_percent else "numbers", values, complaints)
 
 
-def read_numbers(table: Table, titles: Sequence[str]) -> list[Array]:
-    """These columns, each by its title or its number from 1. Every cell must hold a number."""
+def read_numbers(table: Table, titles: Sequence[str], gaps: str | None = None) -> list[Array]:
+    """These columns, each by its title or its number from 1. Every cell must hold a number.
+
+    With `gaps="skip"`, a row with a gap in one of them is left out. With `"offer"`, the complaint suggests that.
+    """
     if all(map(looks_like_number, table.written)) and not set(titles) <= set(table.written):
         raise InputError(f"{table.path}: the first line holds numbers; add a line with the titles of the columns")
     numbers_allowed = [str(number) for number in range(1, len(table.header) + 1)]
@@ -72,11 +75,18 @@ def read_numbers(table: Table, titles: Sequence[str]) -> list[Array]:
     numbers = Numbers(table, list(places.values()))
     columns = [numbers.column(places[title]) for title in titles]
     complaints = []
-    for row, k in np.argwhere(np.isnan(np.column_stack(columns))):
+    unread = np.isnan(np.column_stack(columns))
+    for row, k in np.argwhere(unread):
         line, cells = table.rows[row]
-        complaints.append(numbers.complaint(line, titles[k], cells[places[titles[k]]]))
+        cell = cells[places[titles[k]]]
+        is_missing = is_gap(str(cell)) or str(cell).lower() == "nan"  # as loggers write a lost sample
+        if not (is_missing and gaps == "skip"):
+            hint = "; add `gaps: skip` to leave such rows out" if is_missing and gaps else ""
+            complaints.append(numbers.complaint(line, titles[k], cell) + hint)
     refuse(complaints)
-    return columns
+    if not (whole := ~unread.any(axis=1)).any():
+        raise InputError(f"{table.path}: every row has a gap in {' or '.join(titles)}")
+    return [column[whole] for column in columns]
 
 
 def _choices(table: Table, column: int, cells: list[Any]) -> Column:

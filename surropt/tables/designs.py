@@ -14,6 +14,7 @@ from surropt.core.space import Space
 from surropt.core.spelling import is_word
 from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable, canonical
 from surropt.tables.cells import Numbers
+from surropt.tables.splitting import unguarded
 from surropt.tables.table import Table
 from surropt.tables.titles import fold
 
@@ -76,6 +77,12 @@ class DesignReader:
         number = self.numbers.parse(cell, percent=variable.unit == "%")
         place = f"{self._table.path}:{line}: {variable.name}"
         if isinstance(variable, Categorical | Ordered):
+            # Reading takes padding and an apostrophe off a cell, and a choice may have had them.
+            written = [value for value in variable.values if isinstance(value, str) and unguarded(value) == cell]
+            if len(written) > 1:
+                raise InputError(f"{place} is '{cell}', which could be {' or '.join(map(repr, written))}")
+            if written:
+                return written[0]
             if variable.contains(cell):
                 return variable.as_listed(cell)
             alike = [value for value in variable.values if _alike(value, cell, number)]
@@ -104,7 +111,8 @@ class DesignReader:
 def _alike(value: Value, cell: Any, number: float | None) -> bool:
     if isinstance(value, str):
         # A spreadsheet turns the code 0012 into the number 12.
-        return fold(value) == fold(str(cell)) or (number is not None and parse_number(value) == number)
+        is_same_code = number is not None and parse_number(value) == number
+        return is_same_code or fold(value.strip()) == fold(str(cell).strip())
     return number is not None and math.isclose(value, number, rel_tol=_ROUND_OFF)
 
 

@@ -9,11 +9,11 @@ import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from surropt.core.errors import InputError
 from surropt.core.system.text import decode, read_bytes, stream_lines
-from surropt.tables import workbook
+from surropt.tables import code_pages, workbook
 from surropt.tables.body import Body
 from surropt.tables.header import HEADER_WITHIN, Header, Rank, Wanted, candidates, named_table
 from surropt.tables.lists import as_text
@@ -111,16 +111,27 @@ def _refuse_sheet(path: Path, sheet: str | None) -> None:
 
 def _open(path: Path, wanted: Wanted, sheet: str | None) -> _Opened:
     if _is_large_text(path):
-        lines = stream_lines(path)
+        with path.open("rb") as file:
+            code_page = code_pages.local_code_page(b"".join(file.readlines(_STREAM_ABOVE + 1)), wanted.titles)
+        lines = _local_lines(path.open("rb"), code_page) if code_page else stream_lines(path)
     else:
         data = read_bytes(path)  # only once, since it may be a pipe
         if data.startswith(_OLD_OFFICE):
             raise InputError(f"{path}: old or encrypted workbooks cannot be read; save it as xlsx or CSV")
         if data.startswith(_ZIP):
             return _open_workbook(path, data, wanted, sheet)
-        lines = io.StringIO(decode(data, path))
+        code_page = code_pages.local_code_page(data, wanted.titles)
+        lines = _local_lines(io.BytesIO(data), code_page) if code_page else io.StringIO(decode(data, path))
     _refuse_sheet(path, sheet)
-    return _open_text(path, lines, wanted)
+    opened = _open_text(path, lines, wanted)
+    if code_page == code_pages.UNKNOWN:
+        opened[0].notes.append(f"{path}: its code page is unknown, so its words may be misspelt; its numbers are not")
+    return opened
+
+
+def _local_lines(file: BinaryIO, code_page: str) -> Iterator[str]:
+    with io.TextIOWrapper(file, code_page, "backslashreplace") as text:
+        yield from (line for line in text if line != "\x1a")
 
 
 def _is_large_text(path: Path) -> bool:
@@ -175,8 +186,12 @@ def _best(path: Path, headers: Iterable[Header]) -> Header:
 
 def _below(path: Path, header: Header, lines: Iterator[Line], wanted: Wanted, summaries: Collection[int]) -> _Opened:
     table = named_table(path, header, wanted)
-    *above, _ = itertools.islice(lines, header.index + 1)
-    if rows := [number for number, cells in above if sum(map(looks_like_number, cells)) > max(1, len(cells) / 2)]:
+    above = list(itertools.islice(lines, header.index + 1))[:-1]
+    # Where no name chose the header, rows with a single number may be the table that was meant.
+    least = 1 if header.rank.named else 0
+    if rows := [
+        n for n, cells in above if sum(map(looks_like_number, cells)) > max(least, (len(cells) - 1 + least) / 2)
+    ]:
         table.notes.append(left_out(path, rows, "numbers above the header"))
     first = list(itertools.islice(lines, _SAMPLE))
-    return table, Body(table, first, wanted.names, summaries), itertools.chain(first, lines)
+    return table, Body(table, first, wanted, summaries), itertools.chain(first, lines)

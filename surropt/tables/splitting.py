@@ -63,7 +63,7 @@ def as_cell(value: Any) -> Any:
 
 def trimmed(row: Sequence[Any]) -> list[Any]:
     """A workbook's or DataFrame's row: numbers stay numbers, and all else becomes text."""
-    cells = [_unguarded(cell) if isinstance(cell, str) else cell for cell in map(as_cell, row)]
+    cells = [unguarded(cell) if isinstance(cell, str) else cell for cell in map(as_cell, row)]
     while cells and cells[-1] == "":
         cells.pop()
     return cells
@@ -87,13 +87,13 @@ def _split_at_gaps(lines: Iterable[str]) -> Iterator[Line]:
 def _trimmed_text(cells: list[str]) -> list[str]:
     joined = "".join(cells)
     is_plain = joined.isascii() and "'" not in joined  # nearly every row, and several times quicker
-    cells = list(map(str.strip if is_plain else _unguarded, cells))
+    cells = list(map(str.strip if is_plain else unguarded, cells))
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _unguarded(text: str) -> str:
+def unguarded(text: str) -> str:
     """Without padding, and without the apostrophe that export puts before a would-be formula."""
     text = text.strip().strip(_PADDING)
     return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 COMMENT_MARK = r"(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//)"  # a spreadsheet's #DIV/0! or #N/A is a bad value, not a comment
@@ -16,6 +17,7 @@ _STATISTIC = (
 _SUMMARY = re.compile(rf"({_STATISTIC})( values?)?\.?\s*[:=]?", re.IGNORECASE)
 _LONG_SUMMARY = re.compile(rf"(overall |all )?({_STATISTIC})\b.*", re.IGNORECASE)
 _NO_VALUE = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|none|null|fail(ed)?|error|crash(ed)?|[-–—]|\*+|#\S+[!?a]", re.I)
+_GAP = re.compile(r"|[-–—]+|#?n/?a|none|null", re.IGNORECASE)
 _NUMBER = re.compile(r"[+\-−]?[.,]?\d[\d.,'’\s]*([EeDdQq]?[+\-−]?\d+)?\s*%?")
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")
 _UNIT = re.compile(r"(1/|[^\W\d]|[%°‰$€£]).{0,15}")
@@ -31,6 +33,21 @@ def says_no_value(text: str) -> bool:
     return _NO_VALUE.fullmatch(text) is not None
 
 
+def is_gap(text: str) -> bool:
+    """Whether nothing was recorded in a cell. An overflow or an error is no gap."""
+    return _GAP.fullmatch(text) is not None
+
+
+def continues_header(cells: Sequence[Any], below: Sequence[Any]) -> bool:
+    """Whether a line with a number in it, such as `@Loc 1  @Loc 1`, is a second line of titles above this row."""
+    if not below or not looks_like_number(below[0]) or looks_like_number(cells[0]) or cells[0] == "":
+        return False
+    if not all(str(cell).isdecimal() for cell in cells if looks_like_number(cell)):
+        return False
+    own, others = (sum(not looks_like_number(c) and not says_no_value(c) for c in line) for line in (cells, below))
+    return own > others + 1 or (own > others and len(cells) != len(below))
+
+
 def is_summary_label(cell: Any) -> bool:
     return isinstance(cell, str) and _SUMMARY.fullmatch(cell) is not None
 
@@ -42,7 +59,7 @@ def starts_like_summary(cell: Any) -> bool:
 
 def are_no_units(cells: list[Any]) -> bool:
     """A row of units for plain numbers only."""
-    return len(cells) > 1 and all(cell in ("-", "[-]", "(-)") for cell in cells)
+    return len(cells) > 1 and any(cells) and all(str(cell).strip("[()]") in ("", "-", "–", "—") for cell in cells)
 
 
 def is_bracketed(text: str) -> bool:

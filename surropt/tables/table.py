@@ -28,6 +28,7 @@ class Table:
     tool: the program whose layout this is, if it is a known one.
     notes: sentences about what was left out or assumed.
     marks: for a piece, the line and cell that proved each decimal mark. All pieces of a file share it.
+    repeats: the lines on which the header stands again.
     """
 
     path: Path
@@ -39,6 +40,7 @@ class Table:
     tool: str = ""
     notes: list[str] = field(default_factory=list)
     marks: dict[str, tuple[int, str]] | None = None
+    repeats: list[int] = field(default_factory=list)
 
     def find(self, name: str, rivals: Sequence[str] = ()) -> int | None:
         """The column called `name`, in any letter case and with or without a unit, unless it is exactly a rival's."""

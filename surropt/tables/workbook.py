@@ -69,11 +69,15 @@ def passed_over(path: Path, sheets: list[Sheet], chosen: Sheet) -> list[str]:
 
 def _sheet(calculated: Any, written: Any) -> Sheet:
     lines, summaries = [], []
-    for number, (values, formulas) in enumerate(zip(calculated.values, written.values, strict=True), 1):
-        # A formula that was never calculated shows as its text, not as an empty cell.
-        if cells := trimmed([f if value is None else value for value, f in zip(values, formulas, strict=True)]):
+    for number, (row, formulas) in enumerate(zip(calculated.rows, written.values, strict=True), 1):
+        if cells := trimmed([_shown(cell, formula) for cell, formula in zip(row, formulas, strict=True)]):
             lines.append((number, cells))
         numeric = [str(f) for f in formulas if type(f) in (int, float) or str(f).startswith("=")]
         if numeric and all(map(_COLUMN_STATISTIC.fullmatch, numeric)):
             summaries.append(number)
     return Sheet(calculated.title, calculated.sheet_state != "visible", lines, summaries)
+
+
+def _shown(cell: Any, formula: Any) -> Any:
+    """A formula that was never calculated shows as its text. One whose result is "" is saved with the type `str`."""
+    return formula if cell.value is None and cell.data_type != "str" else cell.value
