@@ -8,6 +8,7 @@ import re
 from surropt.tables.cells import sure_number
 from surropt.tables.syntax import DECIMALS_OR_THOUSANDS
 
+_WIDEST_FIELD = 26  # characters, as Fortran prints a number in double precision
 _WORD = re.compile(r'"([^"]*)"|([^\s|]+)')
 _PUNCTUATION = re.compile(r'["|()]|\d-')
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")  # fixed-width fields leave no room before a minus
@@ -23,6 +24,17 @@ _NUMBERLIKE = re.compile(
 def is_numberlike(field: str) -> bool:
     """Whether a field is a number, or stands where one failed, as `nan` and `*****` do."""
     return _NUMBERLIKE.fullmatch(field) is not None
+
+
+def is_banner(fields: list[str], width: int) -> bool:
+    """Whether a line that starts with stars is decoration, and not a row of this width with an overflow."""
+    if not fields[0].startswith("**"):
+        return False
+    rest = [field for field in fields if field.strip("*")]
+    numbers = sum(map(is_numberlike, rest))
+    if not rest:
+        return len(fields) != width or len(fields[0]) > _WIDEST_FIELD
+    return numbers < len(rest) and (len(fields) != width or 2 * numbers < len(rest) or not fields[-1].strip("*"))
 
 
 def mostly_numbers(fields: list[str]) -> bool:

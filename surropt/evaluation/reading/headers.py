@@ -58,6 +58,16 @@ def readings(line: str, delimiter: str | None, row: str) -> Iterator[Names]:
     yield tuple(_GAP.split(bare))
 
 
+def spans(line: str, names: Names) -> tuple[tuple[int, int], ...]:
+    """Where each name stands in the header; nothing if one of them is not written there."""
+    found, end = [], 0
+    for name in names:
+        if (start := line.find(name, end)) < 0:
+            return ()
+        found.append((start, end := start + len(name)))
+    return tuple(found)
+
+
 def _force_columns(group: re.Match[str]) -> str:
     return " ".join(f"{group[1]}_{part}_{axis}" for part in re.findall(r"\w+", group[2]) for axis in "xyz")
 

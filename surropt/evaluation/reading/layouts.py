@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from surropt.evaluation.reading import headers
-from surropt.evaluation.reading.fields import delimiter_of, is_numberlike, mostly_numbers, split
+from surropt.evaluation.reading.fields import delimiter_of, is_banner, is_numberlike, mostly_numbers, split
 from surropt.evaluation.reading.findings import NotFound
-from surropt.evaluation.reading.logs import Window, windows
-from surropt.tables.syntax import COMMENT_MARK
+from surropt.evaluation.reading.logs import Place, Window, windows
+from surropt.tables.syntax import COMMENT_MARK, continues_header, is_bracketed, is_gap, says_no_value
 from surropt.tables.titles import matches
 
 # Comments, rulers, blank lines and rows of empty cells.
 NOT_DATA = re.compile(
     rf"""\s*(?:{COMMENT_MARK}|[-=+_|:\s]*\Z(?<!-)|[-=+_|\s]{{2,}}\Z|[,;"\s]*\Z|[-=]{{2}}[-=,;\s]*\Z)"""
 )
+Spot = tuple[int, int]  # a window's number, and a position in it
+HEADER_LINES = 8  # above a row, among which its header is sought
+_RULER = re.compile(r"[\s|+]*[-=_]{3}[-=_+|\s]*")
+_NUMBERED_TITLE = re.compile(r"(?<=[^\W\d]) \d{1,3}(?=\s\s|\s*\Z)")  # `Mode 1`, among titles that stand apart
 _LINES_TO_FIRST_ROW = 20  # below a header; units, rulers and comments may stand between
 _LINES_TO_HEADER = 200  # from the top of a file; a solver's banner may stand before
 
@@ -28,14 +32,19 @@ class Layout:
     """`start` is the window and position of the header or first row. `names` is empty without a header.
 
     `width` is the first row's. `header` is the header's plainest reading, by which a repeat of it is known.
+    `more_titles` are the header's further lines. `spans` are the names' places in it, if white space separates them.
     """
 
-    start: tuple[int, int]
+    start: Spot
     delimiter: str | None
     width: int
     names: headers.Names = ()
     header: headers.Names = ()
     is_labelled: bool = False  # whether rows begin with a word
+    more_titles: tuple[str, ...] = ()
+    spans: tuple[tuple[int, int], ...] = ()
+    is_at_header: bool = False
+    is_ruled: bool = False  # whether a line of dashes is below the header
 
 
 def is_csv(path: Path) -> bool:
@@ -51,12 +60,20 @@ def by_number(path: Path, column: int) -> Layout | None:
             if NOT_DATA.match(line) or not (fields := split(line, delimiter)):
                 continue
             numbers = [is_numberlike(field) for field in fields]
-            layout = Layout((window.number, position), delimiter, len(fields), is_labelled=not numbers[0])
             has_column = any(numbers[column - 1 : column])
-            if all(numbers) or (delimiter and has_column and (is_csv(path) or numbers[0])):
-                return layout
-            if len(fields) > 1 and (all(numbers[1:]) or (numbers[0] and has_column and mostly_numbers(fields))):
-                worded = worded or layout
+            has_gap = column <= len(fields) and is_gap(fields[column - 1]) and (numbers[0] or any(numbers[1:]))
+            is_sure = all(numbers) or (delimiter and (has_column or has_gap) and (is_csv(path) or numbers[0]))
+            is_worded = all(numbers[1:]) or (numbers[0] and (has_column or has_gap) and mostly_numbers(fields))
+            if not (is_sure or (is_worded and len(fields) > 1 and not worded)):
+                continue
+            if _is_no_row(window, position, fields, delimiter):
+                continue
+            layout = Layout((window.number, position), delimiter, len(fields), is_labelled=not numbers[0])
+            if is_sure and not (worded and worded.header and worded.width == len(fields) and not worded.is_labelled):
+                return _with_header(window, layout, line)
+            worded = worded or _with_header(window, layout, line)
+            if is_sure:
+                break
         if worded is not None:
             return worded
     return None
@@ -81,12 +98,27 @@ def by_name(path: Path, name: str) -> Layout | None:
                         continue
                     if len(found) > 1 and not any(map(is_numberlike, layout.names)):
                         raise NotFound(f"{path.name} has several columns '{name}'; give `column` as a number")
+                    if rival_title(layout, name) and not _line_below(window, position).strip():
+                        break  # a title, which happens to have a word for each column
                     if layout.width == len(layout.names):
                         return layout
                     rowless = rowless or layout
         if rowless is not None:
             break
     return rowless
+
+
+def rival_title(layout: Layout, name: str) -> str | None:
+    """A lower line of the header that has the name above another column."""
+    for line in layout.more_titles:
+        names = headers.names_in(line, layout.delimiter)
+        if len(names) == layout.width and matches(names, name) not in ([], matches(layout.names, name)):
+            return line
+    return None
+
+
+def _line_below(window: Window, position: int) -> str:
+    return next((text for _, text in itertools.islice(window.lines_from(position), 1, 2)), "")
 
 
 def column_names(path: Path) -> headers.Names:
@@ -116,35 +148,122 @@ def lines(window: Window, position: int) -> Iterator[tuple[int, str]]:
         position = end + 1
 
 
+def is_header(line: str, layout: Layout) -> bool:
+    return (
+        bool(layout.header) and layout.header[-1] in line and headers.names_in(line, layout.delimiter) == layout.header
+    )
+
+
+def aligned(line: str, layout: Layout) -> list[str] | None:
+    """The cells of a row with blanks in it, if its tabs, or the titles that its fields stand below, leave no doubt."""
+    if "\t" in line:
+        cells = split(line, "\t")
+        return cells if len(cells) == max(layout.width, len(layout.names)) else None
+    cells = [""] * len(layout.spans)
+    for field in re.finditer(r"\S+", line):
+        under = [k for k, (start, end) in enumerate(layout.spans) if start < field.end() and field.start() < end]
+        if len(under) != 1 or cells[under[0]]:
+            return None
+        cells[under[0]] = field[0]
+    return cells
+
+
+def header_above(above: Sequence[Place], row: str, known: headers.Names = ()) -> Layout | None:
+    """The line just above a row that fits it best: one with `known` names, or else the nearest that is not units."""
+    found: list[Layout] = []
+    for place in reversed(above):
+        window, position = place.window, place.position
+        line = window.text[position : window.line_end(position)]
+        if any(map(str.isalpha, line)) and _may_be_header(window, position):
+            found += itertools.islice(filter(_is_titled, _layouts(window, position, row)), 1)
+    return max(found, key=lambda one: (len({*one.names} & {*known}), not is_bracketed(one.names[-1])), default=None)
+
+
+def _is_titled(layout: Layout) -> bool:
+    is_numbered = layout.delimiter is not None and not layout.is_labelled and not is_numberlike(layout.names[0])
+    return layout.width == len(layout.names) and (is_numbered or not any(map(is_numberlike, layout.names)))
+
+
+def _with_header(window: Window, layout: Layout, row: str) -> Layout:
+    """The layout of a first row, with the names that stand above it."""
+    above, position = [], layout.start[1]
+    while position > 0 and len(above) < HEADER_LINES:
+        position = window.line_start(position - 1)
+        above.append(Place(window, position))
+    header = header_above(above[::-1], row)
+    if header is None or header.width < layout.width:
+        return layout
+    return replace(header, start=layout.start, is_at_header=False)
+
+
+def _is_no_row(window: Window, position: int, fields: list[str], delimiter: str | None) -> bool:
+    """Whether a line with something like a number is a banner or a header, to judge by the line below it."""
+    if is_numberlike(fields[0]) and not fields[0].startswith("**"):
+        return False
+    following = (text for _, text in itertools.islice(window.lines_from(position), 1, HEADER_LINES))
+    below = split(next((text for text in following if not NOT_DATA.match(text)), ""), delimiter)
+    if fields[0].startswith("**"):
+        return is_banner(fields, len(below) if mostly_numbers(below) else 0)
+    is_above_numbers = len(below) == len(fields) and all(map(is_numberlike, below))
+    return continues_header(fields, below) or (is_above_numbers and bool(fields[0]) and position == 0)
+
+
+def _first_row(below: list[str], delimiter: str | None) -> tuple[str, tuple[str, ...]]:
+    """The first row among the lines below a header, and the further lines of titles above it."""
+    lines = [(text, fields) for text in below if not NOT_DATA.match(text) and (fields := split(text, delimiter))]
+    rows = (k for k, (_, fields) in enumerate(lines) if any(map(is_numberlike, fields)) and not is_banner(fields, 0))
+    first, second = next(rows, None), next(rows, None)
+    if first is None:
+        return "", ()
+    if second is not None and continues_header(lines[first][1], lines[second][1]):
+        first = second
+    if not is_numberlike(lines[first][1][0]):
+        return lines[first][0], ()
+    titles = (text for text, fields in lines[:first] if all(is_gap(f) or not says_no_value(f) for f in fields))
+    return lines[first][0], tuple(map(str.strip, titles))
+
+
+def _has_blanks(row: str, header: str, layout: Layout) -> bool:
+    is_aligned = "  " in header.strip() and bool(layout.spans) and bool(row)
+    return is_aligned and all(map(is_numberlike, row.split())) and aligned(row, layout) is not None
+
+
 def _may_be_header(window: Window, position: int) -> bool:
     """A quick test, since a log may have the name beside a number on a million lines."""
     line = window.text[position : window.line_end(position)]
     if is_csv(window.path):
         return True
+    line = _NUMBERED_TITLE.sub("", line) if "  " in line.strip() else line
     return not any(map(is_numberlike, headers.names_in(line, "\t" if "\t" in line else delimiter_of(line))))
 
 
-def _layouts(window: Window, position: int) -> Iterator[Layout]:
+def _layouts(window: Window, position: int, known_row: str = "") -> Iterator[Layout]:
     """The ways to read the line at `position` as a header. Those that its first row fits come first."""
     line = window.text[position : window.line_end(position)]
     natural = delimiter_of(line, is_csv(window.path))
     below = [text for _, text in itertools.islice(window.lines_from(position), 1, _LINES_TO_FIRST_ROW)]
-    found: list[Layout] = []
+    found: list[tuple[Layout, str]] = []
     delimiters = [natural]
     if "\t" in line:
         delimiters.append("\t")
     if line.startswith("%"):
         delimiters.append(None)  # white space
     for delimiter in dict.fromkeys(delimiters):
-        rows = (text for text in below if not NOT_DATA.match(text) and any(map(is_numberlike, split(text, delimiter))))
-        row = next(rows, "")
+        row, more_titles = _first_row(below, delimiter)
+        row = known_row or row
         fields = split(row, delimiter) if row else []
-        if delimiter == "\t" and "\t(" in row and any(other.width == len(other.names) for other in found):
+        if delimiter == "\t" and "\t(" in row and any(other.width == len(other.names) for other, _ in found):
             continue  # it would take a vector for one field
         header = headers.names_in(line, delimiter)
         for names in dict.fromkeys(headers.readings(line, delimiter, row)):
             surplus = fields[len(names) :]
             width = len(names) if surplus and not any(surplus) else len(fields)  # empty fields at the end do not count
             is_labelled = bool(fields) and width == len(names) and not is_numberlike(fields[0])
-            found.append(Layout((window.number, position), delimiter, width, names, header, is_labelled))
-    yield from [layout for layout in found if layout.width == len(layout.names)] or found
+            layout = Layout((window.number, position), delimiter, width, names, header, is_labelled, more_titles)
+            spans = () if delimiter else headers.spans(line, names)
+            is_ruled = any(map(_RULER.fullmatch, below[: 1 + len(more_titles)]))
+            found.append((replace(layout, spans=spans, is_at_header=True, is_ruled=is_ruled), row))
+    fitting = [layout for layout, _ in found if layout.width == len(layout.names)]
+    # A first row with blanks in it fits too. Titles that stand apart come first, since `Node Label` is one.
+    sparse = (layout for layout, row in reversed(found) if _has_blanks(row, line, layout))
+    yield from fitting or [replace(one, width=len(one.names)) for one in sparse] or [layout for layout, _ in found]

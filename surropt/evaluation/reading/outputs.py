@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import logging
 import math
@@ -91,7 +92,10 @@ class _Picked:
 class _Reader:
     """Reads one output of one case."""
 
-    def __init__(self, case: Case, name: str, rules: Mapping[str, OutputRule], files: RunFiles) -> None:
+    def __init__(
+        self, case: Case, name: str, rules: Mapping[str, OutputRule], files: RunFiles, reads_along: bool = False
+    ) -> None:
+        self._reads_along = reads_along
         self._case = case
         self._folder = case.folder
         self._name = name
@@ -100,7 +104,8 @@ class _Reader:
         self._rule = rule = rules.get(name, _DEFAULT_RULE)
         self._is_by_name = all(way is None for way in (rule.regex, rule.key, rule.after, rule.column))
         self._other_names = {*case.outputs, *case.problem.outputs, *case.values} - {name}
-        self._tables: list[ColumnFinder] = []
+        self._finders: list[ColumnFinder | NameFinder] = []
+        self._is_loose = False
 
     def read(self) -> _Picked:
         picked = self._read_values()
@@ -109,7 +114,8 @@ class _Reader:
     def _as_curve(self, picked: _Picked) -> _Picked:
         name = str(self._rule.along)
         try:
-            along = _Reader(self._case, name, {name: self._rule.for_abscissae()}, self._files)._read_values().value
+            reader = _Reader(self._case, name, {name: self._rule.for_abscissae()}, self._files, reads_along=True)
+            along = reader._read_values().value
         except NotFound as error:
             raise NotFound(f"along {name}: {error}") from None
         assert isinstance(along, Vector) and isinstance(picked.value, Vector)
@@ -137,8 +143,8 @@ class _Reader:
         return finding.place.describe(self._label(finding.place.window.path))
 
     def caution(self) -> str:
-        """What the tables that were read left out or mixed."""
-        return next((table.caution for table in self._tables if table.caution), "")
+        """What was left out, mixed or assumed."""
+        return next((finder.caution for finder in self._finders if finder.caution), "")
 
     def _sources(self) -> list[Written]:
         """The files that the rule names and that this run wrote, in their natural order."""
@@ -166,12 +172,16 @@ class _Reader:
         return f"; it wrote {written[0].path.name}, which `file: {pattern}` would read" if written else ""
 
     def _read_from(self, sources: list[Written]) -> _Picked:
-        """Reads the output. One that is sought by its name is then sought in other letter case too."""
+        """Reads the output. One that is sought by its name is then sought in other letter case, and then as a label."""
+        self._is_loose = False
         try:
             return self._pick(sources, None)
         except _Absent:
             if not self._is_by_name:
                 raise
+        with contextlib.suppress(_Absent):
+            return self._pick(sources, self._other_names)
+        self._is_loose = True
         return self._pick(sources, self._other_names)
 
     def _elsewhere(self, sources: list[Written]) -> str:
@@ -194,8 +204,8 @@ class _Reader:
         others = [name for name in printed if name != self._name]
         return did_you_mean(self._name, others) or did_you_mean(self._name, self._inputs)
 
-    def _finder(self, path: Path, taken: Collection[str] | None) -> Finder:
-        rule = self._rule
+    def _finder(self, source: Written, taken: Collection[str] | None) -> Finder:
+        rule, path = self._rule, source.path
         spreads = "pick" in rule.model_fields_set or rule.takes_all
         if rule.regex is not None:
             return RegexFinder(rule.regex, spreads)
@@ -204,9 +214,10 @@ class _Reader:
         if rule.after is not None:
             return MarkerFinder(rule.after, rule.row or 1, None if rule.column is None else int(rule.column))
         if rule.column is not None:
-            self._tables.append(ColumnFinder(path, rule.column, rule.where))
-            return self._tables[-1]
-        return NameFinder(path, self._name, spreads, taken)
+            self._finders.append(ColumnFinder(path, rule, self._reads_along, is_appended=source.offset > 0))
+        else:
+            self._finders.append(NameFinder(path, self._name, spreads, taken, self._is_loose))
+        return self._finders[-1]
 
     def _findings(
         self, sources: list[Written], taken: Collection[str] | None, from_end: int | None
@@ -214,7 +225,7 @@ class _Reader:
         """All findings in order, or with `from_end`, at least that many from the end backwards."""
         for source in reversed(sources) if from_end else sources:
             path = source.path
-            finder = self._finder(path, taken)
+            finder = self._finder(source, taken)
             is_absent = True
             # An appended file is parsed whole, since a table's header may be in the old part.
             start = Place.at_byte(path, source.offset) if source.offset else None

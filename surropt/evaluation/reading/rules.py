@@ -55,6 +55,8 @@ class OutputRule(Method):
     where: dict[_Column, _Cell] | None = Field(
         None, min_length=1, description="Only the table's rows with these values count, as in {field: p}."
     )
+    table: int | None = Field(None, ge=1, description="Which of the file's tables with that column is read; from 1.")
+    gaps: Literal["skip"] | None = Field(None, description="Leaves out the rows with no value. Default: the run fails.")
     key: _Key | None = Field(None, min_length=1, description="A path into JSON, such as totals.mass or modes.0.hz.")
     pick: Literal["first", "last", "min", "max", "mean", "all"] = Field(
         "last", description="Which of several values counts. With `all`, the output is a vector."
@@ -70,6 +72,8 @@ class OutputRule(Method):
 
     def for_abscissae(self) -> OutputRule:
         """The rule that reads `along` as this one reads the values. A rule that goes by name stays so."""
+        if self.column is not None and self.after is None:
+            return self  # a table's finder reads both columns from the same rows
         if self.column is not None:
             return self.model_copy(update={"column": self.along})
         ways = [way for way in ("regex", "key") if getattr(self, way) is not None]
@@ -100,6 +104,11 @@ class OutputRule(Method):
             raise ValueError("with `after`, `column` is a number; a named column is found without `after`")
         if self.where is not None and (self.column is None or self.after is not None):
             raise ValueError("`where` chooses among a table's rows, so it needs `column` and cannot go with `after`")
+        for key in ("table", "gaps"):
+            if getattr(self, key) is not None and (self.column is None or self.after is not None):
+                raise ValueError(f"`{key}` is about a table, so it needs `column` and cannot go with `after`")
+        if self.gaps and self.row is not None:
+            raise ValueError("`row` names one row, so `gaps` has none to skip; use `pick` or `where`")
         if given == ["row"]:
             raise ValueError("`row` needs `after` or `column`")
         if given == ["column", "row"] and self.pick != "last":
