@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import ast
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from simpleeval import SimpleEval
 
 from surropt.core.formulas import syntax, vectors
 from surropt.core.formulas.functions import (
@@ -44,15 +43,17 @@ def as_python(result: Any) -> Any:
     return result.item() if isinstance(result, np.generic | np.ndarray) and result.ndim == 0 else result
 
 
-class ColumnEvaluator(SimpleEval):
-    """simpleeval with branches and comparisons that also work element by element."""
+class ColumnEvaluator:
+    """Its branches and comparisons also work element by element. It has a method for each node that may be written."""
 
-    formulas: Mapping[str, Formula]
-    results: dict[ast.AST, Any]  # of this call; judging round-off asks for a node's value again
+    def __init__(self, formulas: Mapping[str, Formula]) -> None:
+        self.formulas = formulas
+        self.names: Mapping[str, Any] = {}
+        self.results: dict[ast.AST, Any] = {}  # of this call; judging round-off asks for a node's value again
 
     def _eval(self, node: ast.AST) -> Any:
         if node not in self.results:
-            self.results[node] = self.nodes[type(node)](node)
+            self.results[node] = _METHODS[type(node)](self, node)
         return self.results[node]
 
     def number(self, node: ast.expr) -> Any:
@@ -65,6 +66,9 @@ class ColumnEvaluator(SimpleEval):
     def number_and_size(self, node: ast.expr) -> tuple[Any, Any]:
         value = as_python(self.number(node))
         return value, 0.0 if is_text(value) else as_python(self.term_size(node))
+
+    def _eval_constant(self, node: ast.Constant) -> Any:
+        return node.value
 
     def _eval_name(self, node: ast.Name) -> Any:
         return self.names[node.id] if node.id in self.names else BUILT_IN_VALUES[node.id]
@@ -131,6 +135,20 @@ class ColumnEvaluator(SimpleEval):
         if not has_text:
             return elementwise(functools.partial(_compared, op), a, b, self.term_size(left), self.term_size(right))
         return elementwise(functools.partial(_compared, op), a, b)
+
+
+_METHODS: dict[type, Callable[[ColumnEvaluator, Any], Any]] = {
+    ast.Constant: ColumnEvaluator._eval_constant,
+    ast.Name: ColumnEvaluator._eval_name,
+    ast.Call: ColumnEvaluator._eval_call,
+    ast.BinOp: ColumnEvaluator._eval_binop,
+    ast.UnaryOp: ColumnEvaluator._eval_unaryop,
+    ast.Subscript: ColumnEvaluator._eval_subscript,
+    ast.Slice: ColumnEvaluator._eval_slice,
+    ast.IfExp: ColumnEvaluator._eval_ifexp,
+    ast.BoolOp: ColumnEvaluator._eval_boolop,
+    ast.Compare: ColumnEvaluator._eval_compare,
+}
 
 
 def _compared(op: ast.cmpop, a: Any, b: Any, size_of_a: Any = None, size_of_b: Any = None) -> Any:

@@ -15,7 +15,6 @@ from surropt.core.formulas.computing import ColumnEvaluator, as_python, statisti
 from surropt.core.formulas.functions import (
     BUILT_IN_VALUES,
     FUNCTIONS,
-    OPERATORS,
     STATISTICS,
     is_function,
     is_text,
@@ -50,8 +49,7 @@ class Expression:
         self.tree = tree
         self.names = tuple(n for n in _names_in(tree, known) if n not in BUILT_IN_VALUES or n in known or n in quoted)
         self._formulas = formulas or {}
-        self._evaluator = ColumnEvaluator(operators=OPERATORS, functions=FUNCTIONS)
-        self._evaluator.formulas = self._formulas
+        self._evaluator = ColumnEvaluator(self._formulas)
 
     @classmethod
     def from_tree(cls, tree: ast.expr) -> Expression:
