@@ -17,7 +17,7 @@ from benchmarks.truth.checks import judge, judge_file
 from benchmarks.truth.features import FEATURES, draw_study
 from benchmarks.truth.trial import Trial
 
-ACTIONS_PER_STUDY = 3  # after its first run
+ACTIONS_PER_STUDY = 3  # after its first run; one with statistics, where each new result costs seconds
 LONGEST_STUDY = 300  # seconds
 
 
@@ -35,7 +35,7 @@ def play(seed, folder, wanted=()):
             judge_file(trial)
             trial.rng.choices([commands.run, commands.live, commands.tell], [8, 1, 1])[0](trial)
             judge(trial)
-            for _ in range(ACTIONS_PER_STUDY):
+            for _ in range(1 if study.statistical else ACTIONS_PER_STUDY):
                 commands.act(trial, wanted)
     except _TooLong:
         trial.find("hang", f"the study took over {LONGEST_STUDY} s")

@@ -58,7 +58,7 @@ def wrong_in(trial, row, inputs=None):
         return f"shows no {name}"
     for name in _shown_names(study):
         shown, true = cells(row, name), np.ravel(getattr(truth, name))
-        if not shown or (name in study.derived and trial.cautioned(name)):
+        if not any(shown) or (name in study.derived and trial.cautioned(name)):
             continue
         if len(shown) != len(true) or any(
             cell and not np.isclose(float(cell), value, rtol=ROUND_OFF, atol=ROUND_OFF)
@@ -180,7 +180,8 @@ def _deviations(row, name):
 def names_appear(trial, study, view):
     for row in view.answer[:1]:
         for name in [*study.variables, *_shown_names(study), *study.derived]:
-            if any(cells(row, name)) or trial.cautioned(name, view.warnings):
+            places = [row] if study.objectives else [row, *view.rows]  # mere estimates leave the rest to the runs
+            if any(any(cells(place, name)) for place in places) or trial.cautioned(name, view.warnings):
                 continue
             as_curve = trial("export", "--curve", name, quiet=True)
             if as_curve.exit_code or not read_csv(as_curve.stdout):

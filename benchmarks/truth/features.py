@@ -231,7 +231,7 @@ def front(study, rng):
     study.objectives["reserve"] = "maximize"
 
 
-@feature(0.25)
+@feature(0.2)
 def statistics(study, rng):
     if not study.random_inputs:
         return
@@ -248,7 +248,7 @@ def statistics(study, rng):
         study.derived["usual"] = Formula("expected(modes)", lambda b: over(b, "modes").mean(axis=0), statistic=True)
     if "bode" in study.outputs:
         study.derived["typical"] = Formula("expected(bode)", lambda builds: None, statistic=True)
-    if rng.random() < 0.4:
+    if rng.random() < 0.7:  # a recommendation takes many seconds
         study.objectives, study.limits = {}, {}
     else:
         limit(study, "risk", rng)
@@ -277,7 +277,7 @@ def given_designs(study, rng):
     study.keys["sampling"]["designs"] = [study.design(rng)]
 
 
-@feature(0.1)
+@feature(0.15)
 def whole_grid(study, rng):
     """A grid that is larger than the default budget, and no budget."""
     if len(study.variables) == 1 and not (study.levels or study.statistical or study.formats):

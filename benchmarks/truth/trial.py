@@ -17,7 +17,9 @@ from surropt.cli.main import main as surropt
 _INTERNAL_ERROR = re.compile(
     r"^error: \w+(Error|Exception): .*|^.*\n.*--debug shows where.*|^Traceback.*", re.MULTILINE
 )
-_RUNS = re.compile(r"\b(?:runs?|results?)(?:\(s\))?:? (\d+(?:(?:, and |, | and | to |-)\d+)*)( more|, \.\.\.)?", re.I)
+_RUNS = re.compile(
+    r"\b(?:runs?|results?)(?:\(s\))?:? \(?(\d+(?:(?:, and |, | and | to |-)\d+)*)( more|,? \.\.\.)?", re.I
+)
 
 
 @dataclass
