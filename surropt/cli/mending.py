@@ -72,7 +72,7 @@ def tell(path: Path, table: Path, sheet: str | None, columns: dict[str, str]) ->
 @_ids
 def retry(path: Path, ids: tuple[int, ...]) -> None:
     """Have runs made again, by the live run or the next one."""
-    from surropt.study.exchange.requests import is_manual
+    from surropt.study.reporting.told import is_manual
     from surropt.study.workspace import Workspace
 
     require_started(path)

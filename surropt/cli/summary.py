@@ -12,7 +12,9 @@ from surropt.cli.fitted_values import fitted_values
 from surropt.cli.layout import FRONT_VARIABLES, columns, side_by_side, span, wrapped
 from surropt.cli.margins import describe_constraints, describe_problem
 from surropt.config.spec import Spec
+from surropt.core.errors import shorten
 from surropt.core.numbers import USUAL_DIGITS, format_duration, format_ids, format_value
+from surropt.study.reporting.told import is_manual
 
 Status = dict[str, Any]
 # The most rows or columns of each table, so that the summary stays near one screen. `status --json` has them all.
@@ -29,7 +31,7 @@ def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
     """The whole summary. `outside_budget` is what `Workspace.runs_outside_budget` gives."""
     study = shlex.quote(str(spec.path))
     if status["state"] == "not started":
-        return f"{status['name']}: not started. Start it with: surropt run {study}"
+        return f"{status['name']}: not started. Start it with: surropt {_way_on(spec)} {study}"
     parts = [f"{status['name']}: {_state(status)}\n{_runs(status, outside_budget)}"]
     if status["blocked"]:
         parts.append(_blocked(status["blocked"]))
@@ -37,6 +39,8 @@ def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
         parts.append(_spending(status))
     parts.append(describe_problem(status))
     parts += _answer(status, spec)
+    if status["told"]:
+        parts.append(_told(status))
     parts += describe_constraints(status)
     parts += fitted_values(status, _labels(spec))
     if status["noise"]:
@@ -47,6 +51,17 @@ def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
     parts += [f"Warning: {sentence}" for sentence in status["warnings"]]
     parts.append(_next_steps(status, spec))
     return "\n\n".join(parts)
+
+
+def _way_on(spec: Spec) -> str:
+    return "ask" if is_manual(spec) else "run"
+
+
+def _told(status: Status) -> str:
+    ids = status["told"]
+    if len(ids) == 1:
+        return f"Run {ids[0]} was told or imported; surropt did not run it."
+    return f"Runs {shorten(format_ids(ids), 80)} were told or imported; surropt did not run them."
 
 
 def _spending(status: Status) -> str:
@@ -77,7 +92,7 @@ def _next_steps(status: Status, spec: Spec) -> str:
     if spec.problem.randomness and spec.problem.constraints and status["front"]:
         closing.append(f"Yield: surropt tolerance {study}   (the values above are nominal)")
     if status["state"] == "stopped":
-        closing.append(f"Go on: surropt run {study}")
+        closing.append(f"Go on: surropt {_way_on(spec)} {study}")
     return "\n".join(closing)
 
 

@@ -13,6 +13,7 @@ from surropt.store.records import (
     IMPORTED,
     ONLY_CASE,
     TOLERANCE,
+    Claim,
     Control,
     Evaluation,
     Layout,
@@ -161,6 +162,7 @@ class History:
             forecast=event.get("forecast"),
             optimum="optimum" in event,
             around=event.get("around"),
+            stated=tuple(event.get("stated", ())),
         )
         self.runs[run.id] = run
         status = "running" if event["asked"] else "interrupted"
@@ -204,6 +206,7 @@ class History:
         if (design := event.get("design", run.design)) != run.design:  # a rig may not hit the asked values exactly
             run.design = dict(design)
             self.revision += 1
+        run.batch = event.get("batch", run.batch)
         for evaluation, outputs in self._addressed(event):
             if evaluation.outcome == "ok" and not outputs and len(run.evaluations) > 1:
                 continue  # what was told says nothing of this load case
@@ -231,12 +234,21 @@ class History:
 
     def _on_interrupted(self, event: Event) -> None:
         evaluation = self._evaluation(event)
+        run = evaluation.run
+        if "check" in event or "design" in event:
+            run.claim = Claim(run.design, run.outputs, "check" in event)
+        if "design" in event:  # the solver cannot be given the told values exactly
+            run.design = dict(event["design"])
+            self.revision += 1
+            for job in run.evaluations.values():
+                job.outputs = {}
+        run.is_contradicted = False
         evaluation.interrupt(event["cause"], event["reason"])
         self._sum_up(evaluation.run)
 
     def _on_excluded(self, event: Event) -> None:
         run = self.runs[event["id"]]
-        run.reason = "excluded by the user"
+        run.reason, run.is_contradicted = event.get("contradicted", "excluded by the user"), "contradicted" in event
         self._move(run, "excluded")
 
     def _evaluation(self, event: Event) -> Evaluation:

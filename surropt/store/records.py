@@ -29,6 +29,14 @@ class Plan(NamedTuple):
     notes: dict[str, Any]
 
 
+class Claim(NamedTuple):
+    """What was told of a run before the solver made it. `is_checked`: surropt chose to, and not the user."""
+
+    design: Design
+    outputs: dict[str, Any]
+    is_checked: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Setup:
     """The part of a solver's input that many evaluations share, so that it is journalled once.
@@ -156,6 +164,9 @@ class Run:
     forecast: the mean and deviation that were predicted for each objective, if the run is to verify them.
     optimum: it was made at the model's optimum.
     around: for a tolerance run, a digest of the nominal design and the distributions.
+    batch: a number that the results of one told table share.
+    stated: the constants for which its imported row gave the study's own values.
+    is_contradicted: it is excluded, because the solver contradicts others of its batch.
     """
 
     id: int
@@ -173,6 +184,16 @@ class Run:
     set_aside: dict[str, Evaluation] = field(default_factory=dict)
     reopened: bool = False
     around: str | None = None
+    batch: int = 0
+    stated: tuple[str, ...] = ()
+    claim: Claim | None = None
+    is_contradicted: bool = False
+
+    @property
+    def is_told(self) -> bool:
+        """Whether some of its result came from elsewhere, and not from this study's solver."""
+        jobs = self.evaluations.values()
+        return any(job.token is None and job.status in FINISHED and (job.outputs or not self.token) for job in jobs)
 
     @property
     def is_begun(self) -> bool:
@@ -219,6 +240,16 @@ class Run:
                 entries.setdefault(name, {})[case] = job.outputs.get(name) if job.status in FINISHED else None
         whole = {name: own for name, own in entries.items() if all(value is not None for value in own.values())}
         return {name: PerCase(own) if len(own) > 1 else next(iter(own.values())) for name, own in whole.items()}
+
+    def partial_outputs(self, layout: Layout) -> dict[str, Any]:
+        """`outputs`, and those that were told for only some of their load cases."""
+        found: dict[str, dict[str, Any]] = {}
+        for case, names in layout.items():
+            job = self.evaluations[case]
+            for name in names:
+                if job.token is None and name in job.outputs and name not in self.outputs and job.status == "ok":
+                    found.setdefault(name, {})[case] = job.outputs[name]
+        return self.outputs | {name: PerCase(entries) for name, entries in found.items()}
 
     def evaluations_after(self, renamed: Mapping[str, str]) -> dict[str, Evaluation]:
         """Every evaluation that it ever had, by the name that its load case has after an edit."""

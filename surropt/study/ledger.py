@@ -50,6 +50,13 @@ class Ledger:
         if self._lengths is not None and any(map(_brings_vectors, timed)):
             self.judge_by(self.problem, only_if_lengths_changed=True)
 
+    def plan_again(self) -> None:
+        """Drops the designs that wait their turn, so that the opening is planned anew."""
+        assert self.history.settings is not None
+        effects = ("time", "fills", "renamed", "renamed_cases")
+        unchanged = {key: value for key, value in self.history.settings.items() if key not in effects}
+        self.record(unchanged | {"fill": {}, "replan": True})
+
     def _keep(self, events: list[Event]) -> None:
         """A reader keeps nothing."""
 
@@ -135,9 +142,9 @@ class Ledger:
         return np.array([self._points[run.id] for run in runs]).reshape(len(runs), self.problem.space.dimension)
 
     def known(self, level: int = 0, origins: tuple[str, ...] | None = None) -> Array:
-        """Every design that has been run or handed out at a level."""
+        """Every design that has been run or handed out at a level, unless its result is of some other problem."""
         runs = (run for run in self.history.runs.values() if origins is None or run.origin in origins)
-        points = self.points([run for run in runs if self.level(run) == level])
+        points = self.points([run for run in runs if self.level(run) == level and not run.is_contradicted])
         return points[np.isfinite(points).all(axis=1)]
 
     def progress(self, seconds: float | None = None) -> Progress:

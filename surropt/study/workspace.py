@@ -23,10 +23,11 @@ from surropt.study.editing.edits import IncompatibleEdit, reconcile
 from surropt.study.exchange import relay, telling
 from surropt.study.exchange.imports import import_data
 from surropt.study.exchange.packing import packed
-from surropt.study.exchange.requests import Request, carry_out, designs_of, is_manual
+from surropt.study.exchange.requests import Request, carry_out, designs_of
 from surropt.study.ledger import Ledger
-from surropt.study.planning.opening import queue_given_designs
+from surropt.study.planning.opening import queue_given_designs, warn_of_short_budget, with_room_for_design
 from surropt.study.reporting import exporting, results
+from surropt.study.reporting.told import is_manual
 from surropt.study.running.driver import Driver, Watcher, stop_reason
 from surropt.study.running.interrupts import sigterm_advice
 from surropt.study.running.moves import PoolsAfterMove
@@ -42,7 +43,7 @@ log = logging.getLogger("surropt")
 
 class Workspace:
     def __init__(self, study: Path | Spec) -> None:
-        self.spec = study if isinstance(study, Spec) else load_spec(study)
+        self.spec = with_room_for_design(study if isinstance(study, Spec) else load_spec(study))
         self.folder = StudyFolder.beside(self.spec.stored_as)
 
     def read(self) -> Ledger:
@@ -177,6 +178,7 @@ class Workspace:
         reconcile(self.spec, ledger)
         import_data(self.spec, ledger)
         queue_given_designs(self.spec, ledger)
+        warn_of_short_budget(self.spec, ledger)
 
     def _note_if_finished(self, ledger: Ledger) -> None:
         if not ledger.history.complete and not ledger.history.waiting and (reason := stop_reason(self.spec, ledger)):

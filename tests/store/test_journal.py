@@ -41,7 +41,12 @@ def test_a_journal_from_a_newer_version_is_left_alone(project):
 def test_a_study_of_every_released_format_opens_whole_and_goes_on(sample, tmp_path):
     study = shutil.copytree(sample, tmp_path / "copy") / "study.yaml"
     expected = read_csv((sample / "all.csv").read_text())
-    assert read_csv(surropt("export", study, "--all").stdout) == expected
+
+    def released_columns():
+        rows = read_csv(surropt("export", study, "--all").stdout)
+        return [dict(list(row.items())[: len(expected[0])]) for row in rows]
+
+    assert released_columns() == expected
     surropt("run", study)
-    after = read_csv(surropt("export", study, "--all").stdout)
+    after = released_columns()
     assert len(after) > len(expected) and all(row in after for row in expected if row["status"] != "interrupted")

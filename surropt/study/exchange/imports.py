@@ -25,7 +25,7 @@ def import_data(spec: Spec, ledger: Ledger) -> None:
     titles = CurveTitles.of(spec)
     for source in spec.sampling.data:
         table = telling.read(spec.problem, source.file, source.sheet, source.columns)
-        counts = telling.tell(ledger, _without_retried(ledger, table, titles), "data", titles)
+        counts = telling.tell(spec, ledger, _without_retried(ledger, table, titles), "data")
         if counts["ok"] or counts["failed"]:
             telling.report(spec.problem, table)
             log.info("%s: %s", source.file.name, telling.describe(counts))

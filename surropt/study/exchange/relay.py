@@ -12,9 +12,11 @@ from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.core.errors import InputError, StudyError, SurroptError
+from surropt.core.space import Space
 from surropt.store.folder import FolderMoved, StudyFolder
 from surropt.store.inbox import Inbox, Message
 from surropt.store.lock import holder
+from surropt.study.editing.inputs import as_recorded
 from surropt.study.exchange.requests import Request, carry_out
 from surropt.study.writer import Writer
 
@@ -126,9 +128,10 @@ def _basis(spec: Spec, command: str) -> dict[str, Any]:
     problem, space = spec.problem, spec.problem.space
     basis: dict[str, Any] = {
         "variables": {variable.name: variable.unit for variable in space.variables},
-        "constants": dict(space.constants),
+        "constants": [_constants(problem.at(level.name).space) for level in spec.levels],
         "derived inputs": {name: formula.text for name, formula in space.derived.items()},
         "fidelities": [fidelity.name for fidelity in problem.fidelities],
+        "load cases": [case.name for case in problem.cases],
     }
     if command == "tell":
         basis["outputs"] = sorted(problem.outputs)
@@ -136,6 +139,10 @@ def _basis(spec: Spec, command: str) -> dict[str, Any]:
         basis["variables"] = spec.data["variables"]
         basis["input constraints"] = [constraint.text for constraint in space.constraints]
     return json.loads(json.dumps(basis))
+
+
+def _constants(space: Space) -> dict[str, Any]:
+    return {name: as_recorded(value) for name, value in space.constants.items()}
 
 
 def _as_answer(error: Exception) -> Message:

@@ -11,16 +11,16 @@ from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.core.errors import InputError
-from surropt.evaluation.manual import ManualEvaluator
 from surropt.store.csv_writer import Rows
 from surropt.store.lookup import events_with
-from surropt.store.records import TOLERANCE, Evaluation, Run
+from surropt.store.records import ONLY_CASE, TOLERANCE, Evaluation, Run
 from surropt.study.exchange import telling
+from surropt.study.exchange.checks import run_again
 from surropt.study.exchange.packing import unpacked
-from surropt.study.exchange.told_outputs import CurveTitles
 from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import runs_left
 from surropt.study.planning.planner import Planner
+from surropt.study.reporting.told import is_manual
 from surropt.study.running.driver import stop_reason, why_no_design
 from surropt.study.writer import Writer
 
@@ -53,10 +53,6 @@ def carry_out(spec: Spec, ledger: Writer, request: Request) -> Any:
     return result
 
 
-def is_manual(spec: Spec) -> bool:
-    return any(isinstance(level.evaluator, ManualEvaluator) for level in spec.solvers)
-
-
 def designs_of(spec: Spec, runs: list[Run]) -> Rows:
     """The table that `ask` hands out."""
     names = ["id", *spec.problem.space.names]
@@ -67,7 +63,7 @@ def designs_of(spec: Spec, runs: list[Run]) -> Rows:
 
 
 def _tell(spec: Spec, ledger: Ledger, fields: dict[str, Any]) -> dict[str, int]:
-    return dict(telling.tell(ledger, unpacked(fields), "told", CurveTitles.of(spec)))
+    return dict(telling.tell(spec, ledger, unpacked(fields), "told"))
 
 
 def _ask(spec: Spec, ledger: Ledger, count: int) -> dict[str, Any]:
@@ -95,13 +91,17 @@ def _due_again(spec: Spec, ledger: Ledger) -> list[Run]:
 def _retry(spec: Spec, ledger: Ledger, ids: list[int]) -> None:
     runs = _at_rest(spec, ledger, ids)
     for run in runs:
+        if run.origin != TOLERANCE and not spec.problem.space.is_nominal(run.design):
+            raise InputError(f"run {run.id} was told with other uncertain values than the means, so it cannot be run")
         if run.origin != TOLERANCE and not spec.problem.space.admits(run.design):
             raise InputError(f"run {run.id} lies outside the bounds or input constraints, so it cannot be run")
         if ledger.level(run) < 0:
             raise InputError(f"run {run.id} is of fidelity {run.fidelity}, which is not listed, so it cannot be run")
-    because = {"cause": "requested", "reason": "to be run again at the user's request"}
-    jobs = [job for run in runs for job in _jobs_to_repeat(run)]
-    ledger.record(*({"event": "interrupted", **job.address, **because, "replaces": dict(job.outputs)} for job in jobs))
+    events = []
+    for run in runs:
+        for event in run_again(ledger, _jobs_to_repeat(run), "to be run again at the user's request"):
+            events.append(event | {"replaces": dict(run.evaluations[event.get("case", ONLY_CASE)].outputs)})
+    ledger.record(*events)
 
 
 def _jobs_to_repeat(run: Run) -> list[Evaluation]:

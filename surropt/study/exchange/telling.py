@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.errors import InputError, did_you_mean
+from surropt.core.numbers import format_ids
 from surropt.core.problem import Problem
 from surropt.store.journal import Event
 from surropt.store.records import FAILURES, Run
+from surropt.study.exchange.conditions import ConditionReader, Stated, condition_names
 from surropt.study.exchange.told_outputs import (
     CurveTitles,
     OutputReader,
@@ -23,7 +27,7 @@ from surropt.study.exchange.told_outputs import (
     output_places,
     with_files_read,
 )
-from surropt.study.exchange.told_rows import Row, known_rows
+from surropt.study.exchange.told_rows import NEAR_WITHOUT_ID, Row, known_rows, places_of
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.element_columns import element_columns
 from surropt.tables import (
@@ -39,19 +43,21 @@ from surropt.tables import (
     successful,
 )
 from surropt.tables.table import left_out
+from surropt.tables.titles import matches
 from surropt.tables.tools import EXPORT, OPTUNA
 
 log = logging.getLogger("surropt")
 _EXTRAS = ("id", "status", "reason", "fidelity")
 _DESIGNS_HINT = "To have designs run first, list their table under 'sampling.designs'."
+_OTHER_INPUTS_HINT = "To learn from results at other values of a constant, make it a variable with equal bounds."
 _CURVES_HINT = "An export has curves and long vectors only if it is made with --curve-files."
+_ROUND_OFF = 1e-12  # relative; a told value this near to its mean is the mean
 # How far, in the unit cube, a told design may lie from the asked one that it answers.
 _NEAR_WITH_ID = 0.1  # the id names the run, and a rig may not hit its settings exactly
-_NEAR_WITHOUT_ID = 1e-3  # only a spreadsheet's rounding is allowed for
 
 
 def column_names(problem: Problem) -> list[str]:
-    return ["id", *problem.space.names, *problem.outputs]
+    return ["id", *problem.space.names, *problem.outputs, *condition_names(problem)]
 
 
 def read(problem: Problem, data: Any, sheet: str | None = None, columns: Mapping[str, str] | None = None) -> Table:
@@ -84,20 +90,21 @@ def report(problem: Problem, table: Table) -> None:
     table.report(None if table.tool == EXPORT else _understood(problem, table))
 
 
-def tell(ledger: Ledger, table: Table, origin: str, titles: CurveTitles) -> Counter[str]:
+def tell(spec: Spec, ledger: Ledger, table: Table, origin: str) -> Counter[str]:
     """Records every row or, if any is at fault, none.
 
     Counts the rows that were `ok`, `failed` and `known`. Of those that were ok, `partial` lack some outputs; of those
     that were known, `filled` brought outputs that their run lacked.
     """
-    rows = _read_rows(ledger, table, origin, titles)
-    points = ledger.problem.space.encode([row.design for row in rows])
+    rows = _of_this_study(table, _read_rows(spec, ledger, table, origin), origin)
+    points = places_of(ledger, [row.design for row in rows])
     named_runs = [_named_run(ledger, row, point) for row, point in zip(rows, points, strict=True)]
     known = known_rows(ledger, rows, points, named_runs, origin)
     open_runs = {run.id: run for run in ledger.history.runs.values() if _awaits_result(run)}
     events: list[Event] = []
     complaints: list[str] = []
     counts: Counter[str] = Counter()
+    batch = ledger.history.next_id
     for number, (row, point, named) in enumerate(zip(rows, points, named_runs, strict=True)):
         if number in known:
             amendments = _filled_in(known[number], row)
@@ -111,24 +118,65 @@ def tell(ledger: Ledger, table: Table, origin: str, titles: CurveTitles) -> Coun
             counts["partial"] += 1
         run = open_runs.pop(named.id, None) if named else _nearest(ledger, open_runs, point, row.fidelity)
         if run:
-            events.append({"event": "finished", "id": run.id, "design": row.design, **row.result})
-        elif named and named.status == "ok" and np.abs(ledger.points([named]) - point).max() < _NEAR_WITHOUT_ID:
+            events.append({"event": "finished", "id": run.id, "design": row.design, "batch": batch, **row.result})
+        elif named and named.status == "ok" and _distances(ledger, [named], point)[0] < NEAR_WITHOUT_ID:
             complaints.append(
                 f"{row.place}: run {named.id} already has another result. To replace it, 'surropt exclude' that run "
                 "first; to add a repeat measurement, leave the id empty."
             )
         else:
             created = {"event": "created", "design": row.design, "origin": origin, "asked": False, "result": row.result}
+            created |= {"batch": batch} | ({"stated": row.stated.confirmed} if row.stated.confirmed else {})
             events.append(created | ({"fidelity": row.fidelity} if row.fidelity else {}))
     refuse(complaints)
     for run_id, event in enumerate((e for e in events if e["event"] == "created"), ledger.history.next_id):
         event["id"] = run_id
     ledger.record(*events)
-    if outside := sum(not ledger.problem.space.admits(event["design"]) for event in events if "design" in event):
-        log.info("%d rows lie outside the bounds or input constraints: they train the model but cannot win", outside)
+    _announce(ledger.problem, table, [row for number, row in enumerate(rows) if number not in known])
     if origin == "data" and any(row.is_blank for number, row in enumerate(rows) if number not in known):
         log.warning("%s: rows without any result count as failed runs. %s", table.path, _DESIGNS_HINT)
     return counts
+
+
+def _of_this_study(table: Table, rows: list[Row], origin: str) -> list[Row]:
+    """Rows that were made with other inputs are refused. `sampling.data` goes on without them."""
+    lines: dict[str, list[int]] = {}
+    own = []
+    for row in rows:
+        if sure := [text for text, is_sure in row.stated.differences.items() if is_sure]:
+            lines.setdefault(sure[0], []).append(row.line)
+        else:
+            own.append(row)
+    if lines and origin == "told":
+        complaints = [f"{table.path}:{format_ids(found)}: {text}" for text, found in lines.items()]
+        try:
+            refuse(complaints)
+        except InputError as error:
+            raise InputError(f"{error}\nNothing was recorded. {_OTHER_INPUTS_HINT}") from None
+    if lines:
+        every = sorted(line for found in lines.values() for line in found)
+        text, (first, *_) = next(iter(lines.items()))
+        why = text if len(lines) == 1 else f"they were made with other inputs; on line {first}, {text}"
+        log.warning("%s. %s", left_out(table.path, every, why), _OTHER_INPUTS_HINT)
+    return own
+
+
+def _announce(problem: Problem, table: Table, new: list[Row]) -> None:
+    """Names the new rows that cannot win, or that may not hold for this study."""
+    space = problem.space
+    if drawn := [row.line for row in new if not space.is_nominal(row.design)]:
+        names = ", ".join(space.uncertain)
+        log.info("%s:%s: these rows keep their own %s, so they cannot win", table.path, format_ids(drawn), names)
+    if outside := [row.line for row in new if space.is_nominal(row.design) and not space.admits(row.design)]:
+        log.info(
+            "%d rows lie outside the bounds or input constraints, or between steps: they train the model but cannot "
+            "win (lines %s)",
+            len(outside),
+            format_ids(outside),
+        )
+    if doubtful := [row for row in new if row.stated.differences]:
+        lines, text = format_ids(row.line for row in doubtful), next(iter(doubtful[0].stated.differences))
+        log.warning("%s:%s: %s. If the solver reads that value, use 'surropt exclude'.", table.path, lines, text)
 
 
 def describe(counts: Counter[str]) -> str:
@@ -144,7 +192,7 @@ def describe(counts: Counter[str]) -> str:
 def _named_run(ledger: Ledger, row: Row, point: Array) -> Run | None:
     """The run with the row's id, unless that id is from some other study."""
     run = ledger.history.runs.get(row.id or 0)
-    if run and (np.abs(ledger.points([run]) - point).max() > _NEAR_WITH_ID or run.fidelity != row.fidelity):
+    if run and (_distances(ledger, [run], point)[0] > _NEAR_WITH_ID or run.fidelity != row.fidelity):
         return None
     return run
 
@@ -156,8 +204,13 @@ def _awaits_result(run: Run) -> bool:
 
 def _nearest(ledger: Ledger, open_runs: dict[int, Run], point: Any, fidelity: str | None) -> Run | None:
     runs = [run for run in open_runs.values() if run.fidelity == fidelity]
-    distances = np.nan_to_num(np.abs(ledger.points(runs) - point).max(axis=1), nan=np.inf)
-    return open_runs.pop(runs[distances.argmin()].id) if runs and distances.min() <= _NEAR_WITHOUT_ID else None
+    distances = _distances(ledger, runs, point)
+    return open_runs.pop(runs[distances.argmin()].id) if runs and distances.min() <= NEAR_WITHOUT_ID else None
+
+
+def _distances(ledger: Ledger, runs: list[Run], point: Array) -> Array:
+    places = places_of(ledger, [run.design for run in runs]) if ledger.problem.space.uncertain else ledger.points(runs)
+    return np.nan_to_num(np.abs(places - point).max(axis=1), nan=np.inf)
 
 
 def _filled_in(run: Run | None, row: Row) -> list[Event]:
@@ -173,6 +226,8 @@ def _output_places(ledger: Ledger, table: Table, origin: str) -> dict[str, Place
     outputs, names = ledger.problem.outputs, column_names(ledger.problem)
     places = output_places(ledger.problem, table, names)
     understood = _understood(ledger.problem, table) | set(table.bookkeeping())
+    if table.tool == EXPORT and "feasible" in table.header:  # no output comes after it
+        understood |= set(range(table.header.index("feasible"), len(table.header)))
     all_understood = understood >= set(range(len(table.header)))
     # An output may have been added to the study after its data was imported.
     imported = origin == "data" and any(run.origin == "data" for run in ledger.history.runs.values())
@@ -196,17 +251,20 @@ def _understood(problem: Problem, table: Table) -> set[int | None]:
     names = column_names(problem)
     columns = {table.find(name, names) for name in ("id", *problem.space.names, *_EXTRAS)}
     outputs = all_columns(output_places(problem, table, names)).values()
+    columns.update(c for name in condition_names(problem) for c in matches(table.header, name, names))
     return {*columns, *outputs, status_column(table, names), *list_columns(table)}
 
 
-def _read_rows(ledger: Ledger, table: Table, origin: str, titles: CurveTitles) -> list[Row]:
+def _read_rows(spec: Spec, ledger: Ledger, table: Table, origin: str) -> list[Row]:
     problem, names = ledger.problem, column_names(ledger.problem)
     places = _output_places(ledger, table, origin)
     columns = all_columns(places)
     extras = {name: table.find(name, names) for name in _EXTRAS}
     by_id = origin == "told" and extras["id"] is not None
     only_ids = by_id and all(table.find(name, names) is None for name in problem.space.names)
-    reader = DesignReader(table, () if only_ids else problem.space, columns)
+    drawn = {name: column for name in problem.space.uncertain if (column := table.find(name, names)) is not None}
+    reader = DesignReader(table, () if only_ids else problem.space, columns | drawn)
+    conditions, titles = ConditionReader(spec, table, names), CurveTitles.of(spec)
     for objective in problem.objectives:
         if objective.name in columns:
             reader.check_unit(columns[objective.name], objective.name, objective.unit)
@@ -229,15 +287,22 @@ def _read_rows(ledger: Ledger, table: Table, origin: str, titles: CurveTitles) -
             design = ledger.history.runs[run_id].design
         elif only_ids:
             reader.complaints.append(f"{table.path}:{line}: there is no run '{extra['id']}', and no variable's column")
+        for name, place in drawn.items():
+            if (value := reader.numbers.parse(cells[place])) is None:
+                reader.complaints.append(reader.numbers.complaint(line, name, cells[place]))
+            elif not math.isclose(value, problem.space.constants[name], rel_tol=_ROUND_OFF):
+                design = design | {name: value}
         if status in FAILURES:
             result = {"status": status, "outputs": {}, "reason": str(extra["reason"]) or f"told as {status}"}
         else:
             result = outputs.result(line, cells)
         try:
             fidelity = _fidelity(problem, extra["fidelity"], ledger.history.runs.get(run_id or 0))
-            rows.append(Row(f"{table.path}:{line}", run_id, design, result, fidelity, status in FAILURES))
         except ValueError as error:
             reader.complaints.append(f"{table.path}:{line}: {error}")
+            continue
+        stated = Stated([], {}) if reader.complaints else conditions.read(cells, design, fidelity)
+        rows.append(Row(f"{table.path}:{line}", run_id, design, result, fidelity, status in FAILURES, line, stated))
     refuse(reader.complaints)
     column = extras["fidelity"]
     if column is not None and not problem.fidelities and len({cells[column] for _, cells in table.rows}) > 1:

@@ -7,7 +7,7 @@ nothing, and one that has grown adds its new rows.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +18,12 @@ from surropt.core.formulas.vectors import PerCase, Vector, is_compound
 from surropt.core.region import same_points
 from surropt.core.variables import Design
 from surropt.store.records import Run
+from surropt.study.exchange.conditions import Stated
 from surropt.study.ledger import Ledger
 
 _SAME = 1e-12  # relative; outputs that differ by no more than round-off are one result
 _SAME_WITH_ID = 1e-4  # relative; a row that names its run may have been rounded by a spreadsheet
+NEAR_WITHOUT_ID = 1e-3  # in the unit cube; only a spreadsheet's rounding is allowed for
 _UNDER_WAY = ("running", "interrupted")
 
 
@@ -35,6 +37,8 @@ class Row:
     result: dict[str, Any]
     fidelity: str | None
     marked_failed: bool
+    line: int
+    stated: Stated
 
     @property
     def outputs(self) -> dict[str, Any]:
@@ -45,6 +49,17 @@ class Row:
         return not self.outputs and not self.marked_failed
 
 
+def places_of(ledger: Ledger, designs: Sequence[Design]) -> Array:
+    """Points in the unit cube, with a further column for each uncertain value, since a row may have its own."""
+    space = ledger.problem.space
+    points = space.encode([{name: design[name] for name in space.names} for design in designs])
+    for name in space.uncertain:
+        low, high = ledger.problem.randomness.uncertain[name].ends
+        drawn = np.array([design.get(name, space.constants[name]) for design in designs], float)
+        points = np.column_stack([points, (drawn - low) / ((high - low) or 1.0)])
+    return points
+
+
 def known_rows(
     ledger: Ledger, rows: list[Row], points: Array, named_runs: list[Run | None], origin: str
 ) -> dict[int, Run | None]:
@@ -52,17 +67,33 @@ def known_rows(
 
     `points` are the rows' designs, and `named_runs` the runs that their ids name.
     """
-    runs = list(ledger.history.runs.values())
+    # Whoever tells a row again that was excluded for its company vouches for it.
+    runs = [run for run in ledger.history.runs.values() if origin == "data" or not run.is_contradicted]
+    layout = ledger.history.cases
     twins: list[list[Run]] = [[] for _ in rows]
-    for number, place in sorted(zip(*same_points(points, ledger.points(runs)), strict=True)):
+    for number, place in sorted(
+        zip(*same_points(points, places_of(ledger, [run.design for run in runs])), strict=True)
+    ):
         if runs[place].fidelity == rows[number].fidelity:
             twins[number].append(runs[place])
 
     known: dict[int, Run | None] = dict.fromkeys(_needless_rows(rows, points, twins, named_runs, origin))
     for number, (row, run) in enumerate(zip(rows, named_runs, strict=True)):
-        if run and run.status == "ok" and _agree(run.outputs, row.outputs, _SAME_WITH_ID):
-            known.setdefault(number, run)
-    taken = {run.id for run in known.values() if run}
+        if run and run.status == "ok" and _agree(run.partial_outputs(layout), row.outputs, _SAME_WITH_ID):
+            # Further outputs belong to the row's own design, which the id alone does not prove to be the run's.
+            is_near = np.abs(places_of(ledger, [run.design]) - points[number]).max() <= NEAR_WITHOUT_ID
+            if is_near or row.outputs.keys() <= run.outputs.keys():
+                known.setdefault(number, run)
+    claims = [(run, run.claim) for run in runs if run.claim]
+    claimed = places_of(ledger, [run.design | claim.design for run, claim in claims])
+    replaced: set[int] = set()
+    for number, place in sorted(zip(*same_points(points, claimed), strict=True)):
+        run, claim = claims[place]
+        is_free = number not in known and run.id not in replaced and run.fidelity == rows[number].fidelity
+        if is_free and _agree(claim.outputs, rows[number].outputs, _SAME):
+            known[number] = None
+            replaced.add(run.id)
+    taken = replaced | {run.id for run in known.values() if run}
 
     def has_result(run: Run) -> bool:
         # `sampling.data` is read at every start, and must not answer for a run that the user wants repeated.
@@ -71,7 +102,7 @@ def known_rows(
     # Whole matches come first, or a row with gaps could take the run of a complete one.
     tests: list[Callable[[Run, Row], bool]] = [
         lambda run, row: has_result(run) and run.outputs.keys() == row.outputs.keys() and _is_same(run, row),
-        lambda run, row: has_result(run) and _is_same(run, row),
+        lambda run, row: has_result(run) and _agree(run.partial_outputs(layout), row.outputs, _SAME),
         lambda run, row: origin == run.origin == "data" and run.token is not None,  # the solver replaced this row
     ]
     for matches in tests:
@@ -111,7 +142,16 @@ def _is_same(run: Run, row: Row) -> bool:
 def _agree(old: dict[str, Any], new: dict[str, Any], tolerance: float) -> bool:
     """Whether both have results, and no output that both have differs."""
     shared = old.keys() & new.keys()
-    return bool(old and new) and all(is_close(old[name], new[name], tolerance) for name in shared)
+    return bool(old and new) and all(
+        is_close(old[name], _in_cases_of(old[name], new[name]), tolerance) for name in shared
+    )
+
+
+def _in_cases_of(old: Any, new: Any) -> Any:
+    """Without the load cases that were added after `old` was told."""
+    if isinstance(old, PerCase) and isinstance(new, PerCase):
+        return PerCase({case: entry for case, entry in new.entries.items() if case in old.entries})
+    return new
 
 
 def is_close(old: Any, new: Any, tolerance: float = _SAME) -> bool:

@@ -53,6 +53,14 @@ def due_designs(spec: Spec, ledger: Ledger, announce: bool = False) -> list[Desi
     return [designs[row] for row in due_rows]
 
 
+def count_given(spec: Spec) -> int:
+    """How many designs are listed. A table that cannot be read has none here; `due_designs` complains of it."""
+    try:
+        return len(_table(spec).rows) if spec.sampling.designs else 0
+    except InputError:
+        return 0
+
+
 def _announce_rounding(place: str, written: Design, design: Design) -> None:
     moved = [f"{name} = {value}" for name, value in design.items() if value != written[name]]
     if moved:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
+import math
 
 import numpy as np
 
 from surropt.config.spec import Spec
+from surropt.convergence.max_evaluations import MaxEvaluations
 from surropt.core.arrays import Array
 from surropt.core.methods.abilities import offers
 from surropt.core.region import is_fresh
@@ -16,8 +19,8 @@ from surropt.sampling.base import HasSize
 from surropt.sampling.first_design import first_design
 from surropt.store.records import Plan
 from surropt.study.ledger import Ledger
-from surropt.study.planning.budget import runs_left
-from surropt.study.planning.given import GIVEN, due_designs
+from surropt.study.planning.budget import cost_left, runs_left
+from surropt.study.planning.given import GIVEN, count_given, due_designs
 from surropt.study.planning.search_state import step_rng
 
 log = logging.getLogger("surropt")
@@ -26,6 +29,7 @@ _CHEAP_POINTS_PER_VARIABLE = 10  # the usual size of a design for kriging; more 
 _FEWEST_POINTS = 3  # a model needs these to estimate a mean, a variance and a length
 _BUDGET_DIVISOR = 3  # a first design takes at most a third of the budget, so that most is left for the search
 _ALWAYS_AFFORDABLE = 6  # a small budget does not cut the first design below this
+_RAISE = "To run it whole, allow more under 'convergence'."
 _NO_LIMIT = 10**6  # stands for the budget of a study that has none
 
 
@@ -35,9 +39,63 @@ def queue_given_designs(spec: Spec, ledger: Ledger) -> None:
     if (room := max(0, runs_left(spec, ledger, len(due)))) < len(due):
         log.warning("the budget has room for %d of the %d designs to run from sampling.designs", room, len(due))
     if history.designed and due != [plan.design for plan in history.queue if plan.origin == GIVEN]:
-        assert history.settings is not None
-        unchanged = {key: history.settings[key] for key in ("event", "study", "fingerprints")}
-        ledger.record(unchanged | {"fill": {}, "replan": True})
+        ledger.plan_again()
+
+
+def with_room_for_design(spec: Spec) -> Spec:
+    """A study without rules for stopping gets a budget that holds the whole design that it asks for."""
+    if spec.data.get("convergence") or spec.budget is None:
+        return spec
+    chosen = bool(spec.baseline) + count_given(spec)
+    sizes = [_asked_size(spec, level) for level in range(len(spec.levels))]
+    unstated = spec.problem.space.dimension + _FEWEST_POINTS if any(sizes) or chosen > 1 else 0
+    needed = chosen
+    for level, size in enumerate(sizes):
+        if _is_top(spec, level):
+            needed += size or (unstated if len(sizes) > 1 else 0)
+        else:
+            needed += size + chosen if size else _cheap_size(spec, level, unstated) * bool(unstated)
+    return dataclasses.replace(spec, stoppers=(MaxEvaluations(count=needed),)) if needed > spec.budget else spec
+
+
+def warn_of_short_budget(spec: Spec, ledger: Ledger) -> None:
+    """Before the first run, if the budget ends within a design whose size the study file sets."""
+    asked = sum(_asked_size(spec, level) for level in range(len(spec.levels)))
+    if ledger.history.designed or not asked:
+        return
+    room = runs_left(spec, ledger, _NO_LIMIT)
+    if room > asked + count_given(spec):
+        return
+    plans = [] if spec.problem.nominal else opening(spec, ledger, 1)
+    size = asked if spec.problem.nominal else len(plans)
+    cost = math.fsum(spec.problem.cost(plan.notes.get("fidelity")) for plan in plans)
+    by_count = runs_left(dataclasses.replace(spec, max_cost=None), ledger, _NO_LIMIT)
+    if size > by_count:
+        log.warning("the budget has room for %d of the first design's %d runs. %s", max(by_count, 0), size, _RAISE)
+    elif cost > cost_left(spec, ledger):
+        log.warning("the first design costs %g, which is more than max_cost leaves. %s", cost, _RAISE)
+
+
+def design_cut_short(spec: Spec, ledger: Ledger) -> list[str]:
+    """A warning, if the study has ended within a design whose size the study file sets."""
+    history, problem = ledger.history, spec.problem
+    if not history.complete or ledger.problem is not problem:
+        return []
+    left = 0
+    for level in range(len(spec.levels)):
+        plans = [plan for plan in history.queue if problem.level(plan.notes.get("fidelity")) == level]
+        due = [p.design for p in plans if p.origin == GIVEN or (p.origin == "initial" and _asked_size(spec, level))]
+        left += int(is_fresh(problem.space.encode(due), ledger.known(level)).sum()) if due else 0
+    if not left:
+        return []
+    return [f"the first design was cut short: {left} of its runs were not made ({history.reason}). {_RAISE}"]
+
+
+def _asked_size(spec: Spec, level: int) -> int:
+    """The size that the study file or its sampler sets for a level's first design, or 0."""
+    if offers(spec.sampler, HasSize):
+        return spec.sampler.size(spec.problem.space)
+    return _stated_size(spec, level) or 0
 
 
 def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:

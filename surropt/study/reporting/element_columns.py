@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -37,6 +38,9 @@ def element_columns(ledger: Ledger, names: Iterable[str]) -> dict[str, list[str]
     seen = [assessment.values for run, assessment in ledger.assessed() if run.status == "ok"]
     seen = seen or [ledger.assess(run).values for run in ledger.history.runs.values()]
     columns = {}
+    if layout := ledger.history.cases:  # a told run may have an output for only some of its load cases
+        partial = [run.partial_outputs(layout) for run in ledger.history.finished if run.is_told]
+        seen += [dict.fromkeys(seen[0], math.nan) | outputs for outputs in partial]
     for name in names:
         compound = [values[name] for values in seen if is_compound(values[name])]
         titles = dict.fromkeys(title for value in compound for title in as_cells(name, value))

@@ -48,7 +48,10 @@ def export(spec: Spec, ledger: Ledger, which: str, extras: Extras) -> Export:
         table = curve_table(spec, ledger, table, extras.curve)
     elif extras.curve_files is not None:
         table = with_curve_files(spec, ledger, table, extras.curve_files, extras.table_folder)
-    return Export(table, warnings, estimated=bool(ledger.problem.nominal) and not everything)
+    estimated = bool(ledger.problem.nominal) and not everything
+    if extras.curve is None and not estimated:
+        table = results.with_provenance(spec, ledger, table)
+    return Export(table, warnings, estimated)
 
 
 def _check(ledger: Ledger, which: str, extras: Extras) -> None:

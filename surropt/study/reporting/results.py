@@ -18,13 +18,16 @@ from surropt.store.csv_writer import Rows
 from surropt.store.records import STATUSES, TOLERANCE, Run
 from surropt.study.calibration.fit import add_fit
 from surropt.study.editing.caveats import caveats
+from surropt.study.exchange.conditions import exported_constants
 from surropt.study.ledger import Ledger
 from surropt.study.neighbours import ON_BOUND
+from surropt.study.planning.opening import design_cut_short
 from surropt.study.reporting.digits import study_digits
 from surropt.study.reporting.element_columns import as_cells, element_columns
 from surropt.study.reporting.estimates import Estimates
 from surropt.study.reporting.margins import active_on_front, constraint_margins, stated_problem
 from surropt.study.reporting.suspect_values import suspect_values
+from surropt.study.reporting.told import told_among, told_warnings
 from surropt.study.reporting.verification import verification
 from surropt.study.statistical.answer import answer, as_table, status_of
 
@@ -53,11 +56,26 @@ def table(ledger: Ledger, runs: list[Run], estimates: Estimates, with_status: bo
         cells = dict(values)
         for name in results:
             cells |= as_cells(name, values[name])
+        for name, value in run.partial_outputs(ledger.history.cases).items():
+            if name not in run.outputs:
+                cells |= as_cells(name, value)
         # In a study with statistics, only an estimate can be feasible, and no single run.
         feasible = None if problem.nominal else (assessment.feasible and run.status == "ok")
         row = [run.id, *(_plain(cells.get(name, math.nan)) for name in names), *estimates.of(run), feasible]
         rows.append(row + [getattr(run, name) for name in run_fields])
     return Rows(["id", *names, *estimates.columns, "feasible", *run_fields], rows)
+
+
+def with_provenance(spec: Spec, ledger: Ledger, rows: Rows) -> Rows:
+    """A table of runs with further columns: what else the solver got, and which results surropt did not run."""
+    space, runs = ledger.problem.space, [ledger.history.runs[row[0]] for row in rows.rows]
+    added = {name: [run.design.get(name, space.constants[name]) for run in runs] for name in space.uncertain}
+    added |= exported_constants(spec, ledger.problem, runs)
+    if any(run.is_told for run in runs):
+        added.setdefault("told", [run.is_told for run in runs])
+    added = {title: cells for title, cells in added.items() if title not in rows.columns}
+    longer = [[*row, *(cells[k] for cells in added.values())] for k, row in enumerate(rows.rows)]
+    return Rows([*rows.columns, *added], longer)
 
 
 def _plain(cell: Any) -> Any:
@@ -78,6 +96,8 @@ def warnings(spec: Spec, ledger: Ledger, front: list[Run], with_estimates: bool 
     """Reasons to distrust the answer, each with its cure. Every command that shows the answer shows these."""
     sentences = suspect_values(ledger, front, spec.path)
     sentences += [caveat.sentence for caveat in caveats(spec, ledger)]
+    sentences += told_warnings(spec, ledger, front or list(filter(None, [least_violating(ledger)])))
+    sentences += design_cut_short(spec, ledger)
     if ledger.problem.nominal and with_estimates:
         sentences += answer(spec, ledger)["warnings"]
     return sentences
@@ -108,6 +128,7 @@ def status(spec: Spec, ledger: Ledger, holder: str | None) -> dict[str, Any]:
         **_front_measures(ledger, front),
         "baseline": table(ledger, baseline[-1:], estimates).records()[0] if baseline else None,
         "least_violating": table(ledger, [nearest], estimates).records()[0] if nearest else None,
+        "told": told_among(ledger, [nearest] if nearest else front),
         "problem": stated_problem(ledger.problem),
         **_margins(ledger, front, nearest),
         "verification": verification(ledger),

@@ -14,6 +14,7 @@ from surropt.core.errors import PluginError, StudyError
 from surropt.core.region import is_used_up
 from surropt.store.folder import FolderMoved
 from surropt.store.records import FAILURES, TOLERANCE, Evaluation, Run
+from surropt.study.exchange.checks import Checks
 from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import runs_left
 from surropt.study.planning.given import GIVEN
@@ -62,6 +63,7 @@ class Driver:
         self._serve = serve
         self._watcher = watcher
         self._planner = Planner(spec, ledger)
+        self._checks = Checks(spec, ledger)
         self._interrupts = Interrupts(ledger.folder, on_sigterm)
         self._epoch = time.monotonic() - ledger.history.seconds
         self._reason: str | None = None
@@ -168,6 +170,8 @@ class Driver:
         """A waiting run that is due, or else a new one. `free` is the number of idle workers."""
         if free <= 0:
             return None
+        while self._checks.advance():
+            self._reason, self._planner = None, Planner(self._spec, self._ledger)
         if not self._reason:
             self._reason = stop_reason(self._spec, self._ledger, time.monotonic() - self._epoch)
         jobs_per_run = max(len(self._spec.problem.cases), 1)
