@@ -40,7 +40,7 @@ def summarise(status: Status, spec: Spec, outside_budget: Counter[str]) -> str:
     parts.append(describe_problem(status))
     parts += _answer(status, spec)
     if status["told"]:
-        parts.append(_told(status))
+        parts.append(_told(status, spec))
     parts += describe_constraints(status)
     parts += fitted_values(status, _labels(spec))
     if status["noise"]:
@@ -57,10 +57,10 @@ def _way_on(spec: Spec) -> str:
     return "ask" if is_manual(spec) else "run"
 
 
-def _told(status: Status) -> str:
-    ids = status["told"]
-    if len(ids) == 1:
-        return f"Run {ids[0]} was told or imported; surropt did not run it."
+def _told(status: Status, spec: Spec) -> str:
+    if len(ids := status["told"]) == 1:
+        check = "" if is_manual(spec) else f" To check it: surropt retry {shlex.quote(str(spec.path))} {ids[0]}"
+        return f"Run {ids[0]} was told or imported; surropt did not run it.{check}"
     return f"Runs {shorten(format_ids(ids), 80)} were told or imported; surropt did not run them."
 
 

@@ -95,13 +95,13 @@ def test_bounds_may_be_narrowed_past_a_design_that_has_run(tmp_path):
 
 
 def test_retried_imports_are_run_although_the_study_was_finished(tmp_path):
-    project = with_table(tmp_path, "x,y,f\n0.3,0.1,\n0.3,0.6,99\n0.9,0.9,1\n", "data", budget=1)
+    project = with_table(tmp_path, "x,y,f\n0.3,0.1,\n0.3,0.6,99\n0.9,0.9,0.45\n", "data", budget=1)
     project("run")
     project("retry", 1, 2)
     project("run")
     project("run")
     rows = project.rows()
-    assert project.calls() == [4, 1, 2]
+    assert project.calls() == [3, 4, 1, 2]  # run 3 leads, so it is checked
     assert [float(row["f"]) for row in rows[:3]] == pytest.approx([0.25, 0, 1])
     assert len(rows) == 4
 

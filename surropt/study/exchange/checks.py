@@ -11,7 +11,7 @@ from surropt.config.spec import Spec
 from surropt.core.numbers import format_ids
 from surropt.core.variables import Real
 from surropt.store.journal import Event
-from surropt.store.records import FINISHED, Evaluation, Run
+from surropt.store.records import FAILURES, Evaluation, Run
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.estimates import Estimates
 from surropt.study.reporting.results import least_violating
@@ -43,6 +43,7 @@ class Checks:
     def __init__(self, spec: Spec, ledger: Ledger) -> None:
         self._spec, self._ledger = spec, ledger
         self._seen: tuple[int, int] | None = None
+        self._has_noise = False
 
     def advance(self) -> bool:
         """Asks for a run, or excludes a table's results. Says whether it did either."""
@@ -51,29 +52,38 @@ class Checks:
             return False
         self._seen = state
         told = [run for run in history.finished if run.is_told]
-        if not told or any(run.claim and self._ledger.can_run(run) for run in history.waiting.values()):
+        repeats = (run for run in history.waiting.values() if run.claim or run.requested)
+        if not told or any(map(self._ledger.can_run, repeats)):  # what is being repeated may be the answer
             return False
         checked: dict[tuple[int, str | None], list[Run]] = defaultdict(list)
         for run in history.runs.values():
             if run.claim and run.claim.is_checked and run.token:
                 checked[run.batch, run.fidelity].append(run)
-        estimates = Estimates(self._spec, self._ledger)
         for key, runs in checked.items():
             rest = [run for run in told if (run.batch, run.fidelity) == key]
-            if rest and not estimates.noise and self._follow_up(runs, rest):
+            if rest and self._follow_up(runs, rest):
                 return True
-        is_one_run = len(self._spec.problem.objectives) == 1 and not estimates.noise
-        for run in self._runnable(self._answer(estimates, told)):
-            earlier = checked.get((run.batch, run.fidelity), [])
-            if len(earlier) < (_MOST_CHECKS if is_one_run else 1) and not _solver_failed(earlier):
+        for run in self._runnable(self._answer(told)):
+            if self._may_check(checked.get((run.batch, run.fidelity), [])):
                 self._check(run, "the answer rests on it")
                 return True
         return False
 
-    def _answer(self, estimates: Estimates, told: list[Run]) -> list[Run]:
+    def _may_check(self, earlier: list[Run]) -> bool:
+        """A solver that is out of order must not use up one told result after another."""
+        if len(earlier) >= _MOST_CHECKS or any(run.status in FAILURES for run in earlier):
+            return False
+        return not earlier or (len(self._spec.problem.objectives) == 1 and not self._is_noisy())
+
+    def _is_noisy(self) -> bool:
+        """Remembered, since under noise the question costs a fit."""
+        self._has_noise = self._has_noise or bool(Estimates(self._spec, self._ledger).noise)
+        return self._has_noise
+
+    def _answer(self, told: list[Run]) -> list[Run]:
         if self._ledger.problem.nominal:  # estimates rest on every run
             return told
-        return estimates.front() or list(filter(None, [least_violating(self._ledger)]))
+        return self._ledger.front() or list(filter(None, [least_violating(self._ledger)]))
 
     def _runnable(self, runs: list[Run]) -> list[Run]:
         return [run for run in runs if run.is_told and run.status == "ok" and self._ledger.can_run(run)]
@@ -81,10 +91,12 @@ class Checks:
     def _follow_up(self, checked: list[Run], rest: list[Run]) -> bool:
         """Acts on the checks of one table, whose other rows are `rest`."""
         wrong = [run.id for run in checked if contradiction(self._ledger, run)]
+        if not wrong or self._is_noisy():
+            return False
         if len(wrong) >= _CONDEMNING and 2 * len(wrong) > len(checked):
             self._exclude(rest, wrong)
             return True
-        if wrong and len(checked) < _CONDEMNING and (others := self._runnable(rest)):
+        if len(checked) < _CONDEMNING and (others := self._runnable(rest)):
             self._check(others[-1], f"it came with run {wrong[0]}, which the solver contradicts")
             return True
         return False
@@ -101,8 +113,3 @@ class Checks:
         log.warning("these runs are excluded, since they were %s: %s", reason, format_ids(run.id for run in runs))
         self._ledger.record(*({"event": "excluded", "id": run.id, "contradicted": reason} for run in runs))
         self._ledger.plan_again()
-
-
-def _solver_failed(checked: list[Run]) -> bool:
-    """A solver that is out of order must not use up one told result after another."""
-    return any(run.status in FINISHED and run.status != "ok" for run in checked)

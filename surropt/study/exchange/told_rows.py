@@ -84,7 +84,7 @@ def known_rows(
             is_near = np.abs(places_of(ledger, [run.design]) - points[number]).max() <= NEAR_WITHOUT_ID
             if is_near or row.outputs.keys() <= run.outputs.keys():
                 known.setdefault(number, run)
-    claims = [(run, run.claim) for run in runs if run.claim]
+    claims = [(run, run.claim) for run in runs if run.claim and (run.token or origin == "data")]
     claimed = places_of(ledger, [run.design | claim.design for run, claim in claims])
     replaced: set[int] = set()
     for number, place in sorted(zip(*same_points(points, claimed), strict=True)):

@@ -96,7 +96,7 @@ def warnings(spec: Spec, ledger: Ledger, front: list[Run], with_estimates: bool 
     """Reasons to distrust the answer, each with its cure. Every command that shows the answer shows these."""
     sentences = suspect_values(ledger, front, spec.path)
     sentences += [caveat.sentence for caveat in caveats(spec, ledger)]
-    sentences += told_warnings(spec, ledger, front or list(filter(None, [least_violating(ledger)])))
+    sentences += told_warnings(ledger)
     sentences += design_cut_short(spec, ledger)
     if ledger.problem.nominal and with_estimates:
         sentences += answer(spec, ledger)["warnings"]

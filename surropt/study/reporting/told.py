@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,7 +14,6 @@ from surropt.store.records import FAILURES, Run
 from surropt.study.ledger import Ledger
 
 _FAR = 0.01  # of the value, and of the output's deviation over all runs; rounding to three digits gives less
-_IDS_SHOWN = 8  # the most runs for which a command is spelt out
 
 
 def is_manual(spec: Spec) -> bool:
@@ -52,15 +50,9 @@ def contradiction(ledger: Ledger, run: Run) -> str | None:
     return None
 
 
-def told_warnings(spec: Spec, ledger: Ledger, answer: list[Run]) -> list[str]:
-    runs, study = ledger.history.runs.values(), shlex.quote(str(spec.path))
-    sentences = []
-    if (ids := told_among(ledger, answer)) and not is_manual(spec) and not ledger.problem.nominal:
-        command = f"surropt retry {study} {' '.join(map(str, ids)) if len(ids) <= _IDS_SHOWN else 'ID...'}"
-        sentences.append(
-            f"the answer has told or imported results that the solver has not checked: {_named(ids)}. "
-            f"To have them run, use: {command}"
-        )
+def told_warnings(ledger: Ledger) -> list[str]:
+    """Told results that the solver contradicts, or that lack a load case."""
+    runs, sentences = ledger.history.runs.values(), []
     for run in runs:
         if how := contradiction(ledger, run):
             sentences.append(f"the solver contradicts the told or imported run {run.id}: {how}. Its own result counts.")
