@@ -102,7 +102,7 @@ def test_retried_imports_are_run_although_the_study_was_finished(tmp_path):
     project("run")
     rows = project.rows()
     assert project.calls() == [3, 4, 1, 2]  # run 3 leads, so it is checked
-    assert [float(row["f"]) for row in rows[:3]] == pytest.approx([0.25, 0, 1])
+    assert [float(row["f"]) for row in rows[:3]] == pytest.approx([0.25, 0, 0.45])
     assert len(rows) == 4
 
 

@@ -51,6 +51,7 @@ def test_a_repeated_stand_in_is_flagged(tmp_path, stand_in, sense, rule):
 
 def test_every_view_of_the_answer_shows_the_warning(tmp_path):
     project = told(tmp_path, designs(count=12), lambda x, y: 0 if x > 0.7 else 100 + bowl(x, y))
+    project.edit(command="echo {{x}} {{y}}; echo f = 0")  # it confirms the told answer
     (sentence,) = project.status()["warnings"]
     assert sentence in project("status").stdout
     export = project("export")

@@ -18,7 +18,7 @@ from surropt.core.numbers import parse_number
 from surropt.core.problem import Problem
 from surropt.core.variables import Design
 from surropt.evaluation.inputs.placeholders import is_a_parameter
-from surropt.store.records import IMPORTED, ONLY_CASE, Run
+from surropt.store.records import IMPORTED, ONLY_CASE, Run, Setup
 from surropt.study.editing.inputs import as_recorded, current_setup
 from surropt.tables import Numbers, Table, fold, has_no_value, listed
 from surropt.tables.titles import matches, split_unit
@@ -54,9 +54,8 @@ def _cases(problem: Problem) -> list[str]:
     return [case.name for case in problem.cases] or [ONLY_CASE]
 
 
-def _conditions(spec: Spec, fidelity: str | None, case: str) -> dict[str, bool]:
+def _conditions(problem: Problem, setup: Setup, fidelity: str | None, case: str) -> dict[str, bool]:
     """The names that may reach one solver, and whether each surely does. A mere limit of a constraint does not."""
-    problem, setup = spec.problem, current_setup(spec, fidelity, case)
     space = problem.at(fidelity, case).space
     used = set(setup.used)
     for name in setup.used & space.derived.keys():
@@ -78,11 +77,9 @@ def exported_constants(spec: Spec, problem: Problem, runs: Sequence[Run]) -> dic
     for fidelity in _fidelities(problem):
         for case in cases:
             constants = problem.at(fidelity, case).space.constants
-            if problem is spec.problem:
-                names = set(_conditions(spec, fidelity, case))
-            else:  # the study file was edited, and cannot say which of them reached the solver
-                names = {name for name, value in constants.items() if is_a_parameter(value)}
-            names -= {"fidelity", *problem.space.uncertain, *([CASE] if case else [])}
+            is_refused = problem is not spec.problem  # an edit, so only the record says what reached the solver
+            setup = _last_setup(runs, fidelity, case) if is_refused else current_setup(spec, fidelity, case)
+            names = set(_conditions(problem, setup, fidelity, case)) - ({CASE} if case else set())
             today[fidelity, case] = {name: as_recorded(value) for name, value in constants.items() if name in names}
 
     def received(run: Run, case: str, name: str) -> Any:
@@ -101,6 +98,12 @@ def exported_constants(spec: Spec, problem: Problem, runs: Sequence[Run]) -> dic
     return columns
 
 
+def _last_setup(runs: Sequence[Run], fidelity: str | None, case: str) -> Setup:
+    """Without any on record, the solver may have read every constant."""
+    jobs = (run.evaluations.get(case) for run in reversed(runs) if run.fidelity == fidelity)
+    return next((job.setup for job in jobs if job and job.setup), Setup({}, {}, frozenset(), reads_all=True))
+
+
 class ConditionReader:
     """Finds where a row says that its solver got something else than this study's would."""
 
@@ -110,7 +113,8 @@ class ConditionReader:
         self._numbers: dict[int, Numbers] = {}
         for fidelity in _fidelities(spec.problem):
             for case in _cases(spec.problem):
-                places = {n: (sure, *self._place(n, case)) for n, sure in _conditions(spec, fidelity, case).items()}
+                names = _conditions(spec.problem, current_setup(spec, fidelity, case), fidelity, case)
+                places = {name: (sure, *self._place(name, case)) for name, sure in names.items()}
                 self._stated[fidelity, case] = {name: place for name, place in places.items() if any(place[1:])}
         self._surplus = [
             (name, column)
