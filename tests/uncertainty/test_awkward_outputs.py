@@ -57,6 +57,18 @@ def test_round_off_is_no_scatter(tmp_path):
     assert len(figures(page_of(project), "distributions")) == 1
 
 
+def test_an_output_that_is_always_a_mark_of_failure_is_left_out_alone(tmp_path):
+    command = 'echo "life = 1e200"; echo "f = {{gain}}"'
+    project = estimating(
+        tmp_path, command, {"lasting": "expected(life)", "usual": "expected(f)", "no": "expected(f / 0)"}
+    )
+    project("run")
+    status = project.status()
+    assert list(status["sobol"]) == ["f"]
+    assert status["estimates"]["E1"]["usual"]["value"] == pytest.approx(2, rel=0.01)
+    assert "lasting is left out, because it needs life" in status["warnings"]
+
+
 def test_a_part_that_breaks_is_named_and_the_rest_stays(tmp_path, monkeypatch):
     monkeypatch.setattr(estimation, "histograms", lambda *_: 1 / 0)
     monkeypatch.setattr(run_charts, "timeline", lambda *_: 1 / 0)

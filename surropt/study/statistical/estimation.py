@@ -86,7 +86,7 @@ def as_json(estimate: Estimate) -> dict[str, Any]:
 
 def _why_no_model(problem: Problem, designs: Any) -> str | None:
     if len(designs) < FEWEST_RUNS:
-        return f"there are {len(designs)} successful runs, and a model needs {FEWEST_RUNS}"
+        return f"there are {len(designs)} usable runs, and a model needs {FEWEST_RUNS}"
     if still := problem.randomness.unvaried(designs):
         return f"no run has varied {', '.join(still)}. Raise max_evaluations and run the study"
     return None
@@ -142,6 +142,8 @@ def _sobol(
             f"{', '.join(others)} has no Sobol indices, since they are given for numbers and for vectors of at most "
             f"{_MOST_SOBOL_ELEMENTS} of them. Take a statistic of one element, or of a sum"
         )
+    # One that has no value has no variance to share out, and its estimate is named as unknown.
+    chosen = [subject for subject in chosen if np.isfinite(elements(subject.sampled(values))).any()]
     found: dict[str, Any] = {}
     for subject, table in zip(chosen, sobol_indices(propagation, design, chosen, _SOBOL_DRAWS, rng), strict=True):
         for element, title in enumerate(titles[subject.key]):

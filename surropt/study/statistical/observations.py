@@ -62,13 +62,13 @@ def misfits(problem: Problem, runs: list[Run]) -> dict[int, str]:
 
 
 def estimable(ledger: Ledger, problem: Problem) -> tuple[Problem, list[str]]:
-    """The problem without the derived values that most runs do not fit, and a sentence for each of those.
+    """The problem without the derived values for which most runs are of no use, and a sentence for each of those.
 
     They would fail those runs, and so take all other estimates with them. What a goal or a limit needs is kept.
     """
-    runs = _judged(problem, runs_behind_answer(ledger.history))
+    runs = [run for run in runs_behind_answer(ledger.history) if run.status == "ok"]
     reasons: dict[str, list[str]] = {name: [] for name in problem.derived}
-    for run in (run for run in runs if problem.misfit(run.design, run.outputs)):
+    for run in (run for run in _judged(problem, runs) if problem.misfit(run.design, run.outputs)):
         values = problem.space.values(run.design) | dict.fromkeys(problem.outputs, np.nan) | run.outputs
         for name, formula in problem.derived.items():
             try:
@@ -80,15 +80,22 @@ def estimable(ledger: Ledger, problem: Problem) -> tuple[Problem, list[str]]:
     for formula in [*(problem.derived[n] for n in needed & reasons.keys()), *(c.quantity for c in problem.constraints)]:
         needed |= formula.names_behind(problem.derived)
     lost: dict[str, str] = {}
+    for name in needed_outputs(problem):
+        count = sum(bool(huge(elements(run.outputs.get(name, 0.0))).any()) for run in runs)
+        if 2 * count > len(runs):
+            lost[name] = f"in {count} of {len(runs)} runs it is so large that it counts as a solver's mark of failure"
+    sentences = [f"{name} cannot be modelled, because {reason}" for name, reason in lost.items()]
     for name, formula in problem.derived.items():
-        if name not in needed and 2 * len(reasons[name]) > len(runs):
+        if name in needed:
+            continue
+        if 2 * len(reasons[name]) > len(runs):
             lost[name] = f"{len(reasons[name])} of {len(runs)} runs do not fit it: {reasons[name][0]}"
         elif causes := [other for other in formula.names if other in lost]:
             lost[name] = f"it needs {causes[0]}"
     rest = dataclasses.replace(problem, derived={n: formula for n, formula in problem.derived.items() if n not in lost})
     if not lost or not rest.statistics:
-        return problem, []
-    return rest, [f"{name} is left out, because {reason}" for name, reason in lost.items()]
+        return problem, sentences
+    return rest, sentences + [f"{name} is left out, because {lost[name]}" for name in problem.derived if name in lost]
 
 
 def _judged(problem: Problem, runs: list[Run]) -> list[Run]:
