@@ -35,7 +35,8 @@ Arithmetic, comparisons and most functions work on a vector element by element. 
 the last, and `area[1:]` is all but the first. `cd['cruise']` is the value in one load case. `force(5)` is the curve
 `force` at the abscissa 5, on the straight line between its two nearest points. See [arrays](arrays.md).
 
-`expected`, `deviation`, `quantile` and `probability` are [statistics over the scatter](tolerances.md).
+`expected`, `deviation`, `quantile` and `probability` are [statistics over the scatter](tolerances.md), and `nominal`
+is a value without it. `by_case` and `in_each_case` say how an array meets [load cases](load_cases.md#values).
 
 A name that you declare wins over `pi`, and backticks quote any name. Numbers that differ only by round-off compare as
 equal. [Variables and constraints](variables.md) has examples.

@@ -6,9 +6,7 @@ A run records only the built value, which its solver got. The nominal one is the
 from __future__ import annotations
 
 import ast
-import functools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from surropt.core.arrays import Array
 from surropt.core.distributions import Distribution, Scatter
 from surropt.core.formulas.dependence import Dependences
 from surropt.core.formulas.expressions import Expression, ExpressionError
+from surropt.core.formulas.nominal import nearest, note_listed
 from surropt.core.spelling import as_number
 from surropt.core.variables import Variable
 
@@ -30,23 +29,22 @@ def bind_nominal_values(
     uncertain: Mapping[str, Distribution],
     derived: Mapping[str, Expression],
 ) -> None:
-    """Notes on each call's node the function that takes a built value to the nominal one."""
+    """Notes on each call's node the values that the nominal one may have."""
     for call in expression.calls("nominal"):
         argument = call.args[0]
         named = argument.value if isinstance(argument, ast.Subscript) else argument
         name = named.id if isinstance(named, ast.Name) else ""
         first = name if name in variables else f"{name}[0]"  # the elements of an array are all alike
         if name in uncertain:
-            function = functools.partial(_nearest, np.array([uncertain[name].mean]))
+            note_listed(call, np.array([uncertain[name].mean]))
         elif first in scatter:
-            function = functools.partial(_nearest, _told_apart(name, variables[first], scatter[first]))
+            note_listed(call, _told_apart(name, variables[first], scatter[first]))
         elif first in variables:
             continue
         elif random := Dependences([*scatter, *uncertain], derived).of(argument).inputs:
             raise ExpressionError(f"nominal() takes the random input itself, as in nominal({min(random)})")
         else:
             raise ExpressionError("nominal() takes a variable or an uncertain value")
-        vars(call)["nominal_of"] = function
 
 
 def listed_values(variable: Variable) -> Array:
@@ -61,13 +59,9 @@ def _told_apart(name: str, variable: Variable, scatter: Scatter) -> Array:
     if not len(listed):
         raise ExpressionError(f"nominal({name}) needs `values` or a `step`, to tell which one a build is of. {cure}")
     for error in scatter.error.at(np.array([-_CLEAR_SCORE, _CLEAR_SCORE])):
-        if (mistaken := _nearest(listed, scatter.added_to(listed, error)) != listed).any():
+        if (mistaken := nearest(listed, scatter.added_to(listed, error)) != listed).any():
             raise ExpressionError(
                 f"nominal({name}) cannot be told: a build of {listed[mistaken][0]:g} may lie nearer to another of "
                 f"its values. {cure}"
             )
     return listed
-
-
-def _nearest(listed: Array, built: Any) -> Any:
-    return listed[np.searchsorted((listed[1:] + listed[:-1]) / 2, np.asarray(built, float))]

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from surropt.core.distributions import Scatter
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.nominal import spelled_out
 from surropt.core.problem import Problem
 from surropt.core.space import Space
 from surropt.core.variables import Ordered, Real, Variable
@@ -28,9 +30,17 @@ def as_built(nominal: Problem) -> Problem:
     constants = {name: value for name, value in space.constants.items() if name not in randomness.uncertain}
     # A built part may break a constraint on a random input, so only the other constraints are kept.
     firm = tuple(c for c in space.constraints if space.inputs_behind(c.quantity).isdisjoint(randomness.names))
-    built = Space(tuple(variables), constants, space.derived, firm, space.conditions, space.arrays)
+    # A saved model keeps each `when` as text, and has no lists of nominal values.
+    conditions = {name: dataclasses.replace(c, test=_self_contained(c.test)) for name, c in space.conditions.items()}
+    behind = {name for condition in space.conditions.values() for name in space.inputs_behind(condition.test)}
+    derived = {name: _self_contained(one) if name in behind else one for name, one in space.derived.items()}
+    built = Space(tuple(variables), constants, derived, firm, conditions, space.arrays)
     of_one_run = {name: formula for name, formula in nominal.derived.items() if name not in nominal.statistical}
     return dataclasses.replace(nominal, space=built, objectives=(), constraints=(), derived=of_one_run, nominal=nominal)
+
+
+def _self_contained(formula: Expression) -> Expression:
+    return formula.part(spelled_out(formula.tree)) if formula.calls("nominal") else formula
 
 
 def nominal_range(variable: Variable) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from product import Project
 import surropt
 from surropt.config.spec import load_spec
 from surropt.core.formulas.vectors import PerCase, Vector
+from surropt.fitting.rules import rules_entry, space_of_model, space_with_rules
 
 CASES = [{"name": "light", "constants": {"load": 100}}, {"name": "heavy", "constants": {"load": 1000}}]
 PLATE = {"t": {"values": [3, 4, 5], "scatter": {"normal": "2%"}}}
@@ -145,6 +146,22 @@ def test_the_yield_of_a_lookup_by_the_nominal_value(tmp_path):
     assert "write nominal(t)" in project("tolerance").stderr
 
 
+def test_a_saved_model_keeps_the_meaning_of_nominal(tmp_path):
+    variables = PLATE | {"rib": {"bounds": [0, 1], "when": "thin and nominal(t) > 3"}}
+    derived = {"thin": "nominal(t) < 5", "usual": "expected(stress)"}
+    space = load_spec(plate(tmp_path, variables=variables, derived=derived).path).problem.space
+    saved = space_with_rules(space.variables, rules_entry(space_of_model(space, space.names, "")))
+    assert [not saved.inactive({"t": t, "rib": 0.1}) for t in (3.1, 3.9, 4.1, 4.9)] == [False, True, True, False]
+
+
+def test_a_saved_model_keeps_the_load_cases_of_a_rule(tmp_path):
+    space = load_spec(
+        bars(tmp_path, "force").edit(constraints=["load / in_each_case(area) <= 1000"]).path
+    ).problem.space
+    saved = space_with_rules(space.variables, rules_entry(space_of_model(space, space.names, "")))
+    assert [len(saved.broken({"area[0]": area, "area[1]": 2})) for area in (0.5, 2)] == [1, 0]
+
+
 def test_when_may_use_a_nominal_value(tmp_path):
     variables = PLATE | {"rib": {"bounds": [0, 1], "when": "nominal(t) == 3"}}
     space = load_spec(plate(tmp_path, variables=variables).path).problem.space
@@ -184,6 +201,7 @@ def test_a_curve_may_be_called_nominal(tmp_path):
             "the `command` of the fidelities",
         ),
         ({}, {"constraints": [{"expression": "x < 0.5 or y < 0.5", "tolerance": 0.1}]}, "the tolerance"),
+        ({"fidelities": [LEVELS[0], LEVELS[1] | {"points": 3}]}, {"sampling": {"points": 9}}, "sampling.points"),
     ],
 )
 def test_a_setting_that_another_cancels(tmp_path, evaluation, sections, subject):

@@ -26,7 +26,7 @@ from surropt.evaluation.inputs.formats import Format, FormatError
 
 _BUILDS = 16  # of each design that a format is tried on
 _COARSE = 0.25  # rounding error over scatter, as deviations; steps of one deviation give 0.29
-_MOST_VALUES = 40  # of a variable, at which a formula is searched for a jump
+_MOST_VALUES = 40  # of a variable, or elements of a vector, that are tried
 _HAIR = 1e-9  # of a value: more than round-off, and less than any scatter
 
 _Builds = list[list[dict[str, Any]]]  # the values of each build, for each of a few nominal designs
@@ -165,9 +165,15 @@ def _roundings(formula: Expression) -> Iterator[tuple[ast.expr, ast.expr]]:
             yield node, ast.BinOp(node.left, ast.Div(), node.right)
 
 
+def _some_elements(value: Any) -> Array:
+    """Up to `_MOST_VALUES`, evenly spread."""
+    every = elements(value)
+    return every[:: (len(every) - 1) // _MOST_VALUES + 1]
+
+
 def _as_written(formula: Expression, form: Format, values: dict[str, Any]) -> Vector:
     numbers = []
-    for value in elements(formula(values)).tolist():
+    for value in _some_elements(formula(values)).tolist():
         text = form.write(value).strip().replace(",", "") if np.isfinite(value) else "nan"
         numbers.append(float(text[:-1]) / 100 if text.endswith("%") else float(text))
     return Vector(np.array(numbers))
@@ -177,8 +183,8 @@ def _loss(exact: Expression, rounded: Callable[[dict[str, Any]], Any], builds: _
     """In words, where rounding is coarser than the scatter; or None."""
     for own in builds:
         try:
-            true = np.array([elements(exact(values)) for values in own], float)  # shape (builds, elements)
-            seen = np.array([elements(rounded(values)) for values in own], float)
+            true = np.array([_some_elements(exact(values)) for values in own], float)  # shape (builds, elements)
+            seen = np.array([_some_elements(rounded(values)) for values in own], float)
         except FormatError:
             raise
         except ValueError:  # a word, or a formula that has no value for this design

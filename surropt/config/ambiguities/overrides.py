@@ -22,6 +22,9 @@ def findings(problem: Problem, data: dict[str, Any]) -> Iterator[Finding]:
     yield from _keys_of_levels(problem, data)
     yield from _keys_of_the_study(data)
     yield from _tolerances(problem, data)
+    points = data["sampling"].get("points") if isinstance(data.get("sampling"), dict) else None
+    if points is not None and problem.fidelities and (top := problem.fidelities[-1]).points not in (None, points):
+        yield Finding("sampling.points", f"has no effect, since the fidelity {top.name} has its own. Remove one")
 
 
 def _constants_of_levels(problem: Problem) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from surropt.core.formulas import syntax, vectors
+from surropt.core.formulas import nominal, syntax, vectors
 from surropt.core.formulas.functions import (
     BUILT_IN_VALUES,
     ELEMENTWISE,
@@ -85,8 +85,8 @@ class ColumnEvaluator:
                 raise VectorError(f"{name}() needs load cases; list them under evaluation.cases")
             spread = vectors.by_case if name == "by_case" else vectors.in_each_case
             return spread(arguments[0], arguments[1] if len(arguments) > 1 else self.names[vectors.CASE])
-        if nominal_of := vars(node).get("nominal_of"):  # noted when the study file is read
-            return as_python(elementwise(nominal_of, *arguments))
+        if (listed := nominal.listed_on(node)) is not None:
+            return as_python(elementwise(functools.partial(nominal.nearest, listed), *arguments))
         if name in REDUCTIONS and len(arguments) == 1:
             numbers = np.multiply(vectors.elements(arguments[0]), 1)  # truth values count as 1 and 0
             return REDUCTIONS[name](numbers)

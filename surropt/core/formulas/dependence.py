@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from surropt.core.formulas.expressions import STATISTICS, Expression
+from surropt.core.formulas.nominal import listed_on
 from surropt.core.formulas.syntax import called_name
 
 ROUNDINGS = ("round", "floor", "ceil", "int")
@@ -40,7 +41,7 @@ class Dependences:
     def of(self, node: ast.AST) -> Dependence:
         if isinstance(node, ast.Name):
             return self._of_names.get(node.id, Dependence())
-        if called_name(node) in STATISTICS or "nominal_of" in vars(node):
+        if called_name(node) in STATISTICS or listed_on(node) is not None:
             return Dependence()
         if node not in self._of_nodes:
             found = self.of_operands(node)

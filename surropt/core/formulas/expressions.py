@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -15,12 +16,13 @@ from surropt.core.formulas.computing import ColumnEvaluator, as_python, statisti
 from surropt.core.formulas.functions import (
     BUILT_IN_VALUES,
     FUNCTIONS,
+    OVER_CASES,
     STATISTICS,
     is_function,
     is_text,
 )
 from surropt.core.formulas.syntax import ExpressionError
-from surropt.core.formulas.vectors import VectorError, elementwise
+from surropt.core.formulas.vectors import CASE, VectorError, elementwise
 from surropt.core.spelling import as_number
 
 __all__ = ["BUILT_IN_VALUES", "FUNCTIONS", "STATISTICS", "Expression", "ExpressionError", "statistic_key"]
@@ -97,11 +99,15 @@ class Expression:
 
     def names_behind(self, derived: Mapping[str, Expression]) -> set[str]:
         """The names on which it depends, directly or through `derived`, where each formula uses earlier ones only."""
-        names = set(self.names)
+        names = set(self._needs)
         for name in reversed(list(derived)):
             if name in names:
-                names.update(derived[name].names)
+                names.update(derived[name]._needs)
         return names
+
+    @functools.cached_property
+    def _needs(self) -> tuple[str, ...]:
+        return (*self.names, CASE) if self.calls(*OVER_CASES) else self.names
 
     def _adopt(self, other: Expression) -> None:
         """Takes the formula of another expression. This is for a subclass that computes the formula differently."""
