@@ -20,10 +20,13 @@ def check(function):
 
 
 def judge(trial):
+    if trial.judged_steps == len(trial.steps):
+        return
     trial.look()
     if trial.view:
         for function in CHECKS:
             function(trial, trial.study, trial.view)
+    trial.judged_steps = len(trial.steps)
 
 
 def judge_file(trial):

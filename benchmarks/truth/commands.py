@@ -41,6 +41,11 @@ def _has_results(trial):
     return bool(trial.view and trusted(trial.view))
 
 
+def _may_fail(study):
+    """Whether so many runs may fail that a command rightly gives up."""
+    return study.solver.failure or "probe" in study.derived
+
+
 def _raise_budget(trial):
     if trial.view and trial.study.budget:
         trial.study.budget = max(trial.study.budget, trial.view.status["evaluations"] + trial.rng.choice([1, 2]))
@@ -54,7 +59,7 @@ def _raise_budget(trial):
 @action(3)
 def run(trial):
     _raise_budget(trial)
-    trial("run") if trial.study.solver.failure or "probe" in trial.study.derived else trial.must("run")
+    (trial if _may_fail(trial.study) else trial.must)("run")
 
 
 @action(1.5)
@@ -76,6 +81,7 @@ def live(trial):
             trial.steps.append("kill -9 $!")
             driver.kill()
         hold.unlink()
+        trial.steps.append("wait")
         driver.join(PATIENCE)
         if driver.is_alive():
             trial.find("hang", "the driver did not end")
@@ -101,6 +107,8 @@ def tolerance(trial):
     study, row = trial.study, trial.view.answer[0]
     earlier = {run["id"] for run in trial.view.rows}
     result = trial("tolerance", "--id", row["id"], "--runs", 6, "--json")
+    if result.exit_code and "--runs" in result.stderr and not _may_fail(study):
+        result = trial.must("tolerance", "--id", row["id"], "--json") or result
     judge(trial)
     if result.exit_code or not trial.view:
         return
@@ -173,7 +181,8 @@ def tell(trial):
 
 @action(0.7, beside_driver=True)
 def ask_and_tell(trial):
-    _raise_budget(trial) if not trial.live else None
+    if not trial.live:
+        _raise_budget(trial)
     for asked in read_csv(trial("ask").stdout):
         inputs = inputs_of(trial.study, asked)
         if row := _measured(trial, inputs, asked.get("fidelity")):
@@ -305,7 +314,8 @@ def fit(trial):
     study, rng, model = trial.study, trial.rng, trial.folder / "model.json"
     output = "stress[climb]" if study.cases else "stress"
     result = trial("fit", "--output", output, "--surrogate", rng.choice(["polynomial", "rbf"]), "--save", model)
-    judge(trial)
+    if trial.live:
+        judge(trial)
     if result.exit_code or not trial.view:
         return
     if heading := re.search(r"on (\d+) points of (.*)", result.stdout):

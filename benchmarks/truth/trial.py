@@ -46,6 +46,7 @@ class Trial:
         self.study, self.folder, self.rng = study, folder, rng
         self.path = folder / "study.yaml"
         self.steps = []  # all that was done, for a reader
+        self.judged_steps = 0
         self.findings = {}  # the first of each kind
         self.cautions = ""  # what `check` says of the file
         self.view = None
