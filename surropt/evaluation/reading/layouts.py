@@ -12,7 +12,7 @@ from surropt.evaluation.reading import headers
 from surropt.evaluation.reading.fields import delimiter_of, is_banner, is_numberlike, mostly_numbers, split
 from surropt.evaluation.reading.findings import NotFound
 from surropt.evaluation.reading.logs import Place, Window, windows
-from surropt.tables.syntax import COMMENT_MARK, continues_header, is_bracketed, is_gap, says_no_value
+from surropt.tables.syntax import COMMENT_MARK, continues_header, is_bracketed, is_gap, looks_like_number, says_no_value
 from surropt.tables.titles import matches
 
 # Comments, rulers, blank lines and rows of empty cells.
@@ -185,8 +185,15 @@ def _is_titled(layout: Layout) -> bool:
 
 
 def _with_header(window: Window, layout: Layout, row: str) -> Layout:
-    """The layout of a first row, with the names that stand above it."""
-    above, position = [], layout.start[1]
+    """The layout of a first good row, with the bad rows and the names that stand above it."""
+    above: list[Place] = []
+    position = layout.start[1]
+    while position > 0:
+        start = window.line_start(position - 1)
+        if not _is_bad_row(window.text[start : position - 1], layout):
+            break
+        position = start
+    layout = replace(layout, start=(window.number, position))
     while position > 0 and len(above) < HEADER_LINES:
         position = window.line_start(position - 1)
         above.append(Place(window, position))
@@ -196,8 +203,21 @@ def _with_header(window: Window, layout: Layout, row: str) -> Layout:
     return replace(header, start=layout.start, is_at_header=False)
 
 
+def _is_bad_row(line: str, layout: Layout) -> bool:
+    """Whether a line is a row with a word for a number. `1 mm N` is a row of units."""
+    fields = split(line, layout.delimiter)
+    if NOT_DATA.match(line) or len(fields) != layout.width:
+        return False
+    if layout.is_labelled:
+        return any(says_no_value(field) and not is_gap(field) for field in fields[1:])
+    is_units = fields[0] == "1" and all(is_bracketed(field) or len(field) < 4 for field in fields)
+    return looks_like_number(fields[0]) and not is_units
+
+
 def _is_no_row(window: Window, position: int, fields: list[str], delimiter: str | None) -> bool:
-    """Whether a line with something like a number is a banner or a header, to judge by the line below it."""
+    """Whether a line with something like a number is a banner, units or a header, to judge by the line below it."""
+    if all(is_gap(field) or not is_numberlike(field) for field in fields):
+        return True
     if is_numberlike(fields[0]) and not fields[0].startswith("**"):
         return False
     following = (text for _, text in itertools.islice(window.lines_from(position), 1, HEADER_LINES))

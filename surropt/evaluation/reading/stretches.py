@@ -15,6 +15,8 @@ from surropt.evaluation.reading.layouts import NOT_DATA, Layout, Spot
 from surropt.evaluation.reading.logs import Place, Window
 
 _STARTS_WITH_NUMBER = re.compile(r'[\s|("]*[+-]?\.?\d')
+_DECIMAL = re.compile(r"(?<![\w.])[+-]?\d[\d.Ee+-]*")
+_REMEMBERED = 1000
 
 
 @dataclass
@@ -82,6 +84,7 @@ class _Survey:
         self.found = [Stretch(first.start, first)]
         self._tables = [_Progress(first, 0)]
         self._latest = {0: 0}  # the number of the latest table of each kind
+        self._harmless: set[object] = set()
         self._above: deque[tuple[Place, str]] = deque(maxlen=layouts.HEADER_LINES)  # the lines since the last row
 
     def read(self, window: Window, position: int) -> int:
@@ -94,7 +97,7 @@ class _Survey:
                 self._above.append((place, line))
                 continue
             if self.found[-1].rows:
-                self._judge(place, line, fields)
+                self._judge_once(place, line, fields)
             self._above.clear()
             stretch = self.found[-1]
             table = self._tables[stretch.number]
@@ -127,6 +130,20 @@ class _Survey:
     def _delimiter(self, line: str, place: Place) -> str | None:
         own = self.found[-1].layout.delimiter
         return own if own and own in line else delimiter_of(line, layouts.is_csv(place.window.path))
+
+    def _judge_once(self, place: Place, line: str, fields: list[str]) -> None:
+        """A log has the same messages between all its rows, and seeking a header among them is slow."""
+        stretch = self.found[-1]
+        table = self._tables[stretch.number]
+        is_ordinary = len(fields) == table.layout.width and is_numberlike(fields[0]) != table.layout.is_labelled
+        if not (self._above and is_ordinary) or table.starts_again(fields[0]):
+            self._judge(place, line, fields)
+            return
+        key = (table.kind, _DECIMAL.sub("0.0", "\n".join(text for _, text in self._above)))
+        if key not in self._harmless:
+            self._judge(place, line, fields)
+            if self.found[-1] is stretch and len(self._harmless) < _REMEMBERED:
+                self._harmless.add(key)
 
     def _judge(self, place: Place, line: str, fields: list[str]) -> None:
         """Starts a new stretch if this row does not go on with the table above it."""
