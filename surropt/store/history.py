@@ -48,6 +48,7 @@ class History:
     controls: list[Control] = field(default_factory=list)
     queue: deque[Plan] = field(default_factory=deque)
     designed: bool = False
+    was_told: bool = False  # whether any result ever came from elsewhere
     memory: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     reason: str = ""
@@ -207,6 +208,7 @@ class History:
             run.design = dict(design)
             self.revision += 1
         run.batch = event.get("batch", run.batch)
+        self.was_told = self.was_told or not event.get("token")
         for evaluation, outputs in self._addressed(event):
             if evaluation.outcome == "ok" and not outputs and len(run.evaluations) > 1:
                 continue  # what was told says nothing of this load case

@@ -48,7 +48,8 @@ class Checks:
     def advance(self) -> bool:
         """Asks for a run, or excludes a table's results. Says whether it did either."""
         history = self._ledger.history
-        if self._seen == (state := (history.revision, len(history.finished))):
+        state = history.revision, len(history.finished)
+        if not history.was_told or self._seen == state:
             return False
         self._seen = state
         told = [run for run in history.finished if run.is_told]
