@@ -116,6 +116,13 @@ class TracksInputs(Protocol):
         """
 
 
+class OrdersInputs(Protocol):
+    """An evaluator whose solver may tell its inputs apart by their order alone."""
+
+    def input_order(self, problem: Problem) -> list[list[str]]:
+        """The names in the order in which the solver gets them, with one list for each role."""
+
+
 class PromisesOutputs(Protocol):
     """An evaluator whose `outputs` are recorded even if no objective or constraint names them.
 

@@ -21,7 +21,7 @@ from surropt.evaluation import runner
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.deck import DeckEvaluator
 from surropt.evaluation.inputs.files import digest, fingerprint
-from surropt.evaluation.inputs.placeholders import values_of
+from surropt.evaluation.inputs.placeholders import is_a_parameter, values_of
 from surropt.evaluation.reading.outputs import collect_outputs, explain_outputs
 from surropt.evaluation.reading.rules import OptionalRule
 from surropt.evaluation.signatures import Signature
@@ -91,7 +91,8 @@ class PythonEvaluator(DeckEvaluator):
         return Command((f"exec {shlex.join(words)}",), env)
 
     def received(self, case: Case) -> Mapping[str, Value] | None:
-        arguments = {name: case.values[name] for name in self._signature().taken(case.values)}
+        offered = {name: value for name, value in case.values.items() if is_a_parameter(value)}
+        arguments = {name: offered[name] for name in self._signature().taken(offered)}
         return self.received_by_deck(case) | arguments
 
     def collect(self, case: Case) -> Mapping[str, float | Vector]:

@@ -25,3 +25,10 @@ def test_uncertain_values_lie_between_design_and_state(tmp_path, goal):
     tags = [line.split()[1] for line in (project.state / "runs/0001/seen").read_text().splitlines()]
     assert tags[1:9] == ["x", "n", "t", "g", "l", "u", "density", "count"]
     assert [tag for tag in tags if tag.startswith("DVV")] == ["DVV_1:x"]
+
+
+def test_runs_are_in_doubt_when_variables_change_places(tmp_path):
+    project = Project(tmp_path, None, 1, evaluation={"method": "dakota", "command": "sh -c 'echo 1 > $1'"})
+    assert "order" not in project("run").stderr
+    project.edit(variables=dict(reversed(project.data["variables"].items())))
+    assert "the order of the parameters changed after run 1" in project("run").stderr

@@ -112,3 +112,39 @@ def test_a_table_that_only_formulas_use_may_change(tmp_path):
     write_table(tmp_path, loads=(100, 200))
     assert "warning" not in project.edit(budget=2)("run").stderr
     assert [float(row["g"]) for row in project.rows()] == [201, 201]
+
+
+def test_a_measured_curve_does_not_reach_a_function_that_takes_everything(tmp_path):
+    write_table(tmp_path)
+    (tmp_path / "model.py").write_text("def f(**values): return float('loads' in values)")
+    sections = {"constants": {"loads": TABLE | {"along": "t"}}, "derived": {"g": "f + max(loads)"}}
+    evaluation = {"method": "python", "function": "model.py:f"}
+    project = study(tmp_path, None, variables=X, evaluation=evaluation, objectives={"g": "minimize"}, **sections)
+    write_table(tmp_path, loads=(100, 200))
+    assert "warning" not in project("run").stderr and float(project.rows()[0]["g"]) == 200
+
+
+@pytest.mark.parametrize("told", [False, True])
+def test_a_table_is_judged_by_its_values_when_its_file_is_renamed(tmp_path, told):
+    write_table(tmp_path)
+    curve = TABLE | {"along": "t"}
+    sections = {"variables": X, "constants": {"loads": curve}, "derived": {"load": "loads(x)"}}
+    project = Project(tmp_path, "echo f = {{load}}", 1, **sections)
+    (tmp_path / "told.csv").write_text("x,f\n0.5,1.5\n")
+    project("tell", tmp_path / "told.csv") if told else project("run")
+    project.edit(constants={"loads": curve | {"file": "new.csv"}})
+    write_table(tmp_path, loads=(100, 200))
+    (tmp_path / "loads.csv").rename(tmp_path / "new.csv")
+    assert "the table of the constant 'loads' has changed" in project("run", code=2).stderr
+    write_table(tmp_path)
+    (tmp_path / "loads.csv").rename(tmp_path / "new.csv")
+    assert "warning" not in project("run").stderr
+
+
+def test_a_table_of_one_load_case_is_refused_too(tmp_path):
+    write_table(tmp_path)
+    cases = [{"name": "a", "constants": {"loads": TABLE}}, {"name": "b", "constants": {"loads": [5, 6]}}]
+    sections = {"derived": {"g": "max(f)"}, "objectives": {"g": "minimize"}, "evaluation": {"cases": cases}}
+    project = study(tmp_path, f"echo {{{{x}}}} {{{{loads}}}} | {SUM}", variables=X, **sections)
+    write_table(tmp_path, loads=(100, 200))
+    assert "the table of the constant 'loads' has changed" in project("run", code=2).stderr

@@ -17,7 +17,13 @@ from surropt.core.variables import Categorical, Ordered, Real, Value
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
 from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, name_files, set_aside, shell_step
 from surropt.evaluation.dakota.options import DakotaOptions
-from surropt.evaluation.dakota.parameters import REAL_FORMAT, lifted_names, parameters_text, state_variables
+from surropt.evaluation.dakota.parameters import (
+    REAL_FORMAT,
+    lifted_names,
+    names_in_order,
+    parameters_text,
+    state_variables,
+)
 from surropt.evaluation.dakota.results import Entry, assign, is_json, parse_entries, parse_json
 from surropt.evaluation.inputs.files import digest, tidy
 from surropt.evaluation.inputs.placeholders import Text, is_a_parameter, values_of
@@ -94,6 +100,9 @@ class DakotaEvaluator(DakotaOptions):
         constants = [name for name, value in space.constants.items() if is_a_parameter(value)]
         in_file = {name: case.values[name] for name in (*space.names, *space.arrays, *constants)}
         return self.received_by_deck(case, [Text.parse("the command", self.call)]) | in_file
+
+    def input_order(self, problem: Problem) -> list[list[str]]:
+        return names_in_order(problem)
 
     def collect(self, case: Case) -> Mapping[str, float]:
         self.checked_files(case)

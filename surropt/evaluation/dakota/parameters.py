@@ -66,6 +66,10 @@ def parameters_text(
     return "".join(_line(file_format, tag, value) for tag, value in lines)
 
 
+def names_in_order(problem: Problem) -> list[list[str]]:
+    return [[name for _, name in group] for group in _groups(problem)]
+
+
 def lifted_names(problem: Problem) -> list[str]:
     """The uncertain values in the file's order, or none if they would have the same lines as plain constants."""
     _, uncertain, state = _groups(problem)

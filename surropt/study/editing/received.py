@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from surropt.config.spec import Spec, problem_of
+from surropt.core.formulas.vectors import Vector
 from surropt.core.load_cases import CASE
+from surropt.core.methods.abilities import offers
 from surropt.core.problem import Problem
 from surropt.core.variables import Design
+from surropt.evaluation.base import OrdersInputs
 from surropt.evaluation.inputs.placeholders import is_a_parameter
 from surropt.store.history import History
 from surropt.store.journal import Event
 from surropt.store.records import ONLY_CASE, Evaluation, Setup
 from surropt.study.editing.inputs import AXIS, as_recorded, current_setup, names_behind, recorded_constants
-from surropt.study.editing.tables import recorded_tables, tables_under
+from surropt.study.editing.tables import readable_study, recorded_tables, tables_under
 
 _ROUND_OFF = 1e-12  # a formula that was only rearranged gives the same value within this share
 
@@ -109,22 +112,23 @@ class Received:
         for label in {**then.sources, **today.sources}:
             if then.sources.get(label) != today.sources.get(label):
                 yield from (Mismatch(evaluation, label, is_source=True) for evaluation in alike)
+        if alike[0].token and self._is_reordered(alike[0], fidelity, case):
+            yield from (Mismatch(evaluation, "the order of the parameters", is_source=True) for evaluation in alike)
         # A derived value may depend on the constants of other load cases, which no setup of this one holds.
         spans_cases = case and problem.space.derived and _settings_of(alike[0])["study"] != self._spec.data
         is_same = then.constants == today.constants and _settings_of(alike[0]).get("tables", {}) == self._tables
         if is_same and not spans_cases and self._has_the_same_formulas(alike[0], problem):
             return
-        used, in_formulas = then.used | today.used, _names_in_formulas(self._spec.problem)
-        if alike[0].setup is None:  # its derived values are not on record, so the tables behind them stand in
-            used |= names_behind(problem.space, used) & _tables_of(alike[0]).keys()
-        labels = {"fidelity", *(name for name in then.constants if name.startswith(AXIS))}
-        for name, now in recorded_constants(problem.space, used).items():
-            if name in labels - {"fidelity"} and not same_input(was := then.constants[name], now):
-                yield from (Mismatch(evaluation, name, was, now, certain=True) for evaluation in alike)
         arrays = {**problem.space.arrays, **self._problem_then(alike[0]).space.arrays}
-        # Where no placeholder hands over an array's elements one by one, whoever reads the design gets them all.
-        if then.reads_all or alike[0].token is None:
-            used |= {name for name, parts in arrays.items() if not then.used.issuperset(parts)}
+        used, in_formulas = (
+            _surely_passed(alike[0], then, today, problem, arrays),
+            _names_in_formulas(self._spec.problem),
+        )
+        axes = {name for name in then.constants if name.startswith(AXIS)}
+        for name, now in recorded_constants(problem.space, used).items():
+            if name in axes and not same_input(was := then.constants[name], now):
+                yield from (Mismatch(evaluation, name, was, now, certain=True) for evaluation in alike)
+        labels = {"fidelity", *axes}
         were_both_named = ONLY_CASE not in (case, alike[0].made_as)
         if case != alike[0].made_as and CASE not in used and not (then.reads_all and were_both_named):
             labels.add(CASE)
@@ -136,6 +140,8 @@ class Received:
                 was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
                 if same_input(was, now) or (was is ABSENT and (name in problem.space.names or name in arrays)):
                     continue
+                if name not in used and _is_a_curve(values.get(name)):
+                    continue
                 # A constant that no formula uses can only be there for the solver.
                 for_solver = name not in in_formulas and (then.reads_all or name not in problem.space.derived)
                 for_solver = for_solver and name not in arrays
@@ -143,6 +149,16 @@ class Received:
                     yield Mismatch(evaluation, name, was, now, certain=True)
                 elif name in used or (then.reads_all and (for_solver or was is not ABSENT)):
                     yield Mismatch(evaluation, name, was, now)
+
+    def _is_reordered(self, evaluation: Evaluation, fidelity: str | None, case: str) -> bool:
+        """Whether two inputs have changed places, for a solver that may read them by position."""
+        evaluator = self._spec.level(fidelity, case).evaluator
+        if not offers(evaluator, OrdersInputs):
+            return False
+        orders = map(evaluator.input_order, (self._problem_then(evaluation), self._spec.problem.at(fidelity, case)))
+        return any(
+            [n for n in was if n in now] != [n for n in now if n in was] for was, now in zip(*orders, strict=True)
+        )
 
     def _has_the_same_formulas(self, evaluation: Evaluation, problem: Problem) -> bool:
         """A shortcut for the usual case, in which no name or formula has changed."""
@@ -154,7 +170,7 @@ class Received:
         """The problem when the evaluation was made, at its fidelity and load case."""
         settings = _settings_of(evaluation)
         if id(settings) not in self._problems:
-            self._problems[id(settings)] = problem_of(settings["study"], self._spec.path)
+            self._problems[id(settings)] = problem_of(readable_study(settings, self._spec), self._spec.path)
         problem = self._problems[id(settings)]
         fidelity = problem.fidelities[problem.level(evaluation.run.fidelity)].name if problem.fidelities else None
         return problem.at(fidelity, evaluation.made_as)
@@ -174,6 +190,24 @@ class Received:
             if label.endswith(suffix) and not label.startswith("the constants of level")
         }
         return Setup(constants, sources, today.used, today.reads_all)
+
+
+def _surely_passed(
+    evaluation: Evaluation, then: Setup, today: Setup, problem: Problem, arrays: Mapping[str, Sequence[str]]
+) -> frozenset[str]:
+    """The names for which another value means another job."""
+    used = today.used.union(name for name in then.used if not _is_a_curve(problem.space.constants.get(name)))
+    if evaluation.setup is None:  # its derived values are not on record, so the tables behind them stand in
+        used |= names_behind(problem.space, used) & _tables_of(evaluation).keys()
+    # Where no placeholder hands over an array's elements one by one, whoever reads the design gets them all.
+    if then.reads_all or evaluation.token is None:
+        used |= {name for name, parts in arrays.items() if not then.used.issuperset(parts)}
+    return used
+
+
+def _is_a_curve(value: Any) -> bool:
+    """No file of parameters holds one, so it reaches a solver only through a placeholder."""
+    return isinstance(value, Vector) and value.along is not None
 
 
 def _settings_of(evaluation: Evaluation) -> Event:

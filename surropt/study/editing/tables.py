@@ -14,7 +14,7 @@ from surropt.study.editing.inputs import recorded_constants
 def recorded_tables(spec: Spec) -> dict[str, dict[str, Any]]:
     """Their values for each solver, as a `settings` event holds them. Empty if the study has none."""
     names = set(_read_from_files(spec.data))
-    fidelities = [level.name for level in spec.problem.fidelities] or [None]
+    fidelities: list[str | None] = [level.name for level in spec.problem.fidelities] or [None]
     return {
         _key(fidelity, case): recorded_constants(spec.problem.at(fidelity, case).space, names)
         for fidelity in fidelities
@@ -26,6 +26,19 @@ def recorded_tables(spec: Spec) -> dict[str, dict[str, Any]]:
 def tables_under(settings: Event, fidelity: str | None, case: str) -> dict[str, Any]:
     """One solver's part of that record."""
     return dict(settings.get("tables", {}).get(_key(fidelity, case), {}))
+
+
+def readable_study(settings: Event, spec: Spec) -> dict[str, Any]:
+    """An earlier study file, with today's files for the tables that are on record, since the old ones may be gone."""
+    study: dict[str, Any] = settings["study"]
+    if "tables" not in settings or not study.get("constants"):
+        return study
+    today = spec.data.get("constants") or {}
+    constants = {
+        name: today[name] if _is_table(entry) and _is_table(today.get(name)) else entry
+        for name, entry in study["constants"].items()
+    }
+    return study | {"constants": constants}
 
 
 def edited_tables(history: History, today: dict[str, dict[str, Any]]) -> set[str]:
@@ -46,6 +59,10 @@ def edited_tables(history: History, today: dict[str, dict[str, Any]]) -> set[str
     }
 
 
+def _is_table(entry: Any) -> bool:
+    return isinstance(entry, dict) and "file" in entry
+
+
 def _key(fidelity: str | None, case: str) -> str:
     return f"{fidelity or ''}/{case}"
 
@@ -54,7 +71,7 @@ def _read_from_files(section: Any) -> Iterator[str]:
     """Fidelities and load cases have constants of their own."""
     if isinstance(section, dict):
         if isinstance(constants := section.get("constants"), dict):
-            yield from (name for name, entry in constants.items() if isinstance(entry, dict) and "file" in entry)
+            yield from (name for name, entry in constants.items() if _is_table(entry))
         section = list(section.values())
     if isinstance(section, list):
         for part in section:
