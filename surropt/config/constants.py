@@ -64,7 +64,7 @@ def _read_column(path: Path, titles: tuple[str, ...], sheet: str | None, gaps: s
     lines = [line for line, _ in table.rows]
     if len(table.header) == 1 and not gaps and (skipped := sorted(set(range(lines[0], lines[-1])) - set(lines))):
         table.notes.append(left_out(path, skipped, "no value, so the later values move up"))
-    if again := [line for line in table.repeats if lines[0] < line < lines[-1]]:
-        table.notes.append(f"{path}:{again[0]}: the header stands here again, and the rows of both tables are joined")
+    if again := [line for line in table.repeats if lines[0] < line <= lines[-1]]:
+        table.notes.append(f"{path}:{again[0]}: the table starts again here, and the rows of both parts are joined")
     table.report()
     return Vector(data, along[0] if along else None, fixed=bool(along))

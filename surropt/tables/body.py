@@ -116,6 +116,14 @@ class Body:
             else:
                 if words and last and not is_other:
                     is_other = self._starts_table(words, cells, last[0], cells[0] == first_value)
+                if (
+                    last
+                    and number > last[0] + 1
+                    and is_plain
+                    and cells[0] == first_value != last[1][0]
+                    and not is_other
+                ):
+                    self._table.repeats.append(number)
                 if is_other:
                     self._left_out["another table, under its own header"].append(number)
                 else:

@@ -28,7 +28,7 @@ class Table:
     tool: the program whose layout this is, if it is a known one.
     notes: sentences about what was left out or assumed.
     marks: for a piece, the line and cell that proved each decimal mark. All pieces of a file share it.
-    repeats: the lines on which the header stands again.
+    repeats: the lines on which the header stands again, or the first column starts again after a break.
     """
 
     path: Path

@@ -54,7 +54,8 @@ def constant(folder, content, **keys):
         *((TWO, column, "(lines 8, 9): another table") for column in (3, "b")),
         *(("t,f\n1,4\n2,5\n3,6\n\nNotes\nmode,hz\n7,40\n", column, "another table") for column in (2, "f")),
         ("t,f\n1,4\n# checked, twice\n2,5\n3,6\n", "f", ""),
-        ("t,f\n1,4\n2,5\nt,f\n1,6\n", "f", "t.csv:4: the header stands here again"),
+        ("t,f\n1,4\n2,5\nt,f\n1,6\n", "f", "t.csv:4: the table starts again"),
+        ("t,f\n1,4\n2,5\n\n1,6\n", "f", "t.csv:5: the table starts again"),
     ],
 )
 def test_names_and_numbers_find_the_same_rows(tmp_path, caplog, text, column, note):

@@ -45,6 +45,7 @@ class Layout:
     spans: tuple[tuple[int, int], ...] = ()
     is_at_header: bool = False
     is_ruled: bool = False  # whether a line of dashes is below the header
+    passed_over: Spot | None = None  # an earlier table, whose rows begin with words
 
 
 def is_csv(path: Path) -> bool:
@@ -54,7 +55,7 @@ def is_csv(path: Path) -> bool:
 def by_number(path: Path, column: int) -> Layout | None:
     """The first row of numbers; else the first row that has a word among its numbers."""
     for window in windows(path):
-        worded = None
+        worded: Layout | None = None
         for position, line in lines(window, second_line(window)):
             delimiter = delimiter_of(line, is_csv(path))
             if NOT_DATA.match(line) or not (fields := split(line, delimiter)):
@@ -69,11 +70,15 @@ def by_number(path: Path, column: int) -> Layout | None:
             if _is_no_row(window, position, fields, delimiter):
                 continue
             layout = Layout((window.number, position), delimiter, len(fields), is_labelled=not numbers[0])
-            if is_sure and not (worded and worded.header and worded.width == len(fields) and not worded.is_labelled):
-                return _with_header(window, layout, line)
-            worded = worded or _with_header(window, layout, line)
-            if is_sure:
-                break
+            layout = _with_header(window, layout, line)
+            if not is_sure:
+                worded = layout
+            elif worded is None or not worded.header:
+                return layout
+            elif worded.width == layout.width and (worded.header == layout.header or not worded.is_labelled):
+                return worded  # an earlier row of the same table
+            else:
+                return replace(layout, passed_over=worded.start)
         if worded is not None:
             return worded
     return None
@@ -243,7 +248,10 @@ def _first_row(below: list[str], delimiter: str | None) -> tuple[str, tuple[str,
     return lines[first][0], tuple(map(str.strip, titles))
 
 
-def _has_blanks(row: str, header: str, layout: Layout) -> bool:
+def _has_blanks(row: str, header: str, layout: Layout, in_csv: bool) -> bool:
+    if layout.delimiter is not None:  # EnergyPlus leaves off the empty cells at the end of a row
+        is_short = len(layout.names) > layout.width > 1
+        return in_csv and is_short and not NOT_DATA.match(header) and any(map(str.isdigit, row.lstrip()[:2]))
     is_aligned = "  " in header.strip() and bool(layout.spans) and bool(row)
     return is_aligned and all(map(is_numberlike, row.split())) and aligned(row, layout) is not None
 
@@ -285,5 +293,9 @@ def _layouts(window: Window, position: int, known_row: str = "") -> Iterator[Lay
             found.append((replace(layout, spans=spans, is_at_header=True, is_ruled=is_ruled), row))
     fitting = [layout for layout, _ in found if layout.width == len(layout.names)]
     # A first row with blanks in it fits too. Titles that stand apart come first, since `Node Label` is one.
-    sparse = (layout for layout, row in reversed(found) if _has_blanks(row, line, layout))
-    yield from fitting or [replace(one, width=len(one.names)) for one in sparse] or [layout for layout, _ in found]
+    sparse = [
+        replace(one, width=len(one.names), is_labelled=not is_numberlike(split(row, one.delimiter)[0]))
+        for one, row in reversed(found)
+        if not fitting and _has_blanks(row, line, one, is_csv(window.path))
+    ]
+    yield from fitting or sparse or [layout for layout, _ in found]

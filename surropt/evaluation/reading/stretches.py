@@ -162,7 +162,7 @@ class _Survey:
         here = replace(here, is_labelled=is_labelled)
         if header := layouts.header_above([above for above, _ in self._above], line, self.found[0].layout.names):
             is_known = any(self._tables[kind].layout.header == header.header for kind in self._latest)
-            is_sure = not is_alike or again or header.names[:1] == own.names[:1] or len(fields) != own.width
+            is_sure = not is_alike or again or header.names[:1] == own.names[:1] or header.width != own.width
             if is_known or is_sure or (is_apart and (own.delimiter or header.is_ruled)):
                 self._begin(header, fields[0])
                 return

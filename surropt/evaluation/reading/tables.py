@@ -150,6 +150,11 @@ class ColumnFinder:
                 f"line {self._line(doubt)} of {name} could be the header of another table. "
                 "It is taken for a message, so the rows below it count too."
             )
+        elif earlier := first.layout.passed_over:
+            self.caution = (
+                f"the table at line {self._line(first.layout.start)} of {name} is read, and not the one at line "
+                f"{self._line(earlier)}, whose rows begin with words. To choose, give the column's name."
+            )
         elif self._name and (rival := layouts.rival_title(first.layout, self._name)):
             self.caution = (
                 f"'{self._name}' is read as a title in line {self._line(first.layout.start)} of {name}, though it is "
