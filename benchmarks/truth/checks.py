@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.truth.solver import Fails
 from benchmarks.truth.study import BUILDS
-from benchmarks.truth.trial import cells, inputs_of, read_csv
+from benchmarks.truth.trial import cells, inputs_of, read_csv, value_of
 
 ROUND_OFF = 1e-9
 # Estimates from so few runs are rough. These catch nonsense; `benchmarks.tolerances` measures accuracy.
@@ -53,12 +53,17 @@ def _shown_names(study):
 def wrong_in(trial, row, inputs=None):
     """What is untrue of a row that is ok, for the inputs that it shows or for these."""
     study = trial.study
+    inputs = inputs or inputs_of(study, row)
     try:
-        truth = study.truth(inputs or inputs_of(study, row), row.get("fidelity"))
+        truth = study.truth(inputs, row.get("fidelity"))
     except Fails as reason:
         return f"is ok, but {reason}"
     except KeyError as name:
         return f"shows no {name}"
+    for case in study.cases or [None]:
+        for name, value in (study.fixed(case, row.get("fidelity", study.top)) | inputs).items():
+            if (cell := row.get(f"{name}[{case}]", row.get(name))) and value_of(cell) != value:
+                return f"shows {name} = {cell}, and the solver gets {value}"
     for name in _shown_names(study):
         shown, true = cells(row, name), np.ravel(getattr(truth, name))
         if not any(shown) or (name in study.derived and trial.cautioned(name)):

@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from benchmarks.truth.checks import PROBABILITY_SLACK, is_nominal, judge, trusted
-from benchmarks.truth.features import limit
+from benchmarks.truth.features import limit, unequal_lengths
 from benchmarks.truth.solver import HOLD, WAITING, Fails
 from benchmarks.truth.study import BUILDS
 from benchmarks.truth.trial import cells, columns_of, inputs_of, read_csv, write_csv
@@ -267,6 +267,7 @@ def edit_study(trial):
     for name in trial.rng.sample(list(EDITS), len(EDITS)):
         study = copy.deepcopy(before)
         EDITS[name](study, trial.rng)
+        unequal_lengths(study, trial.rng)
         if study != before and not (trial.imported and study.solver != before.solver):  # no one could know
             break
     else:

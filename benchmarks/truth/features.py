@@ -211,6 +211,26 @@ def lookup(study, rng):
         limit(study, "usage", rng)
 
 
+@feature(0.4)
+def plain_spelling(study, rng):
+    """Spells out the formulas that could be misread, so that no warning excuses their values."""
+    if "usage" in study.derived:
+        study.derived["usage"].text = study.derived["usage"].text.replace("gauge", "nominal(gauge)")
+    unpair(study)
+
+
+@feature(1)
+def unequal_lengths(study, rng):
+    """Only a run shows that an array and the cases cannot pair up, so `check` could not refuse that."""
+    if study.variables.get("area", {}).get("size") != len(study.cases):
+        unpair(study)
+
+
+def unpair(study):
+    if study.cases and "pressure" in study.derived:
+        study.derived["pressure"].text = "stress / in_each_case(area)"
+
+
 @feature(0.12)
 def reduction(study, rng):
     def over_builds(builds):

@@ -140,11 +140,15 @@ def cells(row, name):
     return [cell for title, cell in row.items() if re.fullmatch(rf"{name}(\[[^]]*\])*", title)]
 
 
+def value_of(cell):
+    return cell if cell[0].isalpha() else json.loads(cell)
+
+
 def inputs_of(study, row):
-    """The inputs that a row shows."""
-    inputs = {}
-    for name in [*study.variables, *study.uncertain, *study.constants]:
-        values = [cell if cell[0].isalpha() else float(cell) for cell in cells(row, name) if cell]
+    """The inputs that a row shows, of those that are the same in all its jobs."""
+    inputs, by_job = {}, {name for own in [*study.cases.values(), *study.levels.values()] for name in own}
+    for name in [*study.variables, *study.uncertain, *(name for name in study.constants if name not in by_job)]:
+        values = [value_of(cell) for cell in cells(row, name) if cell]
         if values:
             inputs[name] = values[0] if name in row else values
     return inputs
