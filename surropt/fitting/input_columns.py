@@ -10,7 +10,7 @@ import numpy as np
 
 from surropt.core.errors import shorten
 from surropt.tables import Numbers, Table, fold, status_column, tools
-from surropt.tables.titles import split_unit
+from surropt.tables.titles import matches, split_unit
 
 log = logging.getLogger("surropt")
 _ROW_NUMBERS = {"id", "run", "run_id", "run_no", "case", "case_id", "trial", "index", "row", "no", "no.", "#"}
@@ -61,6 +61,8 @@ def _numbers_the_rows(table: Table, column: int) -> bool:
 
 def _other_results(table: Table, first_output: int) -> set[int]:
     titles = table.written or table.header
+    if table.tool == tools.EXPORT and "feasible" in titles:  # the constants and `told` follow it
+        return set(range(titles.index("feasible"), len(titles))) - set(matches(titles, "fidelity"))
     if table.tool == tools.OPTUNA:
         return {column for column, title in enumerate(titles) if not title.startswith("params_")}
     if table.tool != tools.DAKOTA:

@@ -147,7 +147,8 @@ def test_a_told_row_with_any_inactive_value_is_that_design(tmp_path):
     study = Study(tmp_path, COOLER, logged("{{kind}} {{fins}} {{pins}}"), SAMPLE_ONLY, budget=30)
     study.tell("kind,fins,pins,f\nplain,0,99,-5\n")
     assert study.run()[0]["feasible"] == "true"
-    assert len(study.received()) == 7 and "plain" not in {kind for kind, *_ in study.received()}
+    assert [kind for kind, *_ in study.received()].count("plain") == 1  # the check of the told answer
+    assert len(study.received()) == 8
 
 
 @pytest.mark.parametrize(
@@ -182,10 +183,10 @@ def test_a_code_is_still_a_number_in_arithmetic(tmp_path):
 
 def test_runs_recorded_with_a_codes_number_keep_their_place(tmp_path):
     study = Study(tmp_path, ["c: {choices: [12, 1.431, S355]}"], logged("{{c}}"), SAMPLE_ONLY)
-    study.tell("c,f\n12,5\n1.431,6\n")
+    study.tell("c,f\n12,1\n1.431,6\n")
     study.edit("[12, 1.431,", "[0012, 1.4310,")
     assert [row["c"] + row["feasible"] for row in study.run()] == ["0012true", "1.4310true", "S355true"]
-    assert study.received() == [["S355"]]
+    assert study.received() == [["0012"], ["S355"]]  # the first checks the told answer
 
 
 def test_round_off_does_not_break_a_constraint_on_outputs(tmp_path):

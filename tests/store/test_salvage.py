@@ -253,4 +253,5 @@ def test_a_study_of_every_released_format_is_salvaged(sample, tmp_path):
     journal.write_bytes(b"\0\n" + journal.read_bytes())
     surropt("salvage", study)
     after = read_csv(surropt("export", study, "--all").stdout)
-    assert all(row in after for row in read_csv((sample / "all.csv").read_text()) if row["status"] != "interrupted")
+    released = [row for row in read_csv((sample / "all.csv").read_text()) if row["status"] != "interrupted"]
+    assert all(any(row.items() <= own.items() for own in after) for row in released)
