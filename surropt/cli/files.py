@@ -37,4 +37,4 @@ def require_started(path: Path) -> None:
     if not path.exists():
         raise InputError(f"{path}: No such file or directory")
     if not (journal := StudyFolder.beside(path).journal).exists():
-        raise InputError(f"{path} has not been started: there is no {journal}. Use 'surropt run'.")
+        raise InputError(f"{path} has not been started: there is no {journal}. Use 'surropt run', or 'ask' or 'tell'.")

@@ -62,7 +62,7 @@ def _check(ledger: Ledger, which: str, extras: Extras) -> None:
         raise InputError("choose one of `curve` and `curve_files`")
     if curves and which == "predicted":
         raise InputError("only runs have curves, so `curve` cannot go with 'predicted'")
-    if curves and which == "pareto" and ledger.problem.nominal:
+    if extras.curve_files is not None and which == "pareto" and ledger.problem.nominal:
         raise InputError("only runs have curves, and the designs of a study with statistics are estimates; add --all")
     if extras.points is not None and (which != "predicted" or extras.points < 1):
         raise InputError("`points` goes with 'predicted', and is at least 1")
