@@ -172,7 +172,8 @@ def tell(trial):
     designs = [study.working_design(rng) for _ in range(2)]
     level = rng.choice([None, *study.levels])
     rows = [_measured(trial, design | other, level) for design in designs]
-    if _hand_in(trial, write_csv(trial.folder / f"told{len(trial.steps)}.csv", rows)) and not other:
+    taken = _hand_in(trial, write_csv(trial.folder / f"told{len(trial.steps)}.csv", rows))
+    if taken and not other and not study.formats:  # the run that checks a told row would round it
         judge(trial)
         for design in designs if trial.view else []:
             if not any(design.items() <= inputs_of(study, row).items() for row in trial.view.rows):
