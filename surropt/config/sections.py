@@ -320,7 +320,10 @@ class StudySection(Method):
     evaluation: Any = Field(description="How a design is run. By default with `shell`.")
     surrogate: Any = Field(None, description="The model of each output. By default `auto`.")
     infill: Any = Field(None, description="How the next design is chosen. By default `auto`.")
-    convergence: Any = Field(None, description="Rules that end the study. By default 20 runs and 10 per variable.")
+    convergence: Any = Field(
+        None,
+        description="Rules that end the study. By default 20 runs and 10 per variable, or a larger first design whole.",
+    )
 
 
 class SearchSection(StudySection):

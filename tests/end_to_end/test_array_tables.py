@@ -67,6 +67,17 @@ def test_an_export_can_be_told_back(finished, tmp_path):
     assert other.results("all")["f"].tolist() == [float(row["f"]) for row in finished.rows()]
 
 
+def test_a_told_curve_may_have_gaps_only_if_its_rule_skips_them(tmp_path):
+    (tmp_path / "rig.csv").write_text("t,force\n0,0\n1,\n2,3\n")
+    row = {"area": [1, 1, 1], "stress": [1, 2, 3], "force": str(tmp_path / "rig.csv")}
+    strict, lenient = (truss(tmp_path / name, manual=True) for name in "ab")
+    lenient.edit(evaluation={"outputs": RULES | {"force": RULES["force"] | {"gaps": "skip"}}})
+    for project in (strict, lenient):
+        Study(project.path).tell([row])
+    assert "has a gap" in strict.rows()[0]["reason"]
+    assert float(lenient.rows()[0]["f"]) == 0
+
+
 def test_fit_takes_the_elements_and_names_what_it_leaves_out(finished):
     said = surropt("fit", finished.path, "--surrogate", "rbf").output
     assert "stress[2]" in said

@@ -33,7 +33,7 @@ def test_a_statistic_of_a_curve_is_shown_everywhere(tmp_path):
     assert "far is left out, because 6 of 6 runs" in summary and "y has no Sobol indices" in summary
     (row,) = read_csv(project("export").stdout)
     assert [float(row[f"usual[{k}]"]) for k in range(30)] == pytest.approx(range(2, 62, 2), rel=0.01)
-    points = read_csv(project("export", "--all", "--curve", "usual").stdout)
+    points = read_csv(project("export", "--curve", "usual").stdout)
     assert [float(point["usual"]) / float(point["t"]) for point in points] == pytest.approx([2] * 30, rel=0.01)
     assert figures(page_of(project), "answer")[0]["data"][-1]["y"] == pytest.approx(range(2, 62, 2), rel=0.01)
 

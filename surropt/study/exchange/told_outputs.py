@@ -209,13 +209,14 @@ class OutputReader:
     def _in_table(self, name: str, title: str, table: Table) -> Vector:
         keys = self._titles.keys_in(name, table.header)
         _check_length(title, len(table.rows))
+        gaps = getattr(self._titles.rules.get(name), "gaps", None)
         for key in keys:
-            if (column := table.find(key, keys)) is None:
+            if gaps or (column := table.find(key, keys)) is None:
                 continue
             for line, cells in table.rows:
                 if has_no_value(cells[column]):
                     raise Unusable(f"{title} has a gap in {table.path.name} line {line}")
-        data, *along = read_numbers(table, keys)
+        data, *along = read_numbers(table, keys, gaps)
         return Vector(data, along[0] if along else None)
 
     def _array(self, name: str, title: str, line: int, values: list[Any]) -> np.ndarray:
