@@ -34,6 +34,8 @@ _ROUNDED = 0.005  # relative; a summary may be shown with three digits
 _WHERE = re.compile(r"at \w+", re.IGNORECASE)  # Abaqus writes `At Node` below `Minimum`
 _HEADER_LINES = 3  # at most, below the titles
 _SUMMARY = "a summary, not a run"
+_REMARK = "text below the table"
+_CAPTION = "text that stands apart"
 
 
 class Body:
@@ -82,15 +84,19 @@ class Body:
             elif self._may_be_summary(cells, is_apart):
                 held.append((line, _SUMMARY))
             elif not starts_with_digit and self._is_remark(cells):
-                held.append((line, "text below the table"))
+                held.append((line, _CAPTION if is_apart and 0 in self._numeric else _REMARK))
             else:
-                for kept, _ in held:
+                for kept, why in held:
+                    if why == _CAPTION:
+                        self._table.repeats.append(kept[0])
+                        self._left_out["a title between the rows, and those below it count too"].append(kept[0])
+                        continue
                     self._labels.update(filter(starts_like_summary, kept[1]))
                     yield self._squared(kept)
                 held.clear()
                 yield line if len(cells) == self._width else self._squared(line)
         for (number, _), why in held:
-            self._left_out[why].append(number)
+            self._left_out[_REMARK if why == _CAPTION else why].append(number)
 
     def take_notes(self) -> list[str]:
         """Notes on the rows that were left out since the last call."""
@@ -187,8 +193,8 @@ class Body:
         if self._table.delimiter in (SPACE, GAP) and len(cells) < self._width:
             self._left_out["it holds units, but not one for each column, so they are not checked"].append(number)
             return True
-        # A 1 is also a number, and a row with one among its words may be a run with a typo.
-        if any(map(looks_like_number, cells)) and sum(map(bool, units)) < 2:
+        # A 1 is also a number, and a row that starts with one may be a run with a typo.
+        if looks_like_number(cells[0]) and sum(map(bool, units)) < 2:
             return False
         for column, unit in enumerate(units):
             self._table.units[column] = unit or self._table.units[column]

@@ -45,7 +45,8 @@ def continues_header(cells: Sequence[Any], below: Sequence[Any]) -> bool:
     if not all(str(cell).isdecimal() for cell in cells if looks_like_number(cell)):
         return False
     own, others = (sum(not looks_like_number(c) and not says_no_value(c) for c in line) for line in (cells, below))
-    return own > others + 1 or (own > others and len(cells) != len(below))
+    is_units = all(as_unit(cell) is not None for cell in cells)  # such as `1/s  1`
+    return own > others + 1 or (own > others and (is_units or len(cells) != len(below)))
 
 
 def is_summary_label(cell: Any) -> bool:

@@ -46,6 +46,11 @@ Measurement: peak
      1\t0.7\t0\t0.005
      2\t0.9\t0\t0.005
 """
+CAPTIONED = "".join(
+    f"\n {what} for set A and time  0.{step}E+01\n\n  {node} {step}.0\n  {node + 1} {step}.{node}\n"
+    for step in (1, 2)
+    for what, node in (("forces (fx)", 1), ("displacements (vx)", 3))
+)
 ALL = {"pick": "all"}
 CSV = {"file": "o.csv", "pick": "all"}
 
@@ -77,6 +82,10 @@ def read(bench, text, rule, name="f"):
         (TOUCHSTONE, {"column": 3, "table": 2}, 165, ""),
         (TOUCHSTONE, {"column": "nf", "along": "f"}, ([1, 2], [0.8, 0.9]), ""),
         (TOUCHSTONE, {"column": "f"}, 3, "2 tables"),
+        (CAPTIONED, {"column": 2} | ALL, [1, 1.1, 2, 2.1], "4 tables"),
+        (CAPTIONED, {"column": 2, "table": 2} | ALL, [1, 1.3], ""),
+        ("1 5.0\n2 6.0\n\nsecond test\n\n3 7.0\n", {"column": 2}, 7, "could be the header"),
+        *(("x,eff\n1/s,1\n10,0.5\n20,0.7\n", {"column": c} | CSV, [0.5, 0.7], "") for c in (2, "eff")),
         (STEPS, {"column": "u"} | ALL, [5, 6, 7, 8], "read as one table"),
         *((STEPS, {"column": column, "table": 2} | ALL, [7, 8], "") for column in (2, "u")),
         *(

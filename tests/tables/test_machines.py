@@ -53,6 +53,8 @@ def constant(folder, content, **keys):
         *((REPORT, column, "part of the header") for column in (3, "U.U2")),
         *((TWO, column, "(lines 8, 9): another table") for column in (3, "b")),
         *(("t,f\n1,4\n2,5\n3,6\n\nNotes\nmode,hz\n7,40\n", column, "another table") for column in (2, "f")),
+        ("t,f\n1/s,1\n1,4\n2,5\n3,6\n", "f", "the columns' units"),
+        ("t,f\n1,4\n2,5\n\nsecond test\n3,6\n", "f", "t.csv:5: the table starts again"),
         ("t,f\n1,4\n# checked, twice\n2,5\n3,6\n", "f", ""),
         ("t,f\n1,4\n2,5\nt,f\n1,6\n", "f", "t.csv:4: the table starts again"),
         ("t,f\n1,4\n2,5\n\n1,6\n", "f", "t.csv:5: the table starts again"),

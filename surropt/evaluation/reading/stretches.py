@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import re
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -50,8 +51,8 @@ def stretches(path: Path, first: Layout) -> list[Stretch]:
 @functools.lru_cache(maxsize=8)
 def _surveyed(path: Path, first: Layout, stamp: object) -> list[Stretch]:
     """Cached by the file's `stamp`, since a run often has many outputs in one table."""
-    survey = _Survey(first)
     window, position = Window.read(path, first.start[0]), first.start[1]
+    survey = _Survey(first, _caption(["", *window.text[:position].rsplit("\n", layouts.HEADER_LINES + 1)[:-1]]))
     while True:
         position = survey.read(window, position)
         if window.is_last:
@@ -62,12 +63,19 @@ def _surveyed(path: Path, first: Layout, stamp: object) -> list[Stretch]:
         position = window.line_end(window.start) + 1 if is_in_long_line else window.start + overshoot
 
 
+def _caption(above: Sequence[str]) -> str:
+    """A line that stands between blank ones just above a row, as CalculiX titles its tables. Without its decimals."""
+    is_set_apart = len(above) >= 3 and not above[-1].strip() and not above[-3].strip()
+    return " ".join(_DECIMAL.sub("", above[-2]).split()) if is_set_apart else ""
+
+
 @dataclass
 class _Progress:
     """The first fields of a table's first and latest rows, which are usually times or indices."""
 
     layout: Layout
     kind: int
+    caption: str
     first: str | None = None
     latest: str | None = None
     is_ragged: bool = False
@@ -80,9 +88,9 @@ class _Progress:
 
 
 class _Survey:
-    def __init__(self, first: Layout) -> None:
+    def __init__(self, first: Layout, caption: str) -> None:
         self.found = [Stretch(first.start, first)]
-        self._tables = [_Progress(first, 0)]
+        self._tables = [_Progress(first, 0, caption)]
         self._latest = {0: 0}  # the number of the latest table of each kind
         self._harmless: set[object] = set()
         self._above: deque[tuple[Place, str]] = deque(maxlen=layouts.HEADER_LINES)  # the lines since the last row
@@ -169,14 +177,21 @@ class _Survey:
             if is_apart:
                 self.found[-1].doubt = header.start
         if is_alike:
-            if again:
+            is_retitled = not own.names and self._caption not in ("", table.caption)
+            if again or (is_retitled and table.caption):
                 self._begin(replace(own, start=here.start, is_at_header=False), fields[0])
+            elif is_retitled:
+                self.found[-1].doubt = (self._above[-2][0].window.number, self._above[-2][0].position)
         elif is_labelled or table.is_ragged:
             return
         elif self._is_table(place, here, table, again):
             self._begin(here, fields[0])
         else:
             table.is_ragged = not own.is_labelled
+
+    @property
+    def _caption(self) -> str:
+        return _caption([text for _, text in self._above])
 
     def _has_width(self, width: int) -> bool:
         return any(self._tables[kind].layout.width == width for kind in self._latest)
@@ -196,12 +211,14 @@ class _Survey:
     def _begin(self, layout: Layout, first_field: str) -> None:
         """Rows under a known header go on with its table, unless their first column starts again."""
         kinds = [kind for kind in self._latest if _is_same_kind(layout, self._tables[kind].layout)]
+        if self._caption and not layout.header:
+            kinds = [kind for kind in kinds if self._tables[kind].caption in ("", self._caption)]
         number = self._latest[kinds[0]] if kinds else len(self._tables)
         if kinds and not layout.header:
             layout = replace(self._tables[number].layout, start=layout.start, is_at_header=False)
         if not kinds or self._tables[number].starts_again(first_field):
             number = len(self._tables)
-            self._tables.append(_Progress(layout, kinds[0] if kinds else number))
+            self._tables.append(_Progress(layout, kinds[0] if kinds else number, self._caption))
         kind = self._tables[number].kind
         self._latest[kind] = number
         if number != self.found[-1].number:

@@ -291,7 +291,7 @@ def _are_units(fields: list[str], layout: Layout) -> bool:
     is_run = layout.is_labelled and bool(units[0]) and fields[0] == units[0]  # its first word is a label
     if are_no_units(fields):
         return True
-    return None not in units and any(units) and not is_run and not any(map(parse_number, fields))
+    return None not in units and any(units) and not is_run and not parse_number(fields[0])
 
 
 def _is_same(field: str, wanted: str) -> bool:
