@@ -9,6 +9,7 @@ With --cases each design has three load cases, and one of the edits adds a fourt
 
 import argparse
 import csv
+import math
 import multiprocessing
 import os
 import random
@@ -48,6 +49,10 @@ DIVERGES_EVERY = 11  # runs, as in SOLVER
 EDIT_SHARE, TELL_SHARE, KILLED_TELL_SHARE = 0.25, 0.3, 0.3  # of the kills; of the kills; of the tells
 JOURNAL_BYTES = 1200  # a driver may write this much, about two runs' worth, before it is killed
 KILLED = -9
+
+
+def _true_f(x, y):
+    return math.sin(7 * x) + math.cos(5 * y)
 
 
 class Command:
@@ -140,8 +145,11 @@ class Victim:
         rows = list(csv.DictReader((self.folder / "all.csv").read_text().splitlines()))
         assert len({(row["x"], row["y"]) for row in rows}) == len(rows), "a design is there twice"
         own = [row for row in rows if row["origin"] != "told"]
-        self._verify_runs(own)
-        told = {(float(row["x"]), float(row["y"]), float(row["f"])) for row in rows if row["origin"] == "told"}
+        assert len(own) == self.study["convergence"]["max_evaluations"], "the budget was not spent exactly"
+        self._verify_runs([row for row in rows if row["origin"] != "told" or row["seconds"]])  # with the checks
+        told = {(float(row["x"]), float(row["y"])) for row in rows if row["origin"] == "told"}
+        for row in rows:
+            assert row["seconds"] or float(row["f"]) == _true_f(float(row["x"]), float(row["y"])), row
         assert set(self._acknowledged) <= told, "an acknowledged result was lost"
         assert told <= {*self._acknowledged, *self._in_doubt}, "a result was never told"
         self.counts["runs"] += len(own)
@@ -149,7 +157,6 @@ class Victim:
 
     def _verify_runs(self, rows):
         evaluation = self.study["evaluation"]
-        assert len(rows) == self.study["convergence"]["max_evaluations"], "the budget was not spent exactly"
         started = sorted(map(int, (self.folder / "started").read_text().split()))
         assert started == [int(row["id"]) for row in rows], f"the solver was started with {started}"
         truth = {run: rest for run, *rest in map(str.split, (self.folder / "finished").read_text().splitlines())}
@@ -161,12 +168,12 @@ class Victim:
             assert fails or "outputs" not in evaluation or float(row["g"]) == float(g), row
 
     def _tell(self):
-        x, y, f = self.rng.random(), self.rng.random(), self.rng.uniform(0, 2)
+        x, y = self.rng.random(), self.rng.random()
         self.counts["tells"] += 1
         name = f"told{self.counts['tells']}"
-        (self.folder / f"{name}.csv").write_text(f"x,y,f,g\n{x},{y},{f},{x * y}\n")
+        (self.folder / f"{name}.csv").write_text(f"x,y,f,g\n{x},{y},{_true_f(x, y)},{x * y}\n")
         command = Command(self.folder, name, "tell", "study.yaml", f"{name}.csv")
-        self._tells.append((command, (x, y, f)))
+        self._tells.append((command, (x, y)))
         if self.rng.random() < KILLED_TELL_SHARE:
             time.sleep(0.04 * self.rng.random())  # a tell lives for about this long
             command.process.kill()
