@@ -27,6 +27,12 @@ def test_new_bounds_hold_for_new_runs_and_old_runs_stay(project, bounds):
     assert project.status()["best"]["f"] == pytest.approx((bounds[0] - 0.3) ** 2, abs=0.01)
 
 
+def test_another_unit_is_warned_of(project):
+    project.edit(variables={"x": UNIT | {"unit": "mm"}, "y": UNIT})("run")
+    said = project.edit(variables={"x": UNIT | {"unit": "m"}, "y": UNIT})("check").stderr
+    assert "the unit of x was mm and is now m" in said
+
+
 def test_a_planned_design_follows_new_bounds(tmp_path):
     project = Project(tmp_path, budget=3, sampling={"points": 8})
     project("run")

@@ -287,6 +287,13 @@ def _announce_assumptions(
             log.info("Earlier runs keep the values of %s that their solver received", name)
         else:
             log.info("Earlier runs are taken to have had %s = %s", name, value)
+    units = {variable.name: variable.unit for variable in old.space.variables}
+    for variable in new.space.variables:
+        if variable.unit and (was := units.get(variable.name)) and was != variable.unit:
+            log.warning(
+                "the unit of %s was %s and is now %s. Earlier runs keep their numbers, which are not converted. %s",
+                *(variable.name, was, variable.unit, _START_AGAIN),
+            )
     if renamed:
         top = (new.fidelities or old.fidelities)[-1].name
         log.info("The solver without a fidelity is taken to be the same as the level %s", top)
