@@ -89,10 +89,6 @@ class Randomness:
     def means(self) -> dict[str, float]:
         return {name: distribution.mean for name, distribution in self.uncertain.items()}
 
-    def unvaried(self, designs: Sequence[Mapping[str, Any]]) -> list[str]:
-        """The random inputs that have the same value in all these builds, so that no model can know their effect."""
-        return [name for name in self.names if len({design[name] for design in designs}) < 2]
-
     def draws(self, scores: Array) -> dict[str, Array]:
         """From independent scores, shape (n, len(names)): each variable's error, and each uncertain value."""
         correlated = np.clip(scores @ self.factor.T, -FURTHEST_SCORE, FURTHEST_SCORE)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -248,6 +248,14 @@ class Problem:
         results = [name for name in rule.names if name in self.outputs or name in self.derived]
         shown = ", ".join(f"{name} = {_shown(values[name])}" for name in results)
         return f"not valid: {rule.text} does not hold for {shown}"
+
+    def unvaried(self, builds: Sequence[Mapping[str, Any]]) -> list[str]:
+        """The random inputs that have one value in all these builds, so that no model can know their effect.
+
+        A part that none of them has cannot scatter.
+        """
+        absent = set.intersection(*(set(self.space.inactive(build)) for build in builds)) if builds else set()
+        return [n for n in self.randomness.names if n not in absent and len({build[n] for build in builds}) < 2]
 
     def outputs_behind(self, expression: Expression) -> tuple[str, ...]:
         """The solver's outputs on which an expression depends."""

@@ -11,7 +11,7 @@ from benchmarks.truth.study import Formula, Study
 from benchmarks.truth.trial import Trial
 
 # Cheap studies that between them have every command and edit, and nearly every feature.
-SEEDS = [2, 10, 11, 15, 17, 19, 30, 34, 50, 57, 62, 63, 65, 66, 68]
+SEEDS = [2, 10, 11, 15, 17, 19, 20, 30, 34, 50, 57, 62, 63, 65, 66, 68, 104]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -87,7 +87,7 @@ def as_json(estimate: Estimate) -> dict[str, Any]:
 def _why_no_model(problem: Problem, designs: Any) -> str | None:
     if len(designs) < FEWEST_RUNS:
         return f"there are {len(designs)} usable runs, and a model needs {FEWEST_RUNS}"
-    if still := problem.randomness.unvaried(designs):
+    if still := problem.unvaried(designs):
         return f"no run has varied {', '.join(still)}. Raise max_evaluations and run the study"
     return None
 

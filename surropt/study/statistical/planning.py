@@ -87,7 +87,7 @@ def _widest_gap(spec: Spec, ledger: Ledger, nominal: Problem, rng: np.random.Gen
 def _lack_spread(ledger: Ledger, nominal: Problem) -> bool:
     """Whether some random input was the same in every run, as after statistics were added to a study."""
     designs = [run.design for run in ledger.history.runs.values()]
-    return bool(nominal.randomness.unvaried(designs))
+    return bool(nominal.unvaried(designs))
 
 
 def _as_plans(spec: Spec, ledger: Ledger, designs: list[Design], origin: str) -> list[Plan]:

@@ -91,7 +91,7 @@ class Tolerance:
     def findings(self) -> dict[str, Any]:
         """What `surropt tolerance --json` prints."""
         seen, coarse = self._observations(), self._coarse_formats()
-        still = [name for name in self._problem.randomness.unvaried(seen.designs) if name not in coarse]
+        still = [name for name in self._problem.unvaried(seen.designs) if name not in coarse]
         if still or len(seen.designs) < FEWEST_RUNS:
             lack = f"none of them has varied {', '.join(still)}" if still else f"a model needs {FEWEST_RUNS}"
             raise InputError(
