@@ -1,11 +1,13 @@
-"""Dominance and hypervolume. Every objective is minimised, and values have shape (n, objectives)."""
+"""Dominance, hypervolume and nearness to feasible. Objectives are minimised, and have shape (n, objectives)."""
 
 from __future__ import annotations
 
 import moocore
 import numpy as np
+from numpy.typing import ArrayLike
 
 from surropt.core.arrays import Array, Mask
+from surropt.core.results.outliers import huge
 
 _EXACT_UP_TO = 5  # objectives; the exact hypervolume is exponential in their number
 _REFERENCE_MARGIN = 0.1  # of the front's extent; without it, the ends of the front would add no volume
@@ -21,6 +23,23 @@ def is_nondominated(y: Array) -> Mask:
     if y.shape[1] == 1:
         return y[:, 0] == y.min()
     return moocore.is_nondominated(y, keep_weakly=True)
+
+
+@np.errstate(all="ignore")  # an output may be as large as the largest float
+def violation(quantities: Array, lower: ArrayLike, upper: ArrayLike) -> Array:
+    """How far each row is from feasible: the sum of its excesses, each measured against its quantity's spread.
+
+    quantities: shape (n, constraints), with limits of shape (constraints,). A row with an undefined one gets infinity.
+    """
+    known = np.isfinite(quantities).all(axis=1)
+    values = quantities[known]
+    # Beside values like 1e30, every real excess would vanish.
+    ordinary = [column[~huge(column)] for column in values.T]
+    spreads = [(column.std() or 1.0) if len(column) else 1.0 for column in ordinary]
+    excess = np.maximum(np.maximum(np.subtract(lower, values), np.subtract(values, upper)), 0)
+    total = np.full(len(quantities), np.inf)
+    total[known] = (excess / spreads).sum(axis=1)
+    return total
 
 
 def reference_point(front: Array, worst: Array) -> Array:

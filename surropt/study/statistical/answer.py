@@ -25,7 +25,7 @@ from surropt.study.ledger import Ledger
 from surropt.study.reporting.margins import count_active
 from surropt.study.reporting.omissions import or_left_out
 from surropt.study.running.evaluator_calls import as_json
-from surropt.study.statistical.basis import runs_behind_answer
+from surropt.study.runs import runs_behind_answer
 
 ESTIMATE = "estimate"  # in the column `status`
 _LAYOUT = 3  # of the kept answer: one with other keys is found again

@@ -18,7 +18,7 @@ from surropt.study.ledger import Ledger
 from surropt.study.reporting.element_columns import as_cells, by_case, is_long
 from surropt.study.reporting.margins import estimated_margins
 from surropt.study.reporting.omissions import or_left_out
-from surropt.study.statistical.basis import runs_behind_answer
+from surropt.study.runs import runs_behind_answer
 from surropt.study.statistical.observations import estimable, misfits, needed_outputs, observations
 from surropt.study.statistical.planning import FEWEST_RUNS, MEMORY, all_tie
 from surropt.uncertainty.frame import frame

@@ -14,7 +14,7 @@ from surropt.core.variables import Design
 from surropt.infill.models.screening import stand_ins
 from surropt.store.records import FAILURES, Run
 from surropt.study.ledger import Ledger
-from surropt.study.statistical.basis import runs_behind_answer
+from surropt.study.runs import runs_behind_answer
 from surropt.uncertainty.model import Observations
 
 
