@@ -22,6 +22,7 @@ TABLES = {
 # Each of these is a program with options of its own.
 PROGRAMS = {
     "compare": "search.compare",
+    "pairs": "search.pairs",
     "record-peers": "search.peers",
     "find-optima": "search.optima",
     "publish-calls": "search.publish_calls",

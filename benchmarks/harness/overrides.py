@@ -10,7 +10,7 @@ import sys
 
 
 def override(setting: str) -> None:
-    """`setting` is like `infill.search.RADIUS=0.2`. A value that was computed from the constant stays as it was."""
+    """`setting` is like `infill.default.descent.FIRST_RADIUS=0.2`. Values computed from it stay as they were."""
     target, equals, text = setting.partition("=")
     path, _, name = target.removeprefix("surropt.").rpartition(".")
     if not (equals and path):

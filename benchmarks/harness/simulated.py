@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import multiprocessing
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from surropt.study.editing.edits import reconcile
 from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import runs_left
 from surropt.study.planning.planner import Planner
+from surropt.study.reporting import results
 from surropt.study.running.driver import stop_reason
 from surropt.study.workspace import Workspace
 
@@ -76,9 +78,18 @@ def simulate(
     return Outcome(spec, ledger, times)
 
 
+def status_of(spec: Spec, ledger: Ledger) -> dict:
+    """The status of a simulated study. Its folder exists meanwhile, so that estimates are kept and not found twice."""
+    ledger.folder.path.mkdir(parents=True)
+    try:
+        return results.status(spec, ledger, None)
+    finally:
+        shutil.rmtree(ledger.folder.path.parent)
+
+
 def _new_study(study: dict, files: dict[str, str]) -> tuple[Spec, Ledger]:
     """Loads the study from a temporary folder, with a command that is never run."""
-    study = study | {"evaluation": study.get("evaluation", {}) | {"command": "true"}}
+    study = study | {"evaluation": {"command": "true"} | study.get("evaluation", {})}
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text)
