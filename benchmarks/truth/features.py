@@ -318,5 +318,8 @@ def infill(study, rng):
 @feature(0.15)
 def stopping_rule(study, rng):
     rules = {"stall": 3, "max_cost": 30, "max_time": "1h", "relative_change": 0.01, "prediction_error": 0.01}
+    if study.objectives:
+        name = next(iter(study.objectives))
+        rules["target"] = {name: round(float(np.max(getattr(study.truth(study.working_design(rng)), name))), 4)}
     if study.budget:
         study.keys["convergence"] = dict([rng.choice(list(rules.items()))])

@@ -19,8 +19,7 @@ from surropt.config.statistical import check_statistical, held_still
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document, read_yaml
 from surropt.convergence.base import ChecksProblem
-from surropt.convergence.max_cost import MaxCost
-from surropt.convergence.max_evaluations import MaxEvaluations
+from surropt.convergence.budgets import MaxCost, MaxEvaluations
 from surropt.core import limits
 from surropt.core.as_built import as_built
 from surropt.core.errors import InputError, Location, did_you_mean
@@ -129,7 +128,9 @@ def spec_of(document: Document, folder: Path | None = None) -> Spec:
         _check_region(document, problem, baseline)
     if not document.complaints and problem.nominal and problem.nominal.objectives:
         _check_region(document, problem.nominal, baseline)
-    check_statistical(document, problem, {"surrogate": surrogate, "infill": infill}, stoppers)
+    check_statistical(document, problem, {"surrogate": surrogate, "infill": infill})
+    if problem.nominal and not document.complaints:
+        _check_methods(document, dataclasses.replace(problem.nominal, fidelities=problem.fidelities), stoppers)
     if problem.objectives and len(problem.objectives) == len(data["objectives"]):
         _check_methods(document, problem, [*stoppers, (("infill",), infill.method)])
     document.raise_complaints()

@@ -4,14 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 from surropt.config.stages import Stage
 from surropt.config.yaml_file import Document
-from surropt.convergence.max_cost import MaxCost
-from surropt.convergence.max_evaluations import MaxEvaluations
-from surropt.convergence.max_time import MaxTime
-from surropt.core.errors import Location
 from surropt.core.problem import Problem
 from surropt.core.variables import Categorical, Design, Real, Value, Variable
 
@@ -30,9 +25,7 @@ def _pinned(variable: Variable, value: Value, scatters: bool) -> Variable:
     return Categorical(variable.name, (value,), variable.unit)
 
 
-def check_statistical(
-    document: Document, problem: Problem, stages: Mapping[str, Stage], stoppers: list[tuple[Location, Any]]
-) -> None:
+def check_statistical(document: Document, problem: Problem, stages: Mapping[str, Stage]) -> None:
     data = document.data
     if problem.nominal is None:
         if not data.get("uncertain") or document.complaints:
@@ -49,7 +42,3 @@ def check_statistical(
     for key, stage in stages.items():
         if stage.name != "auto" or getattr(stage.settings, "outputs", None):
             document.complain((key,), f"a study with statistics has its own {key}; remove this key")
-    for location, stopper in stoppers:
-        if stopper is not None and not isinstance(stopper, MaxEvaluations | MaxTime | MaxCost):
-            reason = "this rule follows the results of single runs, which a study with statistics does not rank"
-            document.complain(location, f"{reason}; use max_evaluations or max_time")

@@ -7,6 +7,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from surropt.convergence.estimates import Estimated
 from surropt.core.arrays import Array, Mask
 from surropt.core.problem import Problem
 
@@ -21,6 +22,13 @@ class Progress:
     seconds: how long the study has been running, over all its starts.
     cost: of those runs, each at its fidelity's price.
     verified: shape (k, 2), the predicted and the actual objective of each feasible run at the model's optimum.
+
+    In a study with statistics, a row holds the answer as it stood after that run, or NaN if none was taken then.
+    objectives: the worse end of each 95% interval, for the recommended design or the middle one of a front.
+    feasible: that design was, and the latest answer is feasible and at least as good.
+    verified: an estimate of the optimum, and the estimate four searched runs later.
+    estimates: those answers in whole, oldest first. It is None in any other study.
+    first_builds: the signed objectives of the first design's runs, each as if nothing scattered round it.
     """
 
     problem: Problem
@@ -31,6 +39,16 @@ class Progress:
     seconds: float
     cost: float = 0.0
     verified: Array = field(default_factory=lambda: np.empty((0, 2)))
+    estimates: tuple[Estimated, ...] | None = None
+    first_builds: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+
+def need_objective(problem: Problem) -> None:
+    """For the `check` of a rule that follows the objectives."""
+    if not problem.objectives:
+        raise ValueError(
+            "this rule follows an objective, and a study that only estimates has none; use max_evaluations or max_time"
+        )
 
 
 class Stopper(Protocol):

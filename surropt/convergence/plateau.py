@@ -12,6 +12,8 @@ _MOST_TIES = 200  # a study without a budget must end some time
 
 def on_plateau(progress: Progress) -> bool:
     """Whether an objective is flat so far, or the best value is one that the first design and most runs share."""
+    if progress.estimates is not None:  # answers that tie have settled, and runs that all tie give no answer
+        return False
     if any(is_flat(values) for values in progress.objectives.T):
         return True
     if progress.objectives.shape[1] > 1 or not progress.feasible.any():

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from pydantic import Field
 
-from surropt.convergence.base import Progress
+from surropt.convergence.base import Progress, need_objective
+from surropt.convergence.estimates import Estimated, spanning
 from surropt.convergence.plateau import giving_up, on_plateau
 from surropt.core.arrays import Array, Mask
 from surropt.core.methods.options import Method
+from surropt.core.problem import Problem
 from surropt.core.results.pareto import hypervolume, is_nondominated
 
 _FEWEST_FOR_SPREAD = 5  # distinct values; the median deviation of fewer is too much a matter of chance
+_WAVERING = 0.01  # of the spread: each new fit moves an estimate, so no tolerance can ask that it stands still
 
 
 class Stall(Method):
@@ -25,7 +30,12 @@ class Stall(Method):
         description="The largest gain that counts as none, relative to the objectives' spread in the first design.",
     )
 
+    def check(self, problem: Problem) -> None:
+        need_objective(problem)
+
     def reason(self, progress: Progress) -> str | None:
+        if progress.estimates is not None:
+            return self._by_estimates(progress, spanning(progress.estimates, self.evaluations))
         searched = np.flatnonzero(progress.searched)
         if len(searched) < self.evaluations or not progress.searched[-1]:
             return None
@@ -45,6 +55,30 @@ class Stall(Method):
             what, gain = "front", _hypervolume_gain(before, recent, spread, worst)
         if gain > self.tolerance:
             return None
+        return self._worded(what)
+
+    def _by_estimates(self, progress: Progress, span: Sequence[Estimated]) -> str | None:
+        """An estimate can also get worse, and has then not settled. Those before `span` count for nothing."""
+        if not span:
+            return None
+        sizes = np.abs(span[-1].cautious).max(axis=0)
+        spread = np.array(
+            [_deviation(v) or size or 1.0 for v, size in zip(progress.first_builds.T, sizes, strict=True)]
+        )
+        fronts = [answer.cautious / spread for answer in span]
+        if len(spread) == 1:
+            what, scores = "best value", np.array([-front.min() for front in fronts])
+        else:
+            reference = np.minimum(np.vstack(fronts).max(axis=0) + 1, _worst_useful(progress) / spread)
+            what, scores = "front", np.array([hypervolume(front, reference) for front in fronts])
+            if not scores.all():
+                return None
+            scores /= max(scores[-1], 1.0)  # a long front wavers along its whole length
+        if scores[-1] - scores[0] > self.tolerance or np.ptp(scores) > max(self.tolerance, _WAVERING):
+            return None
+        return self._worded(f"cautious estimate of the {what}")
+
+    def _worded(self, what: str) -> str:
         runs = "run" if self.evaluations == 1 else f"{self.evaluations} runs"
         return f"stall: the last {runs} improved the {what} by no more than the tolerance of {self.tolerance:g}"
 
@@ -69,7 +103,13 @@ def _spread(values: Array, searched: Mask) -> float:
         ordered = np.concatenate([sample, values[finite & searched]])
         _, first_places = np.unique(ordered, return_index=True)
         sample = ordered[np.sort(first_places)[:_FEWEST_FOR_SPREAD]]
-    return float(np.median(np.abs(sample - np.median(sample)))) or 1.0
+    return _deviation(sample) or 1.0
+
+
+def _deviation(values: Array) -> float:
+    """The median absolute deviation of the distinct finite values, or 0 if there are none."""
+    sample = np.unique(values[np.isfinite(values)])
+    return float(np.median(np.abs(sample - np.median(sample)))) if len(sample) else 0.0
 
 
 def _hypervolume_gain(before: Array, recent: Array, spread: Array, worst: Array) -> float:

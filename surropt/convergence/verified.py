@@ -1,4 +1,7 @@
-"""Park's stopping rules. Both judge runs at the model's optimum. A study that uses either rule adds such runs."""
+"""Park's stopping rules. Both judge runs at the model's optimum. A study that uses either rule adds such runs.
+
+With statistics no run can verify an optimum, so a later estimate takes its place.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from surropt.convergence.base import Progress
+from surropt.convergence.base import Progress, need_objective
+from surropt.convergence.estimates import tested
 from surropt.convergence.plateau import giving_up, is_first_level, on_plateau
 from surropt.core.arrays import Array
 from surropt.core.methods.options import Method
@@ -22,12 +26,13 @@ class _VerifiedRule(Method):
     absolute: bool = Field(default=False, description="Take the tolerance in the objective's units, for optima near 0.")
 
     def check(self, problem: Problem) -> None:
+        need_objective(problem)
         if len(problem.objectives) > 1:
             raise ValueError("this rule follows one optimum; with several objectives use 'stall'")
 
     def _fell_on_plateau(self, progress: Progress) -> bool:
         """Whether the latest verified run missed a better result that is known, and tied with the first design."""
-        if not len(progress.verified):
+        if not len(progress.verified) or progress.estimates is not None:
             return False
         actual = progress.problem.objectives[0].sign * progress.verified[-1, 1]
         return is_first_level(progress, actual) and bool((progress.objectives[progress.feasible, 0] < actual).any())
@@ -50,7 +55,17 @@ class PredictionError(_VerifiedRule):
         predicted, actual = progress.verified.T
         if self._fell_on_plateau(progress) or not self._agree(predicted, actual):
             return None
-        return f"prediction_error: the optimum was predicted as {predicted[-1]:.7g} and came out as {actual[-1]:.7g}"
+        earlier, later = f"{predicted[-1]:.7g}", f"{actual[-1]:.7g}"
+        if progress.estimates is None:
+            return f"prediction_error: the optimum was predicted as {earlier} and came out as {later}"
+        # Two vague estimates may agree by chance.
+        ends = np.array([[one.hopeful, one.cautious, one.values] for _, one in tested(progress.estimates)])[..., 0, 0]
+        if not (self._agree(ends[:, 0], ends[:, 2]) and self._agree(ends[:, 1], ends[:, 2])):
+            return None
+        return (
+            f"prediction_error: the optimum was estimated as {earlier} and after more runs as {later}, "
+            "with a 95% interval within the tolerance"
+        )
 
 
 class RelativeChange(_VerifiedRule):
@@ -62,4 +77,5 @@ class RelativeChange(_VerifiedRule):
         actual = progress.verified[:, 1]
         if self._fell_on_plateau(progress) or not self._agree(actual[1:], actual[:-1]):
             return None
-        return f"relative_change: the optimum went from {actual[-2]:.7g} to {actual[-1]:.7g}"
+        what = "the optimum" if progress.estimates is None else "the estimate of the optimum"
+        return f"relative_change: {what} went from {actual[-2]:.7g} to {actual[-1]:.7g}"

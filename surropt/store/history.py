@@ -34,6 +34,8 @@ class History:
     `finished` is in the order of finishing. `waiting` holds the runs that are running or interrupted.
     `revision` changes whenever `finished` does other than by growing at its end.
     `evaluations` is how many runs count against the budget.
+    `estimates` holds the objectives of a study with statistics as they stood after a run, by its id. They are
+    forgotten when the study or a result behind them changes.
     """
 
     runs: dict[int, Run] = field(default_factory=dict)
@@ -50,6 +52,7 @@ class History:
     designed: bool = False
     was_told: bool = False  # whether any result ever came from elsewhere
     memory: dict[str, Any] = field(default_factory=dict)
+    estimates: dict[int, list[Any]] = field(default_factory=dict)
     seconds: float = 0.0
     reason: str = ""
     complete: bool = False
@@ -103,6 +106,8 @@ class History:
         self._clock, self.reason, self.complete = None, event["reason"], event["complete"]
 
     def _on_settings(self, event: Event) -> None:
+        if self.settings and _question(event) != _question(self.settings):
+            self.estimates.clear()
         self.settings, self.reason, self.complete = event, "", False
         if event["replan"]:
             self.queue.clear()
@@ -144,6 +149,8 @@ class History:
         self.queue.extend(Plan(design, origin, dict(*notes)) for design, origin, *notes in event["designs"])
         self.designed = True
         self.memory = event.get("memory", self.memory)
+        if estimate := event.get("estimate"):
+            self.estimates[estimate["after"]] = estimate["objectives"]
 
     def _on_skipped(self, event: Event) -> None:
         self.queue.popleft()
@@ -226,12 +233,14 @@ class History:
         evaluation = self._evaluation(event)
         evaluation.take_result(event, self.settings)
         self._sum_up(evaluation.run, in_place=True)
+        self.estimates.clear()
         self.revision += 1
 
     def _on_amended(self, event: Event) -> None:
         for evaluation, outputs in self._addressed(event):
             evaluation.outputs = evaluation.outputs | outputs
         self._sum_up(self.runs[event["id"]], in_place=True)
+        self.estimates.clear()
         self.revision += 1
 
     def _on_interrupted(self, event: Event) -> None:
@@ -297,6 +306,8 @@ class History:
         """Changes a run's status, and every tally that depends on it."""
         if run.status in FINISHED:
             self.finished.remove(run)
+            if run.origin != TOLERANCE:
+                self.estimates.clear()
             self.revision += 1
         if status != "excluded":  # excluding a run does not give its cost back
             if status in FINISHED:
@@ -319,3 +330,9 @@ class History:
             self.counts[run.status] -= 1
         self.counts[status] += 1
         run.status = status
+
+
+def _question(settings: Event) -> tuple[Any, ...]:
+    """What a study asks, apart from when it stops and how its solver is run."""
+    study = {key: part for key, part in settings["study"].items() if key not in ("convergence", "evaluation")}
+    return study, settings.get("tables"), settings.get("cases")

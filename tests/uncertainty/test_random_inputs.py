@@ -76,7 +76,6 @@ THREE = {"uncertain": dict.fromkeys("abc", NORMAL)}
         (THREE | {"evaluation": {"valid": "expected(f) < 1"}}, "judges one run"),
         (THREE | {"command": "echo {{expected(a)}}"}, "cannot be an input"),
         (THREE | {"derived": {"m": "expected(f)"}, "infill": "ei"}, "has its own infill"),
-        (THREE | {"derived": {"m": "expected(f)"}, "convergence": {"stall": 5}}, "use max_evaluations"),
         ({"derived": {"m": "expected(f)"}}, "nothing is random"),
     ],
 )

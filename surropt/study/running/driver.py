@@ -10,6 +10,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from surropt.config.spec import Spec
+from surropt.convergence.base import Progress
+from surropt.convergence.budgets import Budget
 from surropt.core.errors import PluginError, StudyError
 from surropt.core.region import is_used_up
 from surropt.store.folder import FolderMoved
@@ -35,8 +37,24 @@ _PULSE = 0.1  # seconds between looks at the clock, the inbox and requests to st
 
 
 def stop_reason(spec: Spec, ledger: Ledger, seconds: float | None = None) -> str | None:
-    """The first convergence rule that holds."""
-    progress = ledger.progress(seconds)
+    """The first convergence rule that holds. With statistics, it journals the answer if a rule needs that."""
+    nominal = spec.problem.nominal
+    if not nominal or all(isinstance(stopper, Budget) for stopper in spec.stoppers):
+        return _first_reason(spec, ledger.progress(seconds))
+    from surropt.study.statistical.progress import note_answer, with_estimates
+
+    def judged() -> str | None:
+        return _first_reason(spec, with_estimates(ledger, ledger.progress(seconds)))
+
+    if not nominal.objectives:
+        return judged()
+    is_fresh = note_answer(spec, ledger)
+    reason = judged()
+    # A stop must rest on the answer that the user gets, which also depends on the runs that are under way.
+    return judged() if reason and not is_fresh and note_answer(spec, ledger, again=True) else reason
+
+
+def _first_reason(spec: Spec, progress: Progress) -> str | None:
     return next(filter(None, (stopper.reason(progress) for stopper in spec.stoppers)), None)
 
 
@@ -67,6 +85,7 @@ class Driver:
         self._interrupts = Interrupts(ledger.folder, on_sigterm)
         self._epoch = time.monotonic() - ledger.history.seconds
         self._reason: str | None = None
+        self._judged = (0, 0)  # the runs that were finished and running when the rules were last asked
         self._draining = False
 
     def drive(self) -> None:
@@ -172,11 +191,15 @@ class Driver:
             return None
         while self._checks.advance():
             self._reason, self._planner = None, Planner(self._spec, self._ledger)
-        if not self._reason:
+        history = self._ledger.history
+        state = len(history.finished), history.counts["running"]
+        # A result stays, but the runs that were still under way may overturn an estimate.
+        if not self._reason or (history.estimates and state != self._judged):
+            self._judged = state
             self._reason = stop_reason(self._spec, self._ledger, time.monotonic() - self._epoch)
         jobs_per_run = max(len(self._spec.problem.cases), 1)
         wanted = runs_left(self._spec, self._ledger, math.ceil(free / jobs_per_run))
-        unfinished = [run for run in self._ledger.history.waiting.values() if run.jobs_to_start()]
+        unfinished = [run for run in history.waiting.values() if run.jobs_to_start()]
         for run in sorted(unfinished, key=lambda run: (not run.is_begun, run.id)):
             if self._is_due(run, has_budget=wanted > 0):
                 return run
