@@ -1,1 +1,1 @@
-"""The command line: a thin layer over `surropt.Study`."""
+"""The command line. Each command opens a `Workspace`, as `surropt.Study` does, and words what it returns."""

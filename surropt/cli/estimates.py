@@ -13,10 +13,10 @@ _DRIVERS_SHOWN = 3  # of each constraint, so that its row fits on a line
 _SOBOL_ROWS = 12  # the inputs with the largest total indices; `status --json` has them all
 
 
-def describe_estimates(status: dict[str, Any], variables: tuple[str, ...]) -> list[str]:
+def describe_estimates(status: dict[str, Any]) -> list[str]:
     """The paragraphs that stand where another study shows its best run."""
     if not (record := status["best"] or status["least_violating"]):
-        return [_front(status, variables)] if status["front"] else ["No estimate yet."]
+        return [_front(status)] if status["front"] else ["No estimate yet."]
     estimates = status["estimates"][record["id"]]
     hidden = {"id", "feasible", "status", *estimates, *(f"{name}_std" for name in estimates)}
     exact = [[name, format_value(value, _digits(status, name))] for name, value in record.items() if name not in hidden]
@@ -52,7 +52,8 @@ def _digits(status: dict[str, Any], name: str) -> int:
     return int(status["digits"].get(name, USUAL_DIGITS))
 
 
-def _front(status: dict[str, Any], variables: tuple[str, ...]) -> str:
+def _front(status: dict[str, Any]) -> str:
+    variables = [variable["name"] for variable in status["problem"]["variables"]]
     shown = [name for name in variables if name not in status["objectives"]][:FRONT_VARIABLES]
     rows = []
     for record in status["front"]:

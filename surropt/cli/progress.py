@@ -88,7 +88,7 @@ class _Bar:
         return ledger.cost() if self._spec.max_cost else ledger.history.evaluations
 
     def _best_so_far(self, ledger: Ledger) -> str:
-        if ledger.problem.nominal:
+        if not ledger.problem.objectives:
             return ""  # no single run is the answer
         if not (front := ledger.front()):
             return "none feasible"

@@ -73,8 +73,7 @@ def _spending(status: Status) -> str:
 def _answer(status: Status, spec: Spec) -> list[str]:
     """The paragraphs that show the estimates, the best design or the front, or else the least violating design."""
     if status["estimates"] is not None:
-        nominal = spec.problem.nominal
-        return describe_estimates(status, nominal.space.names if nominal else ())
+        return describe_estimates(status)
     if best := status["best"]:
         return [f"Best design (run {best['id']}):\n{_design(best, status['baseline'], status, spec)}"]
     if status["front"]:
@@ -102,7 +101,7 @@ def nothing_feasible(status: Status, spec: Spec) -> str:
 
 def _least_violating(status: Status, spec: Spec) -> str:
     if status["estimates"] is not None:
-        return "\n\n".join(describe_estimates(status, ()))
+        return "\n\n".join(describe_estimates(status))
     if not (nearest := status["least_violating"]):
         return "No feasible design yet."
     return (

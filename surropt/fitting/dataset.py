@@ -22,8 +22,8 @@ from surropt.core.variables import Categorical, Real, Variable
 from surropt.fitting.input_columns import default_inputs, say_left_out
 from surropt.fitting.rules import space_of_model
 from surropt.study.ledger import Ledger
-from surropt.study.neighbours import nominal_successes
 from surropt.study.reporting.element_columns import as_cells, element_columns
+from surropt.study.runs import Runs
 from surropt.surrogates.base import TrainingData
 from surropt.tables import Column, Numbers, Table, label, read_column, refuse, successful
 
@@ -75,15 +75,15 @@ def from_study(ledger: Ledger, outputs: Sequence[str], inputs: Sequence[str] = (
     inputs = [part for name in inputs for part in problem.space.arrays.get(name, [name])]
     _check_names(source, inputs, problem.space.names, "variable")
     space = space_of_model(problem.space, inputs or problem.space.names, source)
-    worked = nominal_successes(ledger)
-    x = ledger.points([run for run, _ in worked])[:, [problem.space.names.index(name) for name in space.names]]
+    runs = Runs.of(ledger).successes().nominal()
+    x = runs.x[:, [problem.space.names.index(name) for name in space.names]]
     placed = np.isfinite(x).all(axis=1)
-    cells = [_cells(assessment.values, titles) for _, assessment in worked]
+    cells = [_cells(assessment.values, titles) for assessment in runs.assessments]
     worded = [title for title in chosen if any(is_word(row.get(title)) for row in cells)]
     refuse([f"{source}: {title} is a word, and only numbers can be fitted" for title in worded])
     columns = {title: np.array([row.get(title, math.nan) for row in cells], float)[placed] for title in chosen}
-    levels = np.array([ledger.level(run) for run, _ in worked], int)
-    dataset = Dataset(source, space, x[placed], columns, levels[placed], [level.name for level in problem.fidelities])
+    names = [level.name for level in problem.fidelities]
+    dataset = Dataset(source, space, x[placed], columns, runs.level[placed], names)
     return dataset if outputs else _without_scarce_outputs(dataset)
 
 

@@ -11,16 +11,17 @@ from surropt.core.errors import InputError
 from surropt.report.charts import BLUE, GREEN, ORANGE, SKY, VERMILION, Figure, axis, dots, figure, line, plain, scale_of
 from surropt.store.records import TOLERANCE
 from surropt.study.ledger import Ledger
-from surropt.study.statistical.answer import answer, by_vector, shown_estimates, with_interval
+from surropt.study.reporting.answer import Estimated
+from surropt.study.statistical.answer import by_vector, shown_estimates, with_interval
 from surropt.study.statistical.tolerance import Tolerance
 
 _FAR = 1.0  # histogram widths: a limit further away is named in the legend, and not drawn
 
 
-def estimates(spec: Spec, ledger: Ledger, status: dict[str, Any]) -> dict[str, Any] | None:
+def estimates(answer: Estimated) -> dict[str, Any] | None:
     """The answer of a study with statistics. Of a front, the middle design is shown in full."""
-    found, nominal = answer(spec, ledger), ledger.problem.nominal
-    if not found["designs"] or nominal is None:
+    found, nominal = answer.found, answer.problem
+    if not found["designs"]:
         return None
     design = found["designs"][len(found["designs"]) // 2]
     if not nominal.objectives:
@@ -47,7 +48,7 @@ def estimates(spec: Spec, ledger: Ledger, status: dict[str, Any]) -> dict[str, A
         "rows": rows,
         "notes": notes,
         "curves": [_curve(name, points) for name, points in groups.items() if "at" in points[0]],
-        "front": _front(found["designs"], list(status["objectives"])) if len(found["designs"]) > 1 else None,
+        "front": _front(found["designs"], [o.name for o in nominal.objectives]) if len(found["designs"]) > 1 else None,
         "histograms": list(map(_histogram, found["distributions"])),
         "sobol": [_sobol(name, indices) for name, indices in (found["sobol"] or {}).items()],
     }

@@ -9,23 +9,24 @@ from typing import Any
 from surropt.core.formulas.constraints import Constraint
 from surropt.core.problem import Assessment, Problem
 from surropt.report import charts
-from surropt.report.answer import Record
 from surropt.store.records import FAILURES
 from surropt.study.ledger import Ledger
+from surropt.study.reporting.answer import Answer, Record
 from surropt.study.reporting.standings import why_infeasible
+from surropt.study.runs import Runs
 
 _ELEMENT = re.compile(r"^\((.*)\)\[\d+\]$")  # as `Constraint.element` names one
 
 
 def explorer(
-    ledger: Ledger, records: list[Record], status: Record, design: Record | None, digits: Mapping[str, int]
+    answer: Answer, records: list[Record], status: Record, design: Record | None, digits: Mapping[str, int]
 ) -> dict[str, Any]:
     """`records` are the rows of `export --all`. Each gains its constrained quantities, and why it is infeasible."""
-    problem = ledger.problem
+    ledger, problem = answer.ledger, answer.ledger.problem
     if not records:
         return {"rows": []}
-    constraints = [] if problem.nominal else _named_constraints(problem)
-    assessed = dict(zip((run.id for run in ledger.history.finished), ledger.assessments(), strict=True))
+    constraints = [] if answer.is_estimate else _named_constraints(problem)
+    assessed = {run.id: assessment for run, assessment in Runs.of(ledger)}
     exported = list(records[0])
     results = exported[: exported.index("feasible")]
     plotted = list(dict.fromkeys([*results, *(name for name, _ in constraints)]))
@@ -46,8 +47,8 @@ def explorer(
         "logarithmic": [*(v.name for v in problem.space.variables if getattr(v, "log", False)), *wide],
         "failures": sorted(FAILURES),
         "top": problem.fidelities[-1].name if problem.fidelities else None,
-        "front": [] if problem.nominal else [record["id"] for record in status["front"]],
-        "judged": problem.nominal is None,
+        "front": [] if answer.is_estimate else [record["id"] for record in status["front"]],
+        "judged": not answer.is_estimate,
         "chosen": design["id"] if design and status["front"] else None,
         "baseline": status["baseline"]["id"] if status["baseline"] else None,
     }

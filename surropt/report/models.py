@@ -8,14 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.results.outliers import huge
 from surropt.core.space import Space
+from surropt.fitting.dataset import Dataset
+from surropt.fitting.fit import Task
+from surropt.fitting.model_file import Fit
 from surropt.infill.base import Response, SearchState
 from surropt.infill.models.response_model import ResponseModel
 from surropt.report.charts import NORMAL_95
-from surropt.report.fits import StudyFits
+from surropt.study.ledger import Ledger
 from surropt.study.reporting.omissions import or_left_out
+from surropt.study.runs import Runs
 from surropt.surrogates.pass_or_fail import PassOrFail
 from surropt.surrogates.subset import part_of
 from surropt.surrogates.validation import Validation, validate
@@ -28,6 +33,30 @@ _LEAST_Q2 = 0.8  # a model that misses more than a fifth of the variance is poor
 _MOST_POSTERIOR_SHARE = 0.2  # the same fifth, for its mean posterior variance over the whole box
 _BOX_SAMPLES = 500  # points at which that is measured
 _STAND_IN_CONSTRAINTS = 3  # so many are featured when nothing else has a model
+
+
+class StudyFits:
+    """The models that `surropt fit` makes of a study, so that the report states the same accuracy as that command."""
+
+    def __init__(self, spec: Spec, ledger: Ledger) -> None:
+        self._spec, self.runs = spec, Runs.of(ledger).successes().nominal().placed()
+        # A surrogate of several outputs at once fits all that the solver gives.
+        self._of_outputs = self._task([name for name in ledger.problem.outputs if len(self.values(name))])
+
+    def values(self, name: str) -> Array:
+        """The quantity's values in the runs that have one."""
+        column = self.runs.column(name)
+        return column[np.isfinite(column)]
+
+    def validated(self, name: str) -> tuple[Fit, Validation]:
+        task = self._of_outputs if name in self._of_outputs.choices else self._task([name])
+        return task.validated(name)
+
+    def _task(self, names: list[str]) -> Task:
+        spec, columns = self._spec, {name: self.runs.column(name) for name in names}
+        levels = [level.name for level in spec.problem.fidelities]
+        dataset = Dataset(str(spec.path), spec.problem.space, self.runs.x, columns, self.runs.level, levels)
+        return Task(dataset, {name: spec.surrogate_choice(name) for name in names}, spec.path.parent)
 
 
 @dataclass(frozen=True)
@@ -79,7 +108,7 @@ def appraise(
     featured = len(objectives) + len(constraints.keys() & roles.keys())
     if not featured:
         featured = _STAND_IN_CONSTRAINTS
-    is_small = fits.rows <= _MOST_RUNS and fits.rows * len(responses) <= _MOST_CAREFUL_RUNS
+    is_small = len(fits.runs) <= _MOST_RUNS and len(fits.runs) * len(responses) <= _MOST_CAREFUL_RUNS
     appraisals = []
     for place, response in enumerate(responses):
         if np.isfinite(response.values).sum() < _FEWEST_RUNS:

@@ -20,7 +20,6 @@ from surropt.config.spec import Spec
 from surropt.core.numbers import USUAL_DIGITS, digits_apart, format_duration, format_value
 from surropt.core.system.threads import one_blas_thread
 from surropt.report import (
-    answer,
     charts,
     distribution_charts,
     model_charts,
@@ -30,13 +29,13 @@ from surropt.report import (
     vector_charts,
 )
 from surropt.report.explorer import explorer
-from surropt.report.fits import StudyFits
-from surropt.report.models import appraise
+from surropt.report.models import StudyFits, appraise
 from surropt.store.lock import holder
 from surropt.study.calibration.notation import with_deviation
 from surropt.study.ledger import Ledger
 from surropt.study.planning.search_state import search_state
 from surropt.study.reporting import results
+from surropt.study.reporting.answer import Answer
 from surropt.study.reporting.omissions import or_left_out
 from surropt.study.workspace import Workspace
 
@@ -51,11 +50,11 @@ def render(workspace: Workspace, reload_seconds: int = 0) -> str:
     """With `reload_seconds` the page reloads itself so often."""
     spec, ledger = workspace.spec, workspace.read()
     problem, names = ledger.problem, charts.titles(ledger.problem)
-    status = results.status(spec, ledger, holder(workspace.folder.lock))
-    design = None if problem.nominal else answer.chosen(status, problem)
+    answer = Answer.of(spec, ledger)
+    status, design = results.status(spec, ledger, holder(workspace.folder.lock), answer), answer.chosen_run
     run = ledger.history.runs[design["id"]] if design else None
-    margins = statement.margins(ledger, status, design)
-    records = results.export(spec, ledger, everything=True).records()
+    margins = statement.margins(answer, status, design)
+    records = answer.all_runs().records()
     table_digits = _digits(status, records if len(records) <= _MOST_ROWS_APART else [])
 
     def say(sentence: str) -> None:
@@ -82,14 +81,12 @@ def render(workspace: Workspace, reload_seconds: int = 0) -> str:
         design=design,
         variables=statement.variables(status),
         margins=margins,
-        estimates=section(
-            "the section on estimates", problem.nominal, distribution_charts.estimates, spec, ledger, status
-        ),
+        estimates=section("the section on estimates", answer.is_estimate, distribution_charts.estimates, answer),
         tolerance=section(
             "the yield", run and problem.randomness, distribution_charts.tolerance, spec, ledger, run and run.id
         ),
         digits=_digits(status, compared),
-        headlines=answer.headlines(design, status["baseline"], ledger) if design and status["front"] else [],
+        headlines=statement.headlines(design, status["baseline"], ledger) if design and status["front"] else [],
         models=models,
         featured=[model for model in models if model["appraisal"].featured],
         slices=slices,
@@ -106,7 +103,7 @@ def render(workspace: Workspace, reload_seconds: int = 0) -> str:
         reasons=run_charts.failure_reasons(ledger),
         failure_map=section("the map of failures", True, run_charts.failure_map, ledger, names),
         timeline=section("the timeline", True, run_charts.timeline, ledger),
-        runs=explorer(ledger, records, status, design, table_digits),
+        runs=explorer(answer, records, status, design, table_digits),
         version=metadata.version("surropt"),
         reload_seconds=reload_seconds,
         style=Markup((files / "page.css").read_text("utf-8")),

@@ -30,6 +30,7 @@ from surropt.report.charts import (
 )
 from surropt.store.records import FAILURES, Run
 from surropt.study.ledger import Ledger
+from surropt.study.runs import Runs
 
 _CHECKPOINTS = 60  # of the hypervolume's curve; each costs a hypervolume
 _MOST_REASONS = 15  # the commonest reasons for failure are listed
@@ -95,11 +96,11 @@ def failure_reasons(ledger: Ledger) -> list[dict[str, Any]]:
 
 def failure_map(ledger: Ledger, names: dict[str, str]) -> Figure | None:
     """Failed and successful runs over the two variables that tell them apart best."""
-    runs, variables = ledger.history.finished, ledger.problem.space.variables
-    failed = np.array([run.status in FAILURES for run in runs], bool)
+    finished, variables = Runs.of(ledger), ledger.problem.space.variables
+    runs, failed = finished.runs, finished.failed
     if not failed.any():
         return None
-    x = np.nan_to_num(ledger.points(runs), nan=0.5)
+    x = np.nan_to_num(finished.x, nan=0.5)
     # Failures may lie to one side of a variable's range, or at both of its ends.
     by_side, by_ends = (np.abs(v[failed].mean(axis=0) - v.mean(axis=0)) for v in (x, 2 * np.abs(x - 0.5)))
     order = np.argsort(-np.maximum(by_side, by_ends), kind="stable")

@@ -97,7 +97,7 @@ class Runs:
         texts = [constraint.quantity.text for constraint in self.ledger.problem.constraints]
         if name in texts:
             return self.quantities[:, texts.index(name)].copy()
-        return np.array([math.nan if is_compound(value) else value for value in self.values(name)], float)
+        return as_column(self.values(name))
 
     def among(self, runs: Iterable[Run]) -> Mask:
         ids = {run.id for run in runs}
@@ -133,6 +133,12 @@ class Runs:
         rest = rows[nearest:]
         return self[np.concatenate([rows[:nearest], rest[:: 1 + len(rest) // further]])]
 
+    def steps_from(self, run: Run, columns: list[int], nearest: int, further: int) -> tuple[Array, Runs]:
+        """The nominal successes `near` a run at its level, after the steps to them, of shape (runs, columns)."""
+        point = self._points([run])[0]
+        near = self.successes().nominal().at(self.ledger.level(run)).near(point, columns, nearest, further)
+        return (near.x - point)[:, columns], near
+
     def pending(self, level: int | None = None) -> Array:
         """The points of the study's runs that are under way, at one level or at all."""
         running = [run for run in self.ledger.history.waiting.values() if run.status == "running"]
@@ -148,6 +154,10 @@ class Runs:
         """A run without a draw of its own had the uncertain values at their means."""
         means = self.ledger.problem.randomness.means
         return [means | run.design for run in runs]
+
+
+def as_column(values: Iterable[Any]) -> Array:
+    return np.array([math.nan if is_compound(value) else value for value in values], float)
 
 
 def runs_behind_answer(history: History) -> list[Run]:

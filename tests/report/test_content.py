@@ -3,7 +3,7 @@ import pytest
 from product import BOWL, GATE, Project, wait_until
 from reports import figures, filled, page_of
 
-from surropt.report.answer import knee
+from surropt.core.results.pareto import knee
 
 
 def test_the_sensitivities_of_ishigamis_function_are_the_known_ones(tmp_path):

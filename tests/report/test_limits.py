@@ -11,9 +11,9 @@ from reports import figures, filled, page_of, section_of
 from surropt.core.problem import Objective
 from surropt.core.space import Space
 from surropt.core.variables import Integer, Real
-from surropt.report.answer import headlines
 from surropt.report.charts import scale_of
 from surropt.report.model_charts import local_changes
+from surropt.report.statement import headlines
 
 POINTS = np.random.default_rng(0).random((21, 2))[1:]  # those of `filled`, which draws a target first
 

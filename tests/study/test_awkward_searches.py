@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from benchmarks.harness.simulated import simulate
 from surropt.study.reporting import results
-from surropt.study.reporting.second_opinion import widened
+from surropt.study.reporting.estimates import widened
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.subset import informative_rows
 

@@ -10,8 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from benchmarks.harness.simulated import simulate
 from surropt.study.planning.search_state import search_state
-from surropt.study.reporting import results
-from surropt.study.reporting.estimates import Estimates
+from surropt.study.reporting.answer import Answer
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 LARGEST = sys.float_info.max
@@ -28,9 +27,8 @@ def search(solver, budget, workers=1, **sections):
 
 
 def status(outcome):
-    estimates = Estimates(outcome.spec, outcome.ledger)
-    front = results.table(outcome.ledger, estimates.front(), estimates).records()
-    return {"best": front[0], "front": front, "noise": estimates.noise}
+    answer = Answer.of(outcome.spec, outcome.ledger)
+    return {"best": answer.front[0], "front": answer.front, "noise": answer.under_noise.noise}
 
 
 def charge(x, y):

@@ -5,10 +5,8 @@ import json
 import numpy as np
 import pytest
 from product import Project, awk
-from scipy.optimize import nnls
 
 import surropt
-from surropt.study.reporting.multipliers import non_negative_least_squares
 
 
 def sampled(folder, centre, constraints, formulas, **sections):
@@ -81,15 +79,6 @@ def test_a_front_counts_the_designs_in_which_each_constraint_is_active(tmp_path)
     status, text = sampled(tmp_path, (0.5, 0.5), ["g >= 1", "g <= 5"], BOWL, objectives=objectives)
     assert [one["designs"] for one in status["active_on_front"]] == [1, 0]
     assert f"g >= 1  active in 1 of {len(status['front'])} designs" in text
-
-
-def test_non_negative_least_squares_agrees_with_scipy():
-    rng = np.random.default_rng(1)
-    for shape in [(8, 5), (5, 8), (20, 20)] * 10:
-        matrix, target = rng.normal(size=shape), rng.normal(size=shape[0])
-        x = non_negative_least_squares(matrix, target)
-        assert x.min() >= 0
-        assert np.linalg.norm(matrix @ x - target) == pytest.approx(nnls(matrix, target)[1], abs=1e-8)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from surropt.core.arrays import Array, Mask
 from surropt.core.results.outliers import huge
 
+_CLEAR_BULGE = 0.95  # the scaled objectives of a straight front sum to 1, and a knee must lie clearly below that
 _EXACT_UP_TO = 5  # objectives; the exact hypervolume is exponential in their number
 _REFERENCE_MARGIN = 0.1  # of the front's extent; without it, the ends of the front would add no volume
 _ROUGHLY_EXACT_UP_TO = 3  # objectives; a plot needs the volume dozens of times
@@ -40,6 +41,15 @@ def violation(quantities: Array, lower: ArrayLike, upper: ArrayLike) -> Array:
     total = np.full(len(quantities), np.inf)
     total[known] = (excess / spreads).sum(axis=1)
     return total
+
+
+def knee(y: Array) -> int:
+    """The point of a front that bulges furthest towards the ideal; of a hollow front, the one nearest to it."""
+    scaled = (y - y.min(axis=0)) / np.where(np.ptp(y, axis=0) > 0, np.ptp(y, axis=0), 1.0)
+    bulge = scaled.sum(axis=1)
+    if bulge.min() < _CLEAR_BULGE:
+        return int(bulge.argmin())
+    return int(np.linalg.norm(scaled, axis=1).argmin())
 
 
 def reference_point(front: Array, worst: Array) -> Array:

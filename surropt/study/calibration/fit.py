@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.variables import Real
 from surropt.store.records import Run
-from surropt.study.calibration.jacobian import Jacobian, jacobian
+from surropt.study.calibration.jacobian import SPARE_RUNS, Jacobian, jacobian
 from surropt.study.calibration.residuals import Term, residuals, terms_of
 from surropt.study.ledger import Ledger
-from surropt.study.neighbours import ON_BOUND, SPARE_RUNS, neighbours
-from surropt.study.reporting.omissions import or_left_out
+from surropt.study.runs import ON_BOUND, Runs
 
 _NEAREST_RUNS = 60  # that give the slopes; more would make `status` slow
 _FURTHER_RUNS = 21  # these give the slopes in directions that a crowd of near ones does not span
@@ -34,19 +32,6 @@ class Fit:
     deviations: dict[str, float | None]
     correlations: dict[str, dict[str, float]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-
-
-def add_fit(status: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
-    """The status with `parameter_std`, `parameter_correlations` and their warnings."""
-    fit, warnings = None, list(status["warnings"])
-    if status["best"]:
-        with or_left_out("the uncertainty of the fitted values", warnings.append):
-            fit = fit_at(ledger, ledger.history.runs[status["best"]["id"]])
-    return status | {
-        "parameter_std": fit.deviations if fit else None,
-        "parameter_correlations": fit.correlations if fit else None,
-        "warnings": [*warnings, *(fit.warnings if fit else ())],
-    }
 
 
 @np.errstate(all="ignore")
@@ -88,11 +73,11 @@ def _is_constrained(ledger: Ledger) -> bool:
 
 def _steps_and_changes(ledger: Ledger, best: Run, terms: list[Term], columns: list[int]) -> tuple[Array, Array]:
     """Steps from the best run to nearby ones, (runs, columns), and the changes of the residuals, (runs, residuals)."""
-    steps, assessments = neighbours(ledger, best, columns, _NEAREST_RUNS, _FURTHER_RUNS)
+    steps, near = Runs.of(ledger).steps_from(best, columns, _NEAREST_RUNS, _FURTHER_RUNS)
     at_best = ledger.assess(best).values
     misfits = residuals(terms, at_best, at_best)
     rows, changes = [], []
-    for row, assessment in enumerate(assessments):
+    for row, assessment in enumerate(near.assessments):
         own = residuals(terms, assessment.values, at_best)
         if own.shape == misfits.shape and np.isfinite(own).all():
             rows.append(row)

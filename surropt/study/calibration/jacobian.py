@@ -12,14 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.system.threads import one_blas_thread
 
+SPARE_RUNS = 4  # needed beyond one for each variable, to judge the error of the slopes
 _ORDERS = (2, 3, 4)  # the runs cannot tell higher orders apart, so those count as independent errors
 _JITTER = 1e-9  # on a unit diagonal
 _NOISE_LEVELS = np.arange(-56.0, 1.0, 4.0)  # log variances to start from: round-off to a noisy solver
-_STRIDES = (1.0, 1.0, 0.5, 0.5)  # of the sweeps that tune the logs of the settings
-_LONGEST_WALK = 6  # strides of one setting in one sweep
+_REACH = 12  # of each scaled setting from its start, so that no power of a step overflows
+_TUNING = {"eps": 1e-2, "ftol": 1e-3, "maxiter": 15}  # the likelihood has round-off, and only its rough peak matters
 _FIRST_LOG_ROUGHNESS = -6.0  # tuning starts from a nearly smooth response
-_VARIANCE_STRIDE = 3  # the log variances range far wider than the log lengths, so they move in longer strides
+_VARIANCE_SCALE = 3  # the log variances range far wider than the log lengths
 _LOG_LENGTH_STD = 1.5  # the prior standard deviation of a variable's log length from the others'
 
 
@@ -53,27 +55,23 @@ def jacobian(steps: Array, changes: Array, own_lengths: bool = True) -> Jacobian
 
 
 def _tuned(steps: Array, changes: Array, own_lengths: bool) -> Array:
-    """The likeliest settings, by a coordinate search: importing SciPy would take longer than all of this."""
+    """The likeliest settings."""
+    from scipy.optimize import minimize  # slow to load
+
     count = steps.shape[1]
+    lengths = count if own_lengths else 1
 
-    def cost(settings: Array) -> float:
-        return _estimate(settings, steps, changes)[0]
+    def settings(free: Array) -> Array:
+        return np.concatenate([np.broadcast_to(free[:lengths], count), _VARIANCE_SCALE * free[lengths:]])
 
-    settings = min((np.array([*np.zeros(count), _FIRST_LOG_ROUGHNESS, noise]) for noise in _NOISE_LEVELS), key=cost)
-    all_lengths = np.array([*np.ones(count), 0, 0])
-    single_moves = np.diag([*np.ones(count), _VARIANCE_STRIDE, _VARIANCE_STRIDE])  # a row for each setting
-    if not own_lengths:
-        single_moves = single_moves[count:]
-    moves = [all_lengths, *single_moves]
-    least = cost(settings)
-    for stride in _STRIDES:
-        for move in moves:
-            for signed in (stride * move, -stride * move):
-                for _ in range(_LONGEST_WALK):
-                    if not (trial := cost(settings + signed)) < least:
-                        break
-                    settings, least = settings + signed, trial
-    return settings
+    def cost(free: Array) -> float:
+        return _estimate(settings(free), steps, changes)[0]
+
+    variances = np.array([[_FIRST_LOG_ROUGHNESS, noise] for noise in _NOISE_LEVELS]) / _VARIANCE_SCALE
+    start = min((np.append(np.zeros(lengths), pair) for pair in variances), key=cost)
+    bounds = [(value - _REACH, value + _REACH) for value in start]
+    with one_blas_thread():
+        return settings(minimize(cost, start, method="L-BFGS-B", bounds=bounds, options=_TUNING).x)
 
 
 def _estimate(settings: Array, steps: Array, changes: Array) -> tuple[float, Array, Array, Array]:

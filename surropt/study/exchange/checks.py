@@ -13,8 +13,8 @@ from surropt.core.variables import Real
 from surropt.store.journal import Event
 from surropt.store.records import FAILURES, Evaluation, Run
 from surropt.study.ledger import Ledger
+from surropt.study.reporting.answer import least_violating
 from surropt.study.reporting.estimates import Estimates
-from surropt.study.reporting.results import least_violating
 from surropt.study.reporting.told import contradiction
 
 log = logging.getLogger("surropt")
@@ -82,9 +82,9 @@ class Checks:
         return self._has_noise
 
     def _answer(self, told: list[Run]) -> list[Run]:
-        if self._ledger.problem.nominal:  # estimates rest on every run
+        if not self._ledger.problem.objectives:  # estimates rest on every run
             return told
-        return self._ledger.front() or list(filter(None, [least_violating(self._ledger)]))
+        return self._ledger.front() or least_violating(self._ledger)
 
     def _runnable(self, runs: list[Run]) -> list[Run]:
         return [run for run in runs if run.is_told and run.status == "ok" and self._ledger.can_run(run)]

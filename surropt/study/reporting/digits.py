@@ -14,6 +14,7 @@ from surropt.core.variables import Real, Variable
 from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.element_columns import as_cells
+from surropt.study.runs import Runs
 
 _OUTPUTS_IN_A_LINE = 4  # so that a run's line in the log stays short
 _FIRST_RUNS = 20  # these spread over the box, so they show each output's range; later ones crowd round the optimum
@@ -36,9 +37,7 @@ def digits_by_name(problem: Problem, seen: Sequence[Mapping[str, Any]] = ()) -> 
 
 
 def study_digits(ledger: Ledger) -> dict[str, int]:
-    results = (
-        assessment.values for run, assessment in ledger.assessed() if run.status == "ok" and run.origin != TOLERANCE
-    )
+    results = (found.values for run, found in Runs.of(ledger) if run.status == "ok" and run.origin != TOLERANCE)
     return digits_by_name(ledger.problem, list(itertools.islice(results, _FIRST_RUNS)))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from surropt.core import limits
 from surropt.core.formulas.vectors import PerCase, Vector, element_names, is_compound
 from surropt.study.ledger import Ledger
+from surropt.study.runs import Runs
 
 
 def by_case(name: str, value: Any) -> dict[str, Any]:
@@ -35,7 +36,7 @@ def as_cells(name: str, value: Any) -> dict[str, Any]:
 
 def element_columns(ledger: Ledger, names: Iterable[str]) -> dict[str, list[str]]:
     """The titles for each name. All the study's runs decide them, so that every table of it has the same ones."""
-    seen = [assessment.values for run, assessment in ledger.assessed() if run.status == "ok"]
+    seen = [assessment.values for assessment in Runs.of(ledger).successes().assessments]
     seen = seen or [ledger.assess(run).values for run in ledger.history.runs.values()]
     columns = {}
     if layout := ledger.history.cases:  # a told run may have an output for only some of its load cases

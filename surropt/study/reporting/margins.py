@@ -14,10 +14,10 @@ from surropt.core.problem import Assessment, Problem
 from surropt.core.variables import Integer, Real, Variable
 from surropt.store.records import Run
 from surropt.study.ledger import Ledger
-from surropt.study.neighbours import nominal_successes
 from surropt.study.reporting.multipliers import gains
 from surropt.study.reporting.omissions import or_left_out
 from surropt.study.reporting.standings import Standing, input_standings, standing, standings
+from surropt.study.runs import Runs
 
 _ACTIVE = 0.01  # of a quantity's scale: a search by models stops about this far inside a limit
 _ACTIVE_RISK = 0.1  # of the risk that a limit on a probability allows: sampling resolves no less
@@ -28,7 +28,6 @@ _DEVIATIONS = 2.0  # an estimate within so many of its limit may be on it
 
 
 def stated_problem(problem: Problem) -> dict[str, Any]:
-    problem = problem.nominal or problem
     texts = dict.fromkeys(constraint.text for constraint in (*problem.space.constraints, *problem.constraints))
     return {"variables": [_stated(variable) for variable in problem.space.variables], "constraints": list(texts)}
 
@@ -41,7 +40,7 @@ def constraint_margins(ledger: Ledger, run: Run) -> list[dict[str, Any]]:
     scattered = _scattered_runs(ledger)
     active = [_active_elements(own, _spread(ledger.problem, own.constraint, scattered)) for own in found]
     records = [own.record(bool(near)) for own, near in zip(found, active, strict=True)]
-    if any(active) and assessment.feasible and len(problem.objectives) == 1 and not problem.nominal:
+    if any(active) and assessment.feasible and len(problem.objectives) == 1:
         rows = [row for row, near in enumerate(active) if near]
         worth: list[float | str] = []
         with or_left_out("it", lambda reason: worth.extend([reason] * len(rows))):
@@ -58,10 +57,8 @@ def active_on_front(ledger: Ledger, front: list[Run]) -> list[dict[str, Any]]:
     spreads = [_spread(problem, one, scattered) for one in (*problem.space.constraints, *problem.constraints)]
     if not spreads:
         return []
-    assessed = {run.id: assessment for run, assessment in ledger.assessed()}
-    designs = []
-    for run in front:
-        assessment = assessed[run.id]
+    runs, designs = Runs.of(ledger), []
+    for assessment in runs[runs.among(front)].assessments:
         worst = zip(problem.constraints, assessment.quantities, strict=True)
         found = [*input_standings(problem, assessment.values), *(Standing(c, np.array([q]), []) for c, q in worst)]
         pairs = zip(found, spreads, strict=True)
@@ -119,14 +116,13 @@ def _active_elements(own: Standing, spread: float) -> list[int]:
 
 def _scattered_runs(ledger: Ledger) -> list[Assessment]:
     """The first successful runs that lie apart. Those crowding round an optimum would shrink every spread to 0."""
-    early = nominal_successes(ledger)[:_EARLY_RUNS]
-    points = ledger.points([run for run, _ in early])
+    early = Runs.of(ledger).successes().nominal()[:_EARLY_RUNS]
     kept: list[int] = []
-    for row, point in enumerate(points):
-        is_near = (np.abs(points[kept] - point) < _APART).all(axis=1)
+    for row, point in enumerate(early.x):
+        is_near = (np.abs(early.x[kept] - point) < _APART).all(axis=1)
         if len(kept) < _SPREAD_RUNS and not is_near.any():
             kept.append(row)
-    return [early[row][1] for row in kept]
+    return [early.assessments[row] for row in kept]
 
 
 def _spread(problem: Problem, constraint: Constraint, runs: list[Assessment]) -> float:

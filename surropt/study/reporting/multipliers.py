@@ -10,10 +10,10 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.variables import Real
 from surropt.store.records import Run
-from surropt.study.calibration.jacobian import jacobian
+from surropt.study.calibration.jacobian import SPARE_RUNS, jacobian
 from surropt.study.ledger import Ledger
-from surropt.study.neighbours import ON_BOUND, SPARE_RUNS, neighbours
 from surropt.study.reporting.standings import Standing, standing
+from surropt.study.runs import ON_BOUND, Runs
 
 _NEAREST_RUNS = 30  # beyond one for each variable; more would make `status` slow
 _FURTHER_RUNS = 20  # beyond one for each variable; they span the directions that the search has left
@@ -25,8 +25,6 @@ _MOST_RELATIVE_ERROR = 0.1  # a gain whose standard deviation is a larger share 
 _SIGMAS = 2  # standard deviations within which a difference may be an error of the slopes
 _NEGLIGIBLE = 0.02  # a limit that surely balances less than this share of the objective's slope gains nothing
 _PARALLEL = 1e-3  # slopes of length 1 that are dependent to within this cannot be told apart
-_NNLS_STEPS = 3  # for each unknown: the limit on iterations that Lawson and Hanson use
-_NNLS_TOLERANCE = 1e-10  # a descent below this share of the target's length is round-off
 
 _DISCRETE = "no continuous variable moves it"
 _FEW_RUNS = "too few runs lie near this design"
@@ -59,10 +57,9 @@ def gains(ledger: Ledger, run: Run, active: Active) -> list[float | str]:
     sizes = np.where(sizes > 0, sizes, np.abs(changes).max(axis=0) + np.finfo(float).tiny)
     bounds = _bound_normals(ledger, run, columns)
     try:
-        # The matrices are small, so BLAS keeps its threads. Limiting them would load scipy, which slows `status`.
         found = jacobian(steps, changes / sizes, own_lengths=len(columns) <= _OWN_LENGTHS)
         return _balance(found.slopes * sizes[:, None], found.shares * sizes**2, found.error, bounds, active)
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, RuntimeError, ValueError):  # `nnls` did not converge, or a slope is not finite
         return [_UNSURE] * len(active)
 
 
@@ -78,7 +75,8 @@ def _bound_normals(ledger: Ledger, run: Run, columns: list[int]) -> Array:
 
 def _steps_and_changes(ledger: Ledger, run: Run, active: Active, columns: list[int]) -> tuple[Array, Array]:
     """Steps to nearby runs, (runs, columns), and the changes of the objective and each excess, (runs, 1 + elements)."""
-    steps, assessments = neighbours(ledger, run, columns, _NEAREST_RUNS + len(columns), _FURTHER_RUNS + len(columns))
+    nearest, further = _NEAREST_RUNS + len(columns), _FURTHER_RUNS + len(columns)
+    steps, others = Runs.of(ledger).steps_from(run, columns, nearest, further)
     signs = [1.0]  # the objective's; an excess rises with its value only at an upper limit
     for own, near in active:
         signs += [1.0 if own.side(element) == "upper" else -1.0 for element in near]
@@ -87,7 +85,7 @@ def _steps_and_changes(ledger: Ledger, run: Run, active: Active, columns: list[i
     places = {id(constraint): place for place, constraint in enumerate(ledger.problem.constraints)}
     known = [places.get(id(own.constraint)) if len(own.values) == 1 else None for own, _ in active]
     rows, changes = [], []
-    for row, assessment in enumerate(assessments):
+    for row, assessment in enumerate(others.assessments):
         quantities = np.array(assessment.quantities)[:, None]
         pairs = [
             (standing(own.constraint, assessment.values).values if place is None else quantities[place], near)
@@ -108,14 +106,17 @@ def _balance(slopes: Array, variances: Array, error: Array, bounds: Array, activ
 
     bounds: shape (variables, bounds), the outward direction of each bound that the design is on.
     """
+    from scipy.optimize import nnls  # slow to load
+
     free = ~bounds.any(axis=1)
     owners = np.array([k for k, (_, near) in enumerate(active) for _ in near])  # (elements,): each one's constraint
     lengths = np.linalg.norm(slopes[1:], axis=1)
     lengths[lengths == 0] = np.inf
     normals = np.hstack([slopes[1:].T / lengths, bounds])  # (variables, elements + bounds), of length 1
+    size = np.linalg.norm(slopes[0]) or 1.0  # the tolerance of `nnls` is absolute in some versions
     # An equality's multiplier may have either sign, so its normal enters twice.
     either_way = np.flatnonzero([active[k][0].is_equality for k in owners])
-    both = non_negative_least_squares(np.hstack([normals, -normals[:, either_way]]), -slopes[0])
+    both = nnls(np.hstack([normals, -normals[:, either_way]]), -slopes[0] / size)[0] * size
     forces = both[: normals.shape[1]]
     forces[either_way] -= both[normals.shape[1] :]
     multipliers = forces[: len(owners)] / lengths
@@ -145,27 +146,3 @@ def _balance(slopes: Array, variances: Array, error: Array, bounds: Array, activ
         else:
             found.append(_UNSURE)
     return found
-
-
-def non_negative_least_squares(matrix: Array, target: Array) -> Array:
-    """The x ≥ 0 that minimises |matrix @ x - target|. SciPy has this too, but is slow to import.
-
-    It is the active-set method of Lawson and Hanson, "Solving Least Squares Problems".
-    """
-    count = matrix.shape[1]
-    x, used = np.zeros(count), np.zeros(count, bool)
-    for _ in range(_NNLS_STEPS * count):
-        descent = np.where(used, 0.0, matrix.T @ (target - matrix @ x))
-        if not descent.max() > _NNLS_TOLERANCE * np.linalg.norm(target):
-            break
-        used[descent.argmax()] = True
-        while True:
-            trial = np.zeros(count)
-            trial[used] = np.linalg.lstsq(matrix[:, used], target)[0]
-            if not len(negative := np.flatnonzero(trial < 0)):
-                break
-            reaches = x[negative] / (x[negative] - trial[negative])
-            x = np.maximum(x + reaches.min() * (trial - x), 0.0)
-            used[negative[reaches.argmin()]] = False
-        x = trial
-    return x

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import re
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array, Mask
-from surropt.core.formulas.vectors import PerCase, is_compound
+from surropt.core.formulas.vectors import PerCase
 from surropt.core.numbers import digits_apart, format_value
 from surropt.core.results.outliers import far_outliers, huge
 from surropt.store.records import Run
 from surropt.study.ledger import Ledger
+from surropt.study.runs import Runs, as_column
 
 _STAND_IN = re.compile(r"-?9{3,}(\.9+)?|-99|-1|-?1e\+\d+")  # what scripts print when they have no result
 _FEWEST_OTHERS = 4  # distinct values that a repeated one is compared with
@@ -31,42 +31,37 @@ _IDS_SHOWN = 8  # the most runs for which an `exclude` command is spelt out
 def suspect_values(ledger: Ledger, front: list[Run], study: Path) -> list[str]:
     """A sentence, with its cure, for each output or objective that has a suspect value in the best designs."""
     problem = ledger.problem
-    results = [(run, assessment.values) for run, assessment in ledger.successes(problem.top)]
-    runs, leading_ids = [run for run, _ in results], {run.id for run in front}
-    leading = np.array([run.id in leading_ids for run in runs], bool)
+    runs = Runs.of(ledger).successes().at(problem.top)
+    leading = runs.among(front)
     signs = {objective.name: objective.sign for objective in problem.objectives}
     sentences, explained = [], np.zeros(len(runs), bool)
     # Outputs come first, so that a formula is not blamed for the value that it was given.
     names = dict.fromkeys([*problem.outputs, *(name for name in signs if name in problem.derived)])
-    for name, quoted, column in _single_numbers(names, [values for _, values in results]):
+    for name, quoted, column in _single_numbers(names, runs):
         candidates = leading & np.isfinite(column)
         if name in problem.derived:
             candidates &= ~explained
         if not candidates.any():
             continue
         with np.errstate(all="ignore"):  # the largest floats overflow when they are compared
-            suspects = _suspects(ledger, runs, column, candidates, signs.get(name))
+            suspects = _suspects(runs, column, candidates, signs.get(name))
         if suspects is not None:
-            sentences.append(_sentence(name, quoted, runs, column, suspects, candidates, study))
+            sentences.append(_sentence(name, quoted, runs.runs, column, suspects, candidates, study))
             explained |= suspects
     return sentences
 
 
-def _single_numbers(names: Iterable[str], results: list[dict[str, Any]]) -> Iterator[tuple[str, str, Array]]:
+def _single_numbers(names: Iterable[str], runs: Runs) -> Iterator[tuple[str, str, Array]]:
     """Each column of plain numbers, with its title and how a formula names it. A load case has one of its own."""
-
-    def column(values: Iterable[Any]) -> Array:
-        return np.array([np.nan if is_compound(value) else value for value in values], float)
-
     for name in names:
-        quoted, values = name if name.isidentifier() else f"`{name}`", [result[name] for result in results]
-        yield name, quoted, column(values)
-        by_case = [value.entries if isinstance(value, PerCase) else {} for value in values]
+        quoted = name if name.isidentifier() else f"`{name}`"
+        yield name, quoted, runs.column(name)
+        by_case = [value.entries if isinstance(value, PerCase) else {} for value in runs.values(name)]
         for case in dict.fromkeys(case for entries in by_case for case in entries):
-            yield f"{name}[{case}]", f'{quoted}["{case}"]', column(entries.get(case, np.nan) for entries in by_case)
+            yield f"{name}[{case}]", f'{quoted}["{case}"]', as_column(entries.get(case, np.nan) for entries in by_case)
 
 
-def _suspects(ledger: Ledger, runs: list[Run], column: Array, candidates: Mask, sign: float | None) -> Mask | None:
+def _suspects(runs: Runs, column: Array, candidates: Mask, sign: float | None) -> Mask | None:
     """The runs that share the fault of the lowest or highest candidate. `sign` is an objective's."""
     far = far_outliers(column)
     ordinary = column[np.isfinite(column) & ~far]
@@ -74,7 +69,7 @@ def _suspects(ledger: Ledger, runs: list[Run], column: Array, candidates: Mask, 
         depths = side * column  # the suspect end is the low one
         row = int(np.flatnonzero(candidates)[depths[candidates].argmin()])
         same = column == column[row]
-        is_repeated = any(runs[other].design != runs[row].design for other in np.flatnonzero(same))
+        is_repeated = any(runs.runs[other].design != runs.runs[row].design for other in np.flatnonzero(same))
         is_spelt = bool(_STAND_IN.fullmatch(_exact(column[row])))
         others = np.unique(side * ordinary[ordinary != column[row]])
         if not len(others) or depths[row] > others[0]:
@@ -82,7 +77,7 @@ def _suspects(ledger: Ledger, runs: list[Run], column: Array, candidates: Mask, 
         beyond = np.isfinite(column) & (depths < others[0])
         if huge(column)[row] or (far[row] and (is_repeated or is_spelt)):
             return beyond
-        if far[row] and side == sign and not _is_a_well(ledger, runs, depths - others[0], row):
+        if far[row] and side == sign and not _is_a_well(runs, depths - others[0], row):
             return beyond
         if (is_repeated or is_spelt) and _stands_apart(depths[row], others, is_repeated, is_spelt):
             return beyond
@@ -100,16 +95,16 @@ def _stands_apart(value: float, others: Array, is_repeated: bool, is_spelt: bool
     return bool(gap > (_STAND_IN_GAP if is_spelt else _GAP) * extent and gap > _GAP * np.median(np.diff(others)))
 
 
-def _is_a_well(ledger: Ledger, runs: list[Run], depths: Array, best: int) -> bool:
+def _is_a_well(runs: Runs, depths: Array, best: int) -> bool:
     """Whether nearby designs confirm the best value. Diverged runs do not agree with their neighbours."""
     deep = np.flatnonzero(depths <= depths[best] / 2)
-    offsets = ledger.points([runs[row] for row in deep]) - ledger.points([runs[best]])
+    offsets = runs.x[deep] - runs.x[best]
     near = deep[np.abs(offsets).max(axis=1) <= _WELL_WIDTH]
     return len(np.unique(depths[near])) >= _WELL_RUNS
 
 
 def _sentence(
-    name: str, quoted: str, runs: list[Run], column: Array, suspects: Mask, leading: Mask, study: Path
+    name: str, quoted: str, runs: Sequence[Run], column: Array, suspects: Mask, leading: Mask, study: Path
 ) -> str:
     row = int(np.flatnonzero(suspects & leading)[0])
     value, others = float(column[row]), column[np.isfinite(column) & ~suspects]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from surropt.config.spec import Spec
@@ -18,12 +16,6 @@ _FAR = 0.01  # of the value, and of the output's deviation over all runs; roundi
 
 def is_manual(spec: Spec) -> bool:
     return any(isinstance(level.evaluator, ManualEvaluator) for level in spec.solvers)
-
-
-def told_among(ledger: Ledger, answer: Iterable[Run]) -> list[int]:
-    """The ids of the told results that are the answer. Estimates rest on every run."""
-    runs = ledger.history.finished if ledger.problem.nominal else answer
-    return [run.id for run in runs if run.is_told and run.status == "ok"]
 
 
 def contradiction(ledger: Ledger, run: Run) -> str | None:

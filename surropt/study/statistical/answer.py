@@ -7,7 +7,6 @@ import copy
 import json
 import math
 import re
-from collections.abc import Iterator
 from importlib import metadata
 from typing import Any
 
@@ -16,18 +15,14 @@ import numpy as np
 from surropt.config.spec import Spec
 from surropt.core import limits
 from surropt.core.numbers import USUAL_DIGITS, format_value
-from surropt.core.problem import Problem
 from surropt.core.system.atomic import replace_text
 from surropt.core.system.threads import one_blas_thread
 from surropt.evaluation.inputs.files import digest
-from surropt.store.csv_writer import Rows
 from surropt.study.ledger import Ledger
-from surropt.study.reporting.margins import count_active
 from surropt.study.reporting.omissions import or_left_out
 from surropt.study.running.evaluator_calls import as_json
 from surropt.study.runs import runs_behind_answer
 
-ESTIMATE = "estimate"  # in the column `status`
 _LAYOUT = 3  # of the kept answer: one with other keys is found again
 _FEWEST_DIGITS = 3  # of an estimate, however wide its interval
 _POINTS_SHOWN = 11  # of a curve or a long vector, so that its table fits on a screen
@@ -54,34 +49,6 @@ def answer(spec: Spec, ledger: Ledger) -> dict[str, Any]:
     with contextlib.suppress(OSError):  # a reader may not be allowed to write here
         replace_text(kept, json.dumps({"key": key, "answer": found}))
     return found
-
-
-def as_table(nominal: Problem, found: dict[str, Any], feasible: bool = True) -> Rows:
-    """The recommended designs, or with `feasible` false the one that comes nearest."""
-    records = [dict(_cells(design)) for design in found["designs"]]
-    columns = list(records[0]) if records else ["id", *nominal.space.names, "feasible", "status"]
-    wanted = [record for record in records if record["feasible"] == feasible or (feasible and not nominal.objectives)]
-    return Rows(columns, [list(record.values()) for record in wanted])
-
-
-def status_of(spec: Spec, ledger: Ledger, nominal: Problem) -> dict[str, Any]:
-    """The keys of `status --json` that differ from those of a study that ranks its runs."""
-    found = answer(spec, ledger)
-    front, nearest = as_table(nominal, found).records(), as_table(nominal, found, feasible=False).records()
-    margins = {design["id"]: design["constraints"] for design in found["designs"]}
-    is_front = bool(front) and len(nominal.objectives) > 1
-    active = [{one["constraint"] for one in margins[design["id"]] if one["active"]} for design in front]
-    return {
-        "constraints": margins[(front or nearest)[0]["id"]] if margins and not is_front else [],
-        "active_on_front": count_active(nominal, active) if is_front else [],
-        "objectives": {o.name: "maximize" if o.maximize else "minimize" for o in nominal.objectives},
-        "best": front[0] if front and len(nominal.objectives) <= 1 else None,
-        "front": front,
-        "least_violating": nearest[0] if nearest and not front else None,
-        "baseline": None,
-        "estimates": {design["id"]: design["estimates"] for design in found["designs"]},
-        "sobol": found["sobol"],
-    }
 
 
 def with_interval(estimate: dict[str, Any]) -> list[str | None]:
@@ -118,17 +85,6 @@ def shown_estimates(estimates: dict[str, Any]) -> tuple[dict[str, Any], list[str
         for title in titles:
             shown[f"{title} at {format_value(group[title]['at'])}" if is_curve else title] = group[title]
     return shown, notes
-
-
-def _cells(design: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    yield "id", design["id"]
-    yield from design["exact"].items()
-    for name, estimate in design["estimates"].items():
-        yield name, estimate["value"]
-        yield f"{name}_std", estimate["std"]
-    yield from design["words"].items()
-    yield "feasible", design["feasible"]
-    yield "status", ESTIMATE
 
 
 def _key(ledger: Ledger) -> str:

@@ -19,12 +19,11 @@ from surropt.evaluation.inputs.files import digest
 from surropt.sampling.lhs import LatinHypercube
 from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
-from surropt.study.reporting.estimates import Estimates
+from surropt.study.reporting.answer import Answer
 from surropt.study.reporting.omissions import or_left_out
 from surropt.study.running.driver import Driver, Serve
 from surropt.study.running.interrupts import Stop
 from surropt.study.running.runner import Runner
-from surropt.study.statistical.answer import answer
 from surropt.study.statistical.estimation import as_json
 from surropt.study.statistical.observations import estimable, inputs_of, observations
 from surropt.study.statistical.planning import FEWEST_RUNS
@@ -239,11 +238,9 @@ def _chosen_design(spec: Spec, ledger: Ledger, nominal: Problem, wanted: int | s
         if (run := runs.get(int(str(wanted)))) is None:
             raise InputError(f"{spec.path} has no run {wanted}; 'surropt export --all' lists its {len(runs)}")
         return run.id, {name: run.design[name] for name in names}
-    if ledger.problem.nominal is None:
-        choices = {str(run.id): (run.id, run.design) for run in Estimates(spec, ledger).front()}
-    else:
-        found = [one for one in answer(spec, ledger)["designs"] if one["feasible"] or wanted or not nominal.objectives]
-        choices = {one["id"]: (one["id"], one["exact"]) for one in found}
+    answer = Answer.of(spec, ledger)
+    best = [record["id"] for record in answer.front]
+    choices = {str(label): (label, design) for label, design in answer.designs().items() if wanted or label in best}
     if wanted is None and len(choices) == 1:
         wanted = next(iter(choices))
     if str(wanted) not in choices:
