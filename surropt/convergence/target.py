@@ -62,7 +62,7 @@ class Target(Method):
     def _met(self, problem: Problem, objectives: Array) -> Mask:
         targets = self._by_name(problem)
         limits = [goal.sign * targets[goal.name] if goal.name in targets else np.inf for goal in problem.objectives]
-        return ((objectives <= limits) | np.isinf(limits)).all(axis=1)
+        return np.asarray(((objectives <= limits) | np.isinf(limits)).all(axis=1))
 
     def _reached(self, problem: Problem, objectives: Array) -> str | None:
         """The first row that meets the target, in words."""

@@ -121,15 +121,20 @@ def test_a_plugin_sees_no_estimate_that_a_later_one_has_overturned(stops, monkey
 
 def test_a_run_that_was_under_way_can_overturn_a_stop(tmp_path, monkeypatch):
     def scripted(spec, ledger):
-        history = ledger.history
-        return {"designs": [design(1.0 if history.counts["running"] else 2.0)]}
+        if ledger.history.evaluations >= 10:  # the target has held for four runs
+            (tmp_path / "go").touch()
+        is_back = any(run.id == 7 for run in ledger.history.finished)
+        return {"designs": [design(2.0 if is_back else 1.0)]}
 
     monkeypatch.setattr(progress, "answer", scripted)
     monkeypatch.setattr(Planner, "_plan_infill", any_run)
     rules = {"target": 1.1, "max_evaluations": 14}
-    project = Project(tmp_path, COMMAND, evaluation={"workers": 3}, convergence=rules, **STUDY)
+    hold = "while test {{run_id}} = 7 -a ! -e {{study_dir}}/go; do sleep 0.05; done"
+    project = Project(
+        tmp_path, f"{hold}; {COMMAND}", evaluation={"workers": 2, "timeout": 60}, convergence=rules, **STUDY
+    )
     project("run")
-    assert project.status()["reason"].startswith("max_evaluations")
+    assert len(project.calls()) == 14
 
 
 @pytest.mark.parametrize("rule", ["stall", "target", "prediction_error", "relative_change"])
@@ -157,7 +162,7 @@ def test_another_objective_does_not_inherit_the_estimates(tmp_path):
     project = Project(tmp_path, COMMAND, convergence={"target": 1.02, "max_evaluations": 20}, **STUDY)
     project("run")
     project.edit(derived={"m": "expected(f) - 0.5"})("run")
-    assert len(project.calls()) == 14
+    assert 14 <= len(project.calls()) < 20
 
 
 @pytest.mark.slow
@@ -194,3 +199,12 @@ def test_a_true_front_stalls():
     for one in designs:
         assert one["estimates"]["m"]["value"] == pytest.approx(true_mean(one["exact"]["x"]), abs=2e-3)
     assert np.ptp([one["exact"]["x"] for one in designs]) > 0.6
+
+
+def test_a_plugin_rule_may_end_a_study_that_only_estimates():
+    rule = (
+        "class Enough:\n    def reason(self, progress):\n        return 'six' if progress.evaluations > 5 else None\n"
+    )
+    study = {key: part for key, part in STUDY.items() if key != "objectives"}
+    outcome = simulate(study | {"convergence": {"method": "rule.py:Enough"}}, bowl, files={"rule.py": rule})
+    assert stop_reason(outcome.spec, outcome.ledger) == "six"

@@ -17,6 +17,7 @@ from surropt.convergence.estimates import Estimated, tested
 from surropt.core.arrays import Array
 from surropt.core.formulas.vectors import VectorError
 from surropt.core.problem import Problem
+from surropt.store.history import History
 from surropt.store.records import TOLERANCE, Run
 from surropt.study.ledger import Ledger
 from surropt.study.statistical.answer import answer
@@ -30,10 +31,7 @@ def note_answer(spec: Spec, ledger: Ledger, again: bool = False) -> bool:
     history, nominal = ledger.history, ledger.problem.nominal
     assert nominal is not None
     runs = [run for run in history.finished if run.origin != TOLERANCE]
-    if not runs or not history.designed or any(plan.origin != "infill" for plan in history.queue):
-        return False
-    is_opening = any(run.origin not in ("infill", TOLERANCE) for run in history.waiting.values())
-    if is_opening and not any(run.origin == "infill" for run in runs):
+    if not runs or not (history.estimates or _has_opened(history)):
         return False
     if runs[-1].id in history.estimates and not again:
         return False
@@ -76,6 +74,13 @@ def with_estimates(ledger: Ledger, progress: Progress) -> Progress:
         estimates=estimates,
         first_builds=np.reshape([_as_if_certain(problem, run) for run in first], (len(first), len(signs))) * signs,
     )
+
+
+def _has_opened(history: History) -> bool:
+    """Whether the first design is done, or the search has results although some of that design is still out."""
+    ahead = {plan.origin for plan in history.queue} | {run.origin for run in history.waiting.values()}
+    is_done = history.designed and ahead <= {"infill", TOLERANCE}
+    return is_done or any(run.origin == "infill" for run in history.finished)
 
 
 def _numbers(design: dict[str, Any], name: str) -> list[float | None]:
