@@ -78,11 +78,14 @@ def test_a_subset_keeps_the_best_the_latest_and_the_far_off():
 
 
 def test_once_noise_is_known_runs_gather_round_the_optimum():
-    rng = np.random.default_rng(1)
-    outcome = simulate(study(2, 36), lambda d: {"f": bowl(d) + rng.normal(0, 0.02)})
-    late = outcome.ledger.known()[-14:]
-    assert outcome.ledger.history.memory["noisy"] == ["f"]
-    assert np.median(np.hypot(*(late - [0.3, 0.6]).T)) < 0.1
+    """A descent that judges each step by its noisy result gives up, and strays to far parts of the box."""
+    regrets = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        outcome = simulate(study(2, 40, seed=seed), lambda d, rng=rng: {"f": bowl(d) + rng.normal(0, 0.02)})
+        regrets += [bowl(run.design) for run in outcome.ledger.history.finished[-16:]]
+    assert list(status_of(outcome)["noise"]) == ["f"]
+    assert np.mean(regrets) < 0.01
 
 
 def test_a_step_that_goes_to_a_cheaper_level_does_not_count_against_the_descent():

@@ -5,6 +5,8 @@ import pytest
 from product import BOWL, Project, awk, points
 from scipy.spatial.distance import pdist
 
+from benchmarks.harness.simulated import simulate
+
 
 def test_a_minimum_is_found_and_the_budget_is_exact(tmp_path):
     project = Project(tmp_path, budget=20)
@@ -46,13 +48,29 @@ def test_input_constraints_hold_for_every_run(tmp_path):
     assert project.status()["best"]["f"] == pytest.approx(0.25, abs=2e-3)
 
 
-def test_crashes_are_recorded_and_avoided(tmp_path):
-    project = Project(tmp_path, f"awk 'BEGIN {{ exit {{{{x}}}} > 0.5 }}' && {BOWL}", 26)
+def test_a_crashing_command_does_not_keep_the_search_from_the_optimum(tmp_path):
+    project = Project(tmp_path, f"awk 'BEGIN {{ exit {{{{x}}}} > 0.5 }}' && {BOWL}", 18)
     project("run")
-    rows = project.rows()
-    assert all((row["status"] == "failed") == (float(row["x"]) > 0.5) for row in rows)
-    assert sum(row["status"] == "failed" for row in rows[6:]) <= 4
+    assert all((row["status"] == "failed") == (float(row["x"]) > 0.5) for row in project.rows())
     assert project.status()["best"]["f"] < 1e-3
+
+
+def test_crashes_are_recorded_and_avoided():
+    """The objective falls towards the half that crashes. With no model of crashes, nearly all later runs go there."""
+    study = {
+        "variables": {"x": {"bounds": [0, 1]}, "y": {"bounds": [0, 1]}},
+        "objectives": {"f": "minimize"},
+        "convergence": {"max_evaluations": 24},
+    }
+
+    def solver(design):
+        x, y = design.values()
+        return None if x > 0.5 else {"f": float(np.sin(8 * x + 2.5) * np.cos(7 * y) - x)}
+
+    ledgers = [simulate(study | {"seed": seed}, solver).ledger for seed in range(3)]
+    later = [run for ledger in ledgers for run in ledger.history.finished[8:]]
+    assert all((run.status == "failed") == (run.design["x"] > 0.5) for run in later)
+    assert np.mean([run.status == "failed" for run in later]) < 0.72
 
 
 def test_a_finite_space_is_used_up_without_a_repeat(tmp_path):

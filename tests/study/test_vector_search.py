@@ -82,17 +82,20 @@ def test_every_element_of_a_stress_reaches_its_limit():
     assert best_of(outcome)[0] == pytest.approx(np.abs(loads), rel=5e-3)
 
 
-def test_the_kink_of_a_worst_case_is_found():
-    """The farthest of three corners is least at the centre of their circle."""
-    corners = np.array([0.4, 0.55]) + 0.3 * np.array([[np.cos(a), np.sin(a)] for a in (0.3, 2.2, 4.5)])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_kink_of_a_worst_case_is_found(seed):
+    """The farthest corner of a regular simplex is nearest at its centre, where five smooth pieces meet."""
+    centre = np.linspace(0.4, 0.6, 5)
+    corners = centre + 0.3 * (np.eye(5) - 0.2)
     study = {
-        "variables": {"x": {"bounds": [0, 1], "size": 2}},
+        "seed": seed,
+        "variables": {"x": {"bounds": [0, 1], "size": 5}},
         "derived": {"worst": "max(gap)"},
         "objectives": {"worst": "minimize"},
-        "convergence": {"max_evaluations": 14},
+        "convergence": {"max_evaluations": 22},
     }
     outcome = simulate(study, lambda design: {"gap": Vector(((corners - list(design.values())) ** 2).sum(axis=1))})
-    assert best_of(outcome)[0] == pytest.approx([0.4, 0.55], abs=3e-4)
+    assert best_of(outcome)[0] == pytest.approx(centre, abs=2e-6)
 
 
 def test_load_cases_are_searched_and_predicted(tmp_path):
