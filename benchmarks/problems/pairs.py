@@ -30,11 +30,12 @@ class Instance:
     names: tuple[str, ...]  # of the outputs
     sections: dict  # of the study
     files: dict[str, str] | None = None
+    fewest = 3  # variables
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
         rng = np.random.default_rng([seed, *type(self).__name__.encode()])
-        self.count = int(rng.integers(3, 7))
+        self.count = int(rng.integers(self.fewest, 7))
         self.centre = rng.uniform(0.25, 0.75, self.count)
         self.width = 10 ** rng.uniform(-1, 2, self.count)
         self.low = self.width * rng.uniform(-1, 2, self.count)
@@ -147,6 +148,7 @@ class Calibration(Instance):
     """A damped oscillation that settles. The measurement is the curve at the centre."""
 
     times = np.linspace(0, 1, 40)
+    fewest = 5  # with fewer, a dozen runs suffice
 
     def draw(self, rng: np.random.Generator) -> None:
         self.mixing = stats.ortho_group.rvs(6, random_state=rng)[:, : self.count] * rng.uniform(2, 4, self.count)

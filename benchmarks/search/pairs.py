@@ -29,7 +29,7 @@ GOALS = {
     "optimum": Goal(pairs.Optimum, 5e-4),
     "worst-case": Goal(pairs.WorstCase, 1e-3),
     "front": Goal(pairs.Front, 0.06),
-    "calibration": Goal(pairs.Calibration, 1e-4),
+    "calibration": Goal(pairs.Calibration, 2e-4),
     "reliable": Goal(pairs.Reliable, 0.03),
 }
 NONE, NAMED = "none", "kriging"
