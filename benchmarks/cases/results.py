@@ -17,7 +17,7 @@ from benchmarks.harness.simulated import in_parallel
 from surropt.core.results.pareto import hypervolume, reference_point
 from surropt.infill.published.evolution import spread_out
 from surropt.report.charts import BLUE, GREY, ORANGE, VERMILION
-from surropt.study.calibration.notation import with_deviation
+from surropt.study.calibration.fit import with_deviation
 
 _STUDIES = (
     "hull/study",

@@ -12,7 +12,7 @@ from surropt.config.mapping import read_mapping
 from surropt.config.spec import Spec, load_spec, spec_of
 from surropt.core.errors import InputError, StudyError
 from surropt.core.system.atomic import check_target, replace_text
-from surropt.store.stopping import ask_to_stop
+from surropt.store.inbox import ask_to_stop
 from surropt.study.reporting.exporting import Extras
 from surropt.study.running.trial import setup_warnings, try_design
 from surropt.study.workspace import Workspace

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from surropt.cli import catalogue, mending, models, salvaging, studies
+from surropt.cli import catalogue, mending, models, studies
 from surropt.cli.messages import INTERRUPTED, say, show_messages
 from surropt.core.errors import SurroptError
 
@@ -73,5 +73,5 @@ def main() -> None:
     """
 
 
-for _command in (*studies.COMMANDS, *mending.COMMANDS, *salvaging.COMMANDS, *models.COMMANDS, *catalogue.COMMANDS):
+for _command in (*studies.COMMANDS, *mending.COMMANDS, *models.COMMANDS, *catalogue.COMMANDS):
     main.add_command(_debug(_command))

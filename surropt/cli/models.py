@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
-from surropt.cli.files import FILE, output_option
+from surropt.cli.files import FILE, column_option, output_option, sheet_option
 from surropt.cli.messages import say
-from surropt.cli.table_options import column_option, sheet_option
 from surropt.core.system.atomic import check_target, replacing
 
 if TYPE_CHECKING:
@@ -113,7 +112,7 @@ def predict(
 ) -> None:
     """Add a saved model's predictions to a table of points."""
     from surropt.fitting.model_file import read_models
-    from surropt.fitting.prediction import PIECE_ROWS, predict_pieces
+    from surropt.fitting.predictor import PIECE_ROWS, predict_pieces
     from surropt.tables import read_pieces
 
     check_target(target, model, points)

@@ -8,12 +8,12 @@ from collections import Counter
 from typing import Any
 
 from surropt.cli.estimates import describe_estimates
-from surropt.cli.fitted_values import fitted_values
 from surropt.cli.layout import FRONT_VARIABLES, columns, side_by_side, span, wrapped
 from surropt.cli.margins import describe_constraints, describe_problem
 from surropt.config.spec import Spec
 from surropt.core.errors import shorten
 from surropt.core.numbers import USUAL_DIGITS, format_duration, format_ids, format_value
+from surropt.study.calibration.fit import with_deviation
 from surropt.study.reporting.told import is_manual
 
 Status = dict[str, Any]
@@ -243,3 +243,16 @@ def _bounds(status: Status) -> str:
                 share = "" if status["best"] else f" in {entry['designs']} of {len(status['front'])} designs"
                 lines.append(f"  {entry['variable']} is at its {side} bound {bound}{share}")
     return "\n".join(lines)
+
+
+def fitted_values(status: dict[str, Any], labels: dict[str, str]) -> list[str]:
+    """One paragraph, or none if no deviation is known."""
+    deviations = status["parameter_std"] or {}
+    if all(deviation is None for deviation in deviations.values()):
+        return []
+    rows = []
+    for name, deviation in deviations.items():
+        value = status["best"][name]
+        shown = format_value(value) if deviation is None else with_deviation(value, deviation)
+        rows.append([labels.get(name, name), shown])
+    return [f"Fitted values ± one standard deviation:\n{columns(rows, left=2)}"]

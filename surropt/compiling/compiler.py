@@ -12,10 +12,9 @@ import numpy as np
 from surropt.compiling.conditions import held_inputs
 from surropt.compiling.formula import Formula, evaluate, inputs
 from surropt.compiling.means import mean
-from surropt.compiling.program import Program
+from surropt.compiling.program import Program, given_as
 from surropt.compiling.to_c import c_source
 from surropt.compiling.to_python import python_source
-from surropt.compiling.variables import given_as
 from surropt.core.arrays import Array
 from surropt.core.errors import InputError
 from surropt.core.space import Space

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from surropt.compiling.formula import Formula, folded, if_at_most, if_equal, inputs, lifted, product, sqrt, total
-from surropt.compiling.variables import given_as, words_of
+from surropt.compiling.program import given_as, words_of
 from surropt.core.errors import InputError, shorten
 from surropt.core.formulas.expressions import Expression
 from surropt.core.formulas.vectors import PerCase, Vector, elements, stacked

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from surropt.compiling.formula import Formula
-from surropt.compiling.program import Program
+from surropt.compiling.program import Program, requirement, words_of
 from surropt.compiling.statements import Syntax, Writer, indented
-from surropt.compiling.variables import requirement, words_of
 
 _USAGE = """\
 A model written by `surropt compile`. It needs only NumPy.

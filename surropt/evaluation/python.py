@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import ast
 import os
 import shlex
 import sys
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from importlib.machinery import PathFinder
 from pathlib import Path
 
@@ -24,7 +25,6 @@ from surropt.evaluation.inputs.files import digest, fingerprint
 from surropt.evaluation.inputs.placeholders import is_a_parameter, values_of
 from surropt.evaluation.reading.outputs import collect_outputs, explain_outputs
 from surropt.evaluation.reading.rules import OptionalRule
-from surropt.evaluation.signatures import Signature
 from surropt.evaluation.suspicions import unused_variables
 from surropt.execution.base import Command
 
@@ -134,3 +134,49 @@ def _is_dotted_name(text: str) -> bool:
 def reported_failure(case: Case) -> str:
     path = case.folder / runner.FAILURE
     return shorten(path.read_text(encoding="utf-8"), 300) if path.is_file() else ""
+
+
+@dataclass(frozen=True)
+class Signature:
+    """`names` are the named parameters. The default is a function that may take anything.
+
+    It is told from the file's text, since importing that would run the user's code.
+    """
+
+    names: tuple[str, ...] = ()
+    takes_any_name: bool = True
+    takes_more_by_position: bool = False
+
+    @classmethod
+    def read(cls, path: Path | None, function: str) -> Signature:
+        """Only a plain `def` is trusted: a decorator, or a second use of the name, may change what is called."""
+        if path is None:
+            return cls()
+        try:
+            module = ast.parse(path.read_bytes())
+        except (OSError, SyntaxError, ValueError, RecursionError):
+            return cls()
+        bindings = [node for node in ast.walk(module) if _binds(node, function)]
+        if len(bindings) != 1 or bindings[0] not in module.body:
+            return cls()
+        definition = bindings[0]
+        if not isinstance(definition, ast.FunctionDef) or definition.decorator_list:
+            return cls()
+        arguments = definition.args
+        names = tuple(argument.arg for argument in (*arguments.posonlyargs, *arguments.args, *arguments.kwonlyargs))
+        return cls(names, arguments.kwarg is not None, arguments.vararg is not None)
+
+    def taken(self, offered: Collection[str]) -> list[str]:
+        """Which of the study's names the function gets. This follows `runner.arguments`."""
+        takes_one_dict = len(self.names) == 1 and not self.takes_more_by_position and self.names[0] not in offered
+        if self.takes_any_name or takes_one_dict:
+            return list(offered)
+        return [name for name in offered if name in self.names]
+
+
+def _binds(node: ast.AST, name: str) -> bool:
+    if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+        return node.name == name
+    if isinstance(node, ast.alias):
+        return (node.asname or node.name) == name
+    return isinstance(node, ast.Name) and node.id == name and isinstance(node.ctx, ast.Store)

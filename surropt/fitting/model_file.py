@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import functools
 import json
+import logging
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,11 +24,11 @@ from surropt.core.system.atomic import replace_text
 from surropt.core.system.text import decode, read_bytes
 from surropt.core.system.threads import one_blas_thread
 from surropt.core.variables import Categorical, Integer, Ordered, Real, Variable
-from surropt.fitting.consent import require_consent
 from surropt.fitting.rules import rules_entry, space_with_rules, value_entry, value_of
 from surropt.surrogates import codec
 from surropt.surrogates.base import Model, TrainingData
 
+log = logging.getLogger("surropt")
 VERSION = 2  # version 1 has no `rules`, and keeps no choice's spelling
 _FORMAT = "surropt model"
 _TYPES: dict[str, Any] = {"real": Real, "integer": Integer, "ordered": Ordered, "categorical": Categorical}
@@ -130,3 +132,27 @@ def _fit(entry: dict[str, Any], space: Space, path: Path) -> Fit:
         model = surrogate_from(entry["surrogate"], path.parent).fit(data)
     low, high = codec.decode(entry["extent"]) if "extent" in entry else extent(data)
     return Fit(entry["surrogate"], data, model, {k: codec.decode(v) for k, v in entry["scores"].items()}, low, high)
+
+
+def require_consent(model_file: Path, reference: str, allow_code: bool | None) -> None:
+    """Names the code. With `allow_code` None a terminal is asked, and a script goes on."""
+    source = reference.rpartition(":")[0]
+    place = f"the file {model_file.absolute().parent / source}" if source.endswith(".py") else f"the module {source}"
+    notice = _printable(f"{model_file} runs code that is not an installed plugin: {reference}, from {place}")
+    if allow_code is None and _on_terminal():
+        print(f"{notice}\nIt can do anything that you can. Run it? [y/N] ", end="", file=sys.stderr, flush=True)
+        if sys.stdin.readline().strip().lower() in ("y", "yes"):
+            return
+        allow_code = False
+    if allow_code is False:
+        raise InputError(f"{notice}. It was not run. If you trust it, use --allow-code, or allow_code=True in Python")
+    log.warning("%s", notice)
+
+
+def _on_terminal() -> bool:
+    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
+
+def _printable(text: str) -> str:
+    """Control characters in a name could wipe the notice off a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -24,14 +24,13 @@ from surropt.report import (
     distribution_charts,
     model_charts,
     run_charts,
-    slice_charts,
     statement,
     vector_charts,
 )
 from surropt.report.explorer import explorer
 from surropt.report.models import StudyFits, appraise
 from surropt.store.lock import holder
-from surropt.study.calibration.notation import with_deviation
+from surropt.study.calibration.fit import with_deviation
 from surropt.study.ledger import Ledger
 from surropt.study.planning.search_state import search_state
 from surropt.study.reporting import results
@@ -153,7 +152,7 @@ def _models(
     slices = []
     if through is not None:
         with or_left_out("the section on slices", say):
-            slices = slice_charts.slices(state, appraisals, signs, through, names)
+            slices = model_charts.slices(state, appraisals, signs, through, names)
     return models, slices
 
 

@@ -8,13 +8,18 @@ from __future__ import annotations
 
 import contextlib
 import json
+import time
 from pathlib import Path
 from typing import Any
+
+from surropt.store.folder import StudyFolder
+from surropt.store.lock import holder
 
 Message = dict[str, Any]
 _REQUEST = ".request"
 _ANSWER = ".answer"
 _DRAFT = ".draft"  # added to a name until its file is whole
+_PATIENCE = 60.0  # seconds that a stop `now` waits for the driver to go
 
 
 class Inbox:
@@ -72,3 +77,13 @@ class Inbox:
         for name in names:
             with contextlib.suppress(OSError):
                 (self._path / name).unlink()
+
+
+def ask_to_stop(folder: StudyFolder, now: bool) -> str | None:
+    """Returns who was running the study, if anybody was. It needs no study file, which may be half edited."""
+    if driver := holder(folder.lock):
+        folder.request_stop(now)
+        deadline = time.monotonic() + _PATIENCE
+        while now and holder(folder.lock) == driver and time.monotonic() < deadline:
+            time.sleep(0.05)
+    return driver

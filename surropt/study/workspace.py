@@ -16,8 +16,8 @@ from surropt.core.errors import InputError, SurroptError
 from surropt.evaluation.manual import HOW_TO_RUN
 from surropt.store.csv_writer import Rows
 from surropt.store.folder import StudyFolder
+from surropt.store.journal import events_with
 from surropt.store.lock import StudyBusy, holder, locked, note_driving
-from surropt.store.lookup import events_with
 from surropt.store.records import IMPORTED, TOLERANCE
 from surropt.study.editing.edits import IncompatibleEdit, reconcile
 from surropt.study.exchange import relay, telling
@@ -30,7 +30,7 @@ from surropt.study.reporting import exporting, results
 from surropt.study.reporting.told import is_manual
 from surropt.study.running.driver import Driver, Watcher, stop_reason
 from surropt.study.running.interrupts import sigterm_advice
-from surropt.study.running.moves import PoolsAfterMove
+from surropt.study.running.pools import PoolsAfterMove
 from surropt.study.running.runner import Runner
 from surropt.study.running.trial import setup_warnings
 from surropt.study.writer import Writer

@@ -23,8 +23,7 @@ Vectors
 """
 
 from surropt.tables.cells import Numbers, has_no_value, label
-from surropt.tables.columns import Column, read_column, read_numbers
-from surropt.tables.designs import DesignReader, refuse
+from surropt.tables.columns import Column, DesignReader, read_column, read_numbers, refuse
 from surropt.tables.lists import listed, spread_arrays
 from surropt.tables.reading import as_table, read_pieces, read_table
 from surropt.tables.status import outcomes, status_column, successful

@@ -6,6 +6,7 @@ import contextlib
 import io
 import itertools
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any, BinaryIO
 
 from surropt.core.errors import InputError
 from surropt.core.system.text import decode, read_bytes, stream_lines
-from surropt.tables import code_pages, workbook
+from surropt.tables import workbook
 from surropt.tables.body import Body
 from surropt.tables.header import HEADER_WITHIN, Header, Rank, Wanted, candidates, named_table
 from surropt.tables.lists import as_text
@@ -27,6 +28,9 @@ _STREAM_ABOVE = 1 << 20  # bytes; a larger text file is not held in memory whole
 _PIECE_ROWS = 20_000  # larger pieces are read sooner, and take more memory
 _SAMPLE = 50  # rows that show what each column holds
 _Opened = tuple[Table, Body, Iterator[Line]]  # the table without rows, and the lines below its header
+_UNKNOWN_PAGE = "cp1252"  # keeps the numbers, and keeps different words apart
+_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1250", "cp1253", "cp1254")
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
 def read_table(
@@ -112,7 +116,7 @@ def _refuse_sheet(path: Path, sheet: str | None) -> None:
 def _open(path: Path, wanted: Wanted, sheet: str | None) -> _Opened:
     if _is_large_text(path):
         with path.open("rb") as file:
-            code_page = code_pages.local_code_page(b"".join(file.readlines(_STREAM_ABOVE + 1)), wanted.titles)
+            code_page = _local_code_page(b"".join(file.readlines(_STREAM_ABOVE + 1)), wanted.titles)
         lines = _local_lines(path.open("rb"), code_page) if code_page else stream_lines(path)
     else:
         data = read_bytes(path)  # only once, since it may be a pipe
@@ -120,11 +124,11 @@ def _open(path: Path, wanted: Wanted, sheet: str | None) -> _Opened:
             raise InputError(f"{path}: old or encrypted workbooks cannot be read; save it as xlsx or CSV")
         if data.startswith(_ZIP):
             return _open_workbook(path, data, wanted, sheet)
-        code_page = code_pages.local_code_page(data, wanted.titles)
+        code_page = _local_code_page(data, wanted.titles)
         lines = _local_lines(io.BytesIO(data), code_page) if code_page else io.StringIO(decode(data, path))
     _refuse_sheet(path, sheet)
     opened = _open_text(path, lines, wanted)
-    if code_page == code_pages.UNKNOWN:
+    if code_page == _UNKNOWN_PAGE:
         opened[0].notes.append(f"{path}: its code page is unknown, so its words may be misspelt; its numbers are not")
     return opened
 
@@ -195,3 +199,25 @@ def _below(path: Path, header: Header, lines: Iterator[Line], wanted: Wanted, su
         table.notes.append(left_out(path, rows, "numbers above the header"))
     first = list(itertools.islice(lines, _SAMPLE))
     return table, Body(table, first, wanted, summaries), itertools.chain(first, lines)
+
+
+def _local_code_page(data: bytes, titles: Sequence[str]) -> str | None:
+    """The code page that spells most of the titles, or else `_UNKNOWN_PAGE`. None for Unicode and for Windows-1252."""
+    if data.isascii() or b"\0" in data:
+        return None
+    if any(not line.isascii() and _is_utf_8(line) for line in data.splitlines()):
+        return None
+    foreign = [title.casefold() for title in titles if not title.isascii()]
+
+    def spelt(code_page: str) -> int:
+        text = data.decode(code_page, "replace").casefold() if foreign else ""
+        return sum(title in text for title in foreign)
+
+    if (best := max(_CODE_PAGES, key=spelt)) != _UNKNOWN_PAGE:
+        return best
+    has_utf_8_by_chance = not data.decode(errors="ignore").isascii()
+    return _UNKNOWN_PAGE if has_utf_8_by_chance or _NOT_WESTERN.search(data) else None
+
+
+def _is_utf_8(line: bytes) -> bool:
+    return "\ufffd" not in line.decode(errors="replace")

@@ -13,7 +13,7 @@ import pytest
 from product import ROOT, surropt
 
 from surropt import Predictor
-from surropt.compiling.variables import words_of
+from surropt.compiling.program import words_of
 from surropt.core.space import Space
 from surropt.core.variables import Categorical, Integer, Ordered, Real
 from surropt.fitting.model_file import Fit, extent, read_models

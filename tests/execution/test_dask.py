@@ -12,7 +12,7 @@ from product import BOWL, GATE, Project, wait_until
 from suspending import suspended
 
 from surropt.execution.dask import pool
-from surropt.execution.dask.job_states import slurm_cluster_options
+from surropt.execution.dask.worker_jobs import slurm_cluster_options
 
 slow = pytest.mark.slow
 

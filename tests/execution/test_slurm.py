@@ -11,7 +11,7 @@ from product import BOWL, GATE, PROGRAM, Project, wait_until
 
 from surropt.execution.base import Command, Job
 from surropt.execution.slurm.batch import LOG, Batch
-from surropt.execution.slurm.errors import SlurmError, blocks_for_good
+from surropt.execution.slurm.commands import SlurmError, blocks_for_good
 from surropt.execution.slurm.executor import SlurmExecutor
 from surropt.execution.slurm.signals import step_cancellation
 

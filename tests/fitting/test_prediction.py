@@ -7,7 +7,7 @@ from product import surropt
 
 import surropt as api
 from surropt.core.errors import InputError
-from surropt.fitting.prediction import PIECE_ROWS
+from surropt.fitting.predictor import PIECE_ROWS
 
 COUNT = 2 * PIECE_ROWS + 7
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from product import ROOT, Project, awk, read_csv, surropt
 
-from surropt.compiling.variables import given_as
+from surropt.compiling.program import given_as
 from surropt.config.spec import load_spec
 from surropt.core.space import Space
 from surropt.fitting.model_file import Fit, extent, read_models, write_models

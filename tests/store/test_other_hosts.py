@@ -14,8 +14,7 @@ from product import BOWL, GATE, Project, wait_until
 
 from surropt.core.system import atomic, heartbeat
 from surropt.execution.processes import is_alive
-from surropt.store.claims import OwnClaim, latest_claim
-from surropt.store.lock import StudyBusy, locked
+from surropt.store.lock import OwnClaim, StudyBusy, latest_claim, locked
 
 NODE = """
 import fcntl, os, socket, sys, time

@@ -8,8 +8,7 @@ from scipy.optimize import curve_fit
 from benchmarks.harness.simulated import simulate
 from benchmarks.problems import calibration
 from surropt.core.formulas.vectors import Vector
-from surropt.study.calibration.fit import fit_at
-from surropt.study.calibration.notation import with_deviation
+from surropt.study.calibration.fit import fit_at, with_deviation
 
 TIMES = np.linspace(0, 4, 12)
 MEASURED = 3 * np.exp(-0.7 * TIMES) * (1 + 0.03 * np.random.default_rng(1).standard_normal(12))

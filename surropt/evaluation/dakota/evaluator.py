@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
+import os
+import re
 import shlex
-from collections.abc import Iterator, Mapping
+import signal
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +19,6 @@ from surropt.core.problem import Problem
 from surropt.core.system.text import decode
 from surropt.core.variables import Categorical, Ordered, Real, Value
 from surropt.evaluation.base import Case, Inspection, Reading, RunFailure
-from surropt.evaluation.dakota.launch import SAVED_RESULTS, anchor_scripts, name_files, set_aside, shell_step
 from surropt.evaluation.dakota.options import DakotaOptions
 from surropt.evaluation.dakota.parameters import (
     REAL_FORMAT,
@@ -28,6 +31,7 @@ from surropt.evaluation.dakota.results import Entry, assign, is_json, parse_entr
 from surropt.evaluation.inputs.files import digest, tidy
 from surropt.evaluation.inputs.placeholders import Text, is_a_parameter, values_of
 from surropt.evaluation.inputs.quoting import splice
+from surropt.evaluation.inputs.scripts import is_script
 from surropt.evaluation.reading.logs import printable
 from surropt.evaluation.reading.provenance import note_brought
 from surropt.execution.base import Command
@@ -37,6 +41,23 @@ log = logging.getLogger("surropt")
 _SAVED_ORDER = f"{PRIVATE}/dakota-responses"  # an edit of the study must not change what an old file's values mean
 _LARGEST_RESULTS = 16 << 20  # bytes
 _TRIAL_ID = 0  # stands for a run while the study file is checked
+SAVED_RESULTS = f"{PRIVATE}/dakota-results"
+_WORD = re.compile(r"""(?:\{\{.*?\}\}|[^\s;&|<>()`'"\\]|\\.|'[^']*'|"[^"]*")+""")
+_FILE_TOKEN = re.compile(r"(?<!\$)\{(PARAMETERS|RESULTS)\}")  # ${RESULTS} is the shell's
+_KILLED = "|".join(str(128 + number) for number in (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM))
+# The job itself saves the results, since a later run or study may take over the work directory.
+# `command -p` finds the standard tools whatever PATH holds.
+_STEP = """\
+saved=$PWD/{saved}
+{enter}PATH=$PWD:{study}:$PATH
+command -p rm -f {results} "$saved" || exit
+(
+{call}
+)
+code=$?
+case $code in {killed}) exit $code ;; esac
+[ -s {results} ] || exit $code
+command -p cp {results} "$saved\""""
 
 
 class DakotaEvaluator(DakotaOptions):
@@ -193,3 +214,53 @@ class DakotaEvaluator(DakotaOptions):
 
 def _readings_of(case: Case, found: Mapping[str, Entry], file_name: str, absent: str) -> list[Reading]:
     return [found[n].reading(n, file_name) if n in found else Reading(n, None, absent) for n in case.outputs]
+
+
+def shell_step(call: str, results_file: str, work: Path | None, study_folder: Path) -> str:
+    """Runs `call`. The driver's exit code counts only if it was killed or left no results."""
+    return _STEP.format(
+        saved=SAVED_RESULTS,
+        enter="" if work is None else f"cd {shlex.quote(str(work))} || exit 126\n",
+        study=shlex.quote(str(study_folder.absolute())),
+        results=shlex.quote(f"./{results_file}"),
+        call=call,
+        killed=_KILLED,
+    )
+
+
+def name_files(literals: list[str], words: list[str], parameters: str, results: str) -> tuple[list[str], list[str]]:
+    """The command's literals and the words between them, with Dakota's two tokens as further words."""
+    names = {"PARAMETERS": parameters, "RESULTS": results}
+    all_literals: list[str] = []
+    all_words: list[str] = []
+    for index, literal in enumerate(literals):
+        pieces = _FILE_TOKEN.split(literal)
+        all_literals += pieces[::2]
+        all_words += [names[token] for token in pieces[1::2]] + words[index : index + 1]
+    return all_literals, all_words
+
+
+def anchor_scripts(command: str, study_folder: Path, work: Path | None, brought: Collection[str]) -> str:
+    """Puts `{{study_dir}}/` before the scripts of the study's folder, unless the work directory gets its own."""
+
+    def anchored(word: re.Match[str]) -> str:
+        path = Path(shlex.split(word[0])[0]) if "{{" not in word[0] else Path()
+        if path.is_absolute() or not path.parts or path.parts[0] in brought:
+            return word[0]
+        if path.parts[0] == os.pardir and work is not None:
+            if not (reached := tidy(work / path)).is_relative_to(tidy(study_folder)):
+                return word[0]
+            path = reached.relative_to(tidy(study_folder))
+        if not is_script(study_folder / path, command[: word.start()]):
+            return word[0]
+        return "{{study_dir}}/" + shlex.quote(str(path))
+
+    return _WORD.sub(anchored, command)
+
+
+def set_aside(path: Path) -> None:
+    """Frees a name. What has it may be Dakota's work or an earlier study's, so it is never deleted."""
+    if os.path.lexists(path):
+        names = (path.with_name(f"{path.name}.old{number}") for number in itertools.count(1))
+        unused = path.rename(next(name for name in names if not os.path.lexists(name)))
+        log.info("%s was in the way, and is now %s", path, unused.name)

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from surropt.evaluation.reading import headers
 from surropt.evaluation.reading.fields import delimiter_of, is_banner, is_numberlike, mostly_numbers, split
 from surropt.evaluation.reading.findings import NotFound
 from surropt.evaluation.reading.logs import Place, Window, windows
+from surropt.tables import tools
 from surropt.tables.syntax import COMMENT_MARK, continues_header, is_bracketed, is_gap, looks_like_number, says_no_value
 from surropt.tables.titles import matches
 
@@ -25,6 +25,17 @@ _RULER = re.compile(r"[\s|+]*[-=_]{3}[-=_+|\s]*")
 _NUMBERED_TITLE = re.compile(r"(?<=[^\W\d]) \d{1,3}(?=\s\s|\s*\Z)")  # `Mode 1`, among titles that stand apart
 _LINES_TO_FIRST_ROW = 20  # below a header; units, rulers and comments may stand between
 _LINES_TO_HEADER = 200  # from the top of a file; a solver's banner may stand before
+Names = tuple[str, ...]
+_HEADER_MARK = re.compile(r"\A\s*(?:[#%!]+|//|(?i:variables)\s*=)")  # the last is Tecplot's, which SU2 writes
+_FORCE_GROUP = re.compile(r"(\w+)\((pressure[a-z, ]*)\)")  # openfoam.org's one name for several vectors
+_COMPONENT = re.compile(r"(?:_(?:pressure|viscous|porous))?_[xyz]{1,2}\Z")
+_COMPONENTS = {3: "x y z", 6: "xx xy xz yy yz zz", 9: "xx xy xz yx yy yz zx zy zz"}  # in OpenFOAM's order
+_VECTOR_OR_WORD = re.compile(r"\(([^()]*)\)|\S+")
+_PROBES = re.compile(r"#\s*(?:Probe|Time)((?:\s+\d+)+)\s*")
+_PROBE = re.compile(r"probe_\d+.*", re.IGNORECASE)
+_UNIT = re.compile(r"\[.*\]")
+_WORD_AND_UNIT = re.compile(r"\S+(?: (?:\(\S*\)|\[\S*\]))?")
+_GAP = re.compile(r"\s{2,}|\t")
 
 
 @dataclass(frozen=True)
@@ -38,8 +49,8 @@ class Layout:
     start: Spot
     delimiter: str | None
     width: int
-    names: headers.Names = ()
-    header: headers.Names = ()
+    names: Names = ()
+    header: Names = ()
     is_labelled: bool = False  # whether rows begin with a word
     more_titles: tuple[str, ...] = ()
     spans: tuple[tuple[int, int], ...] = ()
@@ -86,10 +97,10 @@ def by_number(path: Path, column: int) -> Layout | None:
 
 def by_name(path: Path, name: str) -> Layout | None:
     """The first header with a row to match; else the first line that could be a header."""
-    rowless, text = None, headers.mentioned_text(name)
+    rowless, text = None, _mentioned_text(name)
     for fold in (str, str.lower):  # first the name as it is written, and then in any letter case
         flags = 0 if fold is str else re.IGNORECASE
-        mention = re.compile(rf"(?:{headers.mention(name)})(?!\w|[ \t]*[=:]).*", flags)
+        mention = re.compile(rf"(?:{_mention(name)})(?!\w|[ \t]*[=:]).*", flags)
         for window in windows(path):
             if fold(text) not in fold(window.text):  # far quicker than the pattern
                 continue
@@ -116,7 +127,7 @@ def by_name(path: Path, name: str) -> Layout | None:
 def rival_title(layout: Layout, name: str) -> str | None:
     """A lower line of the header that has the name above another column."""
     for line in layout.more_titles:
-        names = headers.names_in(line, layout.delimiter)
+        names = _names_in(line, layout.delimiter)
         if len(names) == layout.width and matches(names, name) not in ([], matches(layout.names, name)):
             return line
     return None
@@ -126,11 +137,11 @@ def _line_below(window: Window, position: int) -> str:
     return next((text for _, text in itertools.islice(window.lines_from(position), 1, 2)), "")
 
 
-def column_names(path: Path) -> headers.Names:
+def column_names(path: Path) -> Names:
     """The names in the likeliest header: the last one before the first row that fits it, or else the longest."""
     window = Window.read(path, 0)
-    fitting: headers.Names = ()
-    longest: headers.Names = ()
+    fitting: Names = ()
+    longest: Names = ()
     for position, line in itertools.islice(lines(window, 0), _LINES_TO_HEADER):
         layouts = [found for found in _layouts(window, position) if not any(map(is_numberlike, found.names))]
         if fitting and not NOT_DATA.match(line):
@@ -154,9 +165,7 @@ def lines(window: Window, position: int) -> Iterator[tuple[int, str]]:
 
 
 def is_header(line: str, layout: Layout) -> bool:
-    return (
-        bool(layout.header) and layout.header[-1] in line and headers.names_in(line, layout.delimiter) == layout.header
-    )
+    return bool(layout.header) and layout.header[-1] in line and _names_in(line, layout.delimiter) == layout.header
 
 
 def aligned(line: str, layout: Layout) -> list[str] | None:
@@ -173,7 +182,7 @@ def aligned(line: str, layout: Layout) -> list[str] | None:
     return cells
 
 
-def header_above(above: Sequence[Place], row: str, known: headers.Names = ()) -> Layout | None:
+def header_above(above: Sequence[Place], row: str, known: Names = ()) -> Layout | None:
     """The line just above a row that fits it best: one with `known` names, or else the nearest that is not units."""
     found: list[Layout] = []
     for place in reversed(above):
@@ -262,7 +271,7 @@ def _may_be_header(window: Window, position: int) -> bool:
     if is_csv(window.path):
         return True
     line = _NUMBERED_TITLE.sub("", line) if "  " in line.strip() else line
-    return not any(map(is_numberlike, headers.names_in(line, "\t" if "\t" in line else delimiter_of(line))))
+    return not any(map(is_numberlike, _names_in(line, "\t" if "\t" in line else delimiter_of(line))))
 
 
 def _layouts(window: Window, position: int, known_row: str = "") -> Iterator[Layout]:
@@ -282,13 +291,13 @@ def _layouts(window: Window, position: int, known_row: str = "") -> Iterator[Lay
         fields = split(row, delimiter) if row else []
         if delimiter == "\t" and "\t(" in row and any(other.width == len(other.names) for other, _ in found):
             continue  # it would take a vector for one field
-        header = headers.names_in(line, delimiter)
-        for names in dict.fromkeys(headers.readings(line, delimiter, row)):
+        header = _names_in(line, delimiter)
+        for names in dict.fromkeys(_header_readings(line, delimiter, row)):
             surplus = fields[len(names) :]
             width = len(names) if surplus and not any(surplus) else len(fields)  # empty fields at the end do not count
             is_labelled = bool(fields) and width == len(names) and not is_numberlike(fields[0])
             layout = Layout((window.number, position), delimiter, width, names, header, is_labelled, more_titles)
-            spans = () if delimiter else headers.spans(line, names)
+            spans = () if delimiter else _name_spans(line, names)
             is_ruled = any(map(_RULER.fullmatch, below[: 1 + len(more_titles)]))
             found.append((replace(layout, spans=spans, is_at_header=True, is_ruled=is_ruled), row))
     fitting = [layout for layout, _ in found if layout.width == len(layout.names)]
@@ -299,3 +308,64 @@ def _layouts(window: Window, position: int, known_row: str = "") -> Iterator[Lay
         if not fitting and _has_blanks(row, line, one, is_csv(window.path))
     ]
     yield from fitting or sparse or [layout for layout, _ in found]
+
+
+def _mention(name: str) -> str:
+    """A regular expression that any header with this column matches."""
+    if _PROBE.fullmatch(name):
+        return rf"{re.escape(name)}|(?:Probe|Time)[ \t]+\d+"
+    return "|".join(map(re.escape, sorted({name, _COMPONENT.sub("", name) or name})))
+
+
+def _mentioned_text(name: str) -> str:
+    """Text that such a header holds. Seeking it is much quicker than the regular expression."""
+    return "" if _PROBE.fullmatch(name) else _COMPONENT.sub("", name)
+
+
+def _names_in(line: str, delimiter: str | None) -> Names:
+    """The plainest reading of a header."""
+    if probes := _PROBES.fullmatch(line):
+        return ("Time", *(f"probe_{number}" for number in probes[1].split()))
+    if line.startswith("#"):
+        line = _FORCE_GROUP.sub(_force_columns, line)
+    names = split(_HEADER_MARK.sub("", line).rstrip(",; \t"), delimiter)
+    return tuple(name for name in names if delimiter or not _UNIT.fullmatch(name))
+
+
+def _header_readings(line: str, delimiter: str | None, row: str) -> Iterator[Names]:
+    """The ways to read a header, the plainest first. `row` is its first row, which shows the vectors."""
+    names = _names_in(line, delimiter)
+    yield names
+    if delimiter is not None:
+        yield tuple(tools.plain_titles(tools.recognise(names, ()), names, ()))
+        return
+    yield _with_components(names, row)
+    bare = _HEADER_MARK.sub("", line).strip()
+    if not any(is_bracketed(word) for word in bare.split()[:1]):
+        yield tuple(_WORD_AND_UNIT.findall(bare))
+    yield tuple(_GAP.split(bare))
+
+
+def _name_spans(line: str, names: Names) -> tuple[tuple[int, int], ...]:
+    """Where each name stands in the header; nothing if one of them is not written there."""
+    found, end = [], 0
+    for name in names:
+        if (start := line.find(name, end)) < 0:
+            return ()
+        found.append((start, end := start + len(name)))
+    return tuple(found)
+
+
+def _force_columns(group: re.Match[str]) -> str:
+    return " ".join(f"{group[1]}_{part}_{axis}" for part in re.findall(r"\w+", group[2]) for axis in "xyz")
+
+
+def _with_components(names: Names, row: str) -> Names:
+    """`U` above `(1 0 0)` is `U_x`, `U_y` and `U_z`."""
+    sizes = [len(vector.split()) for vector in _VECTOR_OR_WORD.findall(row)]
+    if len(sizes) != len(names):
+        return names
+    expanded: list[str] = []
+    for name, size in zip(names, sizes, strict=True):
+        expanded += [f"{name}_{axis}" for axis in _COMPONENTS[size].split()] if size in _COMPONENTS else [name]
+    return tuple(expanded)

@@ -21,8 +21,7 @@ from surropt.evaluation.base import Case, EvidenceLost, Reading, RunFailure
 from surropt.evaluation.reading.documents import JsonFinder
 from surropt.evaluation.reading.findings import Finder, Finding, NotFound
 from surropt.evaluation.reading.logs import Place, printable, windows
-from surropt.evaluation.reading.patterns import RegexFinder
-from surropt.evaluation.reading.printed import NameFinder, printed_names
+from surropt.evaluation.reading.printed import NameFinder, RegexFinder, printed_names
 from surropt.evaluation.reading.provenance import RunFiles, Written
 from surropt.evaluation.reading.rules import RESULTS, OutputRule
 from surropt.evaluation.reading.tables import ColumnFinder, MarkerFinder

@@ -14,7 +14,7 @@ from distributed import Client, Event, Future, KilledWorker
 from surropt.core.errors import StudyError
 from surropt.execution.base import Command, Exit, Handle, Job
 from surropt.execution.dask import task
-from surropt.execution.dask.parcel import Parcel, unpack
+from surropt.execution.dask.task import Parcel, unpack
 from surropt.execution.dask.worker_jobs import WorkerJobs
 from surropt.execution.script import read_exit, write_script
 from surropt.execution.slurm.allocation import judged

@@ -13,8 +13,8 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
 from surropt.core.errors import StudyError
 from surropt.core.methods.options import Duration, Method, listed
 from surropt.core.numbers import parse_duration
+from surropt.execution.slurm.commands import Request
 from surropt.execution.slurm.pool import SlurmPool
-from surropt.execution.slurm.request import Request
 
 _OURS = re.compile(r"--(job-name|chdir|output|error|array|wrap|wait|requeue|test-only)(=|$)|-[JDoeaW]")
 

@@ -15,9 +15,7 @@ from surropt.execution.base import Command, Exit, Handle, Job
 from surropt.execution.script import read_exit, write_script
 from surropt.execution.slurm import commands
 from surropt.execution.slurm.batch import LOG, Batch
-from surropt.execution.slurm.commands import Entry, JobId
-from surropt.execution.slurm.errors import SlurmError, blocks_for_good
-from surropt.execution.slurm.request import Request
+from surropt.execution.slurm.commands import Entry, JobId, Request, SlurmError, blocks_for_good
 
 log = logging.getLogger("surropt")
 _CANCEL_PATIENCE = 40.0  # Slurm allows 30 s between TERM and KILL

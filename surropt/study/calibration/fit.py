@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +24,7 @@ _NO_EFFECT = 1e-3  # of the strongest variable's effect, each across its range
 _HIGH_CORRELATION = 0.995  # a correlation at which a deviation is ten times what it would be with the other value known
 _SETTLED = 1e-4  # of each range: data without noise always promise a further step, but a tiny one
 _MOST_PAIRS = 4  # that one warning names
+_MOST_DIGITS = 15  # that a float holds
 
 
 @dataclass
@@ -178,3 +180,15 @@ def _units_per_range(variable: Real, best: Run) -> float:
     if variable.log:
         return float(best.design[variable.name]) * float(np.log(variable.high / variable.low))
     return variable.high - variable.low
+
+
+def with_deviation(value: float, deviation: float) -> str:
+    """Two digits of the deviation, and the value to the same decimal place: `699.6 ± 1.6`."""
+    digits = _MOST_DIGITS
+    if value and deviation:
+        digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(deviation))
+    return f"{_rounded(value, min(max(digits, 2), _MOST_DIGITS))} ± {_rounded(deviation, 2)}"
+
+
+def _rounded(number: float, digits: int) -> str:
+    return f"{number:#.{digits}g}".removesuffix(".")

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,13 +19,11 @@ from surropt.core.numbers import format_ids
 from surropt.core.problem import Problem
 from surropt.core.variables import Categorical, Design, Ordered, Variable
 from surropt.store.journal import Event
-from surropt.store.records import Run
-from surropt.study.editing import case_edits
+from surropt.store.records import ONLY_CASE, Run
 from surropt.study.editing.caveats import caveats
-from surropt.study.editing.inputs import AXIS, as_recorded, names_behind
+from surropt.study.editing.inputs import AXIS, as_recorded, edited_tables, names_behind, recorded_tables
 from surropt.study.editing.received import ABSENT, Mismatch, Received, same_input
 from surropt.study.editing.rereading import read_again
-from surropt.study.editing.tables import edited_tables, recorded_tables
 from surropt.study.ledger import Ledger
 
 log = logging.getLogger("surropt")
@@ -39,6 +39,7 @@ _PLAN_DEPENDS_ON = (
     "correlations",
 )
 _START_AGAIN = "To start again and keep the old results aside, use 'surropt run --fresh'."
+MismatchesIfRenamed = Callable[[Mapping[str, str]], list[Mismatch]]
 
 
 class IncompatibleEdit(InputError):
@@ -82,13 +83,13 @@ def _effects_of_edit(spec: Spec, ledger: Ledger, before: Event, tables: set[str]
     fill, own_fills = _values_for_old_runs(spec, old, runs, received, at_stake)
     renamed = _levels_for_old_runs(old, spec.problem)
     fills = {run.id: fill | own_fills.get(run.id, {}) for run in runs}
-    renamed_cases = case_edits.renamed_cases(old, spec.problem, partial(received.mismatches, fills, renamed))
+    renamed_cases = _renamed_cases(old, spec.problem, partial(received.mismatches, fills, renamed))
     _refuse(spec, _changed_inputs(spec, old, tables, received.mismatches(fills, renamed, renamed_cases)))
     if announce:
         _announce(before["study"], spec.data)
     if announce and at_stake:
         _announce_assumptions(old, spec.problem, fill, own_fills, renamed)
-        case_edits.announce(old, spec.problem, renamed_cases)
+        _announce_cases(old, spec.problem, renamed_cases)
     replan = bool(tables) or _must_replan(spec, ledger, before["study"], old)
     effects: dict[str, Any] = {"fill": fill, "replan": replan}
     if own_fills:
@@ -308,3 +309,39 @@ def _announce_rereading(runs: list[Run], was_ok: set[int]) -> None:
     if failed := [run for run in runs if run.status == "failed" and run.id in was_ok]:
         ids = format_ids(run.id for run in failed)
         log.warning("by today's rules these runs failed: %s. Run %d: %s", ids, failed[0].id, failed[0].reason)
+
+
+def _renamed_cases(old: Problem, new: Problem, mismatches: MismatchesIfRenamed) -> dict[str, str]:
+    """The new name of each case that is gone, if just one new case gives its solver the very same inputs.
+
+    A study without load cases counts as having one, so this also finds the case that it has become.
+    """
+    gone, added = _only_in(old, new), _only_in(new, old)
+    alike = []
+    for was, now in itertools.product(gone, added):
+        share_outputs = set(old.outputs_at(None, was)) & set(new.outputs_at(None, now))
+        if share_outputs and not any(mismatch.evaluation.load_case == was for mismatch in mismatches({was: now})):
+            alike.append((was, now))
+    old_matches = Counter(was for was, _ in alike)
+    new_matches = Counter(now for _, now in alike)
+    return {was: now for was, now in alike if old_matches[was] == 1 and new_matches[now] == 1}
+
+
+def _announce_cases(old: Problem, new: Problem, renamed: Mapping[str, str]) -> None:
+    for was, now in renamed.items():
+        log.info("Results of %s now count as those of %s, whose solver gets the same inputs", _say(was), _say(now))
+    for case in _only_in(old, new):
+        if case not in renamed:
+            log.warning("results of %s are kept, but not used until the study file has it again", _say(case))
+    for case in _only_in(new, old):
+        if case not in renamed.values():
+            log.info("Earlier designs cannot be the best until they have %s. It costs no budget", _say(case))
+
+
+def _only_in(one: Problem, other: Problem) -> list[str]:
+    own, others = ([case.name for case in problem.cases] or [ONLY_CASE] for problem in (one, other))
+    return [name for name in own if name not in others]
+
+
+def _say(case: str) -> str:
+    return f"the load case {case}" if case else "the run without load cases"

@@ -1,11 +1,14 @@
-"""What each solver receives today, as the journal records it with every evaluation."""
+"""What each solver receives today, as the journal records it with every evaluation.
+
+That includes constants from tables, which can change while the study file stays the same.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import json
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +18,12 @@ from surropt.config.spec import Spec
 from surropt.core.formulas.expressions import Expression
 from surropt.core.formulas.vectors import Vector
 from surropt.core.methods.abilities import offers
+from surropt.core.problem import Problem
 from surropt.core.space import Space
 from surropt.evaluation.base import Case, TracksInputs
 from surropt.evaluation.inputs import files
 from surropt.evaluation.inputs.placeholders import is_a_parameter
+from surropt.store.history import History
 from surropt.store.journal import Event
 from surropt.store.records import Run, Setup
 from surropt.study.ledger import Ledger
@@ -38,6 +43,17 @@ def current_setup(spec: Spec, fidelity: str | None, load_case: str = "") -> Setu
     # A variable that no placeholder passes on can only arrive through parameters.json.
     reads_all = level.inspection.reads_parameters or not behind.issuperset(space.names)
     return Setup(constants, dict(level.inspection.fingerprints), used, reads_all)
+
+
+def names_in_formulas(problem: Problem) -> set[str]:
+    """The names that surropt itself computes with, including constants that were folded into a limit.
+
+    Any other constant can only be there for the solver.
+    """
+    names = {objective.name for objective in problem.objectives}
+    for expression in (*problem.space.derived.values(), *problem.derived.values()):
+        names.update(expression.names)
+    return names | problem.names_in_rules
 
 
 def names_behind(space: Space, names: Collection[str]) -> set[str]:
@@ -126,3 +142,70 @@ class InputRecorder:
         except OSError:
             return "unreadable"
         return self._digests[path]
+
+
+def recorded_tables(spec: Spec) -> dict[str, dict[str, Any]]:
+    """Their values for each solver, as a `settings` event holds them. Empty if the study has none."""
+    names = set(_read_from_files(spec.data))
+    fidelities: list[str | None] = [level.name for level in spec.problem.fidelities] or [None]
+    return {
+        _key(fidelity, case): recorded_constants(spec.problem.at(fidelity, case).space, names)
+        for fidelity in fidelities
+        for case in [case.name for case in spec.problem.cases] or [""]
+        if names
+    }
+
+
+def tables_under(settings: Event, fidelity: str | None, case: str) -> dict[str, Any]:
+    """One solver's part of that record."""
+    return dict(settings.get("tables", {}).get(_key(fidelity, case), {}))
+
+
+def readable_study(settings: Event, spec: Spec) -> dict[str, Any]:
+    """An earlier study file, with today's files for the tables that are on record, since the old ones may be gone."""
+    study: dict[str, Any] = settings["study"]
+    if "tables" not in settings or not study.get("constants"):
+        return study
+    today = spec.data.get("constants") or {}
+    constants = {
+        name: today[name] if _is_table(entry) and _is_table(today.get(name)) else entry
+        for name, entry in study["constants"].items()
+    }
+    return study | {"constants": constants}
+
+
+def edited_tables(history: History, today: dict[str, dict[str, Any]]) -> set[str]:
+    """The tables that differ from the last record. Where the settings have none, the latest launches stand in."""
+    assert history.settings is not None
+    before = history.settings.get("tables")
+    if before is None:
+        jobs = [job for run in history.runs.values() for job in run.evaluations.values()] if today else []
+        jobs.sort(key=lambda job: job.started_at or 0.0)
+        before = {_key(job.run.fidelity, job.load_case): job.setup.constants for job in jobs if job.setup}
+    # A solver that is new under this name may be an old one that was renamed.
+    return {
+        name
+        for key, tables in today.items()
+        for earlier in ([before[key]] if key in before else before.values())
+        for name, value in tables.items()
+        if earlier.get(name, value) != value
+    }
+
+
+def _is_table(entry: Any) -> bool:
+    return isinstance(entry, dict) and "file" in entry
+
+
+def _key(fidelity: str | None, case: str) -> str:
+    return f"{fidelity or ''}/{case}"
+
+
+def _read_from_files(section: Any) -> Iterator[str]:
+    """Fidelities and load cases have constants of their own."""
+    if isinstance(section, dict):
+        if isinstance(constants := section.get("constants"), dict):
+            yield from (name for name, entry in constants.items() if _is_table(entry))
+        section = list(section.values())
+    if isinstance(section, list):
+        for part in section:
+            yield from _read_from_files(part)

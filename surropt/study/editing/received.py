@@ -19,8 +19,17 @@ from surropt.evaluation.inputs.placeholders import is_a_parameter
 from surropt.store.history import History
 from surropt.store.journal import Event
 from surropt.store.records import ONLY_CASE, Evaluation, Setup
-from surropt.study.editing.inputs import AXIS, as_recorded, current_setup, names_behind, recorded_constants
-from surropt.study.editing.tables import readable_study, recorded_tables, tables_under
+from surropt.study.editing.inputs import (
+    AXIS,
+    as_recorded,
+    current_setup,
+    names_behind,
+    names_in_formulas,
+    readable_study,
+    recorded_constants,
+    recorded_tables,
+    tables_under,
+)
 
 _ROUND_OFF = 1e-12  # a formula that was only rearranged gives the same value within this share
 
@@ -120,10 +129,8 @@ class Received:
         if is_same and not spans_cases and self._has_the_same_formulas(alike[0], problem):
             return
         arrays = {**problem.space.arrays, **self._problem_then(alike[0]).space.arrays}
-        used, in_formulas = (
-            _surely_passed(alike[0], then, today, problem, arrays),
-            _names_in_formulas(self._spec.problem),
-        )
+        used = _surely_passed(alike[0], then, today, problem, arrays)
+        in_formulas = names_in_formulas(self._spec.problem)
         axes = {name for name in then.constants if name.startswith(AXIS)}
         for name, now in recorded_constants(problem.space, used).items():
             if name in axes and not same_input(was := then.constants[name], now):
@@ -142,7 +149,6 @@ class Received:
                     continue
                 if name not in used and _is_a_curve(values.get(name)):
                     continue
-                # A constant that no formula uses can only be there for the solver.
                 for_solver = name not in in_formulas and (then.reads_all or name not in problem.space.derived)
                 for_solver = for_solver and name not in arrays
                 if ABSENT not in (was, now) and (name in used or for_solver):
@@ -220,11 +226,3 @@ def _tables_of(evaluation: Evaluation) -> dict[str, Any]:
     settings = _settings_of(evaluation)
     fidelity = evaluation.run.fidelity
     return tables_under(settings, fidelity, evaluation.made_as) or tables_under(settings, None, evaluation.made_as)
-
-
-def _names_in_formulas(problem: Problem) -> set[str]:
-    """The names that surropt itself computes with, including constants that were folded into a limit."""
-    names = {objective.name for objective in problem.objectives}
-    for expression in (*problem.space.derived.values(), *problem.derived.values()):
-        names.update(expression.names)
-    return names | problem.names_in_rules

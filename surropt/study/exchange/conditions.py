@@ -19,7 +19,7 @@ from surropt.core.problem import Problem
 from surropt.core.variables import Design
 from surropt.evaluation.inputs.placeholders import is_a_parameter
 from surropt.store.records import IMPORTED, ONLY_CASE, Run, Setup
-from surropt.study.editing.inputs import as_recorded, current_setup
+from surropt.study.editing.inputs import as_recorded, current_setup, names_behind, names_in_formulas
 from surropt.tables import Numbers, Table, fold, has_no_value, listed
 from surropt.tables.titles import matches, split_unit
 
@@ -57,12 +57,7 @@ def _cases(problem: Problem) -> list[str]:
 def _conditions(problem: Problem, setup: Setup, fidelity: str | None, case: str) -> dict[str, bool]:
     """The names that may reach one solver, and whether each surely does. A mere limit of a constraint does not."""
     space = problem.at(fidelity, case).space
-    used = set(setup.used)
-    for name in setup.used & space.derived.keys():
-        used |= space.inputs_behind(space.derived[name])
-    in_formulas = problem.names_in_rules | {objective.name for objective in problem.objectives}
-    in_formulas.update(name for formula in problem.derived.values() for name in formula.names)
-    in_formulas.update(name for formula in problem.space.derived.values() for name in formula.names)
+    used, in_formulas = names_behind(space, setup.used), names_in_formulas(problem)
     found = {}
     for name, value in space.constants.items():
         if name in used or (is_a_parameter(value) and (setup.reads_all or name not in in_formulas)):

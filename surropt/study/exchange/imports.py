@@ -8,7 +8,7 @@ from typing import Any
 
 from surropt.config.spec import Spec
 from surropt.core.region import same_points
-from surropt.store.lookup import events_with
+from surropt.store.journal import events_with
 from surropt.store.records import FAILURES
 from surropt.store.vector_files import VectorFiles
 from surropt.study.exchange import telling

@@ -12,7 +12,7 @@ from typing import Any
 from surropt.config.spec import Spec
 from surropt.core.errors import InputError
 from surropt.store.csv_writer import Rows
-from surropt.store.lookup import events_with
+from surropt.store.journal import events_with
 from surropt.store.records import ONLY_CASE, TOLERANCE, Evaluation, Run
 from surropt.study.exchange import telling
 from surropt.study.exchange.checks import run_again

@@ -16,7 +16,7 @@ from surropt.core.errors import InputError, did_you_mean
 from surropt.core.region import SAME_POINT, is_fresh, same_points
 from surropt.core.space import Space
 from surropt.core.variables import Design
-from surropt.store.lookup import events_with
+from surropt.store.journal import events_with
 from surropt.study.exchange.telling import check_mapped
 from surropt.study.ledger import Ledger
 from surropt.tables import DesignReader, Table, read_table, refuse, spread_arrays

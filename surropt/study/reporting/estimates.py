@@ -125,7 +125,7 @@ class Estimates:
         if noise >= _LEAST_NOISE_SEEN * repeat_noise:
             form_was_chosen = isinstance(response.surrogate, AutoSurrogate) and not state.cheaper
             if form_was_chosen:
-                std = _widened(data, x, mean, std)
+                std = widened(data, x, mean, std)
             return mean, std, noise
         mean, std = Kriging(noise=repeat_noise).fit(data).predict(x)
         return mean, std, repeat_noise
@@ -136,7 +136,7 @@ class Estimates:
         return name in self._ledger.history.memory.get("noisy", ()) or bool(stated)
 
 
-def _widened(data: TrainingData, x: Array, mean: Array, std: Array) -> Array:
+def widened(data: TrainingData, x: Array, mean: Array, std: Array) -> Array:
     """The root mean square error of `mean` at `x`, if the rival models are right. It allows for choosing the best.
 
     A model's own deviation takes its form and parameters as known. Under noise the runs leave them open, and the best

@@ -21,10 +21,9 @@ from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import runs_left
 from surropt.study.planning.given import GIVEN
 from surropt.study.planning.planner import Planner
-from surropt.study.running.controls import OutageWatch
 from surropt.study.running.interrupts import Interrupts, Stop
-from surropt.study.running.moves import PoolsAfterMove
-from surropt.study.running.pools import Pools
+from surropt.study.running.outage import OutageWatch
+from surropt.study.running.pools import Pools, PoolsAfterMove
 from surropt.study.running.runner import Runner
 from surropt.study.writer import Writer
 

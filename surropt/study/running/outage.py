@@ -7,7 +7,9 @@ Each fidelity and load case may have a solver of its own, so each is judged apar
 
 from __future__ import annotations
 
+import logging
 import re
+import time
 from dataclasses import dataclass
 
 from surropt.config.levels import Level
@@ -17,8 +19,11 @@ from surropt.sampling.base import HasSize
 from surropt.store.history import History
 from surropt.store.records import FAILURES, FINISHED, Control, Evaluation, Run
 from surropt.study.ledger import Ledger
+from surropt.study.running import outage
 from surropt.study.running.reasons import MACHINE_TROUBLE, kind_of, log_tails
+from surropt.study.running.runner import Runner
 
+log = logging.getLogger("surropt")
 _NEW_FAILURES = 3  # in a row, of a kind that the study has not seen before, call for a control
 _FAMILIAR_FAILURES = 5  # the same for a kind that it has recovered from
 _MORE_PER_FALSE_ALARM = 2  # a control costs a whole run, so each that passes makes the next rarer
@@ -35,6 +40,9 @@ _DESIGN_TROUBLE = re.compile(
     r"diverg|converg|mesh|singular|negative|\bnan\b|overflow|SIGFPE|time ?step|geometr|intersect|not valid|unstable",
     re.IGNORECASE,
 )
+# New runs wait for a control only until it has clearly outlived the failures, so that workers do not idle for long.
+_OUTLIVES = 3  # times the longest failed run
+_START_SECONDS = 5.0  # on top of that, for the control to start
 
 
 @dataclass(frozen=True)
@@ -179,3 +187,53 @@ def _points_at_set_up(job: Evaluation) -> bool:
 
 def _start(job: Evaluation) -> float:
     return job.started_at or 0.0
+
+
+class OutageWatch:
+    """Looks at the latest failures whenever they change, and starts a control or stops the study."""
+
+    def __init__(self, spec: Spec, ledger: Ledger, runner: Runner) -> None:
+        self._spec = spec
+        self._ledger = ledger
+        self._runner = runner
+        self._seen: tuple[object, ...] = ()
+        self._hold_until = 0.0
+
+    @property
+    def holding(self) -> bool:
+        """Whether new runs should wait for a control's verdict."""
+        return self._runner.controlling and time.monotonic() < self._hold_until
+
+    def repeat_suspects(self) -> None:
+        """On resuming: the user has had the chance to mend what stopped the study."""
+        if isinstance(verdict := outage.diagnose(self._spec, self._ledger.history), outage.Stoppage):
+            log.info("Repeating the %d runs whose failure stopped the study", len(verdict.failures))
+            self._repeat(verdict, "mended")
+
+    def look(self, at_end: bool = False) -> bool:
+        """Starts a control or stops the study if the latest failures call for it, and says whether it did."""
+        history = self._ledger.history
+        state = (len(history.finished), history.revision, len(history.controls), self._runner.controlling, at_end)
+        if self._runner.obstacle or state == self._seen:
+            return False
+        self._seen = state
+        verdict = outage.diagnose(self._spec, history, at_end)
+        if isinstance(verdict, outage.Stoppage):
+            self._runner.obstacle = outage.describe(verdict, self._ledger)
+        elif verdict and not self._runner.controlling:
+            log.info("Running the design of %s again, to see whether the solver still works", verdict.model.label)
+            longest = max(job.seconds or 0.0 for job in verdict.failures)
+            self._hold_until = time.monotonic() + _START_SECONDS + _OUTLIVES * longest
+            self._runner.launch_control(verdict.model, verdict.failures[-1].run)
+        return verdict is not None
+
+    def conclude(self) -> None:
+        """Failures in a proven outage are no results: they cost no budget and teach the search nothing."""
+        verdict = outage.diagnose(self._spec, self._ledger.history)
+        if isinstance(verdict, outage.Stoppage) and verdict.controls:
+            self._repeat(verdict, "outage")
+
+    def _repeat(self, stoppage: outage.Stoppage, cause: str) -> None:
+        self._ledger.record(
+            *({"event": "interrupted", **job.address, "cause": cause, "reason": job.why} for job in stoppage.failures)
+        )

@@ -1,4 +1,4 @@
-"""Reads a failed run's logs, to say what went wrong."""
+"""Reads a failed run's logs: what went wrong, and whether `retry_on` declares that to be the machine's fault."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import contextlib
 import os
 import re
 import shutil
+import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from surropt.evaluation.reading.logs import printable
@@ -20,7 +22,6 @@ _COMPARED_WIDTH = 60  # a reason that holds this much of a line's start quotes t
 _LAST_LINES = 10  # of stdout, where earlier lines are not about the failure
 _LEAST_FREE_BYTES = 65_536  # a disk with less room counts as full
 _NO_SPACE = ("No space left on device", "Disk quota exceeded")
-
 _BAD_NEWS = (
     r"fail|error|cannot|can't|could not|unable|denied|unavailable|not available|expired|down|exceed|\bno\b|\bnot\b"
 )
@@ -43,6 +44,8 @@ _NOISE = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(?:e[-+]?\d+)?", re.IGNORECASE)
+_MOST_DOUBLINGS = 4  # with the default of a minute, a licence that comes back is noticed within 16
+MOST_WAITS = 100  # in a row: about a day with the default, after which someone should look
 
 
 def with_telling_line(reason: str, folder: Path, only_errors: bool = False) -> str:
@@ -110,3 +113,39 @@ def _first_match(pattern: re.Pattern[str], lines: list[str]) -> str:
             is_heading = line.rstrip().endswith(":")
             return " ".join(lines[number : number + 2]) if is_heading else line
     return ""
+
+
+def matching_line(patterns: Sequence[str], reason: str, folder: Path, good_folder: Path | None) -> str | None:
+    """A line of the logs, or the reason, that matches. Lines that a good run prints too are banners, not errors."""
+    if not patterns:
+        return None
+    banners = {kind_of(line) for line in _log_lines(good_folder)} if good_folder else set()
+    lines = [line for line in _log_lines(folder) if kind_of(line) not in banners]
+    matches = (line for line in (*lines, reason) if any(re.search(pattern, line) for pattern in patterns))
+    return next((printable(line, QUOTED_WIDTH) for line in matches), None)
+
+
+def _log_lines(folder: Path) -> list[str]:
+    return [*tail_lines(folder / STDERR), *tail_lines(folder / STDOUT)]
+
+
+class Backoff:
+    """Holds back every launch for a time that doubles while the trouble lasts."""
+
+    def __init__(self) -> None:
+        self.waits = 0
+        self._until = 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._until - time.monotonic())
+
+    def hold(self, first_wait: float) -> None:
+        """Jobs that fail side by side share one wait."""
+        if not self.seconds_left:
+            self._until = time.monotonic() + first_wait * 2 ** min(self.waits, _MOST_DOUBLINGS)
+            self.waits += 1
+
+    def release(self) -> None:
+        """A run has succeeded: the trouble is over, or that run has freed a licence."""
+        self.waits, self._until = 0, 0.0

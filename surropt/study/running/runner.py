@@ -21,10 +21,17 @@ from surropt.study.editing.inputs import InputRecorder
 from surropt.study.reporting.digits import describe_objectives
 from surropt.study.reporting.standings import why_infeasible
 from surropt.study.running import evaluator_calls
-from surropt.study.running.backoff import MOST_WAITS, Backoff, matching_line
 from surropt.study.running.pools import Pools
 from surropt.study.running.pruning import Pruner
-from surropt.study.running.reasons import MACHINE_TROUBLE, disk_is_full, log_tails, with_telling_line
+from surropt.study.running.reasons import (
+    MACHINE_TROUBLE,
+    MOST_WAITS,
+    Backoff,
+    disk_is_full,
+    log_tails,
+    matching_line,
+    with_telling_line,
+)
 from surropt.study.writer import Writer
 
 log = logging.getLogger("surropt")
