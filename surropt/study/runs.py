@@ -31,8 +31,8 @@ class Runs:
 
     ledger: Ledger
     space: Space
-    runs: Sequence[Run]
-    assessments: Sequence[Assessment]
+    runs: list[Run]
+    assessments: list[Assessment]
 
     @classmethod
     def of(cls, ledger: Ledger, space: Space | None = None) -> Runs:
@@ -111,7 +111,7 @@ class Runs:
 
     def placed(self) -> Runs:
         """Those that have a point in `space`."""
-        return self[np.isfinite(self.x).all(axis=1)]
+        return self[np.flatnonzero(np.isfinite(self.x).all(axis=1))]
 
     def nominal(self) -> Runs:
         """Those of the study's own problem: no builds of `surropt tolerance`, and no uncertain value off its mean."""

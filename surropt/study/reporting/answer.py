@@ -186,7 +186,8 @@ class Observed(Answer):
 
     def particulars(self) -> Record:
         baseline = [run for run in self.ledger.history.finished if run.origin == "baseline" and run.status == "ok"]
-        fit, warnings = None, []
+        warnings: list[str] = []
+        fit = None
         if self.best:
             with or_left_out("the uncertainty of the fitted values", warnings.append):
                 fit = fit_at(self.ledger, self._front[0])
@@ -263,7 +264,7 @@ def least_violating(ledger: Ledger) -> list[Run]:
     """The successful run that is nearest to feasible, or none."""
     runs, constraints = Runs.of(ledger).successes().at(ledger.problem.top), ledger.problem.constraints
     runs = runs[np.array([found.admitted and run.origin != TOLERANCE for run, found in runs], bool)]
-    runs = runs[np.isfinite(runs.quantities).all(axis=1)]
+    runs = runs[np.flatnonzero(np.isfinite(runs.quantities).all(axis=1))]
     if not runs or not constraints:
         return []
     distances = violation(runs.quantities, [c.lower for c in constraints], [c.upper for c in constraints])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -104,7 +104,7 @@ def _is_a_well(runs: Runs, depths: Array, best: int) -> bool:
 
 
 def _sentence(
-    name: str, quoted: str, runs: Sequence[Run], column: Array, suspects: Mask, leading: Mask, study: Path
+    name: str, quoted: str, runs: list[Run], column: Array, suspects: Mask, leading: Mask, study: Path
 ) -> str:
     row = int(np.flatnonzero(suspects & leading)[0])
     value, others = float(column[row]), column[np.isfinite(column) & ~suspects]
