@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import norm
 
-from benchmarks.harness.publish import table
+from benchmarks.harness.publish import publish_tables, table
 from benchmarks.harness.simulated import in_parallel, seeds, simulate
 from benchmarks.problems.uncertain import PROBLEMS, Uncertain
 from surropt.convergence.stall import Stall
@@ -22,6 +22,7 @@ from surropt.store.folder import StudyFolder
 from surropt.study.running.driver import stop_reason
 from surropt.study.statistical.answer import answer
 
+_SEEDS = {"ripple": 12, "rod": 3}
 _NEAR = 0.01  # the share of the optimum by which a good design may miss it
 _ROD = Uncertain(
     {
@@ -81,5 +82,9 @@ def summary(trials: dict[str, list[dict]]) -> str:
 
 
 def tables(scale: float) -> dict[str, str]:
-    trials = {name: in_parallel(trial, [(name, 1000 + k) for k in seeds(12, scale)]) for name in _PROBLEMS}
+    trials = {name: in_parallel(trial, [(name, 1000 + k) for k in seeds(_SEEDS[name], scale)]) for name in _PROBLEMS}
     return {"statistics-stops": summary(trials)}
+
+
+if __name__ == "__main__":
+    publish_tables(["benchmarks.tolerances.stops"])
