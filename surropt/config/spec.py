@@ -128,7 +128,7 @@ def spec_of(document: Document, folder: Path | None = None) -> Spec:
         _check_region(document, problem, baseline)
     if not document.complaints and problem.nominal and problem.nominal.objectives:
         _check_region(document, problem.nominal, baseline)
-    check_statistical(document, problem, {"surrogate": surrogate, "infill": infill})
+    check_statistical(document, problem, infill)
     if problem.nominal and not document.complaints:
         _check_methods(document, dataclasses.replace(problem.nominal, fidelities=problem.fidelities), stoppers)
     if problem.objectives and len(problem.objectives) == len(data["objectives"]):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
 
 from surropt.config.stages import Stage
 from surropt.config.yaml_file import Document
@@ -25,7 +24,7 @@ def _pinned(variable: Variable, value: Value, scatters: bool) -> Variable:
     return Categorical(variable.name, (value,), variable.unit)
 
 
-def check_statistical(document: Document, problem: Problem, stages: Mapping[str, Stage]) -> None:
+def check_statistical(document: Document, problem: Problem, infill: Stage) -> None:
     data = document.data
     if problem.nominal is None:
         if not data.get("uncertain") or document.complaints:
@@ -37,8 +36,6 @@ def check_statistical(document: Document, problem: Problem, stages: Mapping[str,
         return
     if problem.nominal.objectives and not data.get("variables"):
         document.complain(("objectives",), "there are no variables to optimise; remove 'objectives' to only estimate")
-    if problem.fidelities:
-        document.complain(("evaluation", "fidelities"), "a study with statistics can have only one fidelity")
-    for key, stage in stages.items():
-        if stage.name != "auto" or getattr(stage.settings, "outputs", None):
-            document.complain((key,), f"a study with statistics has its own {key}; remove this key")
+    if infill.name != "auto":
+        reason = "an infill seeks the best single run, but a study with statistics needs the builds that settle them"
+        document.complain(("infill",), f"{reason}. It has its own infill, so remove this key")
