@@ -22,7 +22,8 @@ from surropt.evaluation.base import (
     TracksInputs,
 )
 from surropt.execution.base import Command, Executor, Exit, Handle, Job, Pool, SubmitsLate
-from surropt.infill.base import Infill, Proposal, Response, SearchState
+from surropt.infill.base import Infill, Proposal
+from surropt.modelling.state import Response, SearchState
 from surropt.sampling.base import HasSize, Sampler
 from surropt.surrogates.base import (
     ComparesLevels,

@@ -11,7 +11,7 @@ from benchmarks.harness.publish import table
 from benchmarks.harness.simulated import in_parallel, simulate
 from surropt.core.results.pareto import hypervolume, reference_point
 from surropt.infill.criteria.acquisition import StudyModels
-from surropt.infill.models.model_front import model_front, predicted
+from surropt.infill.published.model_front import model_front, predicted
 from surropt.study.planning.search_state import search_state
 
 

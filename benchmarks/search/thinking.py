@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.harness.publish import ROOT, table
 from benchmarks.harness.simulated import Solver, simulate
 from benchmarks.problems import analytic as problems
-from surropt.infill.default.sharing import Sharing
+from surropt.infill.default.optimum import Sharing
 from surropt.study.planning.planner import Planner
 
 _PROPOSAL = "from benchmarks.search.thinking import proposal; print(*proposal({}))"

@@ -206,7 +206,7 @@ def lookup(study, rng):
     if "gauge" in study.variables:
         study.derived["usage"] = Formula(
             "stress / (1 if gauge == 3 else 1.1 if gauge == 4 else 0.2)",
-            lambda v: v.stress / {3: 1, 4: 1.1}.get(v.nominal.gauge, 0.2),
+            lambda v: v.stress / {3: 1, 4: 1.1}.get(round(v.nominal.gauge), 0.2),
         )
         limit(study, "usage", rng)
 

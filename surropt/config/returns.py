@@ -17,7 +17,8 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.evaluation.base import Inspection, Reading
 from surropt.execution.base import Command, Exit
-from surropt.infill.base import Proposal, SearchState
+from surropt.infill.base import Proposal
+from surropt.modelling.state import SearchState
 
 _ENDINGS = get_args(get_type_hints(Exit)["kind"])
 

@@ -10,7 +10,7 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.region import allowed_points, is_fresh
 from surropt.core.results.ties import is_flat, is_plateau
-from surropt.infill.base import Response, SearchState
+from surropt.modelling.state import Response, SearchState
 
 _CANDIDATES = 2000  # more find a slightly wider gap, and take longer
 _FACE_DISCOUNT = 0.5  # a gap on a face of the box counts as this much of its width

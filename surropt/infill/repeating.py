@@ -10,7 +10,7 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.region import is_fresh
 from surropt.core.results.repeats import Repeats
-from surropt.infill.base import SearchState
+from surropt.modelling.state import SearchState
 from surropt.surrogates.base import TrainingData
 
 _SUSPICIOUS = 1e-2  # a model's noise over the response's spread
@@ -59,11 +59,11 @@ def _contender(state: SearchState, x: Array, repeats: Repeats) -> Array | None:
 
 
 def _looks_noisy(state: SearchState) -> bool:
-    from surropt.infill.models.modelling import Modeller  # scipy is slow to load
+    from surropt.modelling.blocks import ResponseModel  # scipy is slow to load
 
     # On a copy, so that looking does not change what the infill proposes.
     state = dataclasses.replace(state, memory=copy.deepcopy(state.memory), rng=copy.deepcopy(state.rng))
-    response_models = map(Modeller(state).model_of, state.objectives)
+    response_models = (ResponseModel.of(one, state.fit(one)) for one in state.objectives if one.parts)
     try:
         if any(response_model.noise > _SUSPICIOUS * response_model.spread for response_model in response_models):
             return True

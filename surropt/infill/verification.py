@@ -7,8 +7,9 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.infill.base import Proposal
 from surropt.infill.criteria.acquisition import StudyModels, total
-from surropt.infill.criteria.boundary import boundary_points
 from surropt.infill.criteria.maximise import Box, Maximiser
+from surropt.infill.default.descent import retreats
+from surropt.infill.default.subproblem import ConfidenceBounds, Subproblem
 
 _ANCHORS = 3  # the search looks closely round so many of the best runs
 _SCALE_RUNS = 5  # the spread of so many of the best runs is the scale on which the optimum is refined
@@ -44,6 +45,9 @@ def model_optimum(study_models: StudyModels) -> list[Proposal]:
         return gain / scale - penalty * response_model.spread / scale
 
     box = Box.whole(state.space)
-    on_limits = boundary_points(study_models, anchors[0], box)
+    # Random candidates rarely land where several constraints are active.
+    subproblem = Subproblem(study_models.responses, ConfidenceBounds(optimism=0.0, margin=1.0))
+    solution = subproblem.solve(np.clip(anchors[0], 0, 1), box, state.space.levels == 0)
+    on_limits = np.vstack([solution, retreats(state, solution)])
     points = Maximiser(state.space, state.known, state.rng).best(total([merit]), anchors, box, on_limits)[0]
     return [with_forecast(study_models, x, optimum=True) for x in points]

@@ -13,7 +13,7 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.space import Space
 from surropt.core.variables import Variable
-from surropt.infill.base import Response, SearchState
+from surropt.modelling.state import Response, SearchState
 from surropt.report import charts
 from surropt.report.charts import (
     BLUE,

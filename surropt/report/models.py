@@ -15,8 +15,8 @@ from surropt.core.space import Space
 from surropt.fitting.dataset import Dataset
 from surropt.fitting.fit import Task
 from surropt.fitting.model_file import Fit
-from surropt.infill.base import Response, SearchState
-from surropt.infill.models.response_model import ResponseModel
+from surropt.modelling.blocks import ResponseModel
+from surropt.modelling.state import Response, SearchState
 from surropt.report.charts import NORMAL_95
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.omissions import or_left_out

@@ -12,6 +12,7 @@ from surropt.core.arrays import Array
 from surropt.core.errors import shorten
 from surropt.core.formulas.functions import is_text
 from surropt.core.formulas.vectors import PerCase, Vector, elementwise, is_compound
+from surropt.core.residuals import Term, terms_of
 from surropt.report.charts import (
     BLUE,
     GREEN,
@@ -30,7 +31,6 @@ from surropt.report.charts import (
     shown,
 )
 from surropt.store.records import Run
-from surropt.study.calibration.residuals import Term, terms_of
 from surropt.study.ledger import Ledger
 from surropt.study.reporting.omissions import or_left_out
 

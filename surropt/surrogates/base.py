@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from surropt.core.arrays import Array, Indices
+from surropt.core.methods.abilities import is_built_in
+from surropt.core.methods.options import Method
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,16 @@ class Surrogate(Protocol):
     """
 
     def fit(self, data: TrainingData) -> Model: ...
+
+
+def reads_levels(surrogate: Surrogate) -> bool:
+    """Whether it is a built-in model of several fidelities, which needs a first design at each."""
+    return is_built_in(surrogate) and getattr(surrogate, "reads_levels", False)
+
+
+def can_be_linked(surrogate: Surrogate) -> bool:
+    """Whether a search may fit it to each level in turn. A plugin always gets all levels at once, in `cheaper`."""
+    return is_built_in(surrogate) and isinstance(surrogate, Method) and not reads_levels(surrogate)
 
 
 class LimitsRows(Protocol):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from surropt.core.methods.options import Method
 from surropt.surrogates.base import Model, TrainingData
 from surropt.surrogates.levels import fit_levels
@@ -10,6 +12,8 @@ from surropt.surrogates.selection.single import KEPT_POINTS
 
 class CoKriging(Method):
     """Kriging of each fidelity as a scaled, shifted and corrected copy of a cheaper one."""
+
+    reads_levels: ClassVar[bool] = True
 
     def most_rows(self, data: TrainingData) -> int:
         return KEPT_POINTS

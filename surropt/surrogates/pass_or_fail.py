@@ -7,6 +7,7 @@ Machine Learning", section 3.6.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,34 @@ class PassOrFail:
         return max(fits, key=lambda fit: fit[1])[0]
 
 
+class HiddenFunction:
+    """The surrogate of such an output under scatter. It models the hidden function, which is positive for a 1."""
+
+    def fit(self, data: TrainingData) -> Hidden:
+        return Hidden(PassOrFail().fit(data))
+
+
+@dataclass(frozen=True)
+class Hidden:
+    chance: PassChance
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        mean, variance, _ = self.against(x[:0])(x)
+        return mean, np.sqrt(variance)
+
+    def against(self, others: Array) -> Callable[[Array], tuple[Array, Array, Array]]:
+        """As `KrigingModel.against`."""
+        model = self.chance
+
+        def moments(x: Array) -> tuple[Array, Array, Array]:
+            ours, theirs = (_correlations(z, model.x, model.categories, model.length) for z in (x, others))
+            explained, prior = ours @ model.root, _correlations(x, others, model.categories, model.length)
+            variance = np.maximum(1 - (explained**2).sum(axis=1), 0)
+            return ours @ model.weights, variance, prior - explained @ (theirs @ model.root).T
+
+        return moments
+
+
 @dataclass(frozen=True)
 class PassChance:
     """The hidden function has the mean `k @ weights` and the variance `1 - |k @ root|^2`, for correlations `k`."""
@@ -54,9 +83,8 @@ class PassChance:
         """The chance of a 1, and the deviation with which a normal variable of that mean is as often above 0.5."""
         from scipy.special import ndtr
 
-        correlations = _correlations(x, self.x, self.categories, self.length)
-        variance = np.maximum(1 - ((correlations @ self.root) ** 2).sum(axis=1), 0) + self.blur**2
-        score = correlations @ self.weights / np.sqrt(variance)
+        mean, variance, _ = Hidden(self).against(x[:0])(x)
+        score = mean / np.sqrt(variance + self.blur**2)
         score = np.where(np.abs(score) < _LEAST_SCORE, _LEAST_SCORE, score)
         chance = ndtr(score)
         return chance, (chance - THRESHOLD) / score

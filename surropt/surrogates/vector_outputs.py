@@ -5,18 +5,20 @@ Shapes: n runs, k elements, c columns. Leading axes of predictions, written "...
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
 from surropt.core.formulas.vectors import PerCase, Vector, VectorError, is_compound
+from surropt.surrogates.auto import AutoSurrogate
+from surropt.surrogates.base import Surrogate
 from surropt.surrogates.selection.transforms import Target
-from surropt.surrogates.warps import Warp
 
 _LONGEST_LIST = 150  # up to here each element has its own model and transform
 _LONGEST_CURVE = 8  # the same for a curve, whose neighbouring elements are alike and so reduce well
@@ -38,6 +40,7 @@ class VectorOutput:
     name: str
     values: Array
     template: Any
+    surrogate: Surrogate = field(default_factory=AutoSurrogate)
 
     @classmethod
     def of(cls, name: str, given: Sequence[Any], constants: Mapping[str, Any]) -> VectorOutput:
@@ -58,6 +61,17 @@ class VectorOutput:
 
     def of_runs(self, rows: Indices | Mask) -> VectorOutput:
         return dataclasses.replace(self, values=self.values[rows])
+
+    def like(self, other: VectorOutput) -> VectorOutput:
+        """On the elements of `other`, which is the same output at another fidelity. NaN where it does not fit them."""
+        values = np.full((len(self.values), other.values.shape[1]), np.nan)
+        if _shape(self.template) == _shape(other.template):
+            pairs = zip(_leaves(other.template), _leaves(self.as_value(self.values)), strict=True)
+            with contextlib.suppress(VectorError):
+                values = np.column_stack(
+                    [_resampled(*pair) if isinstance(pair[1], Vector) else pair[1] for pair in pairs]
+                )
+        return dataclasses.replace(other, values=values)
 
     def as_value(self, elements: Array) -> Any:
         """`elements`, shape (..., k), as the value that formulas expect."""
@@ -94,30 +108,20 @@ class Reduction:
     basis: Array | None = None
     logs: bool = False
 
-    def as_value(self, columns: Array) -> Any:
-        """From columns of shape (..., c)."""
+    def elements(self, columns: Array) -> Array:
+        """From shape (..., c) to (..., k)."""
         if self.mean is None or self.basis is None:
-            return self.output.as_value(columns)
+            return columns
         elements = (columns.reshape(-1, len(self.basis)) @ self.basis).reshape(*columns.shape[:-1], -1)
         elements += self.mean
-        return self.output.as_value(np.exp(np.minimum(elements, _GREATEST_LOG)) if self.logs else elements)
+        return np.exp(np.minimum(elements, _GREATEST_LOG)) if self.logs else elements
 
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """An output and its modelled columns: one for a number, or those of its `reduction` for a vector."""
-
-    name: str
-    columns: Indices
-    reduction: Reduction | None = None
-
-    def as_value(self, transformed: Array, warps: Sequence[Warp]) -> Any:
-        """From the columns' values, shape (..., len(columns)). `warps` are those of all modelled columns."""
-        plain = transformed.copy()
-        for place, column in enumerate(self.columns):
-            if warps[column].kind != "none":
-                plain[..., place] = warps[column].backward(plain[..., place])
-        return self.reduction.as_value(plain) if self.reduction else plain[..., 0]
+    def columns(self, elements: Array) -> Array:
+        """The way back, from shape (n, k) to (n, c)."""
+        if self.mean is None or self.basis is None:
+            return elements
+        with np.errstate(all="ignore"):
+            return ((np.log(elements) if self.logs else elements) - self.mean) @ self.basis.T
 
 
 def _leaves(value: Any) -> list[Any]:

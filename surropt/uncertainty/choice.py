@@ -17,9 +17,9 @@ from surropt.core.arrays import Array
 from surropt.core.formulas.statistics import Statistic
 from surropt.core.region import is_fresh
 from surropt.core.variables import Design
-from surropt.surrogates.selection.models import Group
+from surropt.infill.loop import Option
+from surropt.modelling.blocks import Block
 from surropt.uncertainty.measures import log_influence
-from surropt.uncertainty.model import SolverModel
 from surropt.uncertainty.propagation import Builds, Propagation, built
 from surropt.uncertainty.sampling import Samples
 
@@ -42,44 +42,51 @@ Relevance = Callable[[Statistic, Array, Array], Array]
 
 @dataclass(frozen=True)
 class _WeightedPoints:
-    """Points at which the error of one group of outputs matters. `weights`, shape (len(x),), say how much."""
+    """Points at which the error of one block of the emulator matters. `weights`, shape (len(x),), say how much."""
 
-    group: Group
+    block: Block
+    level: int
     builds: Builds
     weights: Array
 
 
-def next_run(
+def next_runs(
     propagation: Propagation,
     design: Array,
     design_std: float,
     relevance: Relevance,
-    known: Array,
+    known: Mapping[int | None, Array],
     rng: np.random.Generator,
     nominal_outputs: frozenset[str] = frozenset(),
-) -> Design | None:
-    """`design_std` is how far the best design may still move, in the unit cube. `known` are runs in the model's frame.
+) -> list[tuple[Option, Design]]:
+    """The best run at each level in `known`, which has that level's runs in the frame.
 
+    `design_std` is how far the best design may still move, in the unit cube.
     `nominal_outputs` are those that an objective or constraint uses outside any statistic.
     """
-    model, aims = propagation.model, propagation.aims(design, rng)
+    aims = propagation.aims(design, rng)
     samples_per_set = _ALL_SAMPLES // max(len(aims), 1)
-    count = max(samples_per_set // max(1, model.width // _FULL_SAMPLES_WIDTH), _FEWEST_SAMPLES)
+    count = max(samples_per_set // max(1, propagation.width // _FULL_SAMPLES_WIDTH), _FEWEST_SAMPLES)
     point_sets = _nominal_points(propagation, design, nominal_outputs)
     for mixture, served in aims:
         samples = mixture.sample(count, rng)
         designs = _nearby_designs(propagation, design, design_std, len(samples.scores), rng)
-        builds = built(propagation.problem, model.frame, designs, np.arange(len(designs)), samples.scores)
+        builds = built(propagation.problem, propagation.frame, designs, np.arange(len(designs)), samples.scores)
         for statistic in served:
             point_sets += _points_for_statistic(propagation, statistic, builds, samples, relevance, rng)
 
-    return _best_candidate(model, point_sets, known, rng)
+    return _best_candidates(propagation, point_sets, known, rng)
 
 
-def _best_candidate(
-    model: SolverModel, point_sets: list[_WeightedPoints], known: Array, rng: np.random.Generator
-) -> Design | None:
-    """Of some of the points, the one whose run removes most weighted variance. None if all have been run."""
+def _best_candidates(
+    propagation: Propagation,
+    point_sets: list[_WeightedPoints],
+    known: Mapping[int | None, Array],
+    rng: np.random.Generator,
+) -> list[tuple[Option, Design]]:
+    """Of some of the points, those whose run removes most weighted variance. A level that has run all gets none."""
+    if not point_sets:  # the statistics are of the inputs alone
+        return []
     places = [(points, row) for points in point_sets for row in range(len(points.weights))]
     weights = np.concatenate([points.weights for points in point_sets])
     drawn = rng.choice(len(places), _CANDIDATES, p=weights / weights.sum())
@@ -87,17 +94,31 @@ def _best_candidate(
     candidates = [places[place] for place in np.union1d(drawn, heaviest)]
     x = np.array([points.builds.x[row] for points, row in candidates])
 
-    gains = np.zeros(len(x))
+    gains = {level: np.full(len(x), 1e-300) for level in known}
     for points in point_sets:
         total = points.weights.sum()
         if total > _NEGLIGIBLE_SHARE * weights.sum():
             kept = rng.choice(len(points.weights), _KEPT, p=points.weights / total)
             rows, times = np.unique(kept, return_counts=True)
-            gains += total * times @ model.explained_shares(points.group, points.builds.x[rows], x)
-    gains = (gains + 1e-300) * (1 - model.crash_chance(x)) ** 2
-    gains = np.where(is_fresh(x, known, _TOO_NEAR), gains, 0.0)
-    points, row = candidates[int(gains.argmax())]
-    return points.builds.design(row) if gains.max() > 0 else None
+            removed = total * times @ _explained_shares(points.block, points.builds.x[rows], x)
+            for level, gain in gains.items():
+                gain += removed * (level is None or points.level <= level)
+    found, survival = [], (1 - propagation.crash_chance(x)) ** 2
+    for level, gain in gains.items():
+        gain *= survival * is_fresh(x, known[level], _TOO_NEAR)
+        if gain[best := int(gain.argmax())] > 0:
+            points, row = candidates[best]
+            found.append((Option(x[best], level, np.log(gain[best])), points.builds.design(row)))
+    return found
+
+
+def _explained_shares(block: Block, x: Array, candidates: Array) -> Array:
+    """Shape (p, candidates): the share of the variance at each point that a run at each candidate would remove.
+
+    It is their squared posterior correlation: cov(x, c)² / (var(x) × (var(c) + noise)).
+    """
+    variances = np.outer(block.variance(x), block.variance(candidates) + block.nugget)
+    return np.minimum(block.covariance(x, candidates) ** 2 / variances, 1.0)
 
 
 def _nearby_designs(
@@ -118,20 +139,20 @@ def _points_for_statistic(
     relevance: Relevance,
     rng: np.random.Generator,
 ) -> list[_WeightedPoints]:
-    """For each group of outputs, the builds, weighted by their part in the statistic's error."""
-    model, count = propagation.model, len(builds.x)
-    mean, std = model.mean(builds.x), model.std(builds.x)
+    """For each block, the builds, weighted by their part in the statistic's error."""
+    model, count = propagation.emulator, len(builds.x)
+    mean, std = model.predict(builds.x)
 
     def sampled(columns: Array) -> Array:
         return propagation.sampled(statistic, propagation.values(builds, columns), 1, count)[0]
 
     values = sampled(mean)
-    variances = np.zeros((len(model.models.groups), *values.shape))  # by group, element and sample
-    for variance, group in zip(variances, model.models.groups, strict=True):
-        probes = _PROBES if len(group.outputs) > 1 else 1
+    variances = np.zeros((len(model.blocks), *values.shape))  # by block, element and sample
+    for variance, block in zip(variances, model.blocks, strict=True):
+        probes = _PROBES if len(block.columns) > 1 else 1
         for _ in range(probes):
             signs = np.zeros(mean.shape[1])
-            signs[group.outputs] = rng.choice([-1.0, 1.0], len(group.outputs))
+            signs[block.columns] = rng.choice([-1.0, 1.0], len(block.columns))
             ahead, behind = (sampled(mean + side * _STD_INFLATION * signs * std) for side in (1, -1))
             variance += np.nan_to_num(np.maximum(np.abs(ahead - values), np.abs(behind - values))) ** 2 / probes
     total = variances.sum(axis=0)
@@ -142,26 +163,27 @@ def _points_for_statistic(
         weights = weights + _LEAST_WEIGHT
     by_sample = weights * np.exp(logs - log_errors) + 1e-200
     shares = (variances + 1e-300) / (total + len(variances) * 1e-300)
-    survival = 1 - model.crash_chance(builds.x) + 1e-6
+    survival = 1 - propagation.crash_chance(builds.x) + 1e-6
     return [
-        _WeightedPoints(group, builds, (by_sample * share).sum(axis=0) * survival)
-        for group, share in zip(model.models.groups, shares, strict=True)
+        _WeightedPoints(block, level, builds, (by_sample * share).sum(axis=0) * survival)
+        for block, level, share in zip(model.blocks, model.levels, shares, strict=True)
     ]
 
 
 def _nominal_points(propagation: Propagation, design: Array, outputs: frozenset[str]) -> list[_WeightedPoints]:
-    """For each group of outputs, the nominal design, weighted by the greatest relative error of `outputs` there."""
+    """For each block, the nominal design, weighted by the greatest relative error of `outputs` there."""
     if not outputs:
         return []
-    model, builds = propagation.model, propagation.builds(design[None])
-    relative_stds = model.std(builds.x)[0] / model.models.scales
-    errors = np.zeros(len(model.models.warps))
-    for part in model.parts:
-        if part.name in outputs:
-            errors[part.columns] = relative_stds[part.columns]
+    model, state, builds = propagation.emulator, propagation.state, propagation.builds(design[None])
+    (mean,), (std,) = model.predict(builds.x)
+    errors = np.zeros(model.count)
+    for output, part in zip(state.all_outputs, model.parts, strict=True):
+        if output.name in outputs:
+            changes = part.elements(mean + np.diag(std)[part.columns]) - part.elements(mean)
+            errors[part.columns] = np.abs(changes).max(axis=1) / (np.nanstd(output.values, axis=0).max() + 1e-300)
     return [
-        _WeightedPoints(group, builds, _NOMINAL_WEIGHT * errors[group.outputs].max(keepdims=True))
-        for group in model.models.groups
+        _WeightedPoints(block, level, builds, _NOMINAL_WEIGHT * errors[block.columns].max(keepdims=True))
+        for block, level in zip(model.blocks, model.levels, strict=True)
     ]
 
 

@@ -1,4 +1,4 @@
-"""Estimates and ranks nominal designs on the model, by sample average approximation.
+"""Estimates, ranks and improves nominal designs on the model, by sample average approximation.
 
 Shapes: p designs, d variables, o objectives, c limits.
 """
@@ -19,7 +19,9 @@ from surropt.core.formulas.expressions import Expression, statistic_key
 from surropt.core.formulas.statistics import Statistic
 from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
-from surropt.core.region import allowed_points
+from surropt.core.region import allowed_points, pull_inside
+from surropt.infill.criteria.maximise import Box
+from surropt.infill.sqp import Program
 from surropt.uncertainty.measures import log_odds, measure
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sampling import Mixture
@@ -32,7 +34,14 @@ _LEAST_CHANCE = 1e-15  # stands in for a limit of 0
 _FAR = 1e30  # stands in where a formula has no value
 _CHANGED_VARIABLES = 2  # on average, in a design that is made from a recent one
 
-Goal = Callable[[Array], Array]  # from objectives (p, o) to pieces (p, any); the greatest piece is minimised
+Merit = Callable[[Array], Array]  # from objectives (p, o) to pieces (p, any); the greatest piece is minimised
+_STEP = 1e-4  # of finite differences: long, since sorting and round-off make the statistics slightly rough
+_TOLERANCE = 1e-5  # of the scaled merit; a smaller gain is lost in that roughness
+_LEAST_SLOPE = 1e-2  # of a limit's excess, so that a flat limit is not scaled up without bound
+_MOVE_ROUNDS = 4  # of moves in the discrete variables; each may cost two descents
+_STRIDES = np.array([-8, -3, -1, 1, 3, 8])  # in levels: the neighbours, and jumps that cross a long range quickly
+_MET = 1e-4  # of a limit's spread: a descent may end so far outside a limit that it meets
+_REPAIRABLE = 1.0  # of a limit's spread: the real variables may still make up for so much
 
 
 @dataclass(frozen=True)
@@ -74,8 +83,8 @@ class SampleAverage:
         values = propagation.values(propagation.builds(designs), statistics=statistics)
         found = rows_of(self.problem, values, odds, len(designs))
         known = [self.problem.space.excess(designs)]
-        if len(propagation.model.failed):
-            chances = propagation.model.crash_chance(propagation.builds(designs, self._crash_scores).x)
+        if propagation.survival:
+            chances = propagation.crash_chance(propagation.builds(designs, self._crash_scores).x)
             known.append(chances.reshape(len(designs), -1).mean(axis=1, keepdims=True) - _MOST_CRASHES)
         return Rows(found.objectives, np.minimum(np.hstack([found.excess + self.margins, *known]), _FAR))
 
@@ -124,16 +133,16 @@ def _bare_probability(formula: Expression, problem: Problem) -> str:
     return statistic_key(node) if isinstance(node, ast.Call) else ""
 
 
-def single_goal(objectives: Array) -> Array:
-    """The goal of a study with one objective, which is that objective itself."""
+def single_merit(objectives: Array) -> Array:
+    """The merit of a study with one objective, which is that objective itself."""
     return objectives
 
 
-def ranked(rows: Rows, goal: Goal, slack: float = 0.0) -> Indices:
-    """The designs' places, best first: by violation, with each limit measured by its spread, and then by the goal."""
+def ranked(rows: Rows, merit: Merit, slack: float = 0.0) -> Indices:
+    """The designs' places, best first: by violation, with each limit measured by its spread, and then by the merit."""
     spreads = np.median(np.abs(rows.excess - np.median(rows.excess, axis=0)), axis=0) + 1e-300
     violation = np.maximum(np.minimum(rows.excess / spreads, _FAR) - slack, 0).sum(axis=1)
-    return np.lexsort([goal(rows.objectives).max(axis=1), violation])
+    return np.lexsort([merit(rows.objectives).max(axis=1), violation])
 
 
 def random_designs(problem: Problem, near: Array, count: int, rng: np.random.Generator) -> Array:
@@ -145,3 +154,64 @@ def random_designs(problem: Problem, near: Array, count: int, rng: np.random.Gen
     )
     designs = space.snap(np.vstack([near, moved]))
     return np.vstack([designs[space.allowed(designs)], allowed_points(space, count - count // 2, rng, near)])
+
+
+def improved(average: SampleAverage, start: Array, merit: Merit, reach: float, iterations: int) -> Array:
+    """A local optimum within `reach` of `start` in each real variable. Discrete variables move step by step."""
+    space = average.problem.space
+    design = _descended(average, start, merit, reach, iterations)
+    if not (space.levels > 1).any():
+        return design
+    for _ in range(_MOVE_ROUNDS):
+        moves = np.vstack([design, _discrete_moves(average.problem, design)])
+        rows = average.rows(moves)
+        tried = [design, moves[ranked(rows, merit, slack=_MET)[0]]]
+        if (space.levels == 0).any() and len(moves) > 1:  # a move may pay only once the real variables have followed
+            promising = 1 + ranked(Rows(rows.objectives[1:], rows.excess[1:]), merit, slack=_REPAIRABLE)[0]
+            tried += [_descended(average, row, merit, reach, iterations) for row in (tried[1], moves[promising])]
+        finalists = average.rows(np.vstack([tried, moves]))
+        best = next(place for place in ranked(finalists, merit, slack=_MET) if place < len(tried))
+        unchanged = np.array_equal(tried[best][space.levels > 0], design[space.levels > 0])
+        design = tried[best]
+        if unchanged:
+            break
+    return design
+
+
+def _discrete_moves(problem: Problem, design: Array) -> Array:
+    """The allowed designs that differ from `design` in one discrete variable, shape (moves, d)."""
+    space, moves = problem.space, []
+    for j in np.flatnonzero(space.levels > 1):
+        strides = np.arange(1, space.levels[j]) if space.categories[j] else _STRIDES
+        own = np.tile(design, (len(strides), 1))
+        own[:, j] += strides / space.levels[j]
+        if space.categories[j]:  # choices have no ends, so they wrap round
+            own[:, j] %= 1
+        moves.append(own)
+    designs = np.unique(space.snap(np.vstack(moves)), axis=0)
+    return designs[space.allowed(designs) & (designs != design).any(axis=1)]
+
+
+def _descended(average: SampleAverage, start: Array, merit: Merit, reach: float, iterations: int) -> Array:
+    """Descends in the real variables."""
+    space = average.problem.space
+    free = space.levels == 0
+    if not free.any():
+        return start
+
+    def table(designs: Array) -> Array:
+        rows = average.rows(designs)
+        return np.hstack([merit(rows.objectives), rows.excess])
+
+    def slopes(design: Array, values: Array) -> Array:
+        """Each step leads away from the nearer bound."""
+        steps, found = np.where(design[free] > 0.5, -_STEP, _STEP), np.zeros((len(values), len(design)))
+        found[:, free] = (table(design + steps[:, None] * np.eye(len(design))[free]) - values).T / steps
+        return found
+
+    pieces = merit(np.zeros((1, len(average.problem.objectives)))).shape[1]
+    program = Program(lambda design: table(design[None])[0], slopes, pieces, iterations, _TOLERANCE, _LEAST_SLOPE)
+    design = space.snap(program.solve(start, Box.around(space, start, reach), free)[None])
+    if not space.allowed(design)[0]:
+        design = pull_inside(space, design)
+    return design[0] if space.allowed(design)[0] else start

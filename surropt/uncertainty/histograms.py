@@ -31,12 +31,12 @@ _Subject = tuple[Expression, float, float]  # a value, with its lower and upper 
 
 def histograms(propagation: Propagation, design: Array, rng: np.random.Generator) -> list[dict[str, Any]]:
     """JSON values. Of a vector, the element that comes nearest to a limit, or else that varies most."""
-    count = max(_SAMPLES // max(1, propagation.model.width // _FULL_SAMPLES_WIDTH), _FEWEST_SAMPLES)
+    count = max(_SAMPLES // max(1, propagation.width // _FULL_SAMPLES_WIDTH), _FEWEST_SAMPLES)
     scores = Mixture.plain(propagation.random_count).sample(count, rng).scores
     values = propagation.values(propagation.builds(design[None], scores))
     nominal = propagation.values(propagation.builds(design[None]))
     found: dict[str, dict[str, Any]] = {}
-    for formula, lower, upper in _subjects(propagation.problem):
+    for formula, lower, upper in subjects(propagation.problem):
         table = elements(formula(values))  # (samples, elements), unless the value is the same in every build
         if table.ndim < 2 or table.dtype.kind not in "fi":
             continue
@@ -70,7 +70,7 @@ def bounded_quantity(problem: Problem, constraint: Constraint) -> tuple[Expressi
     return quantity, statistics_in([quantity]).get(quantity.part(quantity.tree).text)
 
 
-def _subjects(problem: Problem) -> Iterator[_Subject]:
+def subjects(problem: Problem) -> Iterator[_Subject]:
     """What constraints bound, and what statistics are taken of."""
     for constraint in problem.constraints:
         quantity, statistic = bounded_quantity(problem, constraint)

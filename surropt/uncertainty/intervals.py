@@ -15,8 +15,9 @@ from scipy.special import logit
 
 from surropt.core.arrays import Array
 from surropt.core.formulas.statistics import Statistic
+from surropt.modelling.blocks import Block
+from surropt.modelling.emulator import Emulator
 from surropt.uncertainty.measures import measure
-from surropt.uncertainty.model import SolverModel
 from surropt.uncertainty.propagation import Builds, Propagation
 from surropt.uncertainty.sampling import Samples
 
@@ -70,8 +71,10 @@ class Outcomes:
 
 def outcomes_at(propagation: Propagation, design: Array, rng: np.random.Generator) -> Outcomes:
     """Computes every statistic and formula at one design, on the model's mean and on each of its draws."""
-    model, aims = propagation.model, propagation.aims(design, rng)
-    size = int(np.clip(_NUMBERS // (_BATCHES * len(aims) * max(model.width, 2)), _FEWEST_IN_BATCH, _MOST_IN_BATCH))
+    model, aims = propagation.emulator, propagation.aims(design, rng)
+    size = int(
+        np.clip(_NUMBERS // (_BATCHES * len(aims) * max(propagation.width, 2)), _FEWEST_IN_BATCH, _MOST_IN_BATCH)
+    )
     sets = []
     for mixture, served in aims:
         samples = Samples.joined([mixture.sample(size, rng) for _ in range(_BATCHES)])
@@ -95,17 +98,16 @@ def outcomes_at(propagation: Propagation, design: Array, rng: np.random.Generato
             if statistic.kind == "probability":
                 odds[statistic.key] = logit(np.clip(table, 1e-300, 1 - 1e-16))
     repeated = propagation.builds(np.tile(design, (1 + DRAWS, 1)))
-    crashes = max(own.samples.weights @ (model.crash_chance(own.builds.x) > 0.5) for own in sets)
+    crashes = max(own.samples.weights @ (propagation.crash_chance(own.builds.x) > 0.5) for own in sets)
     return Outcomes(propagation.values(repeated, np.array(at_nominal), statistics), odds, float(crashes))
 
 
-def plausible_columns(model: SolverModel, x: Array, rng: np.random.Generator, draws: int = DRAWS) -> Iterator[Array]:
+def plausible_columns(model: Emulator, x: Array, rng: np.random.Generator, draws: int = DRAWS) -> Iterator[Array]:
     """The model's mean at the points `x`, and then its joint `draws`. Each has shape (len(x), columns)."""
     mean = model.mean(x)
     yield mean
     anchors = x[np.union1d([0], rng.choice(len(x), min(_ANCHORS, len(x)), replace=False))]
-    scarcity = np.sqrt(1 + _RUNS_FOR_AN_AXIS * model.axes.sum() / len(model.x))
-    inflation = _INFLATION * scarcity * _cross_validation_factor(model)
+    inflation = model.gathered([_inflation(block) for block in model.blocks])
     errors = model.errors(x, anchors, rng)
     for _ in range(draws // 2):  # in antithetic pairs, so that the draws are centred on the mean
         error = next(errors) * inflation * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM))
@@ -113,11 +115,10 @@ def plausible_columns(model: SolverModel, x: Array, rng: np.random.Generator, dr
         yield mean - error
 
 
-def _cross_validation_factor(model: SolverModel) -> Array:
-    """For each column, how many times larger its errors in cross-validation are than it expects. At least 1."""
-    mean, std = model.models.leave_one_out()
-    scores = (model.mean(model.x) - mean) / std
-    return np.clip(np.sqrt((scores**2).mean(axis=0)), 1, _MOST_WIDENING)
+def _inflation(block: Block) -> Array:
+    """For each column, by how much its deviations are too small: by rule, and by its errors in cross-validation."""
+    scarcity = np.sqrt(1 + _RUNS_FOR_AN_AXIS / block.runs_per_axis)
+    return _INFLATION * scarcity * np.clip(np.sqrt((block.left_out_scores() ** 2).mean(axis=0)), 1, _MOST_WIDENING)
 
 
 class _SampleSet:

@@ -1,30 +1,63 @@
-"""Takes nominal designs and samples of the random inputs through the model and the study's formulas.
+"""Takes nominal designs and samples of the random inputs through the emulator and the study's formulas.
 
+The emulator's coordinates are the *frame*. Along each, the range 0 to 1 holds the values that builds usually have.
 Shapes: p nominal designs as points of the problem's space, n samples, r random inputs, k elements of a value.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from surropt.core.arrays import Array, Indices
-from surropt.core.formulas.statistics import Spreads, Statistic
+from surropt.core.as_built import nominal_range
+from surropt.core.formulas.statistics import Spreads, Statistic, hidden_name
 from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
 from surropt.core.space import Space
-from surropt.core.variables import Real
+from surropt.core.variables import Design, Real, Variable
+from surropt.modelling.emulator import Emulator
+from surropt.modelling.state import SearchState
+from surropt.surrogates.pass_or_fail import HiddenFunction
 from surropt.surrogates.vector_outputs import VectorOutput
-from surropt.uncertainty.model import SolverModel
 from surropt.uncertainty.sampling import Mixture, towards
 
+USUAL_SCORE = 3.0  # deviations; random inputs then spread about as widely as points in the unit cube
+_USUAL_SCORES = np.array([-USUAL_SCORE, USUAL_SCORE])
+_NEIGHBOURHOOD = 0.15  # of its range: how far an exact variable may be from the design, for a run to be near it
 _AIMING_SAMPLES = 512  # at each level of the cross-entropy method
 _CENTRAL = 0.05  # a quantile at least this far from both ends needs no importance sampling
 _LEAST_ON_LOG_SCALE = 1e-3  # of the frame's lower end: a normal scatter's far tail may pass zero
+
+
+def frame(problem: Problem, design: Design | None = None) -> Space:
+    """For all designs, or for the builds of one `design`. Its variables are the problem's, then the uncertain ones."""
+    variables = [_axis(problem, variable, design) for variable in problem.space.variables]
+    for name, distribution in problem.randomness.uncertain.items():
+        low, high = distribution.at(_USUAL_SCORES).tolist()
+        variables.append(Real(name, low, high, log=distribution.kind == "lognormal"))
+    return Space(tuple(variables))
+
+
+def _axis(problem: Problem, variable: Variable, design: Design | None) -> Variable:
+    is_log = isinstance(variable, Real) and variable.log
+    if scatter := problem.randomness.scatter.get(variable.name):
+        nominal = (float(design[variable.name]),) if design else nominal_range(variable)
+        reached = scatter.added_to(np.array(nominal)[:, None], scatter.error.at(_USUAL_SCORES))
+        return Real(variable.name, float(reached.min()), float(reached.max()), is_log and reached.min() > 0)
+    if design and isinstance(variable, Real) and variable.low < variable.high:
+        value = float(design[variable.name])
+        if is_log:
+            factor = (variable.high / variable.low) ** _NEIGHBOURHOOD
+            return Real(variable.name, value / factor, value * factor, log=True)
+        reach = _NEIGHBOURHOOD * (variable.high - variable.low)
+        return Real(variable.name, value - reach, value + reach)
+    return variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +97,31 @@ def built(problem: Problem, frame: Space, designs: Array, rows: Indices, scores:
 
 @dataclass(frozen=True, eq=False)
 class Propagation:
-    """Computes a study's values for any builds, with the model in place of the solver. `problem` is the nominal one."""
+    """Computes a study's values for any builds, with the emulator of the state's outputs in place of the solver.
+
+    It is what `Responses` is to a study without statistics. `problem` is the nominal one.
+    """
 
     problem: Problem
-    model: SolverModel
+    state: SearchState
+    emulator: Emulator
+    survival: Callable[[Array], Array] | None
     spreads: Spreads = field(default_factory=dict)
+
+    @property
+    def frame(self) -> Space:
+        return self.state.space
+
+    @property
+    def width(self) -> int:
+        """How many numbers one prediction of all outputs holds."""
+        return len(self.state.outputs) + sum(output.values.shape[1] for output in self.state.vectors)
+
+    def crash_chance(self, x: Array) -> Array:
+        return ndtr(-self.survival(x)) if self.survival else np.zeros(len(x))
+
+    def on(self, emulator: Emulator) -> Propagation:
+        return Propagation(self.problem, self.state, emulator, self.survival)
 
     @property
     def random_count(self) -> int:
@@ -78,14 +131,19 @@ class Propagation:
         """Every design with every sample, design by design. Without `scores`, each design as it is drawn."""
         count = 1 if scores is None else len(scores)
         tiled = None if scores is None else np.tile(scores, (len(designs), 1))
-        return built(self.problem, self.model.frame, designs, np.repeat(np.arange(len(designs)), count), tiled)
+        return built(self.problem, self.frame, designs, np.repeat(np.arange(len(designs)), count), tiled)
 
     def values(
         self, builds: Builds, columns: Array | None = None, statistics: Mapping[str, Any] = {}
     ) -> dict[str, Any]:
         """Every named value of each build. `columns` stand in for the model's mean."""
-        outputs = self.model.outputs(self.model.mean(builds.x) if columns is None else columns)
-        return self.problem.values({**self.problem.space.with_derived(builds.inputs), **statistics}, outputs)
+        columns = self.emulator.mean(builds.x) if columns is None else columns
+        inputs, outputs = {**self.problem.space.with_derived(builds.inputs), **statistics}, {}
+        for output, part in zip(self.state.all_outputs, self.emulator.parts, strict=True):
+            outputs[output.name] = value = part.value(columns)
+            if isinstance(output.surrogate, HiddenFunction):
+                inputs[hidden_name(output.name)], outputs[output.name] = value, (value > 0).astype(float)
+        return self.problem.values(inputs, outputs)
 
     def sampled(self, statistic: Statistic, values: Mapping[str, Any], designs: int, samples: int) -> Array:
         """Shape (p, k, n): what the statistic is taken of, from the `values` of `builds`."""

@@ -8,21 +8,21 @@ import numpy as np
 
 from surropt.core.arrays import Array
 from surropt.core.results.pareto import is_nondominated
-from surropt.uncertainty.descent import improved
 from surropt.uncertainty.design import (
     POOL_SLACK,
-    Goal,
+    Merit,
     Rows,
     SampleAverage,
+    improved,
     random_designs,
     ranked,
     rows_of,
-    single_goal,
+    single_merit,
 )
 from surropt.uncertainty.intervals import DRAWS, Outcomes, outcomes_at
-from surropt.uncertainty.locality import Models
+from surropt.uncertainty.locality import BuildModels
 from surropt.uncertainty.propagation import Propagation
-from surropt.uncertainty.search import LAST_REACH, chebyshev_goal
+from surropt.uncertainty.search import LAST_REACH, chebyshev_merit
 
 # These are larger than in a step of the search, since an answer is computed once and nothing corrects it.
 _SAMPLES = 1024  # for each statistic, in the last descents
@@ -85,7 +85,7 @@ class Recommendation:
         return bool((cautious.excess > self.tolerance).any()), cautious.objectives[0, 0]
 
 
-def recommend(models: Models, recent: Array, rng: np.random.Generator) -> list[Recommendation]:
+def recommend(models: BuildModels, recent: Array, rng: np.random.Generator) -> list[Recommendation]:
     """The best design or the front. If no design meets the limits, the one that comes nearest.
 
     `recent` are the designs of the search's latest steps.
@@ -94,12 +94,12 @@ def recommend(models: Models, recent: Array, rng: np.random.Generator) -> list[R
     pool = random_designs(problem, recent, _POOL, rng)
     rows = SampleAverage(models.whole(), pool[0], _POOL_SAMPLES, rng).rows(pool)
     if len(problem.objectives) == 1:
-        found = [_refined(models, pool[0], single_goal, LAST_REACH, rng)]
+        found = [_refined(models, pool[0], single_merit, LAST_REACH, rng)]
         # The model may know a better design than the one that the search has last tested.
-        best_in_pool = pool[ranked(rows, single_goal, POOL_SLACK)[0]]
+        best_in_pool = pool[ranked(rows, single_merit, POOL_SLACK)[0]]
         is_held_back = np.abs(found[0].design - pool[0]).max() > 0.99 * LAST_REACH
         if is_held_back or np.abs(best_in_pool - pool[0]).max() > _ELSEWHERE:
-            found.append(_refined(models, best_in_pool, single_goal, 1.0, rng))
+            found.append(_refined(models, best_in_pool, single_merit, 1.0, rng))
     else:
         found = _front(models, pool, rows, rng)
 
@@ -112,7 +112,7 @@ def recommend(models: Models, recent: Array, rng: np.random.Generator) -> list[R
     return [feasible[row] for row in np.argsort(objectives[:, 0]) if is_nondominated(objectives)[row]]
 
 
-def _front(models: Models, pool: Array, rows: Rows, rng: np.random.Generator) -> list[Recommendation]:
+def _front(models: BuildModels, pool: Array, rows: Rows, rng: np.random.Generator) -> list[Recommendation]:
     """First each objective alone. Those ends scale the objectives for the designs between them."""
     count, feasible = len(models.problem.objectives), (rows.excess <= 0).all(axis=1)
     if count == 2:
@@ -124,24 +124,24 @@ def _front(models: Models, pool: Array, rows: Rows, rng: np.random.Generator) ->
     for weights in (*np.eye(count), *between):
         if len(found) == count:
             scale = np.array([one.rows.objectives[0] for one in found])
-        goal = chebyshev_goal(scale, weights)
-        start = pool[ranked(rows, goal, POOL_SLACK)[0]]
-        new = _refined(models, start, goal, 1.0, rng, _FRONT_SAMPLES)
+        merit = chebyshev_merit(scale, weights)
+        start = pool[ranked(rows, merit, POOL_SLACK)[0]]
+        new = _refined(models, start, merit, 1.0, rng, _FRONT_SAMPLES)
         if len(found) < count or all(np.abs(new.design - one.design).max() > _SAME_DESIGN for one in found):
             found.append(new)
     return list({one.design.round(3).tobytes(): one for one in found}.values())
 
 
 def _refined(
-    models: Models, start: Array, goal: Goal, reach: float, rng: np.random.Generator, samples: int = _SAMPLES
+    models: BuildModels, start: Array, merit: Merit, reach: float, rng: np.random.Generator, samples: int = _SAMPLES
 ) -> Recommendation:
     """An optimum whose limits hold by a margin of their own uncertainty."""
     propagation, trusted = models.near(start)
     reach = min(reach, trusted)
-    samples = max(samples // max(1, propagation.model.width // _FULL_SAMPLES_WIDTH), _POOL_SAMPLES)
-    design = improved(SampleAverage(propagation, start, _POOL_SAMPLES, rng), start, goal, reach, _ITERATIONS)
+    samples = max(samples // max(1, propagation.width // _FULL_SAMPLES_WIDTH), _POOL_SAMPLES)
+    design = improved(SampleAverage(propagation, start, _POOL_SAMPLES, rng), start, merit, reach, _ITERATIONS)
     average = SampleAverage(propagation, design, samples, rng)
-    design = improved(average, design, goal, min(reach, _POLISH_REACH), _POLISH_ITERATIONS)
+    design = improved(average, design, merit, min(reach, _POLISH_REACH), _POLISH_ITERATIONS)
     seed = rng.integers(2**32)  # the same draws each time, or a correction would chase their noise
     found = Recommendation.at(propagation, design, np.random.default_rng(seed))
     if not found.rows.excess.size:
@@ -154,7 +154,7 @@ def _refined(
         rough = average.rows(found.design[None]).excess[0, : len(found.tolerance)]
         wanted = found.cautious.excess[0] + _INSIDE * found.tolerance + 1e-9 * np.abs(rough)
         average.margins = np.maximum(wanted - rough, -np.abs(rough)) + 1e-7 * correction * np.abs(wanted).max()
-        design = improved(average, found.design, goal, min(reach, _POLISH_REACH), _POLISH_ITERATIONS)
+        design = improved(average, found.design, merit, min(reach, _POLISH_REACH), _POLISH_ITERATIONS)
         corrected = Recommendation.at(propagation, design, np.random.default_rng(seed))
         if found.is_feasible and not corrected.is_feasible:  # the margins asked for more than any design can give
             break

@@ -1,4 +1,4 @@
-"""The search of a study with statistics. Each step finds a nominal design by the model, and runs one build of it.
+"""The goal of a study with statistics. Each step finds a nominal design by the model, and runs one build of it.
 
 Steps take turns. One descends on a model of the runs near the best design. The other takes the best design by one
 random draw of the model of all runs, which is Thompson sampling. With several objectives, each step has its own
@@ -12,22 +12,22 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from surropt.core.arrays import Array
 from surropt.core.formulas.expressions import STATISTICS, Expression
 from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
+from surropt.core.region import allowed_points
 from surropt.core.results.pareto import is_nondominated
 from surropt.core.space import Space
 from surropt.core.variables import Design, Real
-from surropt.uncertainty.choice import Relevance, by_relative_error, next_run, weighted
-from surropt.uncertainty.descent import improved
-from surropt.uncertainty.design import POOL_SLACK, Goal, SampleAverage, random_designs, ranked, single_goal
-from surropt.uncertainty.frame import frame
-from surropt.uncertainty.locality import Models
+from surropt.infill.loop import Option
+from surropt.uncertainty.choice import Relevance, by_relative_error, next_runs, weighted
+from surropt.uncertainty.design import POOL_SLACK, Merit, SampleAverage, improved, random_designs, ranked, single_merit
+from surropt.uncertainty.locality import BuildModels
 from surropt.uncertainty.measures import measure
-from surropt.uncertainty.model import Observations
-from surropt.uncertainty.propagation import Propagation, built
+from surropt.uncertainty.propagation import Propagation, built, frame
 
 _SAMPLES = 256  # for each statistic, in a descent; the time of a step grows with them
 _POOL_SAMPLES = 64  # fewer serve when many designs are only compared
@@ -46,8 +46,9 @@ _MOST_DESIGN_STD = 0.05  # and at most so far, so that they still test that desi
 _CONCENTRATION = 0.7  # of the objectives' random weights; below 1, so that the front's ends get their share
 _LEAST_FIRST_REACH = 2.0  # deviations that the first runs reach, with many random inputs
 _EXTRA_FIRST_REACH = 1.5  # more with up to two; a build that is far out in many is too unlikely to be worth a run
+_GAP_CANDIDATES = 300  # more would find a wider gap, and take longer
 _ONLY_REPORTED = 0.1  # the weight of a statistic that no objective or constraint uses
-_AUGMENTATION = 0.02  # of a Chebyshev goal, as in Knowles's ParEGO; it rules out weakly dominated designs
+_AUGMENTATION = 0.02  # of a Chebyshev merit, as in Knowles's ParEGO; it rules out weakly dominated designs
 
 
 def first_space(problem: Problem) -> Space:
@@ -67,21 +68,44 @@ def first_runs(problem: Problem, points: Array, reach: float | None = None) -> l
     return [builds.design(row) for row in range(len(points))]
 
 
-def propose(
-    problem: Problem, seen: Observations, count: int, spent: float, memory: dict[str, Any], rng: np.random.Generator
-) -> list[Design]:
-    """Up to `count` builds to run. `spent` is the share of the budget that is gone. `memory` is updated."""
-    models, runs = Models(problem, seen, memory), []
-    for _ in range(count):
-        if problem.objectives:
-            run = _towards_optimum(models, spent, memory, rng)
+def widest_gap(problem: Problem, known: Array, rng: np.random.Generator) -> list[Design]:
+    """Of many builds like the first design's, the one farthest from the `known` ones in the frame, if there is any."""
+    builds = first_runs(problem, allowed_points(first_space(problem), _GAP_CANDIDATES, rng))
+    gaps = cdist(frame(problem).encode(builds), known).min(axis=1, initial=np.inf)
+    return [builds[int(gaps.argmax())]] if builds else []
+
+
+class Statistics:
+    """The goal of the best design by its statistics, or of the statistics alone.
+
+    spent: the share of the budget that is gone.
+    first_size: of the whole first design. With fidelities its rest is run at the cheapest level that helps.
+    builds: what the solver is to get for each point that was offered, by the point's bytes.
+    """
+
+    def __init__(self, models: BuildModels, spent: float, first_size: int) -> None:
+        self._models, self._spent, self._first_size, self.emulators = models, spent, first_size, models.emulators
+        self.builds: dict[bytes, Design] = {}
+
+    def options(self) -> list[Option]:
+        models, state = self._models, self._models.state
+        known = {level: models.known(level) for level in (None, *self.emulators.levels)}
+        every = np.unique(np.vstack(list(known.values())), axis=0)
+        if state.cheaper and len(every) < self._first_size:
+            gap = widest_gap(models.problem, every, state.rng)
+            found = [(Option(state.space.encode([build])[0], level), build) for build in gap for level in known]
+        elif models.problem.objectives:
+            propagation, design, design_std = _next_design(models, self._spent, state.memory, state.rng)
+            relevance, nominal = _relevance(propagation, design, state.rng), _nominal_outputs(models.problem)
+            found = next_runs(propagation, design, design_std, relevance, known, state.rng, nominal)
         else:
-            centre = np.full(problem.space.dimension, 0.5)
-            run = next_run(models.whole(), centre, 0.0, by_relative_error, models.known, rng)
-        if run:
-            runs.append(run)
-            models.expect(run)
-    return runs
+            centre = np.full(models.problem.space.dimension, 0.5)
+            found = next_runs(models.whole(), centre, 0.0, by_relative_error, known, state.rng)
+        self.builds |= {option.x.tobytes(): build for option, build in found}
+        return [option for option, _ in found]
+
+    def take(self, option: Option) -> None:
+        self._models.expect(option.x[None], option.level)
 
 
 def remembered_designs(problem: Problem, memory: dict[str, Any]) -> Array:
@@ -92,21 +116,23 @@ def remembered_designs(problem: Problem, memory: dict[str, Any]) -> Array:
     return problem.space.snap(designs if len(designs) else np.full((1, problem.space.dimension), 0.5))
 
 
-def chebyshev_goal(objectives: Array, weights: Array) -> Goal:
+def chebyshev_merit(objectives: Array, weights: Array) -> Merit:
     """Each objective is scaled to the front among `objectives`, shape (p, o)."""
     front = objectives[is_nondominated(objectives)]
     ideal = front.min(axis=0)
     spans = np.where(np.ptp(front, axis=0) > 0, np.ptp(front, axis=0), np.ptp(objectives, axis=0) + 1e-300)
 
-    def goal(found: Array) -> Array:
+    def merit(found: Array) -> Array:
         scaled = (found - ideal) / spans
         return weights * scaled + _AUGMENTATION * scaled.mean(axis=1, keepdims=True)
 
-    return goal
+    return merit
 
 
-def _towards_optimum(models: Models, spent: float, memory: dict[str, Any], rng: np.random.Generator) -> Design | None:
-    """One step of the search: it finds a nominal design, and returns the build of it to run."""
+def _next_design(
+    models: BuildModels, spent: float, memory: dict[str, Any], rng: np.random.Generator
+) -> tuple[Propagation, Array, float]:
+    """The model of this step, the nominal design that it finds, and how far the best design may still move."""
     problem, recent = models.problem, remembered_designs(models.problem, memory)
     memory["step"] = memory.get("step", 0) + 1
     is_front, is_early = len(problem.objectives) > 1, spent < _EXPLORING
@@ -115,32 +141,31 @@ def _towards_optimum(models: Models, spent: float, memory: dict[str, Any], rng: 
         design = _drawn_optimum(propagation, recent, rng)
     else:
         start = recent[0]
-        goal: Goal = single_goal
+        merit: Merit = single_merit
         if is_early or is_front:
-            start, goal = _most_promising(models.whole(), random_designs(problem, recent, _POOL, rng), rng)
+            start, merit = _most_promising(models.whole(), random_designs(problem, recent, _POOL, rng), rng)
         propagation, reach = models.near(start)
         # Steps shorten as the budget runs out, so that the last runs test the design that will be recommended.
         left = 1.0 if is_front else (1 - spent) ** 2
         reach = min(reach, max(left, LAST_REACH))
-        design = improved(SampleAverage(propagation, start, _SAMPLES, rng), start, goal, reach, _ITERATIONS)
+        design = improved(SampleAverage(propagation, start, _SAMPLES, rng), start, merit, reach, _ITERATIONS)
         moves = np.sqrt(((recent[:_RECENT_STEPS] - design) ** 2).mean(axis=1))
         usual_move = moves.min() if is_front else moves.mean()
         design_std = float(np.clip(0.5 * usual_move, _LEAST_DESIGN_STD, _MOST_DESIGN_STD))
         memory["designs"] = problem.space.decode(np.vstack([design, recent])[:_REMEMBERED])
-    relevance = _relevance(propagation, design, rng)
-    return next_run(propagation, design, design_std, relevance, models.known, rng, _nominal_outputs(problem))
+    return propagation, design, design_std
 
 
-def _most_promising(propagation: Propagation, pool: Array, rng: np.random.Generator) -> tuple[Array, Goal]:
-    """The best design of the pool, and the goal by which it is. The samples are aimed at the pool's first design."""
+def _most_promising(propagation: Propagation, pool: Array, rng: np.random.Generator) -> tuple[Array, Merit]:
+    """The best design of the pool, and the merit by which it is. The samples are aimed at the pool's first design."""
     rows = SampleAverage(propagation, pool[0], _POOL_SAMPLES, rng).rows(pool)
     count = len(propagation.problem.objectives)
-    goal: Goal = single_goal
+    merit: Merit = single_merit
     if count > 1:
         feasible = (rows.excess <= 0).all(axis=1)
         weights = rng.dirichlet(np.full(count, _CONCENTRATION))
-        goal = chebyshev_goal(rows.objectives[feasible] if feasible.sum() > 1 else rows.objectives, weights)
-    return pool[ranked(rows, goal, slack=POOL_SLACK)[0]], goal
+        merit = chebyshev_merit(rows.objectives[feasible] if feasible.sum() > 1 else rows.objectives, weights)
+    return pool[ranked(rows, merit, slack=POOL_SLACK)[0]], merit
 
 
 def _drawn_optimum(propagation: Propagation, recent: Array, rng: np.random.Generator) -> Array:
@@ -148,17 +173,20 @@ def _drawn_optimum(propagation: Propagation, recent: Array, rng: np.random.Gener
     pool = random_designs(propagation.problem, recent, _POOL, rng)
     for inflation in _INFLATIONS:
         drawn = _random_function(propagation, pool, inflation, rng)
-        start, goal = _most_promising(drawn, pool, rng)
+        start, merit = _most_promising(drawn, pool, rng)
         if np.abs(start - recent[0]).max() > _ELSEWHERE:
             break
-    return improved(SampleAverage(drawn, start, _SAMPLES // 2, rng), start, goal, 1.0, _ITERATIONS // 2)
+    return improved(SampleAverage(drawn, start, _SAMPLES // 2, rng), start, merit, 1.0, _ITERATIONS // 2)
 
 
 def _random_function(propagation: Propagation, pool: Array, inflation: float, rng: np.random.Generator) -> Propagation:
+    """On one function that the solver may be: random at some builds of the pool, and smooth between them."""
     rows = rng.integers(len(pool), size=_DRAW_ANCHORS)
     scores = rng.standard_normal((_DRAW_ANCHORS, propagation.random_count))
-    anchors = built(propagation.problem, propagation.model.frame, pool, rows, scores).x
-    return Propagation(propagation.problem, propagation.model.one_draw(anchors, inflation, rng))
+    anchors = built(propagation.problem, propagation.frame, pool, rows, scores).x
+    model = propagation.emulator
+    drawn = model.mean(anchors) + inflation * next(model.errors(anchors, anchors, rng))
+    return propagation.on(model.condition(anchors, drawn))
 
 
 def _relevance(propagation: Propagation, design: Array, rng: np.random.Generator) -> Relevance:

@@ -35,14 +35,14 @@ def sobol_indices(
     Row 0 is on the model's mean. The others are on its draws, with a draw of the sampling error.
     """
     count, randomness = propagation.random_count, propagation.problem.randomness
-    size = _POINTS // ((2 + 2 * count) * _BATCHES * max(1, propagation.model.width // _FULL_SAMPLES_WIDTH))
+    size = _POINTS // ((2 + 2 * count) * _BATCHES * max(1, propagation.width // _FULL_SAMPLES_WIDTH))
     size = max(2 ** int(np.log2(max(size, 1))), _FEWEST_SAMPLES)
     pairs = np.vstack([Mixture.plain(2 * count).sample(size, rng).scores for _ in range(_BATCHES)])
     scores = _pick_and_freeze(randomness, *np.hsplit(pairs, 2))
     builds = propagation.builds(design[None], scores.reshape(-1, count))
     found: list[list[Array]] = [[] for _ in statistics]
     errors = []
-    for row, columns in enumerate(plausible_columns(propagation.model, builds.x, rng, draws)):
+    for row, columns in enumerate(plausible_columns(propagation.emulator, builds.x, rng, draws)):
         values = propagation.values(builds, columns)
         for own, statistic in zip(found, statistics, strict=True):
             table = propagation.sampled(statistic, values, len(scores), len(pairs))

@@ -16,9 +16,10 @@ from surropt.core.formulas.statistics import Spreads, Statistic
 from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
 from surropt.core.variables import Design
-from surropt.uncertainty.choice import next_run
+from surropt.uncertainty.choice import next_runs
 from surropt.uncertainty.histograms import bounded_quantity
 from surropt.uncertainty.intervals import Estimate, outcomes_at
+from surropt.uncertainty.locality import BuildModels
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.sobol import sobol_indices
 
@@ -122,10 +123,10 @@ def yield_interval(propagation: Propagation, rng: np.random.Generator) -> Array:
     return np.array([estimate.low, estimate.high])
 
 
-def next_run_for_yield(propagation: Propagation, running: Array, rng: np.random.Generator) -> Design | None:
+def next_run_for_yield(models: BuildModels, rng: np.random.Generator) -> Design | None:
     """Each requirement matters by the points of yield that it leaves uncertain."""
-    model = propagation.model
-    conditioned = Propagation(propagation.problem, model.expecting(np.vstack([model.failed, running])))
+    models.expect(models.state.failed)
+    propagation = models.whole()
 
     def relevance(statistic: Statistic, errors: Array, values: Array) -> Array:
         if statistic.key == _ANY:  # the single requirements already cover it
@@ -133,9 +134,8 @@ def next_run_for_yield(propagation: Propagation, running: Array, rng: np.random.
         chances = (values < 0).mean(axis=1)
         return errors * (np.minimum(chances, 1 - chances) + _LEAST_RELEVANCE)
 
-    return next_run(
-        conditioned, pinned_design(propagation), 0.0, relevance, np.vstack([model.x, model.failed, running]), rng
-    )
+    found = next_runs(propagation, pinned_design(propagation), 0.0, relevance, {None: models.known()}, rng)
+    return found[0][1] if found else None
 
 
 def yield_of(propagation: Propagation, rng: np.random.Generator) -> Yield:

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 from benchmarks.harness.simulated import simulate
 from surropt.infill.criteria.hypervolume import exact_gain
 from surropt.infill.default.front import FrontSharing
-from surropt.infill.default.front_gain import Front, reference_beyond
+from surropt.infill.default.front_steps import Front, reference_beyond
 from surropt.surrogates.warps import Warp
 
 
@@ -63,8 +63,8 @@ def test_no_volume_below_the_floor_counts(objectives):
 
 def test_a_best_value_that_several_designs_share_is_a_limit():
     def gain_below_zero(y):
-        posterior = SimpleNamespace(state=SimpleNamespace(objectives=range(3)), warps=[Warp()] * 3)
-        front = Front(posterior, y, y, np.full(3, 2.0), reach=0.3)
+        responses = SimpleNamespace(state=SimpleNamespace(objectives=range(3)), warps=[Warp()] * 3)
+        front = Front(responses, y, y, np.full(3, 2.0), reach=0.3)
         return np.exp(front.log_gain(np.array([[-0.2, 1.5, 1.5]]), np.full((1, 3), 1e-6))[0])
 
     assert gain_below_zero(np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]])) < 1e-9

@@ -7,12 +7,11 @@ import pytest
 
 from benchmarks.harness.simulated import simulate
 from surropt.infill.criteria.maximise import Maximiser
-from surropt.infill.default.descent import Descent
-from surropt.infill.default.global_step import global_step
-from surropt.infill.default.local_step import geometry_step, local_step
-from surropt.infill.default.optimum import OptimumSearch
-from surropt.infill.default.posterior import Posterior
-from surropt.infill.default.sharing import Sharing
+from surropt.infill.default.acquisition import global_step
+from surropt.infill.default.auto import AutoInfill
+from surropt.infill.default.descent import Descent, geometry_step, local_step
+from surropt.infill.default.optimum import Optimum, Sharing
+from surropt.modelling.responses import Models
 from surropt.study.planning.search_state import search_state
 
 
@@ -39,6 +38,10 @@ def least(ledger):
 def sampled(function, dimension, count, **more):
     outcome = searched(function, dimension, count, sampling={"points": count}, **more)
     return search_state(outcome.spec, outcome.ledger)
+
+
+def next_design(state):
+    return AutoInfill().propose(state)[0].x
 
 
 def maximiser_of(state):
@@ -91,10 +94,10 @@ def test_a_descent_does_not_end_while_a_direction_is_untried():
 
 def test_the_region_shrinks_more_after_a_step_that_came_out_far_off():
     state = sampled(lambda x: ((x - 0.4) ** 2).sum(), 12, 20)
-    posterior, order = Posterior.fit(state, np.arange(20), "models"), np.argsort(state.objectives[0].values)
+    responses, order = Models(state).fit(np.arange(20), "models"), np.argsort(state.objectives[0].values)
     near_miss, far_off = (Descent(state.x[order[0]].tolist(), radius=0.2) for _ in range(2))
-    near_miss.review(posterior, [state.x[order[1]].tolist()], order)
-    far_off.review(posterior, [state.x[order[-1]].tolist()], order)
+    near_miss.review(responses, [state.x[order[1]].tolist()], order)
+    far_off.review(responses, [state.x[order[-1]].tolist()], order)
     assert far_off.radius < 0.15 < 0.18 < near_miss.radius < 0.2
 
 
@@ -105,17 +108,17 @@ def test_the_region_is_narrow_where_a_positive_variable_is_small():
 
 def test_infeasible_steps_raise_the_margin_and_the_price_of_a_violation():
     state = sampled(lambda x: [x[0], 0.6 - x[0]], 2, 8, constraints=1)
-    posterior, broken = Posterior.fit(state, np.arange(8), "models"), state.x[~state.feasible].tolist()
+    responses, broken = Models(state).fit(np.arange(8), "models"), state.x[~state.feasible].tolist()
     descent = Descent(broken[0])
-    descent.review(posterior, broken[1:3], np.arange(8))
+    descent.review(responses, broken[1:3], np.arange(8))
     assert descent.margin > 2 * Descent([]).margin and descent.price > 2 * Descent([]).price
 
 
 def test_among_many_variables_a_global_step_moves_a_few():
     state = sampled(lambda x: np.sin(9 * x).sum(), 18, 25)
-    posterior, values = Posterior.fit(state, np.arange(25), "models"), state.objectives[0].values
+    responses, values = Models(state).fit(np.arange(25), "models"), state.objectives[0].values
     leader = state.x[values.argmin()]
-    steps = [global_step(posterior, None, maximiser_of(state), leader, values.min())[0] for _ in range(3)]
+    steps = [global_step(responses, maximiser_of(state), leader, values.min())[0] for _ in range(3)]
     assert np.median([(step != leader).sum() for step in steps]) <= 8
 
 
@@ -144,7 +147,7 @@ def test_a_solved_descent_is_taken_up_again_when_a_limit_is_relaxed():
     state = search_state(outcome.spec, outcome.ledger)
     assert state.memory["optimum"]["spent"]
     state = dataclasses.replace(state, constraints=(dataclasses.replace(state.constraints[0], upper=0.1),))
-    assert OptimumSearch(state).next_design().sum() == pytest.approx(0.7, abs=1e-3)
+    assert next_design(state).sum() == pytest.approx(0.7, abs=1e-3)
     assert state.memory["optimum"]["under_way"][-1][0] == "local"
 
 
@@ -161,38 +164,38 @@ def test_a_wild_objective_far_outside_the_constraints_does_not_end_the_descent()
         return (x[0] - 0.3) ** 2 - (10 ** (40 * (x[0] - 0.7)) if x[0] > 0.7 else 0), x[0] - 0.65
 
     designs = [[x] for x in (0.05, 0.15, 0.4, 0.5, 0.6, 0.55, 0.1, 0.45, 0.72, 0.76, 0.8, 0.85, 0.9, 0.95)]
-    search = OptimumSearch(state_of(wild, designs, 1))
+    search = Optimum(Models(state_of(wild, designs, 1)))
     assert search._least_gain < 1e-6
 
 
 def test_halving_a_cost_is_worth_a_run_however_large_the_first_costs_were():
     state = state_of(lambda x: 1 + 1e9 * (x[0] - 0.3) ** 2, [[x] for x in (0.9, 0.7, 0.5, 0.1, 0.4, 0.30003)])
-    assert OptimumSearch(state)._least_gain < 0.5
+    assert Optimum(Models(state))._least_gain < 0.5
 
 
 def test_the_centre_does_not_jump_to_an_infeasible_run_that_was_no_step_of_the_descent():
     state = state_of(lambda x: [x[0], 0.5 - x[0]], [[0.9], [0.7], [0.8], [0.49]], 1)
-    posterior, rows = Posterior.fit(state, np.arange(4), "models"), np.arange(4)
+    responses, rows = Models(state).fit(np.arange(4), "models"), np.arange(4)
     bystander, stepper = Descent([0.7]), Descent([0.7])
-    bystander.review(posterior, [], rows)
-    stepper.review(posterior, [[0.49]], rows)
+    bystander.review(responses, [], rows)
+    stepper.review(responses, [[0.49]], rows)
     assert (bystander.centre, stepper.centre) == ([0.7], [0.49])
 
 
 def test_a_small_gain_elsewhere_does_not_restart_a_descent_that_is_ahead():
     state = state_of(lambda x: [x[0], 0.5 - x[0]], [[0.9], [0.8], [0.49], [0.79]], 1)
-    OptimumSearch(state).next_design()
+    next_design(state)
     ahead = dataclasses.asdict(Descent([0.49]))
     state.memory["optimum"] |= {"descent": ahead, "best": 0.8, "under_way": [("global", [0.79])]}
-    OptimumSearch(state).next_design()
+    next_design(state)
     assert state.memory["optimum"]["descent"]["centre"] == [0.49]
 
 
 def test_a_step_follows_the_slopes_and_does_not_go_to_a_corner_of_the_region():
     slopes = np.array([1, 1, 0.1, 0.1, 0.1, 0.1])
     state = state_of(lambda x: slopes @ x, [[0.5] * 6, *np.random.default_rng(0).random((15, 6)).tolist()])
-    posterior, descent = Posterior.fit(state, np.arange(16), "models"), Descent([0.5] * 6, radius=0.2)
-    move = 0.5 - local_step(descent, posterior, None, maximiser_of(state), 1.2, 0.0)
+    responses, descent = Models(state).fit(np.arange(16), "models"), Descent([0.5] * 6, radius=0.2)
+    move = 0.5 - local_step(descent, responses, maximiser_of(state), 1.2, 0.0)
     assert (move[:2] > 0.15).all() and (np.abs(move[2:]) < 0.1).all()
 
 
@@ -204,8 +207,8 @@ def test_a_step_that_its_margins_keep_short_gives_way_to_a_bold_one_but_not_in_t
     state = state_of(along_a_wall, designs, 1)
 
     def length(state):
-        posterior, descent = Posterior.fit(state, np.arange(5), "models"), Descent(designs[-1], margin=2.0)
-        point = local_step(descent, posterior, None, maximiser_of(state), along_a_wall(designs[-1])[0], 0.0)
+        responses, descent = Models(state).fit(np.arange(5), "models"), Descent(designs[-1], margin=2.0)
+        point = local_step(descent, responses, maximiser_of(state), along_a_wall(designs[-1])[0], 0.0)
         return abs(point[1] - 0.5)
 
     assert length(state) > 0.2 and length(dataclasses.replace(state, budget=6)) < 0.1
@@ -215,8 +218,8 @@ def test_global_steps_look_inside_the_box_before_its_corners():
     def on_faces(seed):
         designs = 0.5 + 0.1 * np.random.default_rng(seed).uniform(-1, 1, (8, 3))
         state = state_of(lambda x: np.sin(25 * x).sum(), designs.tolist())
-        posterior, values = Posterior.fit(state, np.arange(8), "models"), state.objectives[0].values
-        point = global_step(posterior, None, maximiser_of(state), state.x[values.argmin()], values.min())[0]
+        responses, values = Models(state).fit(np.arange(8), "models"), state.objectives[0].values
+        point = global_step(responses, maximiser_of(state), state.x[values.argmin()], values.min())[0]
         return (np.abs(point - 0.5) > 0.49).sum()
 
     assert sum(on_faces(seed) for seed in range(6)) <= 3
@@ -237,14 +240,14 @@ def test_zeros_with_round_off_do_not_mislead_the_choice_of_a_transform(role):
     study = {"variables": {name: {"bounds": [0, 1]} for name in ("x0", "x1")}, "objectives": {"f": "minimize"}}
     study |= {"sampling": given, "convergence": {"max_evaluations": 12}} | sections
     outcome = simulate(study, lambda design: {"f": design["x0"], "g0": float(lift(list(design.values())))})
-    posterior = Posterior.fit(search_state(outcome.spec, outcome.ledger), np.arange(12), "models")
-    predicted = posterior.warps[1].backward(posterior.predict(inner[8:])[0][:, 1])
+    responses = Models(search_state(outcome.spec, outcome.ledger)).fit(np.arange(12), "models")
+    predicted = responses.warps[1].backward(responses.predict(inner[8:])[0][:, 1])
     assert predicted == pytest.approx(lift(inner[8:].T), abs=0.1)
 
 
 def test_a_front_does_not_stretch_an_objective_near_zero():
     state = state_of(lambda x: 10 ** (-7 * x[0]), np.linspace(0, 1, 8)[:, None].tolist())
     state = dataclasses.replace(state, objectives=state.objectives * 2)
-    posterior = Posterior.fit(state, np.arange(8), "models")
-    low, middle, high = posterior.warps[0].forward(np.array([1e-7, 1e-3, 1.0]))
+    responses = Models(state).fit(np.arange(8), "models")
+    low, middle, high = responses.warps[0].forward(np.array([1e-7, 1e-3, 1.0]))
     assert middle - low < 0.2 * (high - low)

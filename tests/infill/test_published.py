@@ -8,11 +8,9 @@ from scipy.spatial.distance import pdist
 from benchmarks.harness.simulated import simulate
 from surropt.core.results.pareto import is_nondominated
 from surropt.infill.criteria.acquisition import StudyModels
-from surropt.infill.models import model_front
-from surropt.infill.models.composite import Composite
+from surropt.infill.published import model_front
 from surropt.infill.published.mpmo import balanced
 from surropt.study.planning.search_state import search_state
-from surropt.surrogates.warps import Warp
 
 INFILLS = [
     "ei",
@@ -97,19 +95,6 @@ def test_screening_loses_no_point_of_the_front(monkeypatch):
     monkeypatch.setattr(model_front, "allowed_points", draw)
     found, every = model_front.model_front(study_models, 60_000), np.vstack(drawn)
     assert set(map(tuple, found)) == set(map(tuple, every[is_nondominated(model_front.predicted(study_models, every))]))
-
-
-def test_a_formula_carries_the_joint_covariance():
-    class Joint:
-        def predict_jointly(self, x):
-            return np.tile([1.0, 2.0], (len(x), 1)), np.tile([[0.3, 0.0], [0.24, 0.32]], (len(x), 1, 1))
-
-    def moments(formula):
-        return np.ravel(Composite(Joint(), {"a": Warp(), "b": Warp()}, formula, None, (9, 9)).predict(np.zeros((1, 1))))
-
-    assert moments(lambda x, v: v["a"] - v["b"]) == pytest.approx([-1, np.sqrt(0.09 + 0.16 - 2 * 0.072)])
-    assert moments(lambda x, v: v["a"] ** 2) == pytest.approx([1.09, np.sqrt(4 * 0.09 + 2 * 0.09**2)])
-    assert moments(lambda x, v: np.sqrt(-v["b"])) == pytest.approx([9, 9])
 
 
 @pytest.mark.parametrize("surrogate", ["auto", "rc_mrk", "fec_mrk"])

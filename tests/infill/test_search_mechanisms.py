@@ -117,7 +117,7 @@ def test_exploring_with_fidelities_seeks_the_least_sum_of_overlaps(leveled, monk
 
 @pytest.mark.parametrize(("coarse", "fine", "level"), [(0.8, 0.3, 0), (0.3, 0.8, None), (0.0, 0.0, None)])
 def test_the_fidelity_indicator_takes_the_level_that_agrees_best(leveled, monkeypatch, coarse, fine, level):
-    assert _at_level(with_overlaps(leveled, [[coarse], [fine]], monkeypatch), LINE[7]).level == level
+    assert _at_level(with_overlaps(leveled, [[coarse], [fine]], monkeypatch), LINE[7])[-1].level == level
 
 
 def test_each_step_with_fidelities_adds_a_top_level_run_at_the_optimum(leveled, monkeypatch):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from product import Project, read_csv
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import pdist
 
 from benchmarks.harness.simulated import simulate
 from surropt.study.reporting import results
@@ -86,22 +86,6 @@ def test_once_noise_is_known_runs_gather_round_the_optimum():
         regrets += [bowl(run.design) for run in outcome.ledger.history.finished[-16:]]
     assert list(status_of(outcome)["noise"]) == ["f"]
     assert np.mean(regrets) < 0.01
-
-
-def test_a_step_that_goes_to_a_cheaper_level_does_not_count_against_the_descent():
-    levels = [{"name": "coarse", "cost": 0.1, "points": 7}, {"name": "fine", "cost": 1}]
-    sections = {"evaluation": {"fidelities": levels}, "convergence": {"max_cost": 8}}
-    steps = []
-
-    def note_steps(_, ledger):
-        steps.extend(design for _, design in ledger.history.memory.get("optimum", {}).get("under_way", ()))
-
-    def solver(design):
-        return {"f": np.sin(9 * design["x0"]) + bowl(design) + (design["fidelity"] == "coarse")}
-
-    ledger = simulate(study(2, 0, **sections), solver, until=note_steps).ledger
-    assert any(run.origin == "infill" and run.fidelity == "coarse" for run in ledger.history.finished)
-    assert steps and cdist(steps, ledger.known(level=1)).min(axis=1).max() < 1e-9
 
 
 def test_an_estimate_that_follows_a_lucky_run_gets_an_interval_that_holds_the_truth():

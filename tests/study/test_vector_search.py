@@ -120,7 +120,9 @@ def test_components_give_back_the_curves_of_every_case():
         for _ in range(12)
     ]
     reduction = VectorOutput.of("y", given, {}).reduced(np.arange(12))
-    rebuilt = reduction.as_value(np.column_stack([target.values for target in reduction.targets]))
+    rebuilt = reduction.output.as_value(
+        reduction.elements(np.column_stack([target.values for target in reduction.targets]))
+    )
     assert len(reduction.targets) < 12
     for case, curves in rebuilt.entries.items():
         assert curves.data == pytest.approx(np.array([value.entries[case].data for value in given]), abs=1e-9)

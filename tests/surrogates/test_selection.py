@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from surropt.modelling.emulator import Emulator, Part
 from surropt.surrogates import codec
 from surropt.surrogates.auto import AutoSurrogate
 from surropt.surrogates.base import TrainingData
@@ -21,9 +22,10 @@ def settled(*columns, zeros=None):
     """The models and the first kernel after a few steps of a search."""
     memory, targets = {}, [Target(f"y{j}", values) for j, values in enumerate(columns)]
     for _ in range(4):
-        models = select(X, targets, ORDERED, zeros, memory)
+        groups, warps = select(X, targets, ORDERED, zeros, memory)
         memory = json.loads(json.dumps(memory))
-    return models, memory["kernels"][0]
+    parts = tuple(Part(np.array([j]), [warp]) for j, warp in enumerate(warps))
+    return Emulator(tuple(groups), (0,) * len(groups), parts, len(warps)), memory["kernels"][0]
 
 
 def power_law(x):
@@ -37,7 +39,7 @@ def ridge(x):
 def test_a_power_law_gets_logs_of_its_inputs_and_output():
     models, kernel = settled(power_law(X), zeros=ZEROS)
     assert kernel["logs"]
-    assert models.warps[0].backward(models.mean(NEW)[:, 0]) == pytest.approx(power_law(NEW), rel=1e-3)
+    assert models.parts[0].value(models.mean(NEW)) == pytest.approx(power_law(NEW), rel=1e-3)
 
 
 def test_a_quadratic_is_left_as_it_is_and_extrapolated():
@@ -45,14 +47,15 @@ def test_a_quadratic_is_left_as_it_is_and_extrapolated():
         return ((x - 0.4) ** 2) @ [1, 5, 2] + x[:, 0] * x[:, 1]
 
     models, kernel = settled(bowl(X), zeros=ZEROS)
-    assert (kernel["logs"], models.warps[0].kind) == (False, "none")
+    assert (kernel["logs"], models.parts[0].warps[0].kind) == (False, "none")
     assert models.mean(2 * NEW)[:, 0] == pytest.approx(bowl(2 * NEW), abs=1e-3)
 
 
 def test_noise_is_found_only_in_the_output_that_has_it():
     exact = np.sin(2 * X[:, 0]) + X[:, 1] - 1
     models, _ = settled(exact + 0.1 * np.random.default_rng(1).standard_normal(40), exact)
-    noise = [w.summary(m, s)[1] for w, m, s in zip(models.warps, models.offsets, models.noise, strict=True)]
+    middles = zip(models.parts, models.mean(X).mean(axis=0), models.noise, strict=True)
+    noise = [part.warps[0].summary(middle, own)[1] for part, middle, own in middles]
     assert noise[0] == pytest.approx(0.1, rel=0.4)
     assert noise[1] < 1e-3
 

@@ -56,6 +56,11 @@ def statistics_in(expressions: Iterable[Expression]) -> dict[str, Statistic]:
     return found
 
 
+def hidden_name(output: str) -> str:
+    """Of a smooth value that is positive where a pass-or-fail output is 1, and so serves as its margin."""
+    return f"the hidden function of {output}"
+
+
 def _share(expression: Expression) -> float:
     share = None if expression.names else expression({})
     if not isinstance(share, float) or not 0 < share < 1:
@@ -76,6 +81,10 @@ def _margin(whole: Expression, node: ast.expr, values: Mapping[str, Any], spread
         return _combined(np.maximum if isinstance(node.op, ast.And) else np.minimum, margins)
     if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
         return elementwise(np.negative, _margin(whole, node.operand, values, spreads))
+    if len(names := _part(whole, node).names) == 1 and hidden_name(name := names[0]) in values:
+        for_zero, for_one = (bool(_part(whole, node)({name: outcome})) for outcome in (0.0, 1.0))
+        if for_zero != for_one:
+            return values[hidden_name(name)] * (1 if for_zero else -1)
     if not isinstance(node, ast.Compare) or any(isinstance(op, ast.Eq | ast.NotEq) for op in node.ops):
         return elementwise(lambda holds: 0.5 - holds, _part(whole, node)(values))
     terms = [as_number(_part(whole, term)(values)) for term in (node.left, *node.comparators)]

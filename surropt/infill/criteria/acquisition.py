@@ -10,56 +10,71 @@ from functools import cached_property
 import numpy as np
 
 from surropt.core.arrays import Array, Mask
-from surropt.infill.base import Proposal, Response, SearchState
+from surropt.infill.base import Proposal
 from surropt.infill.criteria.normal import log_improvement, log_within
-from surropt.infill.criteria.survival import CRASH_AVERSION, log_survival, survival_score
-from surropt.infill.models.modelling import Modeller
-from surropt.infill.models.response_model import Lie, ResponseModel
+from surropt.infill.loop import Levels, Option, cheap_options
+from surropt.modelling.blocks import Lie, ResponseModel
+from surropt.modelling.fitting import FOR_ONE_FIT, FOR_PREDICTION
+from surropt.modelling.responses import Models, Responses
+from surropt.modelling.state import SearchState
+from surropt.modelling.survival import CRASH_AVERSION, log_survival
 
 Term = Callable[[Array], Array]  # from designs, shape (p, d), to a score of each, shape (p,)
+_MODEL_POINTS = 300  # runs in the default surrogate's model; its cost grows as their cube
 _LOWEST_SCORE = -1e300  # finite, so that scores can be compared and differenced
 
 
 @dataclass(frozen=True)
 class StudyModels:
-    """The fitted models of one step, and the runs as they see them. Running designs count as having come true."""
+    """`Responses` one by one, and the runs as they see them. Running designs count as having come true.
+
+    objectives: these may differ from `responses`, by a lie about the running designs.
+    """
 
     state: SearchState
+    responses: Responses
     objectives: list[ResponseModel]
-    constraints: list[ResponseModel]
-    survival: Term | None
+    levels: Levels
 
     @classmethod
     def of(cls, state: SearchState, for_prediction: bool = False, lie: Lie | None = None) -> StudyModels:
         """Fits the models. `lie` makes up the objectives of running designs."""
-        modeller = Modeller(state, for_prediction)
-
-        def conditioned(response: Response, lie: Lie | None = None) -> ResponseModel:
-            response_model = modeller.model_of(response)
-            for level, cheap in enumerate(state.cheaper):
-                response_model = response_model.expecting_cheaper(level, cheap.pending)
-            return response_model.expecting(state.pending, lie)
-
-        objectives = [conditioned(objective, lie) for objective in state.objectives]
-        constraints = [conditioned(c) for c in state.constraints if np.isfinite(c.values).any()]
-        return cls(state, objectives, constraints, _survival(state))
+        models = Models(state, FOR_PREDICTION if for_prediction else FOR_ONE_FIT)
+        responses = models.whole(models.state.objectives[0].values, _MODEL_POINTS)
+        for level, cheap in enumerate(state.cheaper):
+            responses = responses.expecting(cheap.pending, level)
+        objectives = [responses.model_of(k).expecting(state.pending, lie) for k in range(len(state.objectives))]
+        return cls(state, responses.expecting(state.pending), objectives, Levels(models.emulators))
 
     def expecting(self, proposals: Sequence[Proposal], lie: Lie | None = None) -> StudyModels:
         """The same models with more designs running."""
-        levels = [*self.state.cheaper, self.state]
-        objectives, constraints = self.objectives, self.constraints
-        for level in dict.fromkeys(proposal.level for proposal in proposals):
-            x = np.array([proposal.x for proposal in proposals if proposal.level == level])
-            if level is None:
-                levels[-1] = with_running(levels[-1], x)
-                objectives = [model.expecting(x, lie) for model in objectives]
-                constraints = [model.expecting(x) for model in constraints]
-            else:
-                levels[level] = with_running(levels[level], x)
-                objectives = [model.expecting_cheaper(level, x) for model in objectives]
-                constraints = [model.expecting_cheaper(level, x) for model in constraints]
-        state = dataclasses.replace(levels[-1], cheaper=tuple(levels[:-1]), used=self.state.used + len(proposals))
-        return StudyModels(state, objectives, constraints, self.survival)
+        state, responses, objectives = self.state, self.responses, self.objectives
+        for proposal in proposals:
+            x = proposal.x[None]
+            responses = responses.expecting(x, proposal.level)
+            if proposal.level is None:
+                state = dataclasses.replace(
+                    state, pending=np.vstack([state.pending, x]), known=np.vstack([state.known, x])
+                )
+                objectives = [model.expecting(x, lie) for model in objectives] if lie else objectives
+            elif lie:
+                objectives = [model.expecting_cheaper(proposal.level, x) for model in objectives]
+        if not lie:
+            objectives = [responses.model_of(k) for k in range(len(objectives))]
+        return StudyModels(state, responses, objectives, self.levels)
+
+    def at_best_level(self, point: Array) -> list[Proposal]:
+        """A run of the design at the level that removes the most variance for its cost, after its twins."""
+        option = self.levels.best([Option(point), *cheap_options(self.responses, point)])
+        return self.levels.runs_for(option or Option(point))
+
+    @cached_property
+    def constraints(self) -> list[ResponseModel]:
+        last = len(self.responses.sources) - len(self.state.objective_pieces)
+        return [self.responses.model_of(k) for k in range(len(self.objectives), last)]
+
+    def survival(self, x: Array) -> Array:
+        return log_survival(self.responses.survival(x)) if self.responses.survival else np.zeros(len(x))
 
     @cached_property
     def x(self) -> Array:
@@ -81,16 +96,11 @@ class StudyModels:
 
     def viability(self) -> list[Term]:
         """The chances of meeting each constraint, and of not crashing."""
-        terms = [feasibility(constraint) for constraint in self.constraints]
-        if self.survival is not None:
-            terms.append(self.survival)
-        return terms
+        return [*map(feasibility, self.constraints), self.survival]
 
     def likely_viable(self, x: Array) -> Mask:
         """Where every constraint is predicted to hold, and the solver not to crash."""
-        viable = np.ones(len(x), bool)
-        if self.survival is not None:
-            viable &= self.survival(x) > CRASH_AVERSION * np.log(0.5)
+        viable = self.survival(x) > CRASH_AVERSION * np.log(0.5)
         for response_model in self.constraints:
             mean = response_model.mean(x)
             viable &= (response_model.lower <= mean) & (mean <= response_model.upper)
@@ -100,11 +110,6 @@ class StudyModels:
         finished = response_model.estimates(self.state.x)
         running = response_model.predict(self.state.pending)[0] if len(self.state.pending) else np.empty(0)
         return np.concatenate([finished, running])
-
-
-def with_running(state: SearchState, x: Array) -> SearchState:
-    """The state in which the designs `x` are running too."""
-    return dataclasses.replace(state, pending=np.vstack([state.pending, x]), known=np.vstack([state.known, x]))
 
 
 def finite_scores(scores: Array) -> Array:
@@ -125,10 +130,3 @@ def improvement(response_model: ResponseModel, best: float) -> Term:
 def feasibility(response_model: ResponseModel) -> Term:
     """The log of the chance that the response lies within its limits."""
     return lambda x: log_within(response_model.lower, response_model.upper, *response_model.predict(x))
-
-
-def _survival(state: SearchState) -> Term | None:
-    score = survival_score(state)
-    if score is None:
-        return None
-    return lambda x: log_survival(score(x))

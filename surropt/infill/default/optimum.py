@@ -1,4 +1,4 @@
-"""The search for one optimum: a descent in one basin at a time, and global steps between its steps."""
+"""The goal of one optimum: a descent in one basin at a time, and global steps between its steps."""
 
 from __future__ import annotations
 
@@ -6,26 +6,34 @@ import dataclasses
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from surropt.core.arrays import Array
+from surropt.core.arrays import Array, Mask
 from surropt.core.region import is_fresh
-from surropt.infill.base import SearchState
+from surropt.core.results.pareto import violation
 from surropt.infill.criteria.maximise import Maximiser
-from surropt.infill.criteria.survival import CRASH_AVERSION, survival_score
-from surropt.infill.default.descent import FIRST_RADIUS, Descent
-from surropt.infill.default.global_step import global_step
-from surropt.infill.default.local_step import geometry_step, local_step
-from surropt.infill.default.posterior import Posterior
-from surropt.infill.default.sharing import Sharing
+from surropt.infill.default.acquisition import global_step, improvement_given
+from surropt.infill.default.descent import FIRST_RADIUS, Descent, geometry_step, local_step
+from surropt.infill.default.goal import RunGoal, Step
+from surropt.infill.default.subproblem import Manner
 from surropt.infill.exploration import widest_gap
-from surropt.surrogates.subset import informative_rows
+from surropt.modelling.responses import Models, Responses
+from surropt.modelling.state import SearchState
+from surropt.modelling.survival import CRASH_AVERSION
 
-_GLOBAL_POINTS = 200  # runs in the global model; its cost grows as their cube
+_KEPT = 0.7  # of the running mean of local gains at each step: it reflects the last three or so
+_TRUST_KEPT = 0.7  # of the trust in the global model's promises, at each global step that fails
+_MISSES = 3  # local steps in a row without a gain, after which a global step may have a turn
+_PATIENT_MISSES = 5  # the same for a descent that is expected to end soon
+_DWARFED = 30.0  # a promise this many times the local gain earns a turn even while local steps succeed
+_LOCAL_STEPS = 2  # at least so many lie between two such turns
+_FIRST_PROMISE = 0.1  # of the objective's scale, before any global model was fitted
+_BREAKTHROUGH = 0.03  # of the objective's scale: a global step that gains this much goes again at once
+
 _SOLVED = 1e-6  # of the objective's scale: a smaller gain is not worth a run
 _SOLVED_COST = 1e-3  # of the best value of a positive objective: a larger gain is worth a run, whatever the scale
 _ROUND_OFF = 1e-9  # of the scale: the descent to an optimum of 0 must end too
@@ -35,6 +43,52 @@ _MOST_RIVALS = 300  # the best runs that may start a descent in another basin; a
 _RIVAL_RADIUS = 0.6  # of the distance to a better run, so that such a descent keeps to its own basin
 _MOST_SPENT = 20  # finished descents that are remembered; the memory is journalled with every proposal
 _ON_THE_EDGE = 1.001  # radii; a run on the edge of the trust region counts as inside, despite rounding
+
+
+@dataclass
+class Sharing:
+    """Kept in the study's memory. Gains are in the objective's own units.
+
+    local_gain: the running mean of what local steps have gained on the best run.
+    promise: the expected improvement of the last global step. `trust` is the share of it that is believed.
+    local_steps, misses: since the last global step, and in a row without a gain.
+    """
+
+    local_gain: float | None = None
+    promise: float | None = None
+    trust: float = 1.0
+    local_steps: int = 0
+    misses: int = 0
+    broke_through: bool = False
+
+    def global_is_due(self, scale: float, in_best_basin: bool, patient: bool = False) -> bool:
+        """`patient` lets a descent run until it stalls, if it is known to need only a few steps."""
+        if self.broke_through:
+            return True
+        if not in_best_basin:
+            return self.local_steps >= _LOCAL_STEPS
+        if self.local_gain is None:
+            return False
+        expected_gain = self.trust * (_FIRST_PROMISE * scale if self.promise is None else self.promise)
+        stalled = self.misses >= (_PATIENT_MISSES if patient else _MISSES) and expected_gain > self.local_gain
+        dwarfed = self.local_steps >= _LOCAL_STEPS and expected_gain > _DWARFED * self.local_gain
+        return stalled or (dwarfed and not patient)
+
+    def took_local_step(self) -> None:
+        self.local_steps += 1
+
+    def took_global_step(self, promise: float | None) -> None:
+        self.local_steps, self.misses, self.broke_through = 0, 0, False
+        self.promise = promise
+
+    def local_result(self, gain: float) -> None:
+        self.local_gain = gain if self.local_gain is None else _KEPT * self.local_gain + (1 - _KEPT) * gain
+        self.misses = 0 if gain > 0 else self.misses + 1
+
+    def global_result(self, gain: float, scale: float) -> None:
+        beat_local = gain > (self.local_gain or 0.0)
+        self.trust = 1.0 if beat_local else _TRUST_KEPT * self.trust
+        self.broke_through = beat_local and gain > _BREAKTHROUGH * scale
 
 
 @dataclass
@@ -69,50 +123,68 @@ def _checksum(state: SearchState) -> int:
     return zlib.crc32(repr((state.space.variables, [c.text for c in state.space.constraints], limits)).encode())
 
 
-class OptimumSearch:
-    """Gives the designs of one planning step. Each model is fitted when it is first needed, and only once."""
+class OneObjective(RunGoal):
+    """A cheap search may gain two digits before the top level checks it, since each digit counts alike."""
 
-    def __init__(self, state: SearchState, posterior: Posterior | None = None) -> None:
-        """A given `posterior` serves every step, and nothing is fitted."""
-        self._state, self._given = state, posterior
-        self._survival = survival_score(state)
-        self._values = np.where(state.feasible, state.objectives[0].values, np.inf)
-        self._running = state.pending
+    patience = 10.0
+
+    def __init__(self, models: Models) -> None:
+        super().__init__(models)
+        self._values = np.where(self._state.feasible, self._state.objectives[0].values, np.inf)
+
+    def log_gain(self, responses: Responses, over: Mask, x: Array, mean: Array, std: Array) -> Array:
+        level = self._values[over].min(initial=np.inf)
+        if level == np.inf and self._state.feasible.any():  # any feasible run would be a gain, and a good one more
+            level = self._values[self._state.feasible].max() + responses.spreads[0]
+        return improvement_given(responses, level, x, mean, std)
+
+    def _maximiser(self) -> Maximiser:
+        return Maximiser(self._state.space, np.vstack([self._state.known, self._running]), self._state.rng)
+
+
+class Optimum(OneObjective):
+    """Each model is fitted when it is first needed, and only once."""
+
+    def __init__(self, models: Models) -> None:
+        super().__init__(models)
+        state = self._state
+        self._promise: float | None = None
         saved, problem = state.memory.get("optimum"), _checksum(state)
-        self._local_fit: Posterior | None = None
+        self._local_fit: Responses | None = None
         if saved is not None and saved["problem"] == problem:
             self._memory = _Memory.from_json(saved)
         else:
             self._memory = _Memory(problem, Descent(self._incumbent.tolist()))
         self._take_results()
 
-    def next_design(self) -> Array | None:
-        """The design of a local or a global step, shape (d,). None if no fresh design was found."""
-        state, memory = self._state, self._memory
-        maximiser = Maximiser(state.space, np.vstack([state.known, self._running]), state.rng)
+    def step(self) -> Step:
+        state, memory, maximiser = self._state, self._memory, self._maximiser()
         enough_runs = len(state.x) >= state.space.dimension + 2  # fewer cannot even show a slope
-        goes_global = enough_runs and memory.sharing.global_is_due(
-            self._scale, memory.in_best_basin, patient=state.fits_a_curve
-        )
-        kind: Literal["local", "global"] = "local"
+        is_patient = Manner.of(state).is_patient
+        goes_global = enough_runs and memory.sharing.global_is_due(self._scale, memory.in_best_basin, is_patient)
         point = None if goes_global else self._local_step(maximiser)
-        if point is None:
-            kind, posterior = "global", self._global_posterior.expecting(self._running)
-            point, promise = global_step(posterior, self._survival, maximiser, self._incumbent, self._best)
-            if promise is not None and promise < self._least_gain:
-                point = self._widest_gap(point)
-            memory.sharing.took_global_step(promise)
-        else:
-            memory.sharing.took_local_step()
-        if point is not None:
-            self._running = np.vstack([self._running, point])
-            memory.under_way.append((kind, point.tolist()))
         state.memory["optimum"] = dataclasses.asdict(memory)
-        return point
+        if point is not None and self._local_fit:
+            return Step(point, self._local_fit.expecting(self._running), "local")
+        responses = self._global_fit.expecting(self._running)
+        point, self._promise = global_step(responses, maximiser, self._incumbent, self._best)
+        if self._promise is not None and self._promise < self._least_gain:
+            point = self._widest_gap(point)
+        return Step(point, responses, "global")
+
+    def started(self, step: Step) -> None:
+        assert step.x is not None and step.kind is not None
+        if step.kind == "local":
+            self._memory.sharing.took_local_step()
+        else:
+            self._memory.sharing.took_global_step(self._promise)
+        self._memory.under_way.append((step.kind, step.x.tolist()))
+        self._state.memory["optimum"] = dataclasses.asdict(self._memory)
 
     def _survival_chance(self, x: Array) -> Array:
         """Cubed like the acquisition's: an optimum is already known, so a gap is rarely worth another crash."""
-        return np.ones(len(x)) if self._survival is None else ndtr(self._survival(x)) ** CRASH_AVERSION
+        survival = self._models.survival
+        return np.ones(len(x)) if survival is None else ndtr(survival(x)) ** CRASH_AVERSION
 
     def _widest_gap(self, otherwise: Array | None) -> Array | None:
         """A model that fits one basin exactly is sure of the whole box, and would polish its optimum for ever."""
@@ -130,12 +202,9 @@ class OptimumSearch:
         state = self._state
         if state.feasible.any():
             return state.x[self._values.argmin()]
-        excess = np.zeros(len(state.x))
-        for constraint in state.constraints:
-            if not np.isfinite(constraint.values).any():
-                continue
-            outside = np.fmax(constraint.lower - constraint.values, constraint.values - constraint.upper)
-            excess += np.fmax(outside, 0) / (np.nanstd(constraint.values) or 1.0)
+        known = [constraint for constraint in state.constraints if np.isfinite(constraint.values).any()]
+        quantities = np.reshape([one.values for one in known], (len(known), len(state.x))).T
+        excess = violation(quantities, [one.lower for one in known], [one.upper for one in known])
         return np.clip(state.x[excess.argmin()], 0, 1)
 
     @cached_property
@@ -165,6 +234,8 @@ class OptimumSearch:
             leads = not is_fresh(point, self._incumbent[None])[0]
             if not is_fresh(point, self._state.pending)[0]:
                 still_running.append((kind, design))
+            elif self._never_came(point):
+                continue
             elif kind == "local":
                 memory.sharing.local_result(gain if leads else 0.0)
                 memory.unreviewed.append(design)
@@ -178,6 +249,8 @@ class OptimumSearch:
                 # A descent that is ahead, though slightly infeasible, must not lose its way for a small gain.
                 descent_leads |= memory.descent.is_below(self._state, best)
             memory.in_best_basin = True
+            # A run at the top level changes the estimates, and may give a finished descent more to do.
+            memory.spent = [centre for centre in memory.spent if centre != self._incumbent.tolist()]
             if not descent_leads or memory.descent is None:
                 self._descend_from_incumbent()
         memory.best = best
@@ -194,19 +267,17 @@ class OptimumSearch:
         descent = memory.descent or self._start_rival()
         if descent is None:
             return None
-        posterior, rows = self._local_posterior(descent), descent.window(state)
+        responses, rows = self._local_models(descent), descent.window(state)
         if not memory.in_best_basin:  # or the descent would jump straight back to the best run
             rows = rows[np.abs(state.x[rows] - descent.centre).max(axis=1) <= _ON_THE_EDGE * descent.radius]
-        descent.review(posterior, memory.unreviewed, rows)
+        descent.review(responses, memory.unreviewed, rows)
         memory.unreviewed = []
         level = float(self._values[rows].min(initial=np.inf))
         behind = level - self._best if self._best < level < np.inf else 0.0
         point = None
         if descent.centre not in memory.spent:
             least_gain = self._least_gain + _WORTH_A_RIVAL * behind
-            point = local_step(
-                descent, posterior.expecting(self._running), self._survival, maximiser, level, least_gain
-            )
+            point = local_step(descent, responses.expecting(self._running), maximiser, level, least_gain)
             if point is None and level == self._best < np.inf:
                 point = geometry_step(descent, state, maximiser)
         if point is None and all(kind != "local" for kind, _ in memory.under_way):
@@ -232,12 +303,11 @@ class OptimumSearch:
                 break
         return memory.descent
 
-    def _local_posterior(self, descent: Descent) -> Posterior:
+    def _local_models(self, descent: Descent) -> Responses:
         if self._local_fit is None:
-            self._local_fit = self._given or Posterior.fit(self._state, descent.window(self._state), "local models")
+            self._local_fit = self._models.fit(descent.window(self._state), "local models")
         return self._local_fit
 
     @cached_property
-    def _global_posterior(self) -> Posterior:
-        rows = informative_rows(self._state.x, self._values, _GLOBAL_POINTS)
-        return self._given or Posterior.fit(self._state, rows, "global models")
+    def _global_fit(self) -> Responses:
+        return self._models.whole(self._values)

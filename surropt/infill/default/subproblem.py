@@ -1,24 +1,40 @@
-"""The trust-region subproblem: the best design by the models, found by sequential quadratic programming."""
+"""The trust-region subproblem: the best design by the models, within their margins."""
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from surropt.core.arrays import Array, Mask
 from surropt.core.region import difference_steps
-from surropt.infill.criteria.acquisition import Term
 from surropt.infill.criteria.maximise import Box
-from surropt.infill.default.posterior import Posterior
+from surropt.infill.sqp import Ball, Program
+from surropt.modelling.responses import Responses
+from surropt.modelling.state import SearchState
 
-_ELASTIC_PRICE = 30.0  # all rows are scaled to a slope of 1, so this is far above any usual multiplier
-_ITERATIONS = 25  # the models are rough, so a closer solution would be no better a design
-_ITERATIONS_OF_A_FIT = 100  # a curve's models are close, and its valleys narrow
-_INSIDE = 1e-9  # of a variable's range: how far inside a constraint a step aims, against round-off
-_LEAST_SCALE = 1e-6  # of a constraint's value, so that a flat constraint is not scaled up without limit
-_TOLERANCE = 1e-8  # of the scaled objective, which is about a share of the box's width
+
+@dataclass(frozen=True)
+class Manner:
+    """How far a descent trusts its models.
+
+    iterations: of a subproblem. With rough models a closer solution would be no better a design.
+    is_wary: it cuts off the corners of its region, and looks where the models are unsure after a miss or a short step.
+    is_patient: global steps wait until it stalls, since it needs only a few steps.
+    """
+
+    iterations: int = 25
+    is_wary: bool = True
+    is_patient: bool = False
+
+    @classmethod
+    def of(cls, state: SearchState) -> Manner:
+        """In a curve fit every run shows the slopes of many residuals, so the models soon know the curvature too.
+
+        The descent can then trust them as Gauss and Newton's method trusts its linear one.
+        """
+        return cls(iterations=100, is_wary=False, is_patient=True) if state.fits_a_curve else cls()
 
 
 @dataclass(frozen=True)
@@ -29,30 +45,6 @@ class ConfidenceBounds:
     margin: float
 
 
-@dataclass(frozen=True)
-class Ball:
-    """The points x with |(x − centre) / reach| <= 1. Both have shape (d,)."""
-
-    centre: Array
-    reach: Array
-
-    def constraint(self, start: Array, widths: Array, free: Mask) -> dict[str, object]:
-        """For SLSQP, whose first unknowns move the `free` columns from `start` in units of `widths`."""
-        count, stretch = len(widths), widths / self.reach[free]
-        first = ((start - self.centre) / self.reach)[free]
-
-        def slack(unknowns: Array) -> float:
-            offset = first + stretch * unknowns[:count]
-            return 1 - float(offset @ offset)
-
-        def slack_slopes(unknowns: Array) -> Array:
-            slopes = np.zeros(len(unknowns))
-            slopes[:count] = -2 * stretch * (first + stretch * unknowns[:count])
-            return slopes
-
-        return {"type": "ineq", "fun": slack, "jac": slack_slopes}
-
-
 class Subproblem:
     """Minimise mean − optimism × std of the objective, with every constraint met by its margin.
 
@@ -60,16 +52,16 @@ class Subproblem:
     holds: a limit of a modelled constraint, an input constraint, or the edge of the region where the solver crashes.
     """
 
-    def __init__(self, posterior: Posterior, survival: Term | None, confidence: ConfidenceBounds) -> None:
-        self._posterior, self._survival, self._confidence = posterior, survival, confidence
-        self._space = posterior.state.space
-        pieces = len(posterior.state.objective_pieces)
+    def __init__(self, responses: Responses, confidence: ConfidenceBounds) -> None:
+        self._responses, self._survival, self._confidence = responses, responses.survival, confidence
+        self._space = responses.state.space
+        pieces = len(responses.state.objective_pieces)
         self._leading = max(pieces, 1)  # how many rows stand for the objective
-        self._objective = slice(-pieces, None) if pieces else slice(1)  # where the posterior has them
+        self._objective = slice(-pieces, None) if pieces else slice(1)  # where the responses has them
 
     def rows(self, point: Array) -> tuple[Array, Array]:
         """Values of shape (rows,), and their derivatives, shape (rows, d)."""
-        found, (lower, upper) = self._posterior.slopes(point), self._posterior.limits
+        found, (lower, upper) = self._responses.slopes(point), self._responses.limits
         # Between two close limits, such as an equality's, the margins must leave room.
         room = (upper - lower) / 4
         margins = np.minimum(self._confidence.margin * found.std, room)
@@ -98,74 +90,12 @@ class Subproblem:
         return excess if self._survival is None else np.column_stack([excess, -self._survival(x)])
 
     def solve(self, start: Array, box: Box, free: Mask, ball: Ball | None = None) -> Array:
-        """The best point of the box and the `ball` that differs from `start` only in the `free` columns.
-
-        An elastic variable t keeps the problem solvable: every constraint may be broken by t, at a high price.
-        """
-        free = free & (box.high > box.low)
-        if not free.any():
-            return start
-        widths, leading = (box.high - box.low)[free], self._leading
-        remembered: dict[bytes, tuple[Array, Array]] = {}
-
-        def placed(unknowns: Array) -> Array:
-            point = start.copy()
-            point[free] += widths * unknowns[: len(widths)]
-            return np.clip(point, box.low, box.high)
-
-        def unscaled(unknowns: Array) -> tuple[Array, Array]:
-            key = unknowns[: len(widths)].tobytes()
-            if key not in remembered:
-                values, slopes = self.rows(placed(unknowns))
-                remembered[key] = values, slopes[:, free] * widths
-            return remembered[key]
-
-        # Every row is scaled to a slope of 1 at the start, and the objective's to a value of 0 there too.
-        first, first_slopes = unscaled(np.zeros(len(widths)))
-        is_objective = np.arange(len(first)) < leading
-        scales = np.hypot.reduce(np.abs(first_slopes), axis=1)
-        scales = np.maximum(scales, np.where(is_objective, 0.0, _LEAST_SCALE * np.abs(first)) + 1e-300)
-        scales[is_objective] = scales[first[is_objective].argmax()]
-        offsets = np.where(is_objective, -first[is_objective].max() / scales, _INSIDE / widths.max())
-
-        def scaled(unknowns: Array) -> tuple[Array, Array]:
-            values, slopes = unscaled(unknowns)
-            return values / scales + offsets, slopes / scales[:, None]
-
-        # The unknowns are the moves, then t, then for several pieces a ceiling s on them, which is minimised.
-        # `extras` has a column for t and for s, with a 1 in each row that must stay below that unknown.
-        has_pieces = leading > 1
-        extras = np.column_stack([~is_objective, is_objective] if has_pieces else [~is_objective]).astype(float)
-        bounded = extras.any(axis=1)
-
-        def cost(unknowns: Array) -> tuple[float, Array]:
-            price = _ELASTIC_PRICE * unknowns[len(widths)]
-            if has_pieces:
-                return unknowns[-1] + price, np.append(np.zeros(len(widths)), [_ELASTIC_PRICE, 1.0])
-            values, slopes = scaled(unknowns)
-            return values[0] + price, np.append(slopes[0], _ELASTIC_PRICE)
-
-        slack = {
-            "type": "ineq",
-            "fun": lambda unknowns: (extras @ unknowns[len(widths) :] - scaled(unknowns)[0])[bounded],
-            "jac": lambda unknowns: np.hstack([-scaled(unknowns)[1], extras])[bounded],
-        }
-        constraints: list[object] = [slack] if bounded.any() else []
-        if ball is not None:
-            constraints.append(ball.constraint(start, widths, free))
-        unknowns = np.zeros(len(widths) + extras.shape[1])
-        unknowns[len(widths)] = np.max(scaled(unknowns)[0][~is_objective], initial=0.0)
-        bounds = np.column_stack([box.low - start, box.high - start])[free] / widths[:, None]
-        found = minimize(
-            cost,
-            unknowns,
-            jac=True,
-            method="SLSQP",
-            bounds=np.vstack([bounds, [0, np.inf], [-np.inf, np.inf]])[: len(unknowns)],
-            constraints=constraints,
-            options={
-                "maxiter": _ITERATIONS_OF_A_FIT if self._posterior.state.fits_a_curve else _ITERATIONS,
-                "ftol": _TOLERANCE,
-            },
+        """The best point of the box and the `ball` that differs from `start` only in the `free` columns."""
+        rows = functools.cache(lambda key: self.rows(np.frombuffer(key)))  # values and slopes come together
+        program = Program(
+            lambda point: rows(point.tobytes())[0],
+            lambda point, _: rows(point.tobytes())[1],
+            self._leading,
+            Manner.of(self._responses.state).iterations,
         )
-        return placed(np.nan_to_num(found.x))
+        return program.solve(start, box, free, ball)

@@ -9,11 +9,11 @@ from pydantic import Field
 
 from surropt.core.methods.options import Method
 from surropt.core.problem import Problem
-from surropt.infill.base import Proposal, SearchState
+from surropt.infill.base import Proposal
 from surropt.infill.criteria.acquisition import StudyModels, improvement, total
-from surropt.infill.criteria.fidelity import at_best_level, record_spending
 from surropt.infill.criteria.maximise import Box, Maximiser
-from surropt.infill.models.response_model import Lie
+from surropt.modelling.blocks import Lie
+from surropt.modelling.state import SearchState
 
 _LIES: dict[str, Lie] = {"min": np.nanmin, "mean": np.nanmean, "max": np.nanmax}
 
@@ -64,4 +64,4 @@ def most_promising(study_models: StudyModels) -> list[Proposal]:
         terms.append(improvement(study_models.objectives[0], study_models.y[best, 0]))
     maximiser = Maximiser(state.space, state.known, state.rng)
     points = maximiser.best(total(terms), study_models.x[[best]], Box.whole(state.space))[0]
-    return [record_spending(state, at_best_level(study_models, x)) for x in points]
+    return study_models.at_best_level(points[0]) if len(points) else []

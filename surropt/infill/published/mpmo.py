@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist, pdist
 from surropt.core.arrays import Array
 from surropt.core.methods.abilities import offers
 from surropt.core.region import is_fresh
-from surropt.infill.base import Proposal, SearchState
+from surropt.infill.base import Proposal
 from surropt.infill.criteria.acquisition import StudyModels
-from surropt.infill.criteria.fidelity import at_best_level, record_spending
 from surropt.infill.published.ei import SingleObjectiveInfill, most_promising
 from surropt.infill.published.evolution import evolve
 from surropt.infill.verification import model_optimum
+from surropt.modelling.state import SearchState
 from surropt.surrogates.base import ComparesLevels
 
 _DESIGNS_PER_STEP = 3  # Park's number
@@ -63,7 +63,7 @@ class Mpmo(SingleObjectiveInfill):
             return most_promising(study_models)
         mean, uncertainty = y[:, 0], -y[:, 1]
         rows = balanced(mean, uncertainty) if self.strategy == "balancing" else self._switched(state, x, uncertainty)
-        proposals = [_at_level(study_models, x[row]) for row in reversed(dict.fromkeys(rows))]
+        proposals = [run for row in reversed(dict.fromkeys(rows)) for run in _at_level(study_models, x[row])]
         # The end of least prediction is the model's optimum, so the proposal that has a forecast takes its place.
         # With fidelities, the optimum is run at the top level in every step (Park's section 2.5).
         if proposals[-1].level is None and mean.argmin() in rows:
@@ -141,12 +141,12 @@ def _overlaps(study_models: StudyModels, x: Array) -> Array | None:
     return model.overlaps(x) if study_models.state.cheaper and offers(model, ComparesLevels) else None
 
 
-def _at_level(study_models: StudyModels, x: Array) -> Proposal:
+def _at_level(study_models: StudyModels, x: Array) -> list[Proposal]:
     """The dynamic fidelity indicator (Eq. 2.33): the level whose own model agrees best with the combined one."""
     overlaps = _overlaps(study_models, x[None])
     if overlaps is None:
-        return record_spending(study_models.state, at_best_level(study_models, x))
+        return study_models.at_best_level(x)
     level = int(overlaps[:, 0].argmax())
     if level < len(study_models.state.cheaper) and overlaps[level, 0] > 0:
-        return Proposal(x, level)
-    return Proposal(x)  # at the top level
+        return [Proposal(x, level)]
+    return [Proposal(x)]  # at the top level

@@ -7,11 +7,12 @@ from pydantic import Field
 
 from surropt.core.methods.options import Method
 from surropt.core.region import is_fresh
-from surropt.infill.base import Proposal, SearchState
+from surropt.infill.base import Proposal
 from surropt.infill.criteria.acquisition import StudyModels
-from surropt.infill.models.model_front import model_front, predicted
 from surropt.infill.published.evolution import spread_out
+from surropt.infill.published.model_front import model_front, predicted
 from surropt.infill.verification import with_forecast
+from surropt.modelling.state import SearchState
 
 _SAME_DESIGN = 1e-6  # in the unit cube; a design this near a run tells nothing new
 _REMEMBERED = 200  # verified points that later ones keep away from; the list is journalled, so it is kept short

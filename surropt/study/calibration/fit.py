@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.residuals import Term, residuals, terms_of
 from surropt.core.variables import Real
 from surropt.store.records import Run
 from surropt.study.calibration.jacobian import SPARE_RUNS, Jacobian, jacobian
-from surropt.study.calibration.residuals import Term, residuals, terms_of
 from surropt.study.ledger import Ledger
 from surropt.study.runs import ON_BOUND, Runs
 

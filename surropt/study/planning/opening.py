@@ -13,8 +13,7 @@ from surropt.convergence.max_evaluations import MaxEvaluations
 from surropt.core.arrays import Array
 from surropt.core.methods.abilities import offers
 from surropt.core.region import is_fresh
-from surropt.infill.default.auto import AutoInfill
-from surropt.infill.default.first_design import near_start, size_near_start
+from surropt.infill.default.auto import AutoInfill, near_start, size_near_start
 from surropt.sampling.base import HasSize
 from surropt.sampling.first_design import first_design
 from surropt.store.records import Plan
@@ -22,6 +21,7 @@ from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import cost_left, runs_left
 from surropt.study.planning.given import GIVEN, count_given, due_designs
 from surropt.study.planning.search_state import step_rng
+from surropt.surrogates.base import reads_levels
 
 log = logging.getLogger("surropt")
 _CHEAP_SHARE = 0.7  # what the cheaper levels' first designs may cost, as a share of the top level's
@@ -104,7 +104,7 @@ def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
     With `sampling.nested`, each level repeats the designs of the one above, which shows how the two are related.
     """
     space, rng = spec.problem.space, step_rng(spec, ledger)
-    chosen = _chosen_by_user(spec, ledger)
+    chosen = chosen_by_user(spec, ledger)
     top_size = _top_size(spec, ledger, workers)
     plans: list[Plan] = []
     points = space.encode([plan.design for plan in chosen])  # (n, dimension): the designs of the level in hand
@@ -125,11 +125,12 @@ def opening(spec: Spec, ledger: Ledger, workers: int) -> list[Plan]:
     return plans
 
 
-def _chosen_by_user(spec: Spec, ledger: Ledger) -> list[Plan]:
+def chosen_by_user(spec: Spec, ledger: Ledger) -> list[Plan]:
     """The baseline and the given designs that have not been run yet."""
-    chosen = [Plan(design, GIVEN, {}) for design in due_designs(spec, ledger)]
+    notes = {"fidelity": name} if (name := spec.levels[-1].name) else {}
+    chosen = [Plan(design, GIVEN, notes) for design in due_designs(spec, ledger)]
     if spec.baseline and is_fresh(spec.problem.space.encode([spec.baseline]), ledger.known(spec.problem.top))[0]:
-        chosen.insert(0, Plan(spec.baseline, "baseline", {}))
+        chosen.insert(0, Plan(spec.baseline, "baseline", notes))
     return chosen
 
 
@@ -191,8 +192,19 @@ def _sampler_is_default(spec: Spec) -> bool:
 
 def _opens_near_start(spec: Spec) -> bool:
     """Only the default search for one optimum begins with a descent. All else needs a model of the whole box."""
-    plain = len(spec.problem.objectives) == 1 and len(spec.levels) == 1
-    return plain and isinstance(spec.infill, AutoInfill) and _sampler_is_default(spec)
+    return len(spec.problem.objectives) == 1 and _judges_levels(spec) and _sampler_is_default(spec)
+
+
+def _judges_levels(spec: Spec) -> bool:
+    """Whether the search starts as if there were no cheaper level, and spends on one only once it has helped."""
+    surrogates = (spec.surrogate, *spec.surrogates.values())
+    return isinstance(spec.infill, AutoInfill) and not (len(spec.levels) > 1 and any(map(reads_levels, surrogates)))
+
+
+def may_cut_first_design(spec: Spec) -> bool:
+    """Whether the top level's first design is the search's own, and has twins at a cheaper level."""
+    is_own = _stated_size(spec, spec.problem.top) is None and _sampler_is_default(spec) and not spec.problem.nominal
+    return len(spec.levels) > 1 and is_own and _judges_levels(spec)
 
 
 def _size_near_start(spec: Spec) -> int:
@@ -204,7 +216,7 @@ def _gathered(spec: Spec, ledger: Ledger, chosen: Array, spread: Array, rng: np.
 
     The start is the best run so far, or the first of the user's `chosen` designs, or else the first of `spread`.
     """
-    taken = np.vstack([ledger.known(), chosen])
+    taken = np.vstack([ledger.known(spec.problem.top), chosen])
     starts = np.vstack([ledger.points(ledger.front()[:1]), chosen, taken])
     starts = starts[np.isfinite(starts).all(axis=1)]
     first = 0 if len(starts) else 1
@@ -212,12 +224,14 @@ def _gathered(spec: Spec, ledger: Ledger, chosen: Array, spread: Array, rng: np.
     if min(last, len(spread)) <= first:
         return spread
     start = np.clip(np.vstack([starts, spread])[0], 0, 1)
-    near = near_start(spec.problem.space, start, spread[first:last], np.vstack([taken, spread]), rng)
+    near = near_start(spec.problem.at(spec.levels[-1].name), start, spread[first:last], np.vstack([taken, spread]), rng)
     return np.vstack([spread[:first], near, spread[last:]])
 
 
 def _cheap_size(spec: Spec, level: int, top_size: int) -> int:
     """The default size at a cheaper level. The cheaper levels share their allowance equally."""
+    if _judges_levels(spec):
+        return top_size
     problem, cheap_levels = spec.problem, len(spec.levels) - 1
     size = _CHEAP_SHARE * top_size * problem.cost(None) / problem.fidelities[level].cost / cheap_levels
     share_of_budget = (spec.budget or _NO_LIMIT) / _BUDGET_DIVISOR / cheap_levels

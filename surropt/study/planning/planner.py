@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import itertools
 import json
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,14 +17,15 @@ from surropt.core.errors import StudyError
 from surropt.core.methods.abilities import wants_verification
 from surropt.core.region import is_fresh, spread_points
 from surropt.core.system.threads import one_blas_thread
-from surropt.infill.base import Proposal, SearchState
+from surropt.infill.base import Proposal
 from surropt.infill.exploration import nothing_learned, widest_gap
 from surropt.infill.repeating import design_to_repeat
+from surropt.modelling.state import SearchState
 from surropt.store.journal import Event
 from surropt.store.records import IMPORTED, Plan, Run
 from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import cost_left, runs_left
-from surropt.study.planning.opening import opening
+from surropt.study.planning.opening import may_cut_first_design, opening
 from surropt.study.planning.search_state import search_state
 
 log = logging.getLogger("surropt")
@@ -71,10 +74,20 @@ class Planner:
         return opening(self._spec, self._ledger, wanted)
 
     def _is_needless(self, plan: Plan) -> bool:
-        """Whether its result was told while it waited, or it is too late for a cheap run."""
+        """Whether its result was told while it waited, it is too late for a cheap run, or a cheap one will do."""
         level = self._spec.problem.level(plan.notes.get("fidelity"))
         is_told = not is_fresh(self._space.encode([plan.design]), self._imported[level])[0]
-        return is_told or self._is_too_late(level)
+        return is_told or self._is_too_late(level) or (plan.origin == "initial" and self._twin_will_do(level))
+
+    def _twin_will_do(self, level: int) -> bool:
+        """Whether a cheaper level has proved so like this one that the rest of its first design would be wasted."""
+        if level != self._spec.problem.top or not may_cut_first_design(self._spec):
+            return False
+        from surropt.modelling.responses import Models  # scipy is slow to load
+
+        state = search_state(self._spec, self._ledger, for_a_step=True)
+        with one_blas_thread():
+            return len(state.x) >= _FEWEST_RESULTS and bool(Models(state).emulators.levels)
 
     def _is_too_late(self, level: int) -> bool:
         """A cheap run is of no use unless one at the top level can follow it."""
@@ -91,8 +104,10 @@ class Planner:
         if nominal := self._spec.problem.nominal:
             from surropt.study.statistical import planning
 
+            memory = copy.deepcopy(self._ledger.history.memory)
             with one_blas_thread(), np.errstate(all="ignore"):
-                return planning.further_runs(self._spec, self._ledger, nominal, wanted)
+                plans = self._fitted(lambda: planning.proposals(self._spec, self._ledger, nominal, wanted, memory))
+                return plans or self._usable(planning.widest_gap(self._spec, self._ledger, nominal)), memory
         # A far better result may be a narrow optimum or a diverged run, so only every second step trusts it.
         sceptical = self._ledger.history.memory.get("sceptical next", False)
         state = search_state(self._spec, self._ledger, wanted, sceptical, for_a_step=True)
@@ -101,7 +116,7 @@ class Planner:
             # Whoever answers `ask` chooses their own repeats: an equal result told again would count as known.
             plans = [] if asked else self._repeat(state)
             if not plans:
-                plans = self._usable(self._propose(state), state)
+                plans = self._fitted(lambda: self._propose(state))
             if not plans:
                 plans = self._fill_gap(state)
             if not plans and not asked:
@@ -110,7 +125,7 @@ class Planner:
 
     def _fill_gap(self, state: SearchState) -> list[Plan]:
         """A design far from all known ones."""
-        return self._usable(list(map(Proposal, spread_points(state.space, state.known, 1, state.rng))), state)
+        return self._usable(list(map(Proposal, spread_points(state.space, state.known, 1, state.rng))))
 
     def _repeat(self, state: SearchState, used_up: bool = False) -> list[Plan]:
         """A design to run again, if the results are noisy and a repeat would help."""
@@ -119,19 +134,23 @@ class Planner:
         fidelity = self._spec.levels[-1].name
         return [Plan(self._space.decode(point[None])[0], "infill", {"fidelity": fidelity} if fidelity else {})]
 
+    def _fitted(self, propose: Callable[[], list[Proposal]]) -> list[Plan]:
+        """What `propose` gives, or nothing if its models cannot be fitted."""
+        try:
+            return self._usable(propose())
+        except (np.linalg.LinAlgError, ArithmeticError) as error:  # a plugin's own arrive as PluginError
+            if not self._warned:
+                log.warning("no model could be fitted (%s); filling gaps in the design until one can", error)
+            self._warned = True
+            return []
+
     def _propose(self, state: SearchState) -> list[Proposal]:
         """The infill method's proposals, or none if no model can be fitted yet."""
         if min(np.isfinite(objective.values).sum() for objective in state.objectives) < _FEWEST_RESULTS:
             return []
         if nothing_learned(state):
             return list(map(Proposal, widest_gap(state)))
-        try:
-            proposed = self._verification(state) or self._spec.infill.propose(state)
-        except (np.linalg.LinAlgError, ArithmeticError) as error:  # a plugin's own arrive as PluginError
-            if not self._warned:
-                log.warning("no model could be fitted (%s); filling gaps in the design until one can", error)
-            self._warned = True
-            return []
+        proposed = self._verification(state) or self._spec.infill.propose(state)
         if isinstance(proposed, list) and all(isinstance(item, Proposal) for item in proposed):
             return proposed
         points = np.atleast_2d(np.asarray(proposed, float))
@@ -149,18 +168,17 @@ class Planner:
 
         return model_optimum(StudyModels.of(state))
 
-    def _usable(self, proposals: list[Proposal], state: SearchState) -> list[Plan]:
+    def _usable(self, proposals: list[Proposal]) -> list[Plan]:
         """The proposals as plans, rounded as the solver will see them, without those that are known or not allowed."""
-        levels = (*state.cheaper, state)
-        known = [level.known for level in levels]
-        top = len(state.cheaper)
+        spaces = [self._spec.problem.at(level.name).space for level in self._spec.levels]
+        known, top = [self._ledger.known(level) for level in range(len(spaces))], len(spaces) - 1
         plans = []
         for proposal in proposals:
             if not np.isfinite(proposal.x).all():
                 continue
             level = top if proposal.level is None or self._is_too_late(proposal.level) else proposal.level
             x = self._space.snap(proposal.x[None])  # (1, variables)
-            if (levels[level].space.allowed(x) & is_fresh(x, known[level]))[0]:
+            if (spaces[level].allowed(x) & is_fresh(x, known[level]))[0]:
                 known[level] = np.vstack([known[level], x])
                 plans.append(Plan(self._space.decode(x)[0], "infill", self._notes(proposal, level)))
         return plans

@@ -157,7 +157,7 @@ def predicted_front(
 ) -> Rows:
     """The variables, then `NAME` and `NAME_std` for each objective and constrained quantity."""
     from surropt.infill.criteria.acquisition import StudyModels  # scipy is slow to load
-    from surropt.infill.models.model_front import model_front
+    from surropt.infill.published.model_front import model_front
 
     if ledger.problem is not spec.problem:
         raise InputError(f"{spec.path} no longer fits its results; 'surropt check' says why")

@@ -43,7 +43,7 @@ def answer(spec: Spec, ledger: Ledger) -> dict[str, Any]:
     memory, rng = copy.deepcopy(ledger.history.memory), np.random.default_rng(spec.seed)
     failure: list[str] = []
     with one_blas_thread(), np.errstate(all="ignore"), or_left_out("the model of the runs", failure.append):
-        found = _NO_ANSWER | estimate(ledger, ledger.problem.nominal, memory, rng)
+        found = _NO_ANSWER | estimate(spec, ledger, ledger.problem.nominal, memory, rng)
     if failure:  # it is not kept, since its cause may pass
         return _NO_ANSWER | {"warnings": failure}
     with contextlib.suppress(OSError):  # a reader may not be allowed to write here

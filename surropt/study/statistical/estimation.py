@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from surropt.config.spec import Spec
 from surropt.core.arrays import Array
 from surropt.core.errors import shorten
 from surropt.core.formulas.expressions import Expression
@@ -18,14 +19,13 @@ from surropt.study.ledger import Ledger
 from surropt.study.reporting.element_columns import as_cells, by_case, is_long
 from surropt.study.reporting.margins import estimated_margins
 from surropt.study.reporting.omissions import or_left_out
-from surropt.study.runs import runs_behind_answer
+from surropt.study.runs import Runs, runs_behind_answer
 from surropt.study.statistical.observations import estimable, misfits, needed_outputs, observations
-from surropt.study.statistical.planning import FEWEST_RUNS, MEMORY, all_tie
-from surropt.uncertainty.frame import frame
+from surropt.study.statistical.planning import FEWEST_RUNS, MEMORY
 from surropt.uncertainty.histograms import histograms
 from surropt.uncertainty.intervals import DRAWS, Estimate
-from surropt.uncertainty.locality import Models
-from surropt.uncertainty.propagation import Propagation
+from surropt.uncertainty.locality import BuildModels
+from surropt.uncertainty.propagation import Propagation, frame
 from surropt.uncertainty.recommendation import Recommendation, recommend
 from surropt.uncertainty.search import remembered_designs
 from surropt.uncertainty.sobol import sobol_indices
@@ -37,7 +37,9 @@ _MOST_SOBOL_ELEMENTS = 20  # of one vector
 _NOTABLE_CRASHES = 0.02  # the share of builds among failed runs from which the user is told
 
 
-def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+def estimate(
+    spec: Spec, ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.random.Generator
+) -> dict[str, Any]:
     """designs: each has an `id`, its `exact` values, its `estimates`, its `constraints`, and whether it is `feasible`.
 
     An estimate of a point of a curve has its abscissa under `at`. A design's `words` are its estimated values that
@@ -51,10 +53,11 @@ def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.r
         warnings.append(
             f"the estimates leave out {len(unfit)} run(s) that do not fit a formula, first run {first}: {why}"
         )
-    seen, memory = observations(ledger, problem, frame(problem)), memory.get(MEMORY, {})
-    if reason := _why_no_model(problem, seen.designs):
+    memory = memory.get(MEMORY, {})
+    seen = observations(spec, problem, Runs.of(ledger, frame(problem)).behind_answer(), memory)
+    if reason := _why_no_model(problem, seen.runs.designs):
         return {"warnings": [f"nothing can be estimated yet, because {reason}", *warnings]}
-    models, centre = Models(problem, seen, memory, _ROUNDS), np.full(problem.space.dimension, 0.5)
+    models, centre = BuildModels(problem, seen.state, _ROUNDS).forget_running(), np.full(problem.space.dimension, 0.5)
     if problem.objectives:
         found = recommend(models, remembered_designs(problem, memory), rng)
     else:
@@ -67,7 +70,8 @@ def estimate(ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.r
             design["constraints"] = estimated_margins(ledger, inputs, one.outcomes.values)
     middle = found[len(found) // 2]
     warnings += _warnings(problem, found, designs)
-    if all_tie(seen):
+    warnings += seen.warnings()
+    if seen.all_tie:
         warnings.append("every run gave the same outputs, so the intervals say nothing of values that no run has shown")
     answer: dict[str, Any] = {"designs": designs, "warnings": warnings}
     if not problem.objectives:

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from surropt.config.spec import Spec
 from surropt.core.formulas.vectors import VectorError, elements, is_compound
+from surropt.core.numbers import format_ids
 from surropt.core.problem import Problem
-from surropt.core.results.outliers import far_outliers, huge
-from surropt.core.space import Space
-from surropt.core.variables import Design
-from surropt.infill.models.screening import stand_ins
-from surropt.store.records import FAILURES, Run
+from surropt.core.results.outliers import huge
+from surropt.modelling.screening import screened_outputs
+from surropt.modelling.state import SearchState
+from surropt.store.records import Run
 from surropt.study.ledger import Ledger
-from surropt.study.runs import runs_behind_answer
-from surropt.uncertainty.model import Observations
+from surropt.study.planning.search_state import outputs_at, stacked
+from surropt.study.runs import Runs, runs_behind_answer
+from surropt.uncertainty.histograms import subjects
 
 
 def needed_outputs(problem: Problem) -> list[str]:
@@ -25,31 +29,65 @@ def needed_outputs(problem: Problem) -> list[str]:
     return [name for name in problem.outputs if name in names]
 
 
-def observations(ledger: Ledger, problem: Problem, frame: Space, runs: list[Run] | None = None) -> Observations:
-    """Of all runs, or of these. One that gave a stand-in such as 1e30 counts as failed, and so do the `misfits`."""
-    outputs, runs = needed_outputs(problem), runs_behind_answer(ledger.history) if runs is None else runs
-    good = [run for run in runs if run.status == "ok" and all(name in run.outputs for name in outputs)]
-    x = frame.encode(inputs_of(problem, good))
-    placed = np.flatnonzero(np.isfinite(x).all(axis=1))
-    good, x = [good[row] for row in placed], x[placed]
-    unfit = misfits(problem, good)
-    is_stand_in = np.array([run.id in unfit for run in good], bool)
-    for name in outputs:
-        if not good:
-            break
-        if is_compound(good[0].outputs[name]):
-            is_stand_in |= [huge(elements(run.outputs[name])).any() for run in good]
-        else:
-            values = np.array([run.outputs[name] for run in good])
-            is_stand_in |= stand_ins(x, values, far_outliers(values))
-    failed = [run for run in runs if run.status in FAILURES] + [good[row] for row in np.flatnonzero(is_stand_in)]
-    good = [good[row] for row in np.flatnonzero(~is_stand_in)]
-    return Observations(
-        inputs_of(problem, good),
-        [{name: run.outputs[name] for name in outputs} for run in good],
-        inputs_of(problem, failed),
-        inputs_of(problem, [run for run in runs if run.status == "running"]),
-    )
+@dataclass(frozen=True)
+class Observations:
+    """`state` has the outputs over the frame, and `runs` are those of its top level.
+
+    clipped: by output, the ids of the runs whose value was a far outlier, and was moved nearer to the others.
+    """
+
+    state: SearchState
+    runs: Runs
+    clipped: dict[str, list[int]]
+
+    @property
+    def all_tie(self) -> bool:
+        """Whether every run gave the same, so that a model would be flat and sure."""
+        outputs = self.state.all_outputs
+        return bool(outputs) and not any(np.ptp(output.values, axis=0).any() for output in outputs)
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{name} is a far outlier in run(s) {format_ids(ids)}, so the model takes it as just beyond the other "
+            "runs. If the solver went wrong there, `exclude` them; if not, a mean or a deviation may be far off"
+            for name, ids in self.clipped.items()
+        ]
+
+
+def observations(spec: Spec, problem: Problem, runs: Runs, memory: dict[str, Any]) -> Observations:
+    """The `runs` must have the frame as their space. The `misfits` among them count as failed."""
+    names, runs = needed_outputs(problem), runs.placed()
+    runs = runs[runs.failed | np.array([run.outputs.keys() >= set(names) for run in runs.runs], bool)]
+    unfit, levels = misfits(problem, list(runs.runs)), []
+    for level in range(len(spec.levels)):
+        own = runs.at(level)
+        crashed = own.failed | np.array([run.id in unfit for run in own.runs], bool)
+        state, kept = screened_outputs(outputs_at(spec, own, level, crashed, names))
+        good = own[~crashed][kept]
+        clipped = _keep_sides(problem, state, good)
+        levels.append(state)
+    # The random numbers follow these runs alone, so that an estimate stays as it is while others are made.
+    rng = np.random.default_rng([spec.seed, len(runs) + 1])
+    return Observations(dataclasses.replace(stacked(spec, runs.ledger, levels), memory=memory, rng=rng), good, clipped)
+
+
+def _keep_sides(problem: Problem, state: SearchState, runs: Runs) -> dict[str, list[int]]:
+    """Moves each clipped value back, in place, until its run breaks the limits that it did. Returns their ids."""
+
+    def sides(row: int, outputs: dict[str, Any]) -> list[Any]:
+        values = problem.values(problem.space.values(runs.designs[row]), runs.runs[row].outputs | outputs)
+        found = ((elements(formula(values)), lower, upper) for formula, lower, upper in subjects(problem))
+        return [((lower <= own) & (own <= upper)).tolist() for own, lower, upper in found if own.dtype.kind in "fi"]
+
+    clipped: dict[str, list[int]] = {}
+    for output in state.outputs:
+        given = runs.column(output.name)
+        for row in np.flatnonzero(output.values != given).tolist():
+            trials = output.values[row] + (given[row] - output.values[row]) * np.append(0, np.logspace(-8, -0.5, 16))
+            output.values[row] = next((v for v in trials if sides(row, {output.name: v}) == sides(row, {})), given[row])
+            if output.values[row] != given[row]:
+                clipped.setdefault(output.name, []).append(runs.runs[row].id)
+    return clipped
 
 
 def misfits(problem: Problem, runs: list[Run]) -> dict[int, str]:
@@ -103,8 +141,3 @@ def _judged(problem: Problem, runs: list[Run]) -> list[Run]:
     good = [run for run in runs if run.status == "ok"]
     has_vectors = problem.takes_elements or any(is_compound(value) for run in good for value in run.outputs.values())
     return good if has_vectors else []
-
-
-def inputs_of(problem: Problem, runs: list[Run]) -> list[Design]:
-    """A run without a draw of its own had the uncertain values at the means that were in force."""
-    return [problem.randomness.means | run.design for run in runs]

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-import copy
+import dataclasses
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from surropt.config.spec import Spec
+from surropt.core.arrays import Array
 from surropt.core.problem import Problem
-from surropt.core.region import allowed_points, distinct, is_fresh
-from surropt.core.variables import Design
+from surropt.core.region import distinct, is_fresh
+from surropt.infill import loop
+from surropt.infill.base import Proposal
 from surropt.sampling.first_design import first_design
 from surropt.store.records import Plan
 from surropt.study.ledger import Ledger
-from surropt.study.planning.given import GIVEN, due_designs
+from surropt.study.planning.opening import chosen_by_user
 from surropt.study.planning.search_state import step_rng
+from surropt.study.runs import Runs
 from surropt.study.statistical.observations import estimable, observations
+from surropt.surrogates.base import reads_levels
 from surropt.uncertainty import search
-from surropt.uncertainty.frame import frame
-from surropt.uncertainty.model import Observations
+from surropt.uncertainty.locality import BuildModels
+from surropt.uncertainty.propagation import frame
 
 MEMORY = "statistics"  # the search's key in the study's memory
 FEWEST_RUNS = 3  # for a model
@@ -28,71 +31,76 @@ FEWEST_RUNS = 3  # for a model
 _RUNS_PER_INPUT = 2
 _EXTRA_RUNS = 6
 _FIRST_SHARE = 0.4  # of the budget, at most
-_GAP_CANDIDATES = 300  # more would find a wider gap, and take longer
 _MOST_PER_FIT = 8  # runs; the first workers of a large pool need not wait for those of the last
 
 
 def opening(spec: Spec, ledger: Ledger, nominal: Problem, workers: int) -> list[Plan]:
-    """The baseline, the given designs, and then points that fill the space of variables and random inputs."""
-    plans = [Plan(design, GIVEN, {}) for design in due_designs(spec, ledger)]
-    if spec.baseline and is_fresh(spec.problem.space.encode([spec.baseline]), ledger.known())[0]:
-        plans.insert(0, Plan(spec.baseline, "baseline", {}))
-    space, runs = search.first_space(nominal), ledger.history.runs.values()
-    if spec.sampling.points is None:
-        varied = int((spec.problem.space.levels != 1).sum())
-        size = _RUNS_PER_INPUT * varied + _EXTRA_RUNS
-        if spec.budget:
-            size = min(size, round(_FIRST_SHARE * spec.budget))
-        size = max(size, varied + 2)  # a linear trend, and one run to spare
-        if not runs:
-            size = max(size, workers)
-        count = size - sum(run.origin in ("initial", "data", "told") for run in runs)
-        if _lack_spread(ledger, nominal):
+    """The baseline, the given designs, and then points that fill the space of variables and random inputs.
+
+    With fidelities only enough of those for a slope are run here, at every level. The search runs the rest.
+    """
+    top, space = spec.problem.top, search.first_space(nominal)
+    runs = [run for run in ledger.history.runs.values() if ledger.level(run) == top]
+    stated = [level.points for level in spec.problem.fidelities] or [None]
+    at_top = spec.sampling.points if stated[top] is None else stated[top]
+    size = _first_size(spec)
+    if at_top is None:
+        wanted = min(size, _varied(spec) + 2) if top else size if runs else max(size, workers)
+        count = wanted - sum(run.origin in ("initial", "data", "told") for run in runs)
+        if nominal.unvaried([run.design for run in runs]):  # as after statistics were added to a study
             count = max(count, len(nominal.randomness.names) + 1)
     else:
-        count = spec.sampling.points - sum(run.origin == "initial" for run in runs)
-    points = first_design(spec.sampler, space, count, np.empty((0, space.dimension)), step_rng(spec, ledger))
-    return plans + _as_plans(spec, ledger, search.first_runs(nominal, points), "initial")
+        count = at_top - sum(run.origin == "initial" for run in runs)
+    rng, plans = step_rng(spec, ledger), []
+    points = first_design(spec.sampler, space, count, np.empty((0, space.dimension)), rng)
+    for level in range(top):
+        needs_own = any(map(reads_levels, (spec.surrogate, *spec.surrogates.values())))
+        if (total := stated[level]) is None:
+            total = size if needs_own else len(points)
+        own = points[: total if spec.sampling.nested else 0]
+        own = np.vstack([own, first_design(spec.sampler, space, total - len(own), own, rng)])
+        plans += _first_plans(spec, ledger, nominal, own, level)[: max(total - len(ledger.known(level)), 0)]
+    return chosen_by_user(spec, ledger) + plans + _first_plans(spec, ledger, nominal, points, top)
 
 
-def further_runs(spec: Spec, ledger: Ledger, nominal: Problem, wanted: int) -> tuple[list[Plan], dict[str, Any]]:
-    """And the study's memory after this step."""
-    memory, rng = copy.deepcopy(ledger.history.memory), step_rng(spec, ledger)
+def proposals(spec: Spec, ledger: Ledger, nominal: Problem, wanted: int, memory: dict[str, Any]) -> list[Proposal]:
+    """The next builds, as points of the problem as built. There are none until a model can be fitted."""
     nominal, _ = estimable(ledger, nominal)
-    seen = observations(ledger, nominal, frame(nominal))
-    plans = []
-    if len(seen.designs) >= FEWEST_RUNS and not all_tie(seen):
-        spent = ledger.history.evaluations / spec.budget if spec.budget else 0.0
-        runs = search.propose(nominal, seen, min(wanted, _MOST_PER_FIT), spent, memory.setdefault(MEMORY, {}), rng)
-        plans = _as_plans(spec, ledger, runs, "infill")
-    if not plans:
-        plans = _widest_gap(spec, ledger, nominal, rng)
-    return plans, memory
+    runs = Runs.of(ledger, frame(nominal)).behind_answer()
+    seen = observations(spec, nominal, runs, memory.setdefault(MEMORY, {}))
+    if len(seen.runs) < FEWEST_RUNS or seen.all_tie:
+        return []
+    models = BuildModels(nominal, dataclasses.replace(seen.state, rng=step_rng(spec, ledger)))
+    goal = search.Statistics(models, _share_spent(spec, ledger), _first_size(spec))
+    found = loop.search(goal, min(wanted, _MOST_PER_FIT))
+    builds = {x.tobytes(): design for x, design in zip(seen.runs.x, seen.runs.designs, strict=True)} | goal.builds
+    return [Proposal(spec.problem.space.encode([builds[one.x.tobytes()]])[0], one.level) for one in found]
 
 
-def all_tie(seen: Observations) -> bool:
-    """Whether every run gave the same, so that a model would be flat and sure."""
-    return bool(seen.outputs[0]) and all(outputs == seen.outputs[0] for outputs in seen.outputs)
+def widest_gap(spec: Spec, ledger: Ledger, nominal: Problem) -> list[Proposal]:
+    known = np.nan_to_num(frame(nominal).encode([run.design for run in ledger.history.runs.values()]))
+    return list(map(Proposal, spec.problem.space.encode(search.widest_gap(nominal, known, step_rng(spec, ledger)))))
 
 
-def _widest_gap(spec: Spec, ledger: Ledger, nominal: Problem, rng: np.random.Generator) -> list[Plan]:
-    """Of many points like the first design's, the one farthest from all runs."""
-    points = allowed_points(search.first_space(nominal), _GAP_CANDIDATES, rng)
-    plans, axes = _as_plans(spec, ledger, search.first_runs(nominal, points), "infill"), frame(nominal)
-    known = np.nan_to_num(axes.encode([run.design for run in ledger.history.runs.values()]))
-    gaps = cdist(axes.encode([plan.design for plan in plans]), known).min(axis=1, initial=np.inf)
-    return [plans[int(gaps.argmax())]] if plans else []
+def _varied(spec: Spec) -> int:
+    return int((spec.problem.space.levels != 1).sum())
 
 
-def _lack_spread(ledger: Ledger, nominal: Problem) -> bool:
-    """Whether some random input was the same in every run, as after statistics were added to a study."""
-    designs = [run.design for run in ledger.history.runs.values()]
-    return bool(nominal.unvaried(designs))
+def _first_size(spec: Spec) -> int:
+    size = _RUNS_PER_INPUT * _varied(spec) + _EXTRA_RUNS
+    if spec.budget:
+        size = min(size, round(_FIRST_SHARE * spec.budget))
+    return max(size, _varied(spec) + 2)  # a linear trend, and one run to spare
 
 
-def _as_plans(spec: Spec, ledger: Ledger, designs: list[Design], origin: str) -> list[Plan]:
+def _share_spent(spec: Spec, ledger: Ledger) -> float:
+    by_count = ledger.history.evaluations / spec.budget if spec.budget else 0.0
+    return max(by_count, ledger.cost() / spec.max_cost if spec.max_cost else 0.0)
+
+
+def _first_plans(spec: Spec, ledger: Ledger, nominal: Problem, points: Array, level: int) -> list[Plan]:
     """Rounded as the solver will see them, and without those that are known."""
-    space = spec.problem.space
-    points = distinct(space.snap(space.encode(designs)))
-    points = points[space.allowed(points) & is_fresh(points, ledger.known())]
-    return [Plan(design, origin, {}) for design in space.decode(points)]
+    space, name = spec.problem.space, spec.levels[level].name
+    points = distinct(space.snap(space.encode(search.first_runs(nominal, points))))
+    points = points[space.allowed(points) & is_fresh(points, ledger.known(level))]
+    return [Plan(design, "initial", {"fidelity": name} if name else {}) for design in space.decode(points)]

@@ -24,15 +24,15 @@ from surropt.study.reporting.omissions import or_left_out
 from surropt.study.running.driver import Driver, Serve
 from surropt.study.running.interrupts import Stop
 from surropt.study.running.runner import Runner
+from surropt.study.runs import Runs
 from surropt.study.statistical.estimation import as_json
-from surropt.study.statistical.observations import estimable, inputs_of, observations
+from surropt.study.statistical.observations import Observations, estimable, observations
 from surropt.study.statistical.planning import FEWEST_RUNS
 from surropt.study.writer import Writer
 from surropt.uncertainty import search, yields
-from surropt.uncertainty.frame import frame
 from surropt.uncertainty.histograms import histograms
-from surropt.uncertainty.model import Observations, SolverModel
-from surropt.uncertainty.propagation import Propagation, built
+from surropt.uncertainty.locality import BuildModels
+from surropt.uncertainty.propagation import built, frame
 
 log = logging.getLogger("surropt")
 _NEAR = 1.5  # in the design's frame: the study's own runs within this distance help the model
@@ -77,30 +77,32 @@ class Tolerance:
         if made < len(first):
             return first[made]
         seen, rng = self._observations(), np.random.default_rng([self._spec.seed, made])
-        if len(seen.designs) >= FEWEST_RUNS:
+        if len(seen.runs) >= FEWEST_RUNS:
             with one_blas_thread(), np.errstate(all="ignore"):
-                propagation = self._propagation(seen)
+                models = BuildModels(self._problem, seen.state, _ROUNDS)
+                finished = models.forget_running().whole()
                 is_checked = sum(run.status == "ok" for run in self.own_runs) >= len(first) + _CHECKS
-                if is_checked and np.ptp(yields.yield_interval(propagation, rng)) <= _NARROW:
+                if is_checked and np.ptp(yields.yield_interval(finished, rng)) <= _NARROW:
                     return None
-                if design := yields.next_run_for_yield(propagation, self._frame.encode(seen.pending), rng):
+                if design := yields.next_run_for_yield(models, rng):
                     return self._as_run(design)
         return self._as_run(search.first_runs(self._problem, rng.random((1, self._first_dimension)))[0])
 
     def findings(self) -> dict[str, Any]:
         """What `surropt tolerance --json` prints."""
         seen, coarse = self._observations(), self._coarse_formats()
-        still = [name for name in self._problem.unvaried(seen.designs) if name not in coarse]
-        if still or len(seen.designs) < FEWEST_RUNS:
+        still = [name for name in self._problem.unvaried(seen.runs.designs) if name not in coarse]
+        if still or len(seen.runs) < FEWEST_RUNS:
             lack = f"none of them has varied {', '.join(still)}" if still else f"a model needs {FEWEST_RUNS}"
             raise InputError(
-                f"{len(seen.designs)} successful run(s) lie near the design, and {lack}. "
+                f"{len(seen.runs)} successful run(s) lie near the design, and {lack}. "
                 "Allow more with --runs, or `tell` results of your own"
             )
         with one_blas_thread(), np.errstate(all="ignore"):
-            propagation, rng = self._propagation(seen), np.random.default_rng(self._spec.seed)
+            propagation = BuildModels(self._problem, seen.state, _ROUNDS).forget_running().whole()
+            rng = np.random.default_rng(self._spec.seed)
             found = yields.yield_of(propagation, rng)
-            warnings = [*coarse.values(), *self._warnings(found, len(seen.designs)), *self._left_out]
+            warnings = [*coarse.values(), *self._warnings(found, len(seen.runs)), *seen.warnings(), *self._left_out]
             distributions = []
             with or_left_out("the histogram of each value", warnings.append):
                 distributions = histograms(propagation, yields.pinned_design(propagation), rng)
@@ -122,7 +124,7 @@ class Tolerance:
             "distributions": distributions,
             "runs": len(self.own_runs),
             "failed_runs": failed,
-            "runs_in_model": len(seen.designs),
+            "runs_in_model": len(seen.runs),
             "warnings": warnings,
         }
 
@@ -175,21 +177,17 @@ class Tolerance:
         """Rounded by the placeholders' formats, as the solver will see it."""
         design = as_built(self._problem).space.hold(design)
         for name, formats in self._spec.inspection.formats.items():
-            if name in self._problem.randomness.marginals:
+            if isinstance(design.get(name), float):
                 for form in formats:
                     design[name] = float(format(design[name], form))
         return design
 
-    def _propagation(self, seen: Observations) -> Propagation:
-        model = SolverModel.fit(self._frame, seen, self._problem.space.constants, {}, _ROUNDS)
-        return Propagation(self._problem, model)
-
     def _observations(self) -> Observations:
-        """The design's own runs, and the nearest of the study's other ones."""
-        ledger, own = self._ledger, self.own_runs
-        others = [r for r in ledger.history.finished if r.around != self.key and ledger.level(r) == ledger.problem.top]
-        centre = self._frame.encode([self._problem.randomness.means | self.design])
-        x = self._frame.encode(inputs_of(self._problem, others))
+        """The design's own runs, and the nearest of the study's other ones at the top level."""
+        runs = Runs.of(self._ledger, self._frame).at(self._ledger.problem.top)
+        is_own = runs.among(self.own_runs)
+        others, centre = np.flatnonzero(~is_own), self._frame.encode([self._problem.randomness.means | self.design])
+        x = runs.x[others]
         # A run with another value of a discrete variable is infinitely far away. Shape (runs, inputs).
         offsets = np.where(self._frame.levels > 0, np.where(x == centre, 0, np.inf), np.abs(x - centre))
         distances = np.nan_to_num(offsets, nan=np.inf).max(axis=1)
@@ -198,7 +196,7 @@ class Tolerance:
         for row in np.argsort(distances, kind="stable")[:near_count].tolist():
             if len(kept) < _MOST_NEAR and np.abs(x[kept] - x[row]).max(axis=1).min(initial=np.inf) > _APART:
                 kept.append(row)
-        return observations(ledger, self._problem, self._frame, [*(others[row] for row in kept), *own])
+        return observations(self._spec, self._problem, runs[np.append(others[kept], np.flatnonzero(is_own))], {})
 
 
 class ToleranceDriver(Driver):

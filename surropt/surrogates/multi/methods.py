@@ -31,6 +31,7 @@ _START_INDEPENDENCE = 0.1  # each response's own share of a start's variance, wh
 
 class _MultiResponse(Method):
     structure: ClassVar[type[Reduced | Expanded]]
+    reads_levels: ClassVar[bool] = True
 
     def most_rows(self, data: TrainingData) -> int:
         return _AFFORDABLE_OBSERVATIONS // (1 + len(data.cheaper))

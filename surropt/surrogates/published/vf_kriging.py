@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -86,6 +86,8 @@ class VariableFidelityModel:
 
 class VariableFidelityKriging(Method):
     """Kriging of the top fidelity together with cheaper points that are calibrated to it and agree with it."""
+
+    reads_levels: ClassVar[bool] = True
 
     overlap: float = Field(
         default=0.5,

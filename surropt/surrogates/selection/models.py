@@ -1,85 +1,77 @@
-"""What the selector gives: a few shared kriging models that cover all outputs between them."""
+"""What the selector gives: groups of outputs, each with one kriging model that they share."""
 
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from surropt.core.arrays import Array, Indices
+from surropt.core.arrays import Array, Indices, Mask
 from surropt.surrogates.engine.shared import SharedKriging, Slopes
 from surropt.surrogates.input_maps import InputMap
-from surropt.surrogates.warps import Warp
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The outputs that share one kernel. `outputs` are their places among all."""
+    """A Gaussian model of the transformed outputs `columns`. It is a `Block` of an emulator.
 
-    outputs: Indices
-    inputs: InputMap
-    kriging: SharedKriging
-
-
-@dataclass(frozen=True, eq=False)
-class OutputModels:
-    """Gaussian models of m transformed outputs. Output j is `warps[j].backward` of its model.
-
-    The groups' kriging models are of standardised values; `offsets` and `scales`, shape (m,), undo that.
+    The kriging model is of standardised values; `offsets` and `scales` undo that. It sees the variables `axes`.
     """
 
-    groups: tuple[Group, ...]
-    warps: tuple[Warp, ...]
+    columns: Indices
+    inputs: InputMap
+    kriging: SharedKriging
     offsets: Array
     scales: Array
+    axes: Mask | slice = field(default_factory=lambda: slice(None))
 
     @property
     def noise(self) -> Array:
-        noise = np.empty(len(self.warps))
-        for group in self.groups:
-            noise[group.outputs] = group.kriging.noise
-        return self.scales * noise
+        return self.scales * self.kriging.noise
+
+    @property
+    def sizes(self) -> Array:
+        return self.scales * np.sqrt(self.kriging.variances)
+
+    @property
+    def nugget(self) -> float:
+        return self.kriging.nugget
+
+    @property
+    def runs_per_axis(self) -> float:
+        return len(self.kriging.x) / self.kriging.x.shape[1]
 
     def mean(self, x: Array) -> Array:
-        mean = np.empty((len(x), len(self.warps)))
-        for group in self.groups:
-            mean[:, group.outputs] = group.kriging.mean(group.inputs(x))
-        return self.offsets + self.scales * mean
+        return self.offsets + self.scales * self.kriging.mean(self._mapped(x))
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        """Means and standard deviations, each of shape (len(x), m)."""
-        mean, std = np.empty((2, len(x), len(self.warps)))
-        for group in self.groups:
-            mean[:, group.outputs], std[:, group.outputs] = group.kriging.predict(group.inputs(x))
+        mean, std = self.kriging.predict(self._mapped(x))
         return self.offsets + self.scales * mean, self.scales * std
 
     def slopes(self, point: Array) -> Slopes:
-        mean, std = np.empty((2, len(self.warps)))
-        mean_slopes, std_slopes = np.empty((2, len(self.warps), len(point)))
-        for group in self.groups:
-            found, rows = group.kriging.slopes(group.inputs(point[None])[0]), group.outputs
-            mean[rows], std[rows] = found.mean, found.std
-            mean_slopes[rows] = group.inputs.pull_back(point, found.mean_slopes)
-            std_slopes[rows] = group.inputs.pull_back(point, found.std_slopes)
-        scales = self.scales[:, None]
-        return Slopes(self.offsets + self.scales * mean, self.scales * std, scales * mean_slopes, scales * std_slopes)
+        found = self.kriging.slopes(self._mapped(point[None])[0])
+        slopes = np.zeros((2, len(self.columns), len(point)))
+        for row, own in zip(slopes, (found.mean_slopes, found.std_slopes), strict=True):
+            row[:, self.axes] = self.scales[:, None] * self.inputs.pull_back(point[self.axes], own)
+        return Slopes(self.offsets + self.scales * found.mean, self.scales * found.std, *slopes)
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        mean, std = np.empty((2, len(self.groups[0].kriging.x), len(self.warps)))
-        for group in self.groups:
-            mean[:, group.outputs], std[:, group.outputs] = group.kriging.leave_one_out()
-        return self.offsets + self.scales * mean, self.scales * std
+    def variance(self, x: Array) -> Array:
+        return self.kriging.predict(self._mapped(x))[1][:, 0] ** 2 / self.kriging.variances[0] + 1e-30
 
-    def condition(self, x: Array, y: Array) -> OutputModels:
-        """The models after further observations `y`, shape (len(x), m), in transformed units."""
+    def covariance(self, a: Array, b: Array) -> Array:
+        return self.kriging.covariance(self._mapped(a), self._mapped(b))
+
+    def left_out_scores(self) -> Array:
+        mean, std = self.kriging.leave_one_out()
+        return (self.kriging.mean(self.kriging.x) - mean) / std
+
+    def condition(self, x: Array, y: Array) -> Group:
         inner = (y - self.offsets) / self.scales
-        groups = (
-            dataclasses.replace(group, kriging=group.kriging.condition(group.inputs(x), inner[:, group.outputs]))
-            for group in self.groups
-        )
-        return dataclasses.replace(self, groups=tuple(groups))
+        return dataclasses.replace(self, kriging=self.kriging.condition(self._mapped(x), inner))
 
-    def expecting(self, x: Array) -> OutputModels:
-        """As if the designs `x` had come out as predicted."""
+    def expecting(self, x: Array) -> Group:
         return self.condition(x, self.mean(x))
+
+    def _mapped(self, x: Array) -> Array:
+        return self.inputs(x[:, self.axes])

@@ -19,8 +19,9 @@ from surropt.core.arrays import Array, Indices
 from surropt.surrogates.input_maps import LogInputs
 from surropt.surrogates.selection.candidates import FEW_VARIABLES, Fit, Fitter
 from surropt.surrogates.selection.forms import FIRM, Form, Priors
-from surropt.surrogates.selection.models import Group, OutputModels
+from surropt.surrogates.selection.models import Group
 from surropt.surrogates.selection.transforms import PLAIN, Target, Transformed
+from surropt.surrogates.warps import Warp
 
 _MOST_KERNELS = 4  # each costs a factorisation in every fit, and a solve in every prediction
 _FIRST_NUGGET = 1e-6  # the first kernel starts between exact and noisy
@@ -59,9 +60,10 @@ def select(
     memory: dict[str, Any],
     priors: Priors = FIRM,
     in_turns: bool = False,
-) -> OutputModels:
-    """Models of all targets at the points `x`, shape (n, d). `memory` holds JSON values, and is updated.
+) -> tuple[list[Group], list[Warp]]:
+    """Models of all targets at the points `x`, shape (n, d), and the transform of each target.
 
+    `memory` holds JSON values, and is updated.
     `in_turns` saves time by refitting only one settled kernel. It suits a search, whose next run mends any error.
     """
     fitter = Fitter(x, Transformed(targets), categories, LogInputs.where_positive(x, zeros))
@@ -215,16 +217,17 @@ class _ModelSelection:
             saved.append(fit.form.as_json() | {"parameters": fit.parameters.round(3).tolist(), "outputs": outputs})
         return saved
 
-    def models(self, pool: list[Fit]) -> OutputModels:
+    def models(self, pool: list[Fit]) -> tuple[list[Group], list[Warp]]:
         table = self._table
         kernels, columns = self._choices(pool)
         groups = []
         for number, fit in enumerate(pool):
             outputs = np.flatnonzero(kernels == number)
             if len(outputs):
-                groups.append(Group(outputs, fit.inputs, self._fitter.shared_model(fit, columns[outputs])))
-        warps = tuple(table.warps[column] for column in columns)
-        return OutputModels(tuple(groups), warps, table.offsets[columns], table.scales[columns])
+                own = columns[outputs]
+                kriging = self._fitter.shared_model(fit, own)
+                groups.append(Group(outputs, fit.inputs, kriging, table.offsets[own], table.scales[own]))
+        return groups, [table.warps[column] for column in columns]
 
     def _choices(self, pool: list[Fit]) -> tuple[Indices, Indices]:
         """For each target, its likeliest kernel of the pool, and its column under that kernel."""

@@ -14,7 +14,7 @@ import numpy as np
 from surropt.core.formulas.expressions import Expression, ExpressionError
 from surropt.core.formulas.pieces import smooth_pieces
 from surropt.core.formulas.vectors import elements, is_compound
-from surropt.infill.base import Formula, Response, SearchState
+from surropt.modelling.state import Formula, Response, SearchState
 
 _MOST_ELEMENTS = 150  # of one constraint or objective; of more, only those nearest to deciding it are kept
 _LATEST_RUNS = 5  # near which the next step will be
@@ -49,7 +49,9 @@ class _Splitter:
     def parts(self, response: Response, is_objective: bool) -> list[Response]:
         """The response's pieces or elements. The list is empty if the response is one smooth number."""
         formula = response.formula
-        if not isinstance(formula, Formula) or not response.parts or not np.isfinite(response.values).any():
+        if not isinstance(formula, Formula) or response.own_model:
+            return []
+        if not response.parts or not np.isfinite(response.values).any():
             return []
         one_sided = is_objective or math.isinf(response.lower) != math.isinf(response.upper)
         pieces = smooth_pieces(formula.expression, formula.problem.derived, is_objective) if one_sided else []

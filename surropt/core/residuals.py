@@ -13,9 +13,10 @@ import numpy as np
 from surropt.core.arrays import Array
 from surropt.core.formulas import syntax
 from surropt.core.formulas.expressions import Expression
-from surropt.core.formulas.vectors import elements
+from surropt.core.formulas.vectors import elements, is_compound
 from surropt.core.problem import Problem
 
+_SHORTEST_CURVE = 8  # elements; fewer residuals say too little of a misfit's curvature
 _MOST_VISITS = 20_000  # of nodes; derived values that each use the last one twice would double them with each link
 
 
@@ -49,6 +50,16 @@ def terms_of(problem: Problem) -> list[Term]:
     shared = set.intersection(*({id(root) for root in term.roots} for term in terms))
     terms = [dataclasses.replace(t, roots=tuple(root for root in t.roots if id(root) not in shared)) for t in terms]
     return terms if any(problem.outputs_behind(term.residual) for term in terms) else []
+
+
+def fits_a_curve(problem: Problem, outputs: Mapping[str, Any] = {}) -> bool:
+    """Whether the objective is a sum of many squares, by the measured values in it or by one run's `outputs`."""
+    formulas, known = {**problem.space.derived, **problem.derived}, {**problem.space.constants, **outputs}
+    count = 0
+    for term in terms_of(problem):
+        values = (known.get(name) for name in term.residual.names_behind(formulas))
+        count += max((elements(value).shape[-1] for value in values if is_compound(value)), default=0)
+    return count >= _SHORTEST_CURVE
 
 
 @np.errstate(all="ignore")

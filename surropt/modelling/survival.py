@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from surropt.core.arrays import Array
-from surropt.infill.base import SearchState
+from surropt.modelling.state import SearchState
 from surropt.surrogates.base import TrainingData
 from surropt.surrogates.kriging import Kriging
 from surropt.surrogates.subset import informative_rows

@@ -9,8 +9,8 @@ import numpy as np
 
 from surropt.core.arrays import Array, Mask
 from surropt.core.results.outliers import far_below, far_outliers, huge, repeated
-from surropt.infill.base import Response, SearchState
-from surropt.surrogates.pass_or_fail import THRESHOLD, PassOrFail
+from surropt.modelling.state import Response, SearchState
+from surropt.surrogates.pass_or_fail import THRESHOLD, HiddenFunction, PassOrFail
 
 _OUT_OF_SCALE = 20.0  # times the largest ordinary value, as -9999 is beside a drag of 3
 _FLOOR_RUNS = 3  # that must share the best value before it looks like a code for failure
@@ -32,6 +32,33 @@ def screened(state: SearchState, sceptical: bool = False) -> SearchState:
         broken = (constraint.values < constraint.lower) | (constraint.values > constraint.upper)
         avoided |= broken & stand_ins(state.x, constraint.values, _outliers(constraint))
 
+    state = _avoiding(state, avoided)
+    return dataclasses.replace(
+        state,
+        objectives=tuple(_clipped(objective, low_too=False) for objective in state.objectives),
+        constraints=tuple(_as_pass_or_fail(_clipped(constraint)) for constraint in state.constraints),
+        outputs=tuple(map(_without_huge, state.outputs)),
+    )
+
+
+def screened_outputs(state: SearchState) -> tuple[SearchState, Mask]:
+    """`screened` for a state of outputs alone, of which statistics are taken; and which of its runs are kept."""
+    avoided = np.zeros(len(state.x), bool)
+    for output in state.outputs:
+        avoided |= stand_ins(state.x, output.values, far_outliers(output.values))
+    for vector in state.vectors:
+        avoided |= np.array([huge(row).any() for row in vector.values], bool)
+    state = _avoiding(state, avoided)
+    outputs = (
+        dataclasses.replace(output, surrogate=HiddenFunction()) if set(output.values) == {0, 1} else _clipped(output)
+        for output in state.outputs
+    )
+    return dataclasses.replace(state, outputs=tuple(outputs)), ~avoided
+
+
+def _avoiding(state: SearchState, avoided: Mask) -> SearchState:
+    """In which these runs count as crashes."""
+
     def kept(response: Response) -> Response:
         return dataclasses.replace(response, values=response.values[~avoided])
 
@@ -40,11 +67,11 @@ def screened(state: SearchState, sceptical: bool = False) -> SearchState:
         x=state.x[~avoided],
         feasible=state.feasible[~avoided],
         failed=np.vstack([state.failed, state.x[avoided]]),
-        objectives=tuple(_clipped(kept(objective), low_too=False) for objective in state.objectives),
-        constraints=tuple(_as_pass_or_fail(_clipped(kept(constraint))) for constraint in state.constraints),
+        objectives=tuple(map(kept, state.objectives)),
+        constraints=tuple(map(kept, state.constraints)),
         vectors=tuple(output.of_runs(~avoided) for output in state.vectors),
         objective_pieces=tuple(map(kept, state.objective_pieces)),
-        outputs=tuple(_without_huge(kept(output)) for output in state.outputs),
+        outputs=tuple(map(kept, state.outputs)),
     )
 
 
@@ -113,8 +140,8 @@ def _as_pass_or_fail(constraint: Response) -> Response:
     """For a quantity that has only been 0 or 1, the limit lies half-way: `passed >= 1` has no margin to model."""
     known = constraint.values[np.isfinite(constraint.values)]
     zero_holds, one_holds = (constraint.lower <= value <= constraint.upper for value in (0.0, 1.0))
-    if not constraint.parts or not np.isin(known, (0.0, 1.0)).all() or zero_holds == one_holds:
+    if not constraint.parts or not len(known) or not np.isin(known, (0.0, 1.0)).all() or zero_holds == one_holds:
         return constraint
     lower, upper = (THRESHOLD, math.inf) if one_holds else (-math.inf, THRESHOLD)
-    surrogate = PassOrFail() if len(np.unique(known)) == 2 else constraint.surrogate
-    return dataclasses.replace(constraint, lower=lower, upper=upper, surrogate=surrogate)
+    constraint = dataclasses.replace(constraint, lower=lower, upper=upper)
+    return dataclasses.replace(constraint, surrogate=PassOrFail(), own_model=True) if np.ptp(known) else constraint

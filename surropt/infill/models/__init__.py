@@ -1,1 +1,0 @@
-"""From a study's runs to models of its objectives and constraints."""
