@@ -1,6 +1,7 @@
 """Infill chooses the designs that are run after the first design.
 
-`default` is the default search and `published` has methods from papers. Both fit `models` and maximise `criteria`.
+`loop` is the one loop of the search, `default` has its goals, and `published` has methods from papers. They predict by
+`surropt.modelling`, and find designs by `criteria` and `sqp`.
 
 Words:
     design, point   Values of all variables. Here they lie in the unit cube, where each range runs from 0 to 1.
@@ -17,6 +18,7 @@ Words:
     incumbent       The best design so far.
     descent         A trust-region search in one basin.
     front           The runs that no other run beats in every objective (the Pareto front).
+    goal            What a search is after. It offers runs to the loop.
     level           A fidelity, by its place in `SearchState.cheaper`. None is the top fidelity.
     expecting       Conditioned on running designs, as if they had come out as predicted (the kriging believer).
     lie             A made-up result for running designs, in place of the prediction (the constant liar).

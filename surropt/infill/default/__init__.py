@@ -1,1 +1,1 @@
-"""The default search. docs/search.md explains it."""
+"""The default search: the goals of an optimum, a noisy optimum and a front. docs/search.md explains it."""
