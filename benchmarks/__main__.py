@@ -12,7 +12,7 @@ from benchmarks.harness.publish import publish_tables
 # Each of these modules has `tables(scale)`, whose results are written into the docs.
 TABLES = {
     "search": [f"search.{name}" for name in ("calls", "wider", "abilities", "parallel", "vectors", "thinking")],
-    "tolerances": ["tolerances.measure"],
+    "tolerances": ["tolerances.measure", "tolerances.stops"],
     "papers": [
         f"papers.{name}"
         for name in ("lee", "song", "zhang", "park_infill", "park_fidelity", "park_responses", "scholcz")

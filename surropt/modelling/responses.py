@@ -83,7 +83,7 @@ class Models:
         if len(x):
             pairs = zip(emulators.quantities, emulators.values_at(x), strict=True)
             values = [q.as_value(own) if isinstance(q, VectorOutput) else own[:, 0] for q, own in pairs]
-            table = self.compute(np.arange(len(responses)), x, values.__getitem__)
+            table[:] = self.compute(np.arange(len(responses)), x, values.__getitem__)
         lower, upper = np.array([[response.lower, response.upper] for response in responses]).T
         feasible = ((lower <= table) & (table <= upper)).all(axis=1) & ((x >= 0) & (x <= 1)).all(axis=1)
         if len(x):

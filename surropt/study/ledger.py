@@ -125,14 +125,6 @@ class Ledger:
             self._assessments += new
         return self._assessments
 
-    def assessed(self) -> list[tuple[Run, Assessment]]:
-        """Each finished run with its assessment, in the order of finishing."""
-        return list(zip(self.history.finished, self.assessments(), strict=True))
-
-    def successes(self, level: int) -> list[tuple[Run, Assessment]]:
-        """The part of `assessed` that succeeded at one fidelity level."""
-        return [(run, found) for run, found in self.assessed() if run.status == "ok" and self.level(run) == level]
-
     def points(self, runs: list[Run]) -> Array:
         """The runs' designs in the unit cube."""
         self._forget_stale()
