@@ -17,6 +17,7 @@ from surropt.modelling.state import Response
 from surropt.surrogates.base import Conditions, Expects, GuidesFidelity, HasMean, LeavesOneOut, Model, TrainingData
 from surropt.surrogates.engine.shared import Slopes
 from surropt.surrogates.kriging import Kriging
+from surropt.surrogates.pass_or_fail import Hidden
 from surropt.surrogates.warps import Warp, WarpedModel
 
 Lie = Callable[[Array], float]  # from a response's values so far, the result to assume for running designs
@@ -133,6 +134,11 @@ class ResponseModel:
         if not len(x) or not offers(self.model, GuidesFidelity):
             return self
         return dataclasses.replace(self, model=self.model.expecting_cheaper(level, x))
+
+
+def shows_only_signs(block: Block) -> bool:
+    """Whether it models the hidden function of a pass-or-fail output."""
+    return isinstance(block, SurrogateBlock) and isinstance(block.fitted.model, Hidden)
 
 
 def spread_of(values: Array) -> float:

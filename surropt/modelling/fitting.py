@@ -34,6 +34,7 @@ Quantity = Response | VectorOutput
 MODEL_POINTS = 200  # runs in a model of the whole box; its cost grows as their cube
 _NEAR_LIMIT = 0.5  # of a constraint's range over the runs; further from its limits, a rough model is enough
 _FRONT_RESOLUTION = 0.03  # of an objective's upper quartile; a hypervolume hardly tells smaller values from 0
+_LATEST = 3  # runs, which show where the search is working
 _HELPS = math.log(1.6)  # a link must shrink a model's error by this factor, to be worth the runs at its level
 
 
@@ -113,6 +114,8 @@ class Emulators:
         """The cheaper level that helps most, if one helps with most of the quantities, and the links to it."""
         state, best, most = self.state, None, 0.0
         for level, cheap in enumerate(state.cheaper):
+            if _crashes_at(cheap, state.x[-_LATEST:]):
+                continue
             ours, theirs = same_points(state.x, cheap.x)
             judge, links, gains = Judge(state.x[ours], state.space.categories), {}, []
             for place in self.linkable:
@@ -248,6 +251,12 @@ class Emulators:
     def _data(self, state: SearchState, response: Any, cheaper: Sequence[Array] = ()) -> TrainingData:
         data = state.training(response, cheaper)
         return dataclasses.replace(data, purpose="prediction") if self._effort.blended else data
+
+
+def _crashes_at(level: SearchState, x: Array) -> bool:
+    """Whether most of these designs are nearer to one of the level's crashes than to one of its results."""
+    to_crash, to_run = (cdist(x, runs).min(axis=1, initial=np.inf) for runs in (level.failed, level.x))
+    return 2 * int((to_crash < to_run).sum()) > len(x)
 
 
 def _table(quantity: Quantity) -> Array:

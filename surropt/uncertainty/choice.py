@@ -11,14 +11,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtr
 
 from surropt.core.arrays import Array
 from surropt.core.formulas.statistics import Statistic
 from surropt.core.region import is_fresh
 from surropt.core.variables import Design
 from surropt.infill.loop import Option
-from surropt.modelling.blocks import Block
+from surropt.modelling.blocks import Block, shows_only_signs
 from surropt.uncertainty.measures import log_influence
 from surropt.uncertainty.propagation import Builds, Propagation, built
 from surropt.uncertainty.sampling import Samples
@@ -31,6 +31,7 @@ _CANDIDATES = 96  # samples that are drawn by weight and tried as runs
 _HEAVIEST_CANDIDATES = _CANDIDATES // 4  # the heaviest samples are always tried too
 _NEGLIGIBLE_SHARE = 1e-3  # of the total weight: a lighter set of points cannot change the choice
 _STD_INFLATION = 2.0  # times the model's deviations; a model that is too sure would never look for another way to fail
+_SIGN_SURENESS = 2.0  # a normal fit to a hidden function leaves the sign in doubt even at a run, by about this factor
 _LEAST_WEIGHT = 1e-4  # of a statistic, so that runs still test a model that claims to be exact
 _TOO_NEAR = 1e-4  # to an earlier run, in the frame
 _PROBES = 3  # patterns of signs for the errors of outputs that share a kernel
@@ -118,7 +119,13 @@ def _explained_shares(block: Block, x: Array, candidates: Array) -> Array:
     It is their squared posterior correlation: cov(x, c)² / (var(x) × (var(c) + noise)).
     """
     variances = np.outer(block.variance(x), block.variance(candidates) + block.nugget)
-    return np.minimum(block.covariance(x, candidates) ** 2 / variances, 1.0)
+    shares = np.minimum(block.covariance(x, candidates) ** 2 / variances, 1.0)
+    if shows_only_signs(block):
+        # A run shows only the sign of a hidden function, which tells little where that is all but known.
+        mean, std = (column[:, 0] for column in block.predict(candidates))
+        score = np.clip(_SIGN_SURENESS * mean / std, -8, 8)
+        shares *= np.exp(-(score**2)) / (2 * np.pi * ndtr(score) * ndtr(-score))
+    return shares
 
 
 def _nearby_designs(

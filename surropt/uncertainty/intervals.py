@@ -15,7 +15,7 @@ from scipy.special import logit
 
 from surropt.core.arrays import Array
 from surropt.core.formulas.statistics import Statistic
-from surropt.modelling.blocks import Block
+from surropt.modelling.blocks import Block, shows_only_signs
 from surropt.modelling.emulator import Emulator
 from surropt.uncertainty.measures import measure
 from surropt.uncertainty.propagation import Builds, Propagation
@@ -108,9 +108,11 @@ def plausible_columns(model: Emulator, x: Array, rng: np.random.Generator, draws
     yield mean
     anchors = x[np.union1d([0], rng.choice(len(x), min(_ANCHORS, len(x)), replace=False))]
     inflation = model.gathered([_inflation(block) for block in model.blocks])
+    # A hidden function has no size to be unsure of, and a widened draw would overturn the signs that runs have shown.
+    is_hidden = model.gathered([np.array([shows_only_signs(block)]) for block in model.blocks]) > 0
     errors = model.errors(x, anchors, rng)
     for _ in range(draws // 2):  # in antithetic pairs, so that the draws are centred on the mean
-        error = next(errors) * inflation * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM))
+        error = next(errors) * np.where(is_hidden, 1.0, inflation * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM)))
         yield mean + error
         yield mean - error
 
