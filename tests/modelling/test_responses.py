@@ -43,10 +43,10 @@ def drawn(responses, name):
 def test_the_errors_of_two_among_many_outputs_add_in_squares(count, sign):
     last = f"o{count - 1}"
     others = [f"2 * o{k} <= 1" for k in range(1, count - 1)]
-    state = sampled(numbers(count), f"o0 {sign} {last}", constraints=others, surrogate="kriging")
+    state = sampled(numbers(count), "2 * o0", constraints=[*others, f"o0 {sign} {last} <= 1"], surrogate="kriging")
     responses = Models(state).whole()
     expected = np.hypot(*(drawn(responses, name)[..., 0].std(axis=0) for name in ("o0", last)))
-    assert responses.predict(PLACES)[1][:, 0] == pytest.approx(expected, rel=0.03)
+    assert responses.predict(PLACES)[1][:, -1] == pytest.approx(expected, rel=0.03)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -75,19 +75,30 @@ def miss(outcome):
     return np.hypot(design["x"] - 0.3, design["y"] - 0.6)
 
 
+def is_guided(outcome):
+    """Whether the search tried a design at a cheap level alone."""
+    runs = outcome.ledger.history.finished
+    at_top = [run.design for run in runs if run.fidelity in ("fine", None, "")]
+    return any(run.origin == "infill" and run.design not in at_top for run in runs)
+
+
 def count(outcome, level):
     return sum(run.fidelity == level for run in outcome.ledger.history.finished)
 
 
-@pytest.mark.parametrize(("levels", "workers"), [(TWO, 1), (THREE, 1), (TWO, 3)])
+@pytest.mark.parametrize(("levels", "workers"), [(TWO, 1), pytest.param(THREE, 1, marks=pytest.mark.slow), (TWO, 3)])
 def test_cheap_levels_lead_to_the_optimum_of_the_top_one(levels, workers):
-    assert miss(searched(plain, 9.5, levels, how={"workers": workers})) < 5e-3
+    outcome = searched(plain, 9.5, levels, how={"workers": workers})
+    assert miss(outcome) < 5e-3
+    assert is_guided(outcome)
 
 
 @pytest.mark.parametrize(("surrogate", "levels"), [("auto", TWO), ("kriging", None), ("kriging", TWO)])
 @pytest.mark.parametrize(("solver", "formula"), [(three_numbers, "max(a, b, c)"), (one_vector, "max(s)")])
 def test_a_kink_is_found_with_any_surrogate_and_levels(solver, formula, surrogate, levels):
-    assert miss(searched(solver, 8 if levels else 13, levels, formula, surrogate=surrogate)) < 2e-3
+    outcome = searched(solver, 8 if levels else 13, levels, formula, surrogate=surrogate)
+    assert miss(outcome) < 2e-3
+    assert is_guided(outcome) == bool(levels)
 
 
 def test_a_curve_is_fitted_with_a_cheap_level_on_other_abscissae():
@@ -106,6 +117,7 @@ def test_a_curve_is_fitted_with_a_cheap_level_on_other_abscissae():
     assert count(outcome, "coarse") > count(outcome, "fine")
 
 
+@pytest.mark.slow
 def test_the_worst_load_case_is_minimised_with_a_cheap_level(tmp_path):
     angles = {"a": 0.3, "b": 2.4, "c": 4.5}
     cases = [{"name": name, "constants": {"angle": angle}} for name, angle in angles.items()]
@@ -115,6 +127,7 @@ def test_the_worst_load_case_is_minimised_with_a_cheap_level(tmp_path):
     project = Project(tmp_path, command, evaluation={"cases": cases, "fidelities": levels}, **sections)
     project("run")
     assert project.status()["best"]["f"] == pytest.approx(1, abs=2e-3)
+    assert [row["fidelity"] for row in project.rows()].count("coarse") > 7
 
 
 @pytest.mark.slow
@@ -229,6 +242,12 @@ def test_stated_noise_is_not_taken_for_scatter():
     assert low < 1 < high
     assert 0.03 < high - low < 0.2
     assert status["best"]["s"] == pytest.approx(0.1, abs=0.03)
+
+
+def test_stated_noise_widens_an_interval_although_the_runs_show_none():
+    surrogate = {"method": "kriging", "noise": 0.1}
+    status = estimated(lambda v: {"f": v["load"]}, {"m": "expected(f)"}, 8, surrogate=surrogate)
+    assert status["best"]["m_std"] > 0.1 / np.sqrt(8)
 
 
 def test_a_far_outlier_is_named_and_does_not_take_the_mean_with_it():
