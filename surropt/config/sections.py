@@ -227,7 +227,9 @@ class SamplingSection(Method):
     """Keys of `sampling` that hold for every sampler."""
 
     points: Count | None = Field(
-        None, le=limits.DESIGN_POINTS, description="Size of the first design. By default one more than the variables."
+        None,
+        le=limits.DESIGN_POINTS,
+        description="Size of the first design. By default small, and grows with the variables.",
     )
     data: Annotated[list[TableEntry], BeforeValidator(listed)] = Field(
         [], description="Tables of earlier results: paths, or {file, sheet, columns}. They cost no budget."
@@ -316,7 +318,10 @@ class StudySection(Method):
     derived: Any = Field(None, description="Expressions over variables, constants, outputs and earlier derived values.")
     objectives: Any = Field(None, description="What to minimise or maximise, by name. Without any, a study estimates.")
     constraints: Any = Field(None, description="Comparisons. Those on inputs alone are enforced before any run.")
-    sampling: Any = Field(None, description="The first design. By default `lhs`.")
+    sampling: Any = Field(
+        None,
+        description="The first design. By default `lhs`, or a few runs round the start of a search for one optimum.",
+    )
     evaluation: Any = Field(description="How a design is run. By default with `shell`.")
     surrogate: Any = Field(None, description="The model of each output. By default `auto`.")
     infill: Any = Field(None, description="How the next design is chosen. By default `auto`.")

@@ -185,7 +185,10 @@ def _surrogates_by_output(document: Document, stage: Stage, problem: Problem) ->
     chosen = {}
     for name, raw in (stage.settings.outputs if stage.settings else {}).items():
         location = ("surrogate", "outputs", name)
-        if name not in known:
+        if problem.nominal and name in problem.nominal.derived:
+            why = "statistics are taken through the formulas, on models of the solver's outputs"
+            document.complain(location, f"'{name}' is derived, and {why}; name the surrogate for those outputs")
+        elif name not in known:
             document.complain(location, f"'{name}' is no output of this study{did_you_mean(name, known)}")
         chosen[name] = read_stage(document, registry.SURROGATE, raw, location).method
     return chosen

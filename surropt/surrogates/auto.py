@@ -9,7 +9,7 @@ _MOST_ROWS = 2_000  # each member keeps a square matrix, and 3,000 rows took ove
 
 
 class AutoSurrogate(Method):
-    """Kriging whose kernel, output transform and noise level are chosen from the data; co-kriging with fidelities."""
+    """Kriging whose kernel, output transform and noise level are chosen from the data. It uses cheaper levels."""
 
     def most_rows(self, data: TrainingData) -> int:
         from surropt.surrogates.selection.single import KEPT_POINTS

@@ -10,6 +10,7 @@ from scipy import stats
 
 import surropt
 from benchmarks.harness.simulated import simulate, status_of
+from surropt.core.errors import InputError
 from surropt.core.formulas.vectors import Vector
 
 BOX = {"x": {"bounds": [0, 1]}, "y": {"bounds": [0, 1]}}
@@ -255,6 +256,18 @@ def test_a_far_outlier_is_named_and_does_not_take_the_mean_with_it():
     status = estimated(lambda v: {"f": 1e7 if next(calls) == 3 else v["load"] ** 2}, {"m": "expected(f)"}, 16)
     assert status["best"]["m"] == pytest.approx(1.01, rel=0.15)
     assert any("far outlier in run(s) 4" in sentence for sentence in status["warnings"])
+
+
+def test_a_stand_in_is_named():
+    calls = iter(range(99))
+    status = estimated(lambda v: {"f": 1e30 if next(calls) == 3 else v["load"]}, {"m": "expected(f)"}, 9)
+    assert status["best"]["m"] == pytest.approx(1, abs=0.01)
+    assert any("run(s) 4 gave what looks like a mark of failure" in sentence for sentence in status["warnings"])
+
+
+def test_a_surrogate_for_a_derived_value_is_refused_with_statistics():
+    with pytest.raises(InputError, match="'w' is derived"):
+        estimated(dict, {"w": "2 * f", "m": "expected(w)"}, 9, surrogate={"outputs": {"w": "rbf"}})
 
 
 @pytest.mark.parametrize("failure", ["passed < 1", "passed == 0"])

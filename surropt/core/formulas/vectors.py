@@ -93,9 +93,6 @@ class PerCase:
     fixed: bool = False
 
 
-Compound = Vector | PerCase
-
-
 def is_compound(value: Any) -> bool:
     return isinstance(value, Vector | PerCase)
 

@@ -34,11 +34,13 @@ class Observations:
     """`state` has the outputs over the frame, and `runs` are those of its top level.
 
     clipped: by output, the ids of the runs whose value was a far outlier, and was moved nearer to the others.
+    stand_ins: the ids of those that count as failed, since they gave a value such as 1e30.
     """
 
     state: SearchState
     runs: Runs
     clipped: dict[str, list[int]]
+    stand_ins: list[int]
 
     @property
     def all_tie(self) -> bool:
@@ -47,7 +49,8 @@ class Observations:
         return bool(outputs) and not any(np.ptp(output.values, axis=0).any() for output in outputs)
 
     def warnings(self) -> list[str]:
-        return [
+        marked = f"run(s) {format_ids(self.stand_ins)} gave what looks like a mark of failure, and count as failed"
+        return [marked] * bool(self.stand_ins) + [
             f"{name} is a far outlier in run(s) {format_ids(ids)}, so the model takes it as just beyond the other "
             "runs. If the solver went wrong there, `exclude` them; if not, a mean or a deviation may be far off"
             for name, ids in self.clipped.items()
@@ -63,12 +66,14 @@ def observations(spec: Spec, problem: Problem, runs: Runs, memory: dict[str, Any
         own = runs.at(level)
         crashed = own.failed | np.array([run.id in unfit for run in own.runs], bool)
         state, kept = screened_outputs(outputs_at(spec, own, level, crashed, names))
-        good = own[~crashed][kept]
+        good, marked = own[~crashed][kept], [run.id for run in own[~crashed][~kept].runs]
         clipped = _keep_sides(problem, state, good)
         levels.append(state)
     # The random numbers follow these runs alone, so that an estimate stays as it is while others are made.
     rng = np.random.default_rng([spec.seed, len(runs) + 1])
-    return Observations(dataclasses.replace(stacked(spec, runs.ledger, levels), memory=memory, rng=rng), good, clipped)
+    return Observations(
+        dataclasses.replace(stacked(spec, runs.ledger, levels), memory=memory, rng=rng), good, clipped, marked
+    )
 
 
 def _keep_sides(problem: Problem, state: SearchState, runs: Runs) -> dict[str, list[int]]:
