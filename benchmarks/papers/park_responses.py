@@ -63,7 +63,7 @@ _FITS = {  # by the column's title
     "`fec_mrk`": "fec_mrk",
 }
 _SEARCHES = {  # None stands for a solver that prints the objective itself
-    "`kriging` of the objective": "kriging",
+    "Separate `kriging`": "kriging",
     "`rc_mrk`": "rc_mrk",
     "`fec_mrk`": "fec_mrk",
     "`auto`, given only the objective": None,
