@@ -136,7 +136,7 @@ def _measured(trial, inputs, level=None):
     study, row = trial.study, columns_of(inputs) | ({"fidelity": level} if level else {})
     for case in study.cases or [None]:
         try:
-            outputs = study.solver(study.fixed(case, level or study.top) | study.means | inputs)
+            outputs = study.solver(study.fixed(case, level or study.top) | study.given(inputs))
         except Fails:
             return None
         for name in study.outputs:
@@ -215,7 +215,7 @@ def edit(function):
 
 @edit
 def change_constant(study, rng):
-    owners = [study.constants, study.constants, *study.cases.values(), *study.levels.values()]
+    owners = [study.constants, study.constants, *study.cases.values(), *study.levels.values(), study.catalogue]
     if places := [(own, name) for own in owners for name in own]:
         own, name = rng.choice(places)
         own[name] = [value / 2 for value in own[name]] if isinstance(own[name], list) else own[name] / 2
@@ -283,10 +283,11 @@ def edit_study(trial):
     trial.edited = True
     for row in trusted(trial.view):
         jobs = [(case, row.get("fidelity")) for case in before.cases or [None]]
+        is_another_row = before.catalogue.get(row.get("temper")) != study.catalogue.get(row.get("temper"))
         if (
             row["seconds"]
             and all(cells(row, "stress"))
-            and any(before.fixed(*job) != study.fixed(*job) for job in jobs)
+            and (is_another_row or any(before.fixed(*job) != study.fixed(*job) for job in jobs))
         ):
             trial.find("edit not refused", f"{name} changes what the solver got in run {row['id']}")
     if trial.rng.random() < 0.5:

@@ -71,6 +71,12 @@ def listed_values(study, rng):
 
 
 @feature(0.2)
+def catalogue(study, rng):
+    study.catalogue = {"soft": 1.5, "half": 2, "hard": 4.25}
+    study.variables["temper"] = {"choices": list(study.catalogue)}
+
+
+@feature(0.2)
 def when(study, rng):
     if rng.random() < 0.5:
         study.variables["metal"] = {"choices": ["steel", "alu"]}
@@ -209,6 +215,13 @@ def lookup(study, rng):
             lambda v: v.stress / {3: 1, 4: 1.1}.get(round(v.nominal.gauge), 0.2),
         )
         limit(study, "usage", rng)
+
+
+@feature(0.7)
+def catalogue_formula(study, rng):
+    if study.catalogue:
+        study.derived["wear"] = Formula("stress / temper.hardness", lambda v: v.stress / getattr(v, "temper.hardness"))
+        limit(study, "wear", rng)
 
 
 @feature(0.4)

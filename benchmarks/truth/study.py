@@ -33,6 +33,7 @@ class Study:
     active: dict = field(default_factory=dict)  # for each variable with `when`, that test of a design
     constants: dict = field(default_factory=dict)
     tables: set = field(default_factory=set)  # the constants that are read from a file
+    catalogue: dict = field(default_factory=dict)  # the hardness of each choice of `temper`, which a table gives
     uncertain: dict = field(default_factory=dict)
     formats: dict = field(default_factory=dict)
     template: bool = False
@@ -49,12 +50,18 @@ class Study:
     def write(self, folder):
         folder.mkdir(exist_ok=True)
         names = [*self.variables, *self.uncertain, *self.fixed(next(iter(self.cases), None), self.top)]
+        names += ["temper.hardness"] * bool(self.catalogue)
         deck = " ".join(f"{name}: {{{{{name}{self.formats.get(name, '')}}}}}" for name in names)
         files = {"solver.awk": self.solver.script(), "deck.inp": deck + "\n"}
         constants = dict(self.constants)
         for name in self.tables:
             files[f"{name}.csv"] = "".join(f"{line}\n" for line in [name, *constants[name]])
             constants[name] = {"file": f"{name}.csv", "column": name}
+        variables = dict(self.variables)
+        if self.catalogue:
+            files["tempers.csv"] = "temper,hardness [HV]\n" + "".join(f"{k},{v}\n" for k, v in self.catalogue.items())
+            rest = {key: value for key, value in variables["temper"].items() if key != "choices"}
+            variables["temper"] = {"table": "tempers.csv"} | rest
         command = "awk -f {{study_dir}}/solver.awk {{study_dir}} {{run_id}} "
         evaluation = {
             "command": command + ("$(cat deck.inp)" if self.template else deck),
@@ -68,7 +75,7 @@ class Study:
         }
         sections = self.keys | {
             "seed": self.seed,
-            "variables": self.variables,
+            "variables": variables,
             "constants": constants,
             "uncertain": self.uncertain,
             "evaluation": _stated(evaluation | self.keys["evaluation"]),
@@ -105,9 +112,13 @@ class Study:
         """The constants that one job gets."""
         return self.constants | self.levels.get(level, {}) | self.cases.get(case, {})
 
+    def given(self, inputs):
+        """What every job gets for these inputs, beside its constants."""
+        return self.means | inputs | ({"temper.hardness": self.catalogue[inputs["temper"]]} if self.catalogue else {})
+
     def truth(self, inputs, level=None, nominal=None):
         """The values of a run, or Fails. `inputs` is a design, and any values that replace those of the study."""
-        given = self.means | inputs
+        given = self.given(inputs)
         jobs = [self.fixed(case, level or self.top) | given for case in self.cases or [None]]
         results = [self.solver(job) for job in jobs]
         values = {name: np.array(value) for name, value in (self.constants | given).items()}

@@ -14,23 +14,23 @@ def keep_spelling(value: Any, written: Any, location: Location) -> Any:
     """`written` is the text of a scalar, or the texts of a list's items."""
     match location:
         case ("variables", _, "choices") if isinstance(value, list):
-            return _choices(value, written)
+            return spelled_choices(value, written)
         case ("variables", _, "choices" | "values", int()) | ("variables", _, "baseline"):
-            return _as_written(value, written)
+            return as_written(value, written)
         case ("sampling", "designs", int(), _):
-            return _as_written(value, written)
+            return as_written(value, written)
         case (*_, "constants", _) if "e" not in str(written).lower():  # 210e9 is a quantity, and no code
-            return _as_written(value, written)
+            return as_written(value, written)
     return value
 
 
-def _as_written(value: Any, text: str) -> Any:
+def as_written(value: Any, text: str) -> Any:
     if type(value) not in (int, float) or not math.isfinite(value):
         return value
     return Code(text) if ZERO_PADDED.fullmatch(text) else spelled(value, text)
 
 
-def _choices(values: list[Any], texts: list[str]) -> list[Any]:
+def spelled_choices(values: list[Any], texts: list[str]) -> list[Any]:
     """Among words, 1.4310 is text as well. Two spellings of one number, such as 1.1 and 1.10, are only text."""
     numbers = [as_number(value) for value in values]
     counts = Counter(number for number in numbers if type(number) in (int, float))

@@ -45,6 +45,7 @@ def read_constraints(names: Names) -> tuple[tuple[Constraint, ...], tuple[Constr
 def _parse(names: Names, section: sections.ConstraintSection) -> list[Constraint]:
     choices = [variable for variable in names.variables.values() if isinstance(variable, Categorical | Ordered)]
     with_words = [variable.name for variable in choices if any(map(is_word, variable.values))]
+    with_words += [name for name, one in names.from_inputs.items() if one.catalogue and one.catalogue.has_words]
     return parse_constraints(
         section.expression, section.tolerance, _fixed_constants(names), names.known(), names.formulas(), with_words
     )

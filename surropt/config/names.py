@@ -129,6 +129,12 @@ class Names:
             terms = [node.left, *node.comparators]
             words = [term.value for term in terms if isinstance(term, ast.Constant) and isinstance(term.value, str)]
             named = [term.id for term in terms if isinstance(term, ast.Name)]
+            for name in named:
+                column = self._derived[name].catalogue if name in self._derived else None
+                if column and column.has_words and (wrong := [word for word in words if word not in column.values]):
+                    raise ExpressionError(
+                        f"'{wrong[0]}' is not a value of {name}{did_you_mean(wrong[0], column.values)}"
+                    )
             for variable in map(self.variables.get, named):
                 if not isinstance(variable, Categorical | Ordered):
                     continue

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from surropt.config import load_cases, sections
+from surropt.config import catalogues, load_cases, sections
 from surropt.config.conditions import read_conditions
 from surropt.config.constants import read_constants
 from surropt.config.constraints import read_constraints
@@ -77,9 +77,7 @@ class ProblemBuilder:
         for name, raw in entries.items():
             self._refuse_past(limits.VARIABLES, len(self._names.variables), "variables", "variables")
             self._names.claim(name, "a variable", ("variables", name))
-            if section := validate(self._document, sections.VariableSection, raw, ("variables", name)):
-                self._add_variable(name, section)
-            else:
+            if not self._read_variable(name, raw):
                 self._names.variables[name] = Real(name, 1.0, 2.0)  # a stand-in, so that its name stays known
                 self._names.all_sound = False
         self._refuse_past(limits.VARIABLES, len(self._names.variables), "variables", "variables")
@@ -87,6 +85,23 @@ class ProblemBuilder:
             self._names.baseline = {
                 name: self._names.baseline.get(name, middle_value(v)) for name, v in self._names.variables.items()
             }
+
+    def _read_variable(self, name: str, raw: Any) -> bool:
+        """Says whether it is sound."""
+        rows, location = None, ("variables", name)
+        if isinstance(raw, dict) and raw.get("table") is not None:
+            if (rows := catalogues.read_rows(self._document, name, raw)) is None:
+                self._document.raise_complaints()  # every formula with one of its columns would draw another
+                return False
+            raw = catalogues.with_choices(raw, rows)
+        if not (section := validate(self._document, sections.VariableSection, raw, location)):
+            return False
+        self._add_variable(name, section)
+        if rows and section.choices:
+            for title, column in catalogues.columns_of(name, section.choices, rows).items():
+                if self._names.claim(title, f"a column of the table of {name}", location):
+                    self._names.derive(title, column, needs_run=False)
+        return True
 
     def _refuse_past(self, limit: int, count: int, section: str, what: str) -> None:
         """Ends the reading at once, since every later check would be slow."""

@@ -65,8 +65,34 @@ Text = Annotated[str, BeforeValidator(lambda value: str(_scalar(value)))]
 Count = Annotated[int, Field(strict=True, ge=0)]
 
 
+_Title = Annotated[str, BeforeValidator(lambda title: str(_scalar(title)), json_schema_input_type=str | float)]
+
+
+class TableFile(Method):
+    """A table's file, and how to read it. The path alone will do."""
+
+    file: StudyPath = Field(description="A text table or an xlsx workbook.")
+    sheet: _Title | None = Field(None, description="The workbook's sheet. Default: the visible one that fits best.")
+    columns: dict[str, _Title] = Field({}, description="For a name in the study, the title of its column.")
+
+
+def _file_or_mapping(value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    if isinstance(value, dict | TableFile):
+        return handler(value)
+    return TableFile.model_construct(file=TypeAdapter(StudyPath).validate_python(value, context=info.context))
+
+
+TableEntry = Annotated[TableFile, WrapValidator(_file_or_mapping, json_schema_input_type=str | TableFile)]
+
+
+class CatalogueSection(Method):
+    """The key of a variable that is read before the others, since it gives the choices."""
+
+    table: TableEntry
+
+
 class VariableSection(Method):
-    """One design variable. Give exactly one of `bounds`, `values` and `choices`."""
+    """One design variable. Give exactly one of `bounds`, `values`, `choices` and `table`."""
 
     bounds: Annotated[tuple[float, float], BeforeValidator(_pair)] | None = Field(
         None, description="Least and greatest value. Equal bounds pin the variable."
@@ -76,6 +102,9 @@ class VariableSection(Method):
     step: float | None = Field(None, gt=0, description="Allows only the lower bound and whole steps above it.")
     values: list[Scalar] | None = Field(None, min_length=1, description="Allowed values that have an order.")
     choices: list[Scalar] | None = Field(None, min_length=1, description="Allowed values that have no order.")
+    table: TableEntry | None = Field(
+        None, description="A catalogue. Its first column gives the choices, and the others are `NAME.TITLE`."
+    )
     unit: Text = Field("", description="A label for output. Nothing is converted.")
     size: Annotated[int, Field(strict=True, ge=1, le=limits.VARIABLES)] | None = Field(
         None, description="Makes it an array of so many variables: `area[0]`, `area[1]` and so on."
@@ -100,7 +129,7 @@ class VariableSection(Method):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if sum(given is not None for given in (self.bounds, self.values, self.choices)) != 1:
-            raise ValueError("give exactly one of 'bounds', 'values' and 'choices'")
+            raise ValueError("give exactly one of 'bounds', 'values' and 'choices', or a 'table'")
         members = self.values or self.choices or []
         if self.bounds is not None:
             self._check_bounds(*self.bounds)
@@ -188,26 +217,6 @@ class ConstraintSection(Method):
     @classmethod
     def _from_text(cls, raw: Any) -> Any:
         return raw if isinstance(raw, dict) else {"expression": raw}
-
-
-_Title = Annotated[str, BeforeValidator(lambda title: str(_scalar(title)), json_schema_input_type=str | float)]
-
-
-class TableFile(Method):
-    """A table's file, and how to read it. The path alone will do."""
-
-    file: StudyPath = Field(description="A text table or an xlsx workbook.")
-    sheet: _Title | None = Field(None, description="The workbook's sheet. Default: the visible one that fits best.")
-    columns: dict[str, _Title] = Field({}, description="For a name in the study, the title of its column.")
-
-
-def _file_or_mapping(value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-    if isinstance(value, dict | TableFile):
-        return handler(value)
-    return TableFile.model_construct(file=TypeAdapter(StudyPath).validate_python(value, context=info.context))
-
-
-TableEntry = Annotated[TableFile, WrapValidator(_file_or_mapping, json_schema_input_type=str | TableFile)]
 
 
 def _table_or_list(value: Any) -> str:

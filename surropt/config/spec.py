@@ -12,6 +12,7 @@ import numpy as np
 
 from surropt.config import sections
 from surropt.config.ambiguities.notice import Ambiguities
+from surropt.config.catalogues import with_rows
 from surropt.config.levels import Level, joint_inspection, read_fidelities, read_levels
 from surropt.config.problem import ProblemBuilder
 from surropt.config.stages import Stage, read_stage, read_stoppers
@@ -45,8 +46,9 @@ _STEPS_CHECKED = 10  # at each end of a grid; ten steps show every last digit th
 
 @dataclass(frozen=True)
 class Spec:
-    """`data` is the file's content as written, and `methods` the name of each stage's method.
+    """`data` is the file's content as written, with the rows of its catalogues.
 
+    methods: the name of each stage's method.
     solvers: a set-up for each fidelity and load case.
     stored_as: the path beside which results are kept. It is `path` for a study file.
     """
@@ -142,7 +144,7 @@ def spec_of(document: Document, folder: Path | None = None) -> Spec:
     return Spec(
         path=path,
         stored_as=folder / "study.yaml" if folder else path,
-        data=data,
+        data=with_rows(document),
         name=top.name or (folder.name if folder else path.stem),
         seed=top.seed,
         problem=problem,
@@ -163,7 +165,7 @@ def spec_of(document: Document, folder: Path | None = None) -> Spec:
 
 def problem_of(data: dict[str, Any], path: Path = Path("study.yaml")) -> Problem:
     """The problem of a study file's content that was valid once. Its tables are looked for beside `path`."""
-    document = Document(path, data)
+    document = Document(path, data, is_record=True)
     problem, _ = _problem_and_baseline(document)
     return dataclasses.replace(problem, fidelities=read_fidelities(document, problem.space.names))
 

@@ -42,6 +42,7 @@ class Document:
     slips: dict[Location, tuple[int, str]] = field(default_factory=dict)
     functions: dict[str, Callable[..., Any]] = field(default_factory=dict)
     is_file: bool = True
+    is_record: bool = False  # from a journal, which keeps the rows of each catalogue
 
     def complain(self, location: Location, message: str) -> None:
         self.complaints.append(Complaint(location, message))

@@ -17,13 +17,14 @@ import numpy as np
 from surropt.core.arrays import Array, Mask
 from surropt.core.formulas.constraints import Constraint
 from surropt.core.formulas.expressions import Expression, ExpressionError
+from surropt.core.formulas.lookups import Lookup
 from surropt.core.formulas.vectors import is_compound
 from surropt.core.problem import Assessment, Problem
 from surropt.core.variables import Design
 
 _FEWEST_RUNS = 50  # for fewer, making the columns takes longer than it saves
 # These may give an integer or a truth value for one run, where a column would hold a float.
-_NOT_ARITHMETIC = (ast.Compare, ast.BoolOp, ast.IfExp, ast.Not)
+_NOT_ARITHMETIC = (ast.Compare, ast.BoolOp, ast.IfExp, ast.Not, Lookup)
 _WHOLE_FUNCTIONS = ("floor", "ceil", "int", "round")
 
 

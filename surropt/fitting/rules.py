@@ -53,7 +53,7 @@ def rules_entry(space: Space) -> dict[str, Any]:
     return {
         "constants": {name: value_entry(value) for name, value in space.constants.items()},
         "arrays": dict(space.arrays),
-        "derived": [[name, _text(formula)] for name, formula in space.derived.items()],
+        "derived": [[name, _formula_entry(formula)] for name, formula in space.derived.items()],
         "when": [[name, _text(one.test), value_entry(one.held)] for name, one in space.conditions.items()],
         "constraints": list(constraints),
     }
@@ -65,7 +65,11 @@ def space_with_rules(variables: tuple[Variable, ...], entry: dict[str, Any]) -> 
     known = {*(variable.name for variable in variables), *constants, *arrays, *(name for name, _ in entry["derived"])}
     derived: dict[str, Expression] = {}
     for name, text in entry["derived"]:
-        derived[name] = Expression(text, known=known, formulas=derived)
+        if isinstance(text, dict):
+            choices, cells = (list(map(value_of, text[key])) for key in ("choices", "values"))
+            derived[name] = Expression.from_catalogue(text["variable"], choices, cells)
+        else:
+            derived[name] = Expression(text, known=known, formulas=derived)
     conditions = {
         name: Condition(Expression(text, known=known, formulas=derived), value_of(held))
         for name, text, held in entry["when"]
@@ -110,6 +114,13 @@ def value_of(entry: Any) -> Any:
         case {"float": text}:
             return float(text)
     return entry
+
+
+def _formula_entry(formula: Expression) -> Any:
+    if not (column := formula.catalogue):
+        return _text(formula)
+    choices, values = (list(map(value_entry, own)) for own in (column.choices, column.values))
+    return {"variable": formula.names[0], "choices": choices, "values": values}
 
 
 def _text(formula: Expression) -> str:

@@ -22,6 +22,7 @@ from surropt.core.formulas.functions import (
     is_function,
     is_text,
 )
+from surropt.core.formulas.lookups import Lookup
 from surropt.core.formulas.round_off import Formula, TermSizes, is_tie
 from surropt.core.formulas.vectors import PerCase, VectorError, elementwise
 from surropt.core.spelling import as_number, same_value
@@ -94,6 +95,9 @@ class ColumnEvaluator:
             return elementwise(ELEMENTWISE[name], *arguments)
         return FUNCTIONS[name](*arguments)
 
+    def _eval_lookup(self, node: Lookup) -> Any:
+        return elementwise(node.column, self._eval(node.choice))
+
     def _eval_binop(self, node: ast.BinOp) -> Any:
         return elementwise(OPERATORS[type(node.op)], self._eval(node.left), self._eval(node.right))
 
@@ -141,6 +145,7 @@ _METHODS: dict[type, Callable[[ColumnEvaluator, Any], Any]] = {
     ast.Constant: ColumnEvaluator._eval_constant,
     ast.Name: ColumnEvaluator._eval_name,
     ast.Call: ColumnEvaluator._eval_call,
+    Lookup: ColumnEvaluator._eval_lookup,
     ast.BinOp: ColumnEvaluator._eval_binop,
     ast.UnaryOp: ColumnEvaluator._eval_unaryop,
     ast.Subscript: ColumnEvaluator._eval_subscript,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import functools
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from surropt.core.formulas.functions import (
     is_function,
     is_text,
 )
+from surropt.core.formulas.lookups import CatalogueColumn, Lookup
 from surropt.core.formulas.syntax import ExpressionError
 from surropt.core.formulas.vectors import CASE, VectorError, elementwise
 from surropt.core.spelling import as_number
@@ -61,6 +62,19 @@ class Expression:
     def from_name(cls, name: str) -> Expression:
         """The value of one name, which need not be an identifier: `v(out)` or `L/D`."""
         return cls(name, ast.Name(name, ast.Load()), known=(name,))
+
+    @classmethod
+    def from_catalogue(cls, variable: str, choices: Sequence[Any], values: Sequence[Any]) -> Expression:
+        """The value that goes with the variable's choice. Its text tells it from every other such column."""
+        node = Lookup()
+        node.choice, node.column = ast.Name(variable, ast.Load()), CatalogueColumn(choices, values)
+        pairs = ", ".join(f"{choice}: {value}" for choice, value in zip(choices, values, strict=True))
+        return cls(f"by {variable} ({pairs})", node, known=(variable,))
+
+    @property
+    def catalogue(self) -> CatalogueColumn | None:
+        """The column that it is, if it is one."""
+        return self.tree.column if isinstance(self.tree, Lookup) else None
 
     @property
     def takes_elements(self) -> bool:

@@ -8,9 +8,10 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Collection
+from typing import Any
 
 from surropt.core import limits
-from surropt.core.errors import shorten
+from surropt.core.errors import did_you_mean, shorten
 from surropt.core.spelling import ZERO_PADDED, Code, spelled
 
 _OPERATOR_WORDS = {"and", "or", "not", "if", "else"}
@@ -61,7 +62,32 @@ def parse(text: str, known: Collection[str] = ()) -> tuple[ast.expr, set[str]]:
             for term in (node.left, *node.comparators):
                 if isinstance(term, ast.Constant) and isinstance(term.value, float):
                     term.value = spelled(term.value, ast.get_source_segment(source, term) or str(term.value))
-    return tree, quoted
+    return _with_columns(tree, known), quoted
+
+
+def _with_columns(tree: ast.expr, known: Collection[str]) -> ast.expr:
+    """Makes one name of each `metal.density`, where both that and `metal` are known."""
+
+    def joined(node: Any) -> Any:
+        if not (isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id in known):
+            return node
+        if (name := f"{node.value.id}.{node.attr}") in known:
+            return ast.copy_location(ast.Name(name, ast.Load()), node)
+        if columns := sorted(other for other in known if other.startswith(f"{node.value.id}.")):
+            hint = did_you_mean(name, columns) or f"; there are {shorten(', '.join(columns), 200)}"
+            raise ExpressionError(f"unknown name '{name}'{hint}")
+        return node
+
+    for parent in list(ast.walk(tree)):
+        for field, child in ast.iter_fields(parent):
+            setattr(parent, field, list(map(joined, child)) if isinstance(child, list) else joined(child))
+    whole: ast.expr = joined(tree)
+    return whole
+
+
+def _is_a_column(name: str, known: Collection[str]) -> bool:
+    variable, _, title = name.partition(".")
+    return variable in known and not needs_backticks(variable) and not needs_backticks(title)
 
 
 def _parser_would_change(word: str, known: Collection[str]) -> bool:
@@ -118,6 +144,6 @@ def unparse(tree: ast.expr) -> str:
 def unquoted_names(text: str, known: Collection[str]) -> list[str]:
     """The known names that need backticks and stand in `text` without them, longest first."""
     bare = re.sub(_QUOTED, "''", text)
-    odd = [name for name in known if name in bare and needs_backticks(name)]
+    odd = [name for name in known if name in bare and needs_backticks(name) and not _is_a_column(name, known)]
     found = [name for name in odd if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare)]
     return sorted(found, key=len, reverse=True)

@@ -224,6 +224,12 @@ def _changed_inputs(spec: Spec, old: Problem, tables: set[str], mismatches: list
                 f"{evaluation.label} and is now {now}. It reaches the solver, so earlier results would be wrong. "
                 "To keep them, put the table back."
             )
+        elif catalogue := _edited_catalogue(old, spec.problem, behind):
+            refusals[name] = (
+                f"the table of the variable '{catalogue}' has changed: {name} was {was} in {evaluation.label} and is "
+                f"now {now}. It reaches the solver, so earlier results would be wrong. To keep them, put the row "
+                "back, and add the new values as a row with another name."
+            )
         elif name in old.space.arrays or name in spec.problem.space.arrays:
             refusals[name] = (
                 f"the array '{name}' was {was} in {evaluation.label} and would now be {now}. It reaches the solver "
@@ -253,6 +259,14 @@ def _changed_inputs(spec: Spec, old: Problem, tables: set[str], mismatches: list
                 f"{name}: {{values: [{mismatch.now}]}}."
             )
     return [refusals[name] for name in sorted(refusals)]
+
+
+def _edited_catalogue(old: Problem, new: Problem, names: set[str]) -> str | None:
+    """The variable of the first of these names that is a column of a catalogue, and has changed."""
+    for name, formula in new.space.derived.items():
+        if name in names and formula.catalogue and old.space.derived.get(name, formula).text != formula.text:
+            return formula.names[0]
+    return None
 
 
 def _refuse(spec: Spec, refusals: list[str]) -> None:

@@ -13,7 +13,8 @@ from surropt.core.formulas.vectors import Vector
 from surropt.core.load_cases import CASE
 from surropt.core.methods.abilities import offers
 from surropt.core.problem import Problem
-from surropt.core.variables import Design
+from surropt.core.space import Space
+from surropt.core.variables import Categorical, Design
 from surropt.evaluation.base import OrdersInputs
 from surropt.evaluation.inputs.placeholders import is_a_parameter
 from surropt.store.history import History
@@ -143,7 +144,7 @@ class Received:
             recorded = self.values(evaluation)
             design = evaluation.run.design | fills.get(evaluation.run.id, {})
             values = problem.space.values(problem.space.inputs_of(design))
-            for name in {**then.constants, **arrays, **values}.keys() - labels:
+            for name in {**then.constants, **arrays, **values}.keys() - labels - _without_row(problem.space, design):
                 was, now = recorded.get(name, ABSENT), as_recorded(values.get(name, ABSENT))
                 if same_input(was, now) or (was is ABSENT and (name in problem.space.names or name in arrays)):
                     continue
@@ -209,6 +210,16 @@ def _surely_passed(
     if then.reads_all or evaluation.token is None:
         used |= {name for name, parts in arrays.items() if not then.used.issuperset(parts)}
     return used
+
+
+def _without_row(space: Space, design: Design) -> set[str]:
+    """The values that follow from a choice which its catalogue has lost. Such a run is in no model and no answer."""
+    gone = {v.name for v in space.variables if isinstance(v, Categorical) and not v.contains(design[v.name])}
+    lost: set[str] = set()
+    for name, formula in space.derived.items() if gone else ():
+        if (formula.catalogue and gone & space.inputs_behind(formula)) or not lost.isdisjoint(formula.names):
+            lost.add(name)
+    return lost
 
 
 def _is_a_curve(value: Any) -> bool:
