@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from benchmarks.harness.publish import DOCS, table
 from surropt.config import sections
-from surropt.config.randomness import ScatterSection, UncertainSection
+from surropt.config.distributions import ScatterSection, UncertainSection
 from surropt.config.reference import describe_options, summary
 from surropt.config.schema import Schema, method_schemas, options_schema
 from surropt.core.formulas import expressions

@@ -31,7 +31,7 @@ def _constant(document: Document, name: str, raw: Any, within: Location) -> Any:
     if isinstance(raw, dict):
         column = validate(document, sections.ColumnConstant, raw, location)
         try:
-            return _column(column) if column else math.nan
+            return read_column(column) if column else math.nan
         except InputError as error:
             document.complain(location, str(error))
             return math.nan
@@ -42,7 +42,7 @@ def _constant(document: Document, name: str, raw: Any, within: Location) -> Any:
     return Vector(np.array(value, object) if any(map(is_word, value)) else np.array([as_number(v) for v in value]))
 
 
-def _column(source: sections.ColumnConstant) -> Vector:
+def read_column(source: sections.ColumnConstant) -> Vector:
     try:
         status = source.file.stat()
     except OSError as error:

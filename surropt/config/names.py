@@ -12,7 +12,7 @@ from surropt.config.levels import entries as fidelity_entries
 from surropt.config.levels import promised_outputs
 from surropt.config.nominal_values import bind_nominal_values
 from surropt.config.yaml_file import Document
-from surropt.core.distributions import Distribution, Scatter
+from surropt.core.distributions import Marginal, Scatter
 from surropt.core.errors import Location, did_you_mean
 from surropt.core.formulas.expressions import Expression, ExpressionError
 from surropt.core.formulas.statistics import statistics_in
@@ -48,7 +48,7 @@ class Names:
         self.baseline: Design = {}
         self.arrays: dict[str, tuple[str, ...]] = {}
         self.scatter: dict[str, Scatter] = {}
-        self.uncertain: dict[str, Distribution] = {}
+        self.uncertain: dict[str, Marginal] = {}
         self.constants: dict[str, Any] = {}
         self.from_inputs: dict[str, Expression] = {}  # the derived values that are known before a run
         self.from_outputs: dict[str, Expression] = {}  # the derived values that need a run
@@ -135,7 +135,8 @@ class Names:
                     raise ExpressionError(
                         f"'{wrong[0]}' is not a value of {name}{did_you_mean(wrong[0], column.values)}"
                     )
-            for variable in map(self.variables.get, named):
+            drawn = [self.uncertain[name].variable(name) for name in named if name in self.uncertain]
+            for variable in (*map(self.variables.get, named), *drawn):
                 if not isinstance(variable, Categorical | Ordered):
                     continue
                 if wrong := [word for word in words if not variable.contains(word)]:

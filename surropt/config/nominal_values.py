@@ -12,7 +12,7 @@ import numpy as np
 
 from surropt.core import limits
 from surropt.core.arrays import Array
-from surropt.core.distributions import Distribution, Scatter
+from surropt.core.distributions import Marginal, Scatter
 from surropt.core.formulas.dependence import Dependences
 from surropt.core.formulas.expressions import Expression, ExpressionError
 from surropt.core.formulas.nominal import nearest, note_listed
@@ -26,7 +26,7 @@ def bind_nominal_values(
     expression: Expression,
     variables: Mapping[str, Variable],
     scatter: Mapping[str, Scatter],
-    uncertain: Mapping[str, Distribution],
+    uncertain: Mapping[str, Marginal],
     derived: Mapping[str, Expression],
 ) -> None:
     """Notes on each call's node the values that the nominal one may have."""
@@ -36,6 +36,8 @@ def bind_nominal_values(
         name = named.id if isinstance(named, ast.Name) else ""
         first = name if name in variables else f"{name}[0]"  # the elements of an array are all alike
         if name in uncertain:
+            if uncertain[name].has_words:
+                raise ExpressionError(f"nominal({name}) is always '{uncertain[name].mean}', so write that word")
             note_listed(call, np.array([uncertain[name].mean]))
         elif first in scatter:
             note_listed(call, _told_apart(name, variables[first], scatter[first]))

@@ -8,8 +8,9 @@ from surropt.config import catalogues, load_cases, sections
 from surropt.config.conditions import read_conditions
 from surropt.config.constants import read_constants
 from surropt.config.constraints import read_constraints
+from surropt.config.distributions import ScatterSection
 from surropt.config.names import Names
-from surropt.config.randomness import read_randomness, read_uncertain
+from surropt.config.randomness import read_randomness, read_scatter, read_uncertain
 from surropt.config.valid_rules import read_validity
 from surropt.config.validation import validate
 from surropt.config.yaml_file import Document
@@ -30,6 +31,7 @@ class ProblemBuilder:
         self._names = Names(document)
         self._cases: tuple[LoadCase, ...] = ()
         self._whens: dict[str, str] = {}
+        self._scatter: dict[str, ScatterSection] = {}
 
     def build(self) -> tuple[Problem, Design | None]:
         """The problem as the file states it, and the baseline design if there is one."""
@@ -37,6 +39,7 @@ class ProblemBuilder:
         # The order matters: a formula takes each name that is not known by then for an output.
         self._read_variables()
         self._read_constants()
+        names.scatter.update(read_scatter(names, self._scatter))
         self._read_uncertain()
         randomness = read_randomness(self._document, names.scatter, names.uncertain)
         self._read_cases()
@@ -122,7 +125,7 @@ class ProblemBuilder:
             if baseline is not None:
                 self._names.baseline[part] = canonical(self._names.variables[part], baseline)
             if section.scatter:
-                self._names.scatter[part] = section.scatter.scatter()
+                self._scatter.setdefault(name, section.scatter)
             if section.when is not None:
                 self._whens[part] = section.when
 
@@ -134,7 +137,7 @@ class ProblemBuilder:
 
     def _read_uncertain(self) -> None:
         """Outside a statistic, an uncertain value is a constant at its mean."""
-        uncertain = read_uncertain(self._document)
+        uncertain = read_uncertain(self._names)
         self._refuse_past(limits.UNCERTAIN_VALUES, len(uncertain), "uncertain", "uncertain values")
         for name, distribution in uncertain.items():
             if self._names.claim(name, "an uncertain value", ("uncertain", name)):

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from surropt.config import sections
-from surropt.config.randomness import UncertainSection
+from surropt.config.distributions import UncertainSection
 from surropt.config.stages import DEFAULT_METHODS
 from surropt.core.errors import InputError
 from surropt.core.methods import registry

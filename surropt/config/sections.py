@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from surropt.config.randomness import ScatterSection
+from surropt.config.distributions import ScatterSection
 from surropt.core import limits
 from surropt.core.methods.options import Duration, Method, StudyPath, listed
 from surropt.core.spelling import ZERO_PADDED, Code, as_number, is_word

@@ -205,6 +205,12 @@ class _Builder:
         return merged | own
 
 
+def as_choice(key: str) -> Any:
+    """A mapping's key, which is text, as the number that it may spell."""
+    is_number = _INTEGER.fullmatch(key) or _FLOAT.fullmatch(key)
+    return keep_spelling(_plain_scalar(key), key, ("variables", "", "choices", 0)) if is_number else key
+
+
 def _plain_scalar(text: str) -> Any:
     if text in _WORDS:
         return _WORDS[text]

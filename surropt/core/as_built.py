@@ -26,7 +26,7 @@ def as_built(nominal: Problem) -> Problem:
     variables = [
         _widened(v, randomness.scatter[v.name]) if v.name in randomness.scatter else v for v in space.variables
     ]
-    variables += [Real(name, *distribution.ends) for name, distribution in randomness.uncertain.items()]
+    variables += [distribution.variable(name) for name, distribution in randomness.uncertain.items()]
     constants = {name: value for name, value in space.constants.items() if name not in randomness.uncertain}
     # A built part may break a constraint on a random input, so only the other constraints are kept.
     firm = tuple(c for c in space.constraints if space.inputs_behind(c.quantity).isdisjoint(randomness.names))

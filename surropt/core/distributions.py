@@ -7,21 +7,69 @@ Gaussian copula. scipy is imported late, since `status` of a plain study has no 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from surropt.core.arrays import Array
+from surropt.core.variables import Real, Variable
 
 FURTHEST_SCORE = 8.0  # no run is made further out, and the chance of a value beyond it is 6e-16
 _HERMITE_NODES = 48  # integrate a correlation to about ten digits
+_GRID_POINTS = 8001  # integrate over steps and kinks to about three digits, and over smooth quantiles exactly
+_SERIES_TERMS = 400
+
+
+class Marginal:
+    """The distribution of one random input. Its `repr` is in a tolerance's key, so it holds all that defines it."""
+
+    kind: str
+
+    @property
+    def mean(self) -> Any:
+        raise NotImplementedError
+
+    @property
+    def deviation(self) -> float:
+        raise NotImplementedError
+
+    def at(self, scores: Any) -> Any:
+        """The quantiles that lie at these standard normal scores."""
+        raise NotImplementedError
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and greatest value that a run may get."""
+        low, high = self.at(np.array([-FURTHEST_SCORE, FURTHEST_SCORE])).tolist()
+        return float(low), float(high)
+
+    @property
+    def is_log(self) -> bool:
+        """Whether a model should see its logarithm."""
+        return self.kind == "lognormal"
+
+    @property
+    def has_words(self) -> bool:
+        return False
+
+    def variable(self, name: str) -> Variable:
+        """What it is to a single run."""
+        return Real(name, *self.ends)
+
+
+@cache
+def score_grid() -> tuple[Array, Array]:
+    """Evenly spaced scores, and their weights in a mean."""
+    scores = np.linspace(-FURTHEST_SCORE, FURTHEST_SCORE, _GRID_POINTS)
+    density = np.exp(-(scores**2) / 2)
+    return scores, density / density.sum()
 
 
 @dataclass(frozen=True)
-class Distribution:
+class Distribution(Marginal):
     """`first` and `second` are the mean and deviation of the value itself, or the ends of a uniform range."""
 
     kind: Literal["normal", "lognormal", "uniform"]
@@ -37,7 +85,7 @@ class Distribution:
         return (self.second - self.first) / math.sqrt(12) if self.kind == "uniform" else self.second
 
     def at(self, scores: Any) -> Any:
-        """The quantiles that lie at these standard normal scores. Closed forms keep their digits in the far tails."""
+        """Closed forms keep their digits in the far tails."""
         if self.kind == "normal":
             return self.first + self.second * scores
         if self.kind == "lognormal":
@@ -49,7 +97,6 @@ class Distribution:
 
     @property
     def ends(self) -> tuple[float, float]:
-        """The least and greatest value that a run may get."""
         if self.kind == "uniform":
             return self.first, self.second
         return float(self.at(-FURTHEST_SCORE)), float(self.at(FURTHEST_SCORE))
@@ -59,7 +106,7 @@ class Distribution:
 class Scatter:
     """How a built part differs from its nominal value: by `error`, times that value if `relative`."""
 
-    error: Distribution
+    error: Marginal
     relative: bool = False
 
     def added_to(self, nominal: Any, errors: Any) -> Any:
@@ -71,14 +118,14 @@ class Randomness:
     """`correlations` are Pearson's, of the values themselves."""
 
     scatter: Mapping[str, Scatter] = field(default_factory=dict)
-    uncertain: Mapping[str, Distribution] = field(default_factory=dict)
+    uncertain: Mapping[str, Marginal] = field(default_factory=dict)
     correlations: Sequence[tuple[str, str, float]] = ()
 
     def __bool__(self) -> bool:
         return bool(self.scatter or self.uncertain)
 
     @cached_property
-    def marginals(self) -> dict[str, Distribution]:
+    def marginals(self) -> dict[str, Marginal]:
         return {name: scatter.error for name, scatter in self.scatter.items()} | dict(self.uncertain)
 
     @property
@@ -86,7 +133,7 @@ class Randomness:
         return tuple(self.marginals)
 
     @property
-    def means(self) -> dict[str, float]:
+    def means(self) -> dict[str, Any]:
         return {name: distribution.mean for name, distribution in self.uncertain.items()}
 
     def draws(self, scores: Array) -> dict[str, Array]:
@@ -115,12 +162,23 @@ class Randomness:
             ) from None
 
 
-def _score_correlation(one: Distribution, other: Distribution, wanted: float) -> float:
+def _score_correlation(one: Marginal, other: Marginal, wanted: float) -> float:
     """The correlation of two scores that gives their values the correlation `wanted`: Nataf's transformation."""
     if one.kind == other.kind == "normal" or wanted == 0:
         return wanted
+    if one.has_words or other.has_words:
+        raise ValueError("a choice of words has no correlation. Choose among numbers, and derive the word from them")
     from scipy.optimize import brentq
 
+    is_smooth = isinstance(one, Distribution) and isinstance(other, Distribution)
+    of_values = (_by_quadrature if is_smooth else _by_series)(one, other)
+    if not of_values(-1) < wanted < of_values(1):
+        raise ValueError(f"their distributions allow only {of_values(-1):.3g} to {of_values(1):.3g}")
+    return float(brentq(lambda rho: of_values(rho) - wanted, -1, 1))
+
+
+def _by_quadrature(one: Marginal, other: Marginal) -> Callable[[float], float]:
+    """From the correlation of the scores to that of the values."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(_HERMITE_NODES)
     weights = weights / weights.sum()
 
@@ -129,6 +187,24 @@ def _score_correlation(one: Distribution, other: Distribution, wanted: float) ->
         products = (one.at(nodes) - one.mean)[:, None] * (other.at(partners) - other.mean)
         return float(weights @ products @ weights) / (one.deviation * other.deviation)
 
-    if not of_values(-1) < wanted < of_values(1):
-        raise ValueError(f"their distributions allow only {of_values(-1):.3g} to {of_values(1):.3g}")
-    return float(brentq(lambda rho: of_values(rho) - wanted, -1, 1))
+    return of_values
+
+
+def _by_series(one: Marginal, other: Marginal) -> Callable[[float], float]:
+    """The same by Mehler's formula, which also holds for quantiles with steps and kinks."""
+    scores, weights = score_grid()
+    values = np.array([one.at(scores), other.at(scores)], float)
+    values -= (values @ weights)[:, None]
+    values /= np.sqrt(values**2 @ weights)[:, None]
+    hermite: Array = weights  # each orthonormal polynomial in turn, times the weights
+    terms, previous = [], 0 * hermite
+    for degree in range(_SERIES_TERMS):
+        terms.append(np.prod(values @ hermite))
+        previous, hermite = hermite, (scores * hermite - math.sqrt(degree) * previous) / math.sqrt(degree + 1)
+
+    def of_values(rho: float) -> float:
+        if abs(rho) == 1:  # where the series is slow to converge
+            return float(weights @ (values[0] * values[1, :: int(rho)]))
+        return float(np.polynomial.polynomial.polyval(rho, terms))
+
+    return of_values

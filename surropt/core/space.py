@@ -142,6 +142,10 @@ class Space:
         """Whether every uncertain value is at its mean."""
         return all(design[name] == self.constants[name] for name in self.uncertain if name in design)
 
+    def uncertain_in(self, design: Mapping[str, Any]) -> dict[str, Any]:
+        """Each uncertain value: the design's own draw, or else its mean."""
+        return {name: design.get(name, self.constants[name]) for name in self.uncertain}
+
     def inactive(self, design: Mapping[str, Value]) -> list[str]:
         """The variables whose `when` is false."""
         return [name for name, active in self._apply_conditions(dict(design)).items() if not active]

@@ -16,10 +16,13 @@ from scipy.special import ndtr
 
 from surropt.core.arrays import Array, Indices
 from surropt.core.as_built import nominal_range
+from surropt.core.distributions import Marginal
+from surropt.core.families import Discrete
 from surropt.core.formulas.statistics import Spreads, Statistic, hidden_name
 from surropt.core.formulas.vectors import elements
 from surropt.core.problem import Problem
 from surropt.core.space import Space
+from surropt.core.spelling import as_number
 from surropt.core.variables import Design, Real, Variable
 from surropt.modelling.emulator import Emulator
 from surropt.modelling.state import SearchState
@@ -39,16 +42,23 @@ def frame(problem: Problem, design: Design | None = None) -> Space:
     """For all designs, or for the builds of one `design`. Its variables are the problem's, then the uncertain ones."""
     variables = [_axis(problem, variable, design) for variable in problem.space.variables]
     for name, distribution in problem.randomness.uncertain.items():
-        low, high = distribution.at(_USUAL_SCORES).tolist()
-        variables.append(Real(name, low, high, log=distribution.kind == "lognormal"))
+        if distribution.has_words:
+            variables.append(distribution.variable(name))
+        else:
+            variables.append(Real(name, *_usual(distribution).tolist(), log=distribution.is_log))
     return Space(tuple(variables))
+
+
+def _usual(distribution: Marginal) -> Array:
+    """The range of its usual values. Of a discrete one that is all of them, since a rare one may be far out."""
+    return np.array(distribution.ends) if isinstance(distribution, Discrete) else distribution.at(_USUAL_SCORES)
 
 
 def _axis(problem: Problem, variable: Variable, design: Design | None) -> Variable:
     is_log = isinstance(variable, Real) and variable.log
     if scatter := problem.randomness.scatter.get(variable.name):
         nominal = (float(design[variable.name]),) if design else nominal_range(variable)
-        reached = scatter.added_to(np.array(nominal)[:, None], scatter.error.at(_USUAL_SCORES))
+        reached = scatter.added_to(np.array(nominal)[:, None], _usual(scatter.error))
         return Real(variable.name, float(reached.min()), float(reached.max()), is_log and reached.min() > 0)
     if design and isinstance(variable, Real) and variable.low < variable.high:
         value = float(design[variable.name])
@@ -76,7 +86,7 @@ def built(problem: Problem, frame: Space, designs: Array, rows: Indices, scores:
     randomness = problem.randomness
     nominal, active = problem.space.held_columns(designs)
     inputs = {name: column[rows] for name, column in nominal.items()}
-    inputs |= {name: np.full(len(rows), mean) for name, mean in randomness.means.items()}
+    inputs |= {name: np.full(len(rows), as_number(mean)) for name, mean in randomness.means.items()}
     draws = {} if scores is None else randomness.draws(scores)
     for name, draw in draws.items():
         if name in randomness.uncertain:
@@ -88,7 +98,10 @@ def built(problem: Problem, frame: Space, designs: Array, rows: Indices, scores:
     for j, axis in enumerate(frame.variables):
         if axis.name not in randomness.marginals:
             x[:, j] = axis.to_unit(nominal[axis.name])[rows]
-        elif isinstance(axis, Real) and axis.log:
+        elif not isinstance(axis, Real):
+            words, which = np.unique(inputs[axis.name], return_inverse=True)
+            x[:, j] = axis.to_unit(words.tolist())[which]
+        elif axis.log:
             x[:, j] = axis.to_unit(np.maximum(inputs[axis.name].astype(float), _LEAST_ON_LOG_SCALE * axis.low))
         else:
             x[:, j] = axis.to_unit(inputs[axis.name])

@@ -41,7 +41,9 @@ def findings(problem: Problem, formulas: Formulas, solvers: Sequence[Level]) -> 
         yield from _lookups(problem, random, place, formula)
         yield from _idle_statistics(problem, random, solvers, place, formula)
     for constraint in problem.space.constraints:
-        if constraint.lower == constraint.upper and (names := random.of(constraint.quantity.tree).smooth):
+        if constraint.lower == constraint.upper and (
+            names := random.of(constraint.quantity.tree).smooth - _choices(problem)
+        ):
             yield _equality(problem, f"the constraint '{shorten(constraint.text)}'", min(names))
     for solver in solvers:
         yield from _lost_scatter(problem, random, solver)
@@ -54,7 +56,7 @@ def _lookups(problem: Problem, random: Dependences, place: str, formula: Express
         is_remainder = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mod)
         if not (isinstance(node, ast.expr) and (jumps(node) or is_remainder)):
             continue
-        for name in sorted(random.of_operands(node).smooth):
+        for name in sorted(random.of_operands(node).smooth - _choices(problem)):
             subject = f"in {place}, {text_of(node)}"
             if isinstance(node, ast.Compare) and any(isinstance(op, ast.Eq | ast.NotEq) for op in node.ops):
                 yield _equality(problem, subject, name)
@@ -64,6 +66,11 @@ def _lookups(problem: Problem, random: Dependences, place: str, formula: Express
                     f"jumps at {name} = {value:g}, so half of the builds of that value fall on each side. For the "
                     f"value as drawn, write nominal({name}). For the built value, move the jump off {value:g}",
                 )
+
+
+def _choices(problem: Problem) -> set[str]:
+    """The random inputs that may well equal a given value."""
+    return {name for name, marginal in problem.randomness.marginals.items() if marginal.kind == "choices"}
 
 
 def _equality(problem: Problem, subject: str, name: str) -> Finding:
@@ -205,5 +212,5 @@ def _some_builds(problem: Problem, space: Space) -> _Builds:
     for design in space.decode(np.outer([0.5, 0, 1], np.ones(space.dimension))):
         columns = draws | {n: s.added_to(float(design[n]), draws[n]) for n, s in randomness.scatter.items()}
         with contextlib.suppress(ExpressionError):
-            found.append([space.values(design | {n: float(c[k]) for n, c in columns.items()}) for k in range(_BUILDS)])
+            found.append([space.values(design | {n: c[k].item() for n, c in columns.items()}) for k in range(_BUILDS)])
     return found

@@ -15,7 +15,21 @@ from surropt.evaluation.inputs.placeholders import is_a_parameter
 
 REAL_FORMAT = ".15e"
 FileFormat = Literal["standard", "aprepro", "json"]
-_DISTRIBUTIONS = ("normal", "lognormal", "uniform")  # in the order of the file
+# Dakota's types of uncertain variable in the order of the file, each with the kinds that it stands for.
+_DISTRIBUTIONS = {
+    "normal": ("normal", "norm", "truncnorm"),
+    "lognormal": ("lognormal", "lognorm"),
+    "uniform": ("uniform",),
+    "loguniform": ("loguniform", "reciprocal"),
+    "triangular": ("triang",),
+    "exponential": ("expon",),
+    "beta": ("beta",),
+    "gamma": ("gamma",),
+    "gumbel": ("gumbel_r",),
+    "frechet": ("invweibull",),
+    "weibull": ("weibull_min",),
+}
+_PLACES = {kind: place for place, kinds in enumerate(_DISTRIBUTIONS.values()) for kind in kinds}
 _APREPRO_HEADINGS = {
     "variables": "DAKOTA_VARS",
     "functions": "DAKOTA_FNS",
@@ -83,9 +97,11 @@ def _groups(problem: Problem) -> list[list[tuple[_Kind, str]]]:
     distributions = problem.randomness.uncertain
     variables = (problem.nominal or problem).space.variables
     design = [(_kind(variable), variable.name) for variable in variables]
-    uncertain = sorted(distributions, key=lambda name: _DISTRIBUTIONS.index(distributions[name].kind))
+    # Dakota would take any other continuous one as a histogram, and that comes last.
+    uncertain = sorted(distributions, key=lambda name: _PLACES.get(distributions[name].kind, len(_DISTRIBUTIONS)))
+    kinds = {n: _kind(d.variable(n)) if d.kind == "choices" else _Kind.CONTINUOUS for n, d in distributions.items()}
     state = [(_constant_kind(v), name) for name, v in state_variables(problem.space).items() if name not in uncertain]
-    groups = design, [(_Kind.CONTINUOUS, name) for name in uncertain], state
+    groups = design, [(kinds[name], name) for name in uncertain], state
     return [sorted(group, key=lambda entry: entry[0]) for group in groups]
 
 

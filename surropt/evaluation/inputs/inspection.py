@@ -45,7 +45,7 @@ class _Checker:
         self.mentioned: set[str] = set()
         self.parsed: dict[str | None, tuple[Expression, Format]] = {}
         self._variables = {variable.name: variable for variable in space.variables}
-        self._uncertain = {name: Real(name, *problem.randomness.uncertain[name].ends) for name in space.uncertain}
+        self._uncertain = {name: problem.randomness.uncertain[name].variable(name) for name in space.uncertain}
         self._arrays = space.arrays
         self._varying = {*space.names, *space.arrays, *space.derived}
         self._inputs = [*space.names, *space.arrays, *space.constants, *space.derived, *_RUN_VALUES]
@@ -80,7 +80,9 @@ class _Checker:
             if all(errors):  # otherwise constraints may keep the study away from the bad values
                 return errors[:1]
         drawn = self._uncertain.get(expression.tree.id) if isinstance(expression.tree, ast.Name) else None
-        if drawn and (spec := number_format.rounding(drawn)):  # a build records the draw as its solver gets it
+        if isinstance(drawn, Real) and (
+            spec := number_format.rounding(drawn)
+        ):  # a build records the draw as its solver gets it
             self.formats.setdefault(drawn.name, {})[spec] = None
         return []
 

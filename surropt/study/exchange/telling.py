@@ -288,9 +288,14 @@ def _read_rows(spec: Spec, ledger: Ledger, table: Table, origin: str) -> list[Ro
         elif only_ids:
             reader.complaints.append(f"{table.path}:{line}: there is no run '{extra['id']}', and no variable's column")
         for name, place in drawn.items():
-            if (value := reader.numbers.parse(cells[place])) is None:
+            if (distribution := problem.randomness.uncertain[name]).has_words:
+                if not distribution.variable(name).contains(word := str(cells[place]).strip()):
+                    reader.complaints.append(f"{table.path}:{line}: '{word}' is not one of the choices of {name}")
+                elif word != distribution.mean:
+                    design = design | {name: word}
+            elif (value := reader.numbers.parse(cells[place])) is None:
                 reader.complaints.append(reader.numbers.complaint(line, name, cells[place]))
-            elif not math.isclose(value, problem.space.constants[name], rel_tol=_ROUND_OFF):
+            elif not math.isclose(value, float(problem.space.constants[name]), rel_tol=_ROUND_OFF):
                 design = design | {name: value}
         if status in FAILURES:
             result = {"status": status, "outputs": {}, "reason": str(extra["reason"]) or f"told as {status}"}

@@ -54,9 +54,8 @@ def places_of(ledger: Ledger, designs: Sequence[Design]) -> Array:
     space = ledger.problem.space
     points = space.encode([{name: design[name] for name in space.names} for design in designs])
     for name in space.uncertain:
-        low, high = ledger.problem.randomness.uncertain[name].ends
-        drawn = np.array([design.get(name, space.constants[name]) for design in designs], float)
-        points = np.column_stack([points, (drawn - low) / ((high - low) or 1.0)])
+        drawn = [space.uncertain_in(design)[name] for design in designs]
+        points = np.column_stack([points, ledger.problem.randomness.uncertain[name].variable(name).to_unit(drawn)])
     return points
 
 

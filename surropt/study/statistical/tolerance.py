@@ -135,7 +135,7 @@ class Tolerance:
         builds = built(
             self._problem, self._frame, np.full((1, self._problem.space.dimension), 0.5), np.zeros(200, int), scores
         )
-        for name in randomness.names:
+        for name in (name for name, marginal in randomness.marginals.items() if not marginal.has_words):
             values = builds.inputs[name].astype(float)
             for form in self._spec.inspection.formats.get(name, ()):
                 rounded = np.array([float(format(value, form)) for value in values.tolist()])
