@@ -46,6 +46,8 @@ _PARTS = {
     "Variables": (sections.VariableSection, None),
     "Scatter": (ScatterSection, None),
     "Uncertain values": (UncertainSection, None),
+    "Values from a calibration": (sections.FittedSection, None),
+    "Calibration": (sections.CalibrationSection, None),
     "Objectives": (sections.ObjectiveSection, None),
     "Constraints": (sections.ConstraintSection, None),
     "Sampling": (sections.SamplingSection, registry.SAMPLER),

@@ -12,10 +12,10 @@ from surropt.study.writer import Writer
 MEASURED_AT = np.random.default_rng(0).uniform(0, 4, 30).round(3)  # in no order
 
 
-def with_runs(folder, designs, solver, misfit, **sections):
+def with_runs(folder, designs, solver, misfit, goal="minimize", **sections):
     """`solver` takes a design's values as keywords, and gives the outputs. The objective is the formula `misfit`."""
     derived = sections.pop("derived", {}) | {"misfit": misfit}
-    project = Project(folder, "true", len(designs), derived=derived, objectives={"misfit": "minimize"}, **sections)
+    project = Project(folder, "true", len(designs), derived=derived, objectives={"misfit": goal}, **sections)
     workspace, events = Workspace(project.path), []
     for run_id, design in enumerate(designs, 1):
         events += [

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from surropt.config.mapping import read_mapping
-from surropt.config.spec import Spec, load_spec, spec_of
+from surropt.config.spec import Spec
 from surropt.core.errors import InputError, StudyError
 from surropt.core.system.atomic import check_target, replace_text
 from surropt.store.inbox import ask_to_stop
+from surropt.study.calibration.prediction import load_study, study_of
 from surropt.study.reporting.exporting import Extras
 from surropt.study.running.trial import setup_warnings, try_design
 from surropt.study.workspace import Workspace
@@ -32,7 +33,7 @@ class Study:
         if not isinstance(path, str | os.PathLike):
             hint = "; for a mapping, use Study.from_dict(spec, folder='work')" if isinstance(path, Mapping) else ""
             raise InputError(f"Study takes the path of a study file, not {type(path).__name__}{hint}")
-        self._start(functools.partial(load_spec, Path(path).absolute()))
+        self._start(functools.partial(load_study, Path(path).absolute()))
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any], folder: str | os.PathLike[str]) -> Study:
@@ -41,7 +42,7 @@ class Study:
         `evaluation.function` may be a callable, which runs in this process. Paths are relative to the current folder.
         """
         study = cls.__new__(cls)
-        study._start(functools.partial(spec_of, read_mapping(spec, Path.cwd()), Path(folder).absolute()))
+        study._start(functools.partial(study_of, read_mapping(spec, Path.cwd()), Path(folder).absolute()))
         return study
 
     def check(self, *, run: bool = False) -> dict[str, Any]:

@@ -75,7 +75,8 @@ def study_schema() -> Schema:
     parts = {
         "variables": _by_name(options_schema(sections.VariableSection)),
         "constants": _by_name({"anyOf": [_SCALAR, _LIST, options_schema(sections.ColumnConstant)]}),
-        "uncertain": _by_name(options_schema(UncertainSection)),
+        "uncertain": _by_name({"anyOf": [options_schema(UncertainSection), options_schema(sections.FittedSection)]}),
+        "calibration": options_schema(sections.CalibrationSection),
         "correlations": {"type": "array", "items": {"type": "array", "minItems": 3, "maxItems": 3}},
         "derived": _by_name(_SCALAR),
         "objectives": _by_name({"anyOf": [objective["properties"]["goal"], objective]}),

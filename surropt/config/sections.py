@@ -315,6 +315,20 @@ class SurrogateSection(Method):
     outputs: dict[str, Any] = Field({}, description="Another surrogate for each output or derived value named here.")
 
 
+class CalibrationSection(Method):
+    """How the deviations of fitted parameters are found."""
+
+    sigma: Literal["estimated", "known"] = Field(
+        "estimated", description="`known` says that the residuals are already divided by their true deviations."
+    )
+
+
+class FittedSection(Method):
+    """An entry of `uncertain` that stands for all the variables of a calibration, with their covariance."""
+
+    source: StudyPath = Field(alias="from", description="The study file of a calibration that has been run.")
+
+
 class StudySection(Method):
     """The top level of a study file."""
 
@@ -327,6 +341,7 @@ class StudySection(Method):
     derived: Any = Field(None, description="Expressions over variables, constants, outputs and earlier derived values.")
     objectives: Any = Field(None, description="What to minimise or maximise, by name. Without any, a study estimates.")
     constraints: Any = Field(None, description="Comparisons. Those on inputs alone are enforced before any run.")
+    calibration: Any = Field(None, description="For a fit to measurements: `{sigma: known}` if their precision is.")
     sampling: Any = Field(
         None,
         description="The first design. By default `lhs`, or a few runs round the start of a search for one optimum.",

@@ -12,6 +12,7 @@ import numpy as np
 
 from surropt.config import sections
 from surropt.config.ambiguities.notice import Ambiguities
+from surropt.config.calibration import with_calibration
 from surropt.config.catalogues import with_rows
 from surropt.config.levels import Level, joint_inspection, read_fidelities, read_levels
 from surropt.config.problem import ProblemBuilder
@@ -51,6 +52,8 @@ class Spec:
     methods: the name of each stage's method.
     solvers: a set-up for each fidelity and load case.
     stored_as: the path beside which results are kept. It is `path` for a study file.
+    fitted: for each uncertain value that comes from a calibration, that study's file. `data` holds the numbers.
+    doubts: reasons to distrust those values.
     """
 
     path: Path
@@ -71,6 +74,8 @@ class Spec:
     stoppers: tuple[Stopper, ...]
     max_cost: float | None
     ambiguities: Ambiguities
+    fitted: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     @property
     def levels(self) -> tuple[Level, ...]:
@@ -173,6 +178,7 @@ def problem_of(data: dict[str, Any], path: Path = Path("study.yaml")) -> Problem
 def _problem_and_baseline(document: Document) -> tuple[Problem, Design | None]:
     """Those that runs are made of. With statistics, that is the problem as built."""
     problem, baseline = ProblemBuilder(document).build()
+    problem = with_calibration(document, problem)
     if not problem.statistics:
         return problem, baseline
     if not problem.objectives:

@@ -78,6 +78,7 @@ class Problem:
     """`outputs` are the names that the solver must deliver. `derived` and `constraints` depend on them.
 
     nominal: in a study with statistics, the problem as the study file states it. This one is then `as_built`.
+    sigma: "known" or "estimated", if the study file says that it is a calibration.
     on_outputs: is shown the outputs of each run that is judged.
     """
 
@@ -91,6 +92,7 @@ class Problem:
     cases: tuple[LoadCase, ...] = ()
     randomness: Randomness = field(default_factory=Randomness)
     nominal: Problem | None = None
+    sigma: str | None = None
     on_outputs: Callable[[Mapping[str, Any]], None] | None = field(default=None, repr=False, compare=False)
 
     @cached_property

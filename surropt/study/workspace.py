@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from surropt.config.spec import Spec, load_spec, problem_of
+from surropt.config.spec import Spec, problem_of
 from surropt.core import limits
 from surropt.core.errors import InputError, SurroptError
 from surropt.evaluation.manual import HOW_TO_RUN
@@ -19,6 +19,7 @@ from surropt.store.folder import StudyFolder
 from surropt.store.journal import events_with
 from surropt.store.lock import StudyBusy, holder, locked, note_driving
 from surropt.store.records import IMPORTED, TOLERANCE
+from surropt.study.calibration.prediction import load_study
 from surropt.study.editing.edits import IncompatibleEdit, reconcile
 from surropt.study.exchange import relay, telling
 from surropt.study.exchange.imports import import_data
@@ -43,7 +44,7 @@ log = logging.getLogger("surropt")
 
 class Workspace:
     def __init__(self, study: Path | Spec) -> None:
-        self.spec = with_room_for_design(study if isinstance(study, Spec) else load_spec(study))
+        self.spec = with_room_for_design(study if isinstance(study, Spec) else load_study(study))
         self.folder = StudyFolder.beside(self.spec.stored_as)
 
     def read(self) -> Ledger:

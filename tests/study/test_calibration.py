@@ -66,7 +66,8 @@ def test_each_way_to_write_least_squares_gives_scipys_deviations_and_others_give
     best, covariance = scipy_fit(**reference or {})
     status = study(tmp_path, closing_in(best), misfit).status()
     if reference is None:
-        assert status["parameter_std"] is None and not status["warnings"]
+        assert status["parameter_std"] is None
+        assert ["sum of squares" in warning for warning in status["warnings"]] == [True] * ("measured" in misfit)
         return
     deviations = np.sqrt(np.diag(covariance))
     assert list(status["parameter_std"].values()) == pytest.approx(deviations, rel=1e-3)

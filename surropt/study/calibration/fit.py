@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from surropt.core.arrays import Array
-from surropt.core.residuals import Term, residuals, terms_of
+from surropt.core.residuals import Term, compares_with_measurements, known_deviations, residuals, terms_of
 from surropt.core.variables import Real
 from surropt.store.records import Run
 from surropt.study.calibration.jacobian import SPARE_RUNS, Jacobian, jacobian
@@ -23,38 +23,57 @@ _CLEAR = 3  # a slope is known if it is this many times its error
 _NO_EFFECT = 1e-3  # of the strongest variable's effect, each across its range
 _HIGH_CORRELATION = 0.995  # a correlation at which a deviation is ten times what it would be with the other value known
 _SETTLED = 1e-4  # of each range: data without noise always promise a further step, but a tiny one
+_RARE = 1e-3  # the chance of a χ² below which the stated precision is called into doubt
 _MOST_PAIRS = 4  # that one warning names
 _MOST_DIGITS = 15  # that a float holds
 
 
 @dataclass
 class Fit:
-    """A deviation is in its variable's own units. None stands for one that is not known, and a warning says why."""
+    """A deviation is in its variable's own units. None stands for one that is not known, and a warning says why.
+
+    fitted: the variables that should have one. The others count as fixed.
+    freedom: the degrees of freedom from which the residuals' scatter is estimated, if it is not known.
+    """
 
     deviations: dict[str, float | None]
     correlations: dict[str, dict[str, float]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    fitted: tuple[str, ...] = ()
+    freedom: int | None = None
 
 
 @np.errstate(all="ignore")
 def fit_at(ledger: Ledger, best: Run) -> Fit | None:
     """The uncertainty of the parameters at the best run, or None if the study is no calibration."""
-    space = ledger.problem.space
-    if not (terms := terms_of(ledger.problem.at(best.fidelity))):
-        return None
+    problem, space = ledger.problem.at(best.fidelity), ledger.problem.space
     inactive = space.inactive(best.design)
     variables = [v for v in space.variables if isinstance(v, Real) and v.levels != 1 and v.name not in inactive]
+    fit = Fit(dict.fromkeys(space.names), fitted=tuple(v.name for v in variables))
+
+    def without_deviations(reason: str) -> Fit | None:
+        if not (problem.sigma or compares_with_measurements(problem)):
+            return None
+        return Fit({}, warnings=[f"No standard deviations are given, since {reason}."])
+
+    if not (terms := terms_of(problem)):
+        return without_deviations(
+            f"{problem.objectives[0].name} is not of a form that always gets better as one sum of squares falls. "
+            "For a fit to measurements, minimise one such as rms(simulated - measured)"
+        )
+    if not variables:
+        return without_deviations("no continuous variable is free")
     at_best = ledger.assess(best).values
     misfits = residuals(terms, at_best, at_best)
-    if not variables or not np.isfinite(misfits).all():
-        return None
-    if len(misfits) <= len(variables) and len(misfits) == len(terms):
+    if not np.isfinite(misfits).all():
+        return without_deviations("a weight is negative or infinite, or one part of the objective is exactly 0")
+    if len(misfits) <= len(variables) and len(misfits) == len(terms) and not problem.sigma:
         return None  # a few targets to meet, such as (lift - 0.8)**2, are a design and not a fit
 
-    fit = Fit(dict.fromkeys(space.names))
     steps, changes = _steps_and_changes(ledger, best, terms, [space.names.index(v.name) for v in variables])
     counted = (misfits != 0) | changes.any(axis=0)  # a point with no weight is no measurement
-    if counted.sum() <= len(variables):
+    sigmas = known_deviations(terms, at_best)[counted] if problem.sigma == "known" else None
+    if counted.sum() < len(variables) + (sigmas is None):
         fit.warnings.append(
             f"{counted.sum()} measured values are too few to give deviations for {len(variables)} parameters. "
             "Add measurements, or make some parameters constants."
@@ -63,10 +82,32 @@ def fit_at(ledger: Ledger, best: Run) -> Fit | None:
     try:
         if len(steps) < len(variables) + SPARE_RUNS:
             raise np.linalg.LinAlgError("too few runs")
-        _fill(fit, variables, best, jacobian(steps, changes[:, counted]), misfits[counted], _is_constrained(ledger))
+        found = jacobian(steps, changes[:, counted])
+        _fill(fit, variables, best, found, misfits[counted], sigmas, _is_constrained(ledger))
     except np.linalg.LinAlgError:
         fit.warnings.append("There are too few runs near the best one to give deviations. Raise max_evaluations.")
+    if sigmas is not None and fit.correlations:
+        fit.warnings += _precision_warnings(misfits[counted] / sigmas, len(fit.correlations), terms)
     return fit
+
+
+def _precision_warnings(scores: Array, parameters: int, terms: list[Term]) -> list[str]:
+    """The χ² test of residuals that should have a deviation of 1.
+
+    Small ones only make the deviations cautious, unless the true precision is in a factor that was passed over.
+    """
+    from scipy.special import chdtrc  # slow to load
+
+    if (freedom := len(scores) - parameters) < 1:
+        return []
+    chance = chdtrc(freedom, scores @ scores)
+    if chance >= _RARE and (chance <= 1 - _RARE or not any("sum" in term.factors for term in terms)):
+        return []
+    return [
+        f"The residuals scatter {math.sqrt(scores @ scores / freedom):.3g} times as much as 'sigma: known' says, so "
+        "the deviations may be wrong by that factor. Check the model, and that each residual is divided by its true "
+        "deviation before it is squared."
+    ]
 
 
 def _is_constrained(ledger: Ledger) -> bool:
@@ -87,24 +128,37 @@ def _steps_and_changes(ledger: Ledger, best: Run, terms: list[Term], columns: li
     return steps[rows], np.reshape(changes, (len(rows), len(misfits)))
 
 
-def _fill(fit: Fit, variables: list[Real], best: Run, found: Jacobian, misfits: Array, constrained: bool) -> None:
-    """Fills in `fit` from the covariance s² (JᵀJ)⁻¹, where s² = |misfits|² / (residuals - parameters)."""
+def _fill(
+    fit: Fit, variables: list[Real], best: Run, found: Jacobian, misfits: Array, sigmas: Array | None, constrained: bool
+) -> None:
+    """Fills in `fit` from the covariance J⁺ diag(sigmas²) J⁺ᵀ, which is s² (JᵀJ)⁻¹ if all sigmas are s.
+
+    Without `sigmas`, s² = |misfits|² / (residuals - parameters).
+    """
     free = _free_columns(fit, variables, best, found)
     if not free:
         return
     names = [variables[j].name for j in free]
     slopes = found.slopes[:, free]  # J: (residuals, parameters)
     error = found.error[np.ix_(free, free)]  # (parameters, parameters)
-    variance = float(misfits @ misfits) / (len(misfits) - len(free))
+    if sigmas is None:
+        fit.freedom = len(misfits) - len(free)
+        variance, shares = float(misfits @ misfits) / fit.freedom, None
+    else:
+        variance = float(np.mean(sigmas**2))
+        shares = sigmas / np.sqrt(variance)
 
     # The columns of J are scaled to length 1, and inverted by their singular values.
     effects = np.linalg.norm(slopes, axis=0)
-    _, singular_values, axes = np.linalg.svd(slopes / effects, full_matrices=False)
+    curves, singular_values, axes = np.linalg.svd(slopes / effects, full_matrices=False)
     least_singular_value = np.sqrt(np.finfo(float).eps)  # of columns of length 1: below it, round-off decides
     root = axes.T / np.maximum(singular_values, least_singular_value) / effects[:, None]
     inverse = root @ root.T  # of JᵀJ
     spreads = np.sqrt(np.diag(inverse))
-    correlations = np.clip(inverse / np.outer(spreads, spreads), -1, 1)
+    mixing = root if shares is None else root @ curves.T * shares
+    covariance = mixing @ mixing.T  # in units of `variance`
+    deviations = np.sqrt(np.diag(covariance))
+    correlations = np.clip(covariance / np.outer(deviations, deviations), -1, 1)
     # A deviation rests on the slope along its own column of the inverse: the valley in which the others make up for it.
     slope_errors = np.sqrt(np.einsum("ij,ik,kj->j", inverse, error, inverse)) / spreads
     known = (slope_errors <= _MOST_SLOPE_ERROR) & (spreads * effects < _ROUND_OFF_MARGIN / least_singular_value)
@@ -121,8 +175,8 @@ def _fill(fit: Fit, variables: list[Real], best: Run, found: Jacobian, misfits: 
         )
     for k in np.flatnonzero(known):
         variable = variables[free[k]]
-        fit.deviations[names[k]] = float(np.sqrt(variance) * spreads[k] * _units_per_range(variable, best))
-        fit.correlations[names[k]] = {names[m]: round(float(correlations[k, m]), 6) for m in np.flatnonzero(known)}
+        fit.deviations[names[k]] = float(np.sqrt(variance) * deviations[k] * _units_per_range(variable, best))
+        fit.correlations[names[k]] = {names[m]: round(float(correlations[k, m]), 12) for m in np.flatnonzero(known)}
 
 
 def _free_columns(fit: Fit, variables: list[Real], best: Run, found: Jacobian) -> list[int]:

@@ -18,6 +18,7 @@ from surropt.core.variables import Integer, Real
 from surropt.store.csv_writer import Rows
 from surropt.store.records import TOLERANCE, Run
 from surropt.study.calibration.fit import fit_at
+from surropt.study.calibration.prediction import fit_warnings
 from surropt.study.editing.caveats import caveats
 from surropt.study.ledger import Ledger
 from surropt.study.planning.opening import design_cut_short
@@ -102,7 +103,7 @@ class Answer(ABC):
 
     def run_warnings(self) -> list[str]:
         """Reasons to distrust the runs, each with its cure."""
-        edits = [caveat.sentence for caveat in caveats(self.spec, self.ledger)]
+        edits = [caveat.sentence for caveat in caveats(self.spec, self.ledger)] + fit_warnings(self.spec, self.ledger)
         return [*edits, *told_warnings(self.ledger), *design_cut_short(self.spec, self.ledger)]
 
     def warnings(self) -> list[str]:
@@ -195,8 +196,8 @@ class Observed(Answer):
             **_front_measures(self.ledger, self._front),
             "baseline": self._record(baseline[-1:]),
             "on_bounds": _on_bounds(self.ledger, self._front),
-            "parameter_std": fit.deviations if fit else None,
-            "parameter_correlations": fit.correlations if fit else None,
+            "parameter_std": fit.deviations if fit and fit.deviations else None,
+            "parameter_correlations": fit.correlations if fit and fit.deviations else None,
             "warnings": fit.warnings if fit else warnings,
         }
 

@@ -45,7 +45,7 @@ def setup_warnings(spec: Spec) -> list[str]:
     for solver in spec.solvers:
         for warning in solver.inspection.warnings:
             solvers.setdefault(warning, []).append(solver)
-    return [_where(spec, alike) + warning for warning, alike in solvers.items()]
+    return [_where(spec, alike) + warning for warning, alike in solvers.items()] + list(spec.doubts)
 
 
 def _where(spec: Spec, solvers: list[Level]) -> str:
