@@ -72,7 +72,7 @@ def terms_of(problem: Problem) -> list[Term]:
 
 
 def compares_with_measurements(problem: Problem) -> bool:
-    """Whether the one objective, in whatever form, subtracts more given values from results than there are variables."""
+    """Whether the one objective subtracts more given values from a result than there are variables."""
     if len(problem.objectives) != 1:
         return False
     reader = _Reader(problem)

@@ -1,7 +1,5 @@
 """Known precisions, functions of a sum of squares and predictions, against closed forms of linear least squares."""
 
-import json
-
 import numpy as np
 import pytest
 import yaml
@@ -43,6 +41,7 @@ def prediction(folder, **sections):
     command = """awk 'BEGIN {for (x = 0; x < 30; x += 10) printf "y = %.12g\\n", {{a}} + {{b}} * x}'"""
     project = Project(folder / "later", command, 8, evaluation={"outputs": {"y": {"pick": "all"}}})
     del project.data["variables"], project.data["objectives"]
+    project.data["sampling"] = {"points": 8}
     usual = {"uncertain": {"fitted": {"from": "../study.yaml"}}, "derived": {"high": "quantile(y, 0.975)"}}
     return project.edit(**usual | sections)
 
@@ -176,8 +175,8 @@ def test_the_band_is_that_of_linear_least_squares_and_follows_a_new_fit(tmp_path
     def assert_band(measured):
         best, covariance = least_squares(measured=measured)
         places = np.array([[1, 0], [1, 10], [1, 20]])
-        (row,) = Study(project.path).status()["estimates"]
-        found = np.array([row["statistics"][f"high[{k}]"]["value"] for k in range(3)]) - places @ best
+        (row,) = project.rows("--pareto")
+        found = np.array([float(row[f"high[{k}]"]) for k in range(3)]) - places @ best
         assert found == pytest.approx(1.96 * np.sqrt(np.diag(places @ covariance @ places.T)), rel=0.02)
 
     source = calibrated(tmp_path, calibration=KNOWN)
@@ -190,7 +189,7 @@ def test_the_band_is_that_of_linear_least_squares_and_follows_a_new_fit(tmp_path
     source.state.rename(tmp_path / "aside")
     calibrated(tmp_path, measured=MEASURED + 5, calibration=KNOWN)
     assert "The fit of ../study.yaml has changed" in project.status()["warnings"][0]
-    assert "uncertain.a.normal" in project.edit(budget=16)("run").output
+    assert "uncertain.a.normal" in project.edit(budget=9)("run").output
     assert_band(MEASURED + 5)
     assert [row["a"] for row in project.rows()[: len(before)]] == [row["a"] for row in before]
-    assert "has changed" not in json.dumps(project.status()["warnings"])
+    assert "has changed" not in str(project.status()["warnings"])
