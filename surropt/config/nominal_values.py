@@ -36,6 +36,10 @@ def bind_nominal_values(
         name = named.id if isinstance(named, ast.Name) else ""
         first = name if name in variables else f"{name}[0]"  # the elements of an array are all alike
         if name in uncertain:
+            if uncertain[name].inputs:
+                raise ExpressionError(
+                    f"the mean of {name} follows the design, so write its formula for nominal({name})"
+                )
             if uncertain[name].has_words:
                 raise ExpressionError(f"nominal({name}) is always '{uncertain[name].mean}', so write that word")
             note_listed(call, np.array([uncertain[name].mean]))

@@ -60,6 +60,7 @@ class ProblemBuilder:
             conditions=conditions,
             arrays=names.arrays,
             uncertain=tuple(names.uncertain),
+            following={name: one for name, one in names.uncertain.items() if one.inputs},
         )
         problem = Problem(
             space=space,

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from surropt.config.constants import read_column
-from surropt.config.distributions import DistributionSection, ScatterSection, UncertainSection, is_number
+from surropt.config.distributions import DistributionSection, ScatterSection, Stated, UncertainSection, is_number
+from surropt.config.levels import entries as fidelity_entries
+from surropt.config.load_cases import case_entries
 from surropt.config.names import Names
 from surropt.config.sections import ColumnConstant
 from surropt.config.validation import validate
@@ -15,7 +19,12 @@ from surropt.config.yaml_file import Document, as_choice
 from surropt.core.distributions import Distribution, Marginal, Randomness, Scatter
 from surropt.core.errors import InputError, Location, did_you_mean
 from surropt.core.families import HIGH, LOW, Continuous, continuous, discrete
+from surropt.core.following import Following
+from surropt.core.formulas.expressions import Expression
+from surropt.core.formulas.vectors import is_compound
+from surropt.core.numbers import format_value
 from surropt.core.spelling import as_number, is_word
+from surropt.core.variables import Design
 
 _STAND_IN = Distribution("uniform", 1.0, 2.0)  # for one with a mistake, so that formulas which name it can be checked
 
@@ -35,7 +44,7 @@ def read_uncertain(names: Names) -> dict[str, Marginal]:
 
 def read_scatter(names: Names, sections: Mapping[str, ScatterSection]) -> dict[str, Scatter]:
     """For each variable, and each element of an array."""
-    found = {}
+    found: dict[str, Scatter] = {}
     for name, section in sections.items():
         error = _marginal(names, section, location := ("variables", name, "scatter"))
         if error and error.has_words:
@@ -54,17 +63,74 @@ def _marginal(names: Names, section: DistributionSection, location: Location) ->
     try:
         numbers = {name: value for name, value in stated.parameters.items() if not isinstance(value, str)}
         if len(numbers) < len(stated.parameters):
-            raise ValueError("the parameters of this distribution must be numbers")
+            if not names.all_sound:
+                return None
+            following = _following(names, stated, str(location[1]))
+            if following.inputs and stated.kind not in ("choices", "data"):
+                for design in following.designs:
+                    varied = ", ".join(f"{n} = {format_value(v)}" for n, v in design.items() if n in following.inputs)
+                    _checked(stated.kind, _numbers(following, design), f"where {varied}, ")
+                return following
+            if following.inputs:
+                raise ValueError(f"the cuts of `{stated.kind}` cannot follow the design")
+            numbers = _numbers(following, following.space.centre())
         if stated.kind in ("choices", "data"):
-            between = (numbers.get(LOW, -float("inf")), numbers.get(HIGH, float("inf"))) if numbers else None
+            between = (numbers.get(LOW, -math.inf), numbers.get(HIGH, math.inf)) if numbers else None
             return discrete(stated.kind, _weights(section), between)
-        found = continuous(stated.kind, numbers)
-        if isinstance(found, Continuous):
-            found.check()
+        return _checked(stated.kind, numbers)
     except (ValueError, InputError) as error:
         names.document.complain(location, str(error))
         return None
+
+
+def _checked(kind: str, numbers: Mapping[str, float], where: str = "") -> Marginal:
+    try:
+        found = continuous(kind, numbers)
+        if isinstance(found, Continuous):
+            found.check()
+    except ValueError as error:
+        raise ValueError(f"{where}{error}") from None
     return found
+
+
+def _numbers(following: Following, design: Design) -> dict[str, float]:
+    values, found = following.space.values(design), {}
+    for name, given in following.parameters.items():
+        value = as_number(given(values)) if isinstance(given, Expression) else given
+        if isinstance(value, str) or is_compound(value):
+            raise ValueError(f"its {name} must be one number")
+        found[name] = float(value)
+    return found
+
+
+def _following(names: Names, stated: Stated, name: str) -> Following:
+    """The derived values are read later, since they may use this value. So those that it needs are read here."""
+    data, space = names.document.data, names.space_so_far()
+    texts = data["derived"] if isinstance(data.get("derived"), dict) else {}
+    uncertain = data["uncertain"] if isinstance(data.get("uncertain"), dict) else {}
+    parts = [part for part in (*fidelity_entries(data), *case_entries(data)) if isinstance(part, dict)]
+    by_job = {own for part in parts if isinstance(part.get("constants"), dict) for own in part["constants"]}
+    inputs = {*space.names, *space.arrays, *space.constants, *space.derived}
+    derived: dict[str, Expression] = {}
+
+    def read(text: str, above: Collection[str]) -> Expression:
+        formula = Expression(text, known={*names.known(), *texts}, formulas=names.formulas())
+        names.check_words(formula)
+        for used in formula.names:
+            if used in by_job:
+                raise ValueError(f"a distribution is the same in every load case and fidelity, so it cannot use {used}")
+            if used in above and used not in (*inputs, *derived):
+                derived[used] = read(str(texts[used]), list(texts)[: list(texts).index(used)])
+            elif used in uncertain or used not in (*inputs, *derived):
+                hint = "" if used in uncertain else did_you_mean(used, [*inputs, *texts])
+                raise ValueError(f"a parameter may use only the nominal design and constants, and not '{used}'{hint}")
+        if formula.has_statistic:
+            raise ValueError("a parameter cannot hold a statistic")
+        return formula
+
+    parameters = {key: read(v, texts) if isinstance(v, str) else v for key, v in stated.parameters.items()}
+    own = dataclasses.replace(space, constants=dict(space.constants), derived={**space.derived, **derived})
+    return Following(name, stated.kind, parameters, own)
 
 
 def _weights(section: DistributionSection) -> Mapping[Any, float]:

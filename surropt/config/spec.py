@@ -184,7 +184,7 @@ def _problem_and_baseline(document: Document) -> tuple[Problem, Design | None]:
     if not problem.objectives:
         problem = held_still(problem, baseline)
     if baseline:
-        baseline = baseline | problem.randomness.means
+        baseline = problem.randomness.with_means(baseline)
     return as_built(problem), baseline
 
 

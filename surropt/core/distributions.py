@@ -7,26 +7,33 @@ Gaussian copula. scipy is imported late, since `status` of a plain study has no 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from surropt.core.arrays import Array
-from surropt.core.variables import Real, Variable
+from surropt.core.arrays import Array, Indices
+from surropt.core.variables import Design, Real, Variable
+
+if TYPE_CHECKING:
+    from surropt.core.space import Space
 
 FURTHEST_SCORE = 8.0  # no run is made further out, and the chance of a value beyond it is 6e-16
 _HERMITE_NODES = 48  # integrate a correlation to about ten digits
 _GRID_POINTS = 8001  # integrate over steps and kinks to about three digits, and over smooth quantiles exactly
 _SERIES_TERMS = 400
+_DESIGNS_COMPARED = 6  # for a correlation with a distribution that follows the design
+_SAME_CORRELATION = 0.02
 
 
 class Marginal:
     """The distribution of one random input. Its `repr` is in a tolerance's key, so it holds all that defines it."""
 
     kind: str
+    inputs: Set[str] = frozenset()  # the variables whose nominal values it follows
+    designs: Sequence[Design] = ()  # some that show how it follows them
 
     @property
     def mean(self) -> Any:
@@ -58,6 +65,22 @@ class Marginal:
     def variable(self, name: str) -> Variable:
         """What it is to a single run."""
         return Real(name, *self.ends)
+
+    def given(self, design: Mapping[str, Any]) -> Marginal:
+        """For the builds of one nominal design."""
+        return self
+
+    def within(self, space: Space) -> Marginal:
+        """For the builds of the designs in a space."""
+        return self
+
+    def mean_for(self, designs: Mapping[str, Any]) -> Any:
+        """For one nominal design, or for columns of many."""
+        return self.mean
+
+    def drawn(self, scores: Array, designs: Mapping[str, Any], rows: Indices) -> Any:
+        """`scores[i]` is for a build of the nominal design in row `rows[i]` of the columns `designs`."""
+        return self.at(scores)
 
 
 @cache
@@ -136,10 +159,21 @@ class Randomness:
     def means(self) -> dict[str, Any]:
         return {name: distribution.mean for name, distribution in self.uncertain.items()}
 
-    def draws(self, scores: Array) -> dict[str, Array]:
-        """From independent scores, shape (n, len(names)): each variable's error, and each uncertain value."""
+    def with_means(self, design: Mapping[str, Any]) -> dict[str, Any]:
+        """Adds each uncertain value of which a design has no draw, at its mean."""
+        lacking = {name: one.mean_for(design) for name, one in self.uncertain.items() if name not in design}
+        return {**design, **lacking}
+
+    def draws(self, scores: Array, designs: Mapping[str, Any] = {}, rows: Indices | None = None) -> dict[str, Array]:
+        """From independent scores, shape (n, len(names)): each variable's error, and each uncertain value.
+
+        A distribution that follows the design needs the nominal `designs`: one, or columns with each build's row.
+        """
         correlated = np.clip(scores @ self.factor.T, -FURTHEST_SCORE, FURTHEST_SCORE)
-        return {name: marginal.at(correlated[:, j]) for j, (name, marginal) in enumerate(self.marginals.items())}
+        rows = np.zeros(len(scores), int) if rows is None else rows
+        return {
+            name: one.drawn(correlated[:, j], designs, rows) for j, (name, one) in enumerate(self.marginals.items())
+        }
 
     @cached_property
     def factor(self) -> Array:
@@ -168,6 +202,13 @@ def _score_correlation(one: Marginal, other: Marginal, wanted: float) -> float:
         return wanted
     if one.has_words or other.has_words:
         raise ValueError("a choice of words has no correlation. Choose among numbers, and derive the word from them")
+    if one.inputs or other.inputs:
+        designs = [d for m in (one, other) for d in m.designs[:: len(m.designs) // _DESIGNS_COMPARED + 1]]
+        designs += [*one.designs[-1:], *other.designs[-1:]]
+        found = [_score_correlation(*pair, wanted) for pair in {(one.given(d), other.given(d)) for d in designs}]
+        if max(found) - min(found) > _SAME_CORRELATION:
+            raise ValueError("a shape changes so much with the design that no one copula gives it for all designs")
+        return (min(found) + max(found)) / 2
     from scipy.optimize import brentq
 
     is_smooth = isinstance(one, Distribution) and isinstance(other, Distribution)

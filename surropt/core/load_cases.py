@@ -73,6 +73,7 @@ class CaseSpace(Space):
             conditions=whole.conditions,
             arrays=whole.arrays,
             uncertain=whole.uncertain,
+            following=whole.following,
             whole=whole,
             case=case.name,
         )

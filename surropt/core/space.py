@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from surropt.core.arrays import Array, Indices, Mask
+from surropt.core.distributions import Marginal
 from surropt.core.formulas.conditions import Condition
 from surropt.core.formulas.constraints import Constraint
 from surropt.core.formulas.expressions import Expression
@@ -29,6 +30,7 @@ class Space:
     `conditions` holds the `when` of each variable that has one, after those on which it depends.
     `arrays` names the variables that make up each array variable: `area[0]`, `area[1]` and so on.
     `uncertain` names the constants that are the means of uncertain values. A design may hold another draw of them.
+    `following` holds those of them whose mean follows the design. Their constants are only stand-ins.
     Points are arrays of shape (n, dimension).
     """
 
@@ -39,6 +41,7 @@ class Space:
     conditions: Mapping[str, Condition] = field(default_factory=dict)
     arrays: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     uncertain: tuple[str, ...] = ()
+    following: Mapping[str, Marginal] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -140,11 +143,15 @@ class Space:
 
     def is_nominal(self, design: Mapping[str, Value]) -> bool:
         """Whether every uncertain value is at its mean."""
-        return all(design[name] == self.constants[name] for name in self.uncertain if name in design)
+        return all(design[name] == self.mean_of(name, design) for name in self.uncertain if name in design)
+
+    def mean_of(self, name: str, design: Mapping[str, Any]) -> Any:
+        """An uncertain value's mean, for one design or for columns of many."""
+        return self.following[name].mean_for(design) if name in self.following else self.constants[name]
 
     def uncertain_in(self, design: Mapping[str, Any]) -> dict[str, Any]:
         """Each uncertain value: the design's own draw, or else its mean."""
-        return {name: design.get(name, self.constants[name]) for name in self.uncertain}
+        return {name: design[name] if name in design else self.mean_of(name, design) for name in self.uncertain}
 
     def inactive(self, design: Mapping[str, Value]) -> list[str]:
         """The variables whose `when` is false."""
@@ -225,6 +232,8 @@ class Space:
     def inputs_behind(self, expression: Expression) -> set[str]:
         """The names on which an expression depends, directly or through derived values."""
         names = expression.names_behind(self.derived)
+        for name in names & self.following.keys():
+            names.update(self.following[name].inputs)
         for array in names & self.arrays.keys():
             names.update(self.arrays[array])
         return names
@@ -234,7 +243,7 @@ class Space:
 
         `only` names the derived values that are needed.
         """
-        values = {**design, **self.constants, **self._own_draw(design)}
+        values = {**design, **self.constants, **self.uncertain_in(design)}
         for name, parts in self.arrays.items():
             values[name] = stacked([as_number(design[part]) for part in parts])
         needed = self.derived if only is None else only

@@ -18,6 +18,7 @@ def unused_variables(problem: Problem, passed_on: Collection[str], route: str) -
     for name, formula in reversed(list(problem.space.derived.items())):
         if name in reaching:
             reaching.update(formula.names)
+    reaching.update(*(one.inputs for name, one in problem.randomness.uncertain.items() if name in reaching))
     arrays = problem.space.arrays
     reaching.update(part for name in reaching & arrays.keys() for part in arrays[name])
     wholly_unused: dict[str, str] = {}  # such an array is named once, and not element by element

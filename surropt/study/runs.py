@@ -152,8 +152,7 @@ class Runs:
 
     def _designs(self, runs: Sequence[Run]) -> list[Design]:
         """A run without a draw of its own had the uncertain values at their means."""
-        means = self.ledger.problem.randomness.means
-        return [means | run.design for run in runs]
+        return [self.ledger.problem.randomness.with_means(run.design) for run in runs]
 
 
 def as_column(values: Iterable[Any]) -> Array:

@@ -41,11 +41,13 @@ _LEAST_ON_LOG_SCALE = 1e-3  # of the frame's lower end: a normal scatter's far t
 def frame(problem: Problem, design: Design | None = None) -> Space:
     """For all designs, or for the builds of one `design`. Its variables are the problem's, then the uncertain ones."""
     variables = [_axis(problem, variable, design) for variable in problem.space.variables]
-    for name, distribution in problem.randomness.uncertain.items():
+    for name, stated in problem.randomness.uncertain.items():
+        distribution = stated.given(design) if design else stated.within(problem.space)
         if distribution.has_words:
             variables.append(distribution.variable(name))
         else:
-            variables.append(Real(name, *_usual(distribution).tolist(), log=distribution.is_log))
+            low, high = _usual(distribution).tolist()
+            variables.append(Real(name, low, high, log=distribution.is_log))
     return Space(tuple(variables))
 
 
@@ -58,7 +60,8 @@ def _axis(problem: Problem, variable: Variable, design: Design | None) -> Variab
     is_log = isinstance(variable, Real) and variable.log
     if scatter := problem.randomness.scatter.get(variable.name):
         nominal = (float(design[variable.name]),) if design else nominal_range(variable)
-        reached = scatter.added_to(np.array(nominal)[:, None], _usual(scatter.error))
+        error = scatter.error.given(design) if design else scatter.error.within(problem.space)
+        reached = scatter.added_to(np.array(nominal)[:, None], _usual(error))
         return Real(variable.name, float(reached.min()), float(reached.max()), is_log and reached.min() > 0)
     if design and isinstance(variable, Real) and variable.low < variable.high:
         value = float(design[variable.name])
@@ -86,8 +89,10 @@ def built(problem: Problem, frame: Space, designs: Array, rows: Indices, scores:
     randomness = problem.randomness
     nominal, active = problem.space.held_columns(designs)
     inputs = {name: column[rows] for name, column in nominal.items()}
-    inputs |= {name: np.full(len(rows), as_number(mean)) for name, mean in randomness.means.items()}
-    draws = {} if scores is None else randomness.draws(scores)
+    if scores is None:
+        for name, distribution in randomness.uncertain.items():
+            inputs[name] = np.full(len(designs), as_number(distribution.mean_for(nominal)))[rows]
+    draws = {} if scores is None else randomness.draws(scores, nominal, rows)
     for name, draw in draws.items():
         if name in randomness.uncertain:
             inputs[name] = draw

@@ -10,6 +10,7 @@ import yaml
 from surropt.config.problem import ProblemBuilder
 from surropt.config.yaml_file import parse_yaml
 from surropt.core.errors import InputError
+from surropt.uncertainty.propagation import built, frame
 from surropt.uncertainty.sampling import Mixture
 
 SCORES = np.array([-5.5, -3, -0.4, 0, 1, 3, 5.5])
@@ -111,6 +112,34 @@ def test_discrete_values_have_their_chances_and_all_kinds_their_correlations(tmp
     assert [randomness.means[name] for name in "cde"] == [2, pytest.approx(np.mean(WIND)), "south"]
 
 
+def test_parameters_follow_the_nominal_design_of_each_build(tmp_path):
+    (tmp_path / "metals.csv").write_text("name,strength\nsteel,400\nalloy,250\n")
+    text = """
+    variables:
+      metal: {table: metals.csv}
+      t: {bounds: [2, 4], scatter: {uniform: 0.1 * t}}
+    constants: {share: 0.1}
+    uncertain:
+      a: {weibull: {mean: metal.strength, deviation: spread}}
+      b: {uniform: [0, 2 * t]}
+      c: {normal: [1, share]}
+    derived: {spread: share * metal.strength}
+    correlations: [[a, b, 0.5]]
+    """
+    problem, count = problem_of(tmp_path, text), 2**13
+    designs = problem.space.encode([{"metal": "steel", "t": 2}, {"metal": "alloy", "t": 4}])
+    scores = Mixture.plain(4).sample(count, np.random.default_rng(0)).scores.repeat(2, axis=0)
+    builds = built(problem, frame(problem), designs, np.tile([0, 1], count), scores)
+    t, a, b = (builds.inputs[name].reshape(count, 2).T for name in "tab")
+    assert [*a.mean(axis=1), *a.std(axis=1)] == pytest.approx([400, 250, 40, 25], rel=3e-3)
+    assert [*t.max(axis=1), *b.max(axis=1)] == pytest.approx([2.2, 4.4, 4, 8], rel=2e-3)
+    assert np.corrcoef(a[1], b[1])[0, 1] == pytest.approx(0.5, abs=5e-3)
+    assert np.mean(np.abs(builds.x - 0.5) > 0.5, axis=0).max() < 0.004  # the frame holds the builds of both
+    columns = problem.space.columns(designs)
+    assert [*columns["a"], *columns["b"]] == [400, 250, 2, 4]
+    assert repr(problem.randomness) != repr(problem_of(tmp_path, text.replace("0.1 * t", "0.2 * t")).randomness)
+
+
 def test_the_first_three_keep_the_text_that_a_tolerance_is_known_by(tmp_path):
     text = "{variables: {t: {bounds: [2, 4], scatter: {uniform: 2%}}}, uncertain: {a: {lognormal: [5, 1]}}}"
     assert repr(problem_of(tmp_path, text).randomness) == (
@@ -164,6 +193,18 @@ def test_an_impossible_distribution_is_named(tmp_path, text, message):
         (  # a fair coin and a normal value can reach sqrt(2 / pi)
             "{uncertain: {a: {choices: {0: 0.5, 1: 0.5}}, b: {normal: [0, 1]}}, correlations: [[a, b, 0.9]]}",
             "allow only -0.798 to 0.798",
+        ),
+        ("uncertain: {a: {normal: [5, t - 3]}}", "where t = 3, the deviation must be above 0"),
+        ("uncertain: {a: {normal: [f, 1]}}", "only the nominal design and constants, and not 'f'"),
+        ("{uncertain: {a: {normal: [0, 1]}, b: {normal: [k, 1]}}, derived: {k: 2 * a}}", "and not 'a'"),
+        ("{uncertain: {a: {normal: [k, 1]}}, constants: {k: [1, 2]}}", "its mean must be one number"),
+        (
+            "{uncertain: {a: {normal: [k, 1]}}, constants: {k: 1}, evaluation: {cases: [{constants: {k: 2}}]}}",
+            "same in every load case",
+        ),
+        (
+            "{uncertain: {a: {lognormal: [1, t - 1.9]}, b: {normal: [0, 1]}}, correlations: [[a, b, 0.5]]}",
+            "no one copula",
         ),
         ("{uncertain: {a: {choices: {north: 0.5, south: 0.5}}}, derived: {k: a == 'nort'}}", "did you mean 'north'"),
     ],

@@ -16,6 +16,7 @@ from surropt.config.levels import Level
 from surropt.config.nominal_values import listed_values
 from surropt.core.arrays import Array
 from surropt.core.errors import shorten
+from surropt.core.families import Discrete
 from surropt.core.formulas.dependence import ROUNDINGS, Dependences, jumps
 from surropt.core.formulas.expressions import STATISTICS, Expression, ExpressionError
 from surropt.core.formulas.syntax import called_name
@@ -45,8 +46,46 @@ def findings(problem: Problem, formulas: Formulas, solvers: Sequence[Level]) -> 
             names := random.of(constraint.quantity.tree).smooth - _choices(problem)
         ):
             yield _equality(problem, f"the constraint '{shorten(constraint.text)}'", min(names))
+    yield from _one_sided_scatter(problem)
+    yield from _beyond_the_data(problem)
     for solver in solvers:
         yield from _lost_scatter(problem, random, solver)
+
+
+def _one_sided_scatter(problem: Problem) -> Iterator[Finding]:
+    """A distribution of the built value itself, where one of its difference from the nominal value is expected."""
+    for name, scatter in {name.partition("[")[0]: one for name, one in problem.randomness.scatter.items()}.items():
+        if abs(mean := scatter.error.mean) > 2 * scatter.error.deviation:
+            size = f"{mean:+.1%}" if scatter.relative else f"{mean:+.3g}"
+            yield Finding(
+                f"the scatter of {name}",
+                f"is added to the nominal value, and moves it by {size} on average. If it describes the built value "
+                "itself, subtract the nominal value from it",
+            )
+
+
+def _beyond_the_data(problem: Problem) -> Iterator[Finding]:
+    """Limits on a chance that measured values are too few to show."""
+    limits = [
+        (constraint.text, min(bound, 1 - bound))
+        for constraint in problem.constraints
+        for formula in [problem.derived.get(constraint.quantity.text.strip(), constraint.quantity)]
+        if formula.tree in formula.calls("probability")
+        for bound in (constraint.lower, constraint.upper)
+        if 0 < bound < 1
+    ]
+    limits += [
+        (one.key, min(one.share, 1 - one.share)) for one in problem.statistics.values() if one.kind == "quantile"
+    ]
+    for name, marginal in problem.randomness.marginals.items():
+        if isinstance(marginal, Discrete) and marginal.kind == "data":
+            for text, chance in limits:
+                if chance < (rarest := min(marginal.chances)):
+                    yield Finding(
+                        f"'{shorten(text)}'",
+                        f"is about a chance of {chance:.2g}, but the data of {name} show nothing rarer than "
+                        f"{rarest:.2g}, and no build goes beyond them. If their tail matters, state a distribution",
+                    )
 
 
 def _lookups(problem: Problem, random: Dependences, place: str, formula: Expression) -> Iterator[Finding]:
@@ -207,9 +246,10 @@ def _some_builds(problem: Problem, space: Space) -> _Builds:
     """Of the designs at the centre and at two corners of the box."""
     randomness, rng = problem.randomness, np.random.default_rng(0)
     scores = [statistics.NormalDist().inv_cdf((k + 0.5) / _BUILDS) for k in range(_BUILDS)]
-    draws = randomness.draws(np.array([rng.permutation(scores) for _ in randomness.names]).T)
+    shuffled = np.array([rng.permutation(scores) for _ in randomness.names]).T
     found = []
     for design in space.decode(np.outer([0.5, 0, 1], np.ones(space.dimension))):
+        draws = randomness.draws(shuffled, design)
         columns = draws | {n: s.added_to(float(design[n]), draws[n]) for n, s in randomness.scatter.items()}
         with contextlib.suppress(ExpressionError):
             found.append([space.values(design | {n: c[k].item() for n, c in columns.items()}) for k in range(_BUILDS)])

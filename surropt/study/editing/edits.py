@@ -143,6 +143,8 @@ def _values_for_old_runs(
             continue
         # It may have been a constant, at one level or at all, or a derived value. The record then has it.
         recorded = {run.id: received.values(run.deciding_evaluation()).get(name) for run in runs}
+        if name in old.space.following:
+            recorded = {run.id: old.space.uncertain_in(run.design)[name] for run in runs}
         known: dict[int, Any] = {run_id: value for run_id, value in recorded.items() if _can_hold(variable, value)}
         if name in old.space.constants and _can_hold(variable, old.space.constants[name]):
             fill[name] = old.space.constants[name]

@@ -62,6 +62,7 @@ def names_behind(space: Space, names: Collection[str]) -> set[str]:
     for name, expression in reversed(list(space.derived.items())):
         if name in behind:
             behind.update(expression.names)
+    behind.update(*(space.following[name].inputs for name in behind & space.following.keys()))
     return behind.union(part for name in behind & space.arrays.keys() for part in space.arrays[name])
 
 
@@ -113,7 +114,7 @@ class InputRecorder:
         key = files.digest(json.dumps(content))
         started = started | {"setup": key}
         space = case.problem.space
-        own = [*space.derived, *(name for name in space.uncertain if name in case.design)]
+        own = [*space.derived, *(name for name in space.uncertain if name in case.design or name in space.following)]
         if derived := {name: as_recorded(case.values[name]) for name in own}:
             started["derived"] = derived
         if key in self._ledger.history.setups:

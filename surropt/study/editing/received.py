@@ -171,7 +171,8 @@ class Received:
         """A shortcut for the usual case, in which no name or formula has changed."""
         earlier, space = self._problem_then(evaluation).space, problem.space
         formulas_then, formulas_now = ({name: e.text for name, e in s.derived.items()} for s in (earlier, space))
-        return earlier.names == space.names and formulas_then == formulas_now
+        means_may_differ = bool(earlier.following or space.following)
+        return earlier.names == space.names and formulas_then == formulas_now and not means_may_differ
 
     def _problem_then(self, evaluation: Evaluation) -> Problem:
         """The problem when the evaluation was made, at its fidelity and load case."""

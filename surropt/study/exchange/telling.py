@@ -295,7 +295,9 @@ def _read_rows(spec: Spec, ledger: Ledger, table: Table, origin: str) -> list[Ro
                     design = design | {name: word}
             elif (value := reader.numbers.parse(cells[place])) is None:
                 reader.complaints.append(reader.numbers.complaint(line, name, cells[place]))
-            elif not math.isclose(value, float(problem.space.constants[name]), rel_tol=_ROUND_OFF):
+            elif not reader.complaints and not math.isclose(
+                value, float(problem.space.mean_of(name, design)), rel_tol=_ROUND_OFF
+            ):
                 design = design | {name: value}
         if status in FAILURES:
             result = {"status": status, "outputs": {}, "reason": str(extra["reason"]) or f"told as {status}"}

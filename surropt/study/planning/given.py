@@ -92,7 +92,9 @@ def _completed(spec: Spec, table: Table, announce: bool) -> Table:
     names = space.names
     sections = sections | {part: sections[name] for name, parts in space.arrays.items() for part in parts}
     baselines = {name: value for name, value in (spec.baseline or {}).items() if "baseline" in sections.get(name, ())}
-    baselines |= {name: mean for name, mean in spec.problem.randomness.means.items() if name in names}
+    baselines |= {
+        name: one.mean for name, one in spec.problem.randomness.uncertain.items() if name in names and not one.inputs
+    }
     found = {name: table.find(name, names) for name in names}
     if all(column is None for column in found.values()):
         table.require(names)

@@ -78,7 +78,7 @@ def _check(answer: Answer, which: str, extras: Extras) -> None:
 def _with_provenance(spec: Spec, ledger: Ledger, rows: Rows) -> Rows:
     """A table of runs with further columns: what else the solver got, and which results surropt did not run."""
     space, runs = ledger.problem.space, [ledger.history.runs[row[0]] for row in rows.rows]
-    added = {name: [run.design.get(name, space.constants[name]) for run in runs] for name in space.uncertain}
+    added = {name: [space.uncertain_in(run.design)[name] for run in runs] for name in space.uncertain}
     added |= exported_constants(spec, ledger.problem, runs)
     if any(run.is_told for run in runs):
         added.setdefault("told", [run.is_told for run in runs])

@@ -127,7 +127,7 @@ def judge_trials(spec: Spec, trials: list[Trial]) -> tuple[Assessment, str | Non
 
 def _trial_design(spec: Spec) -> Design:
     if nominal := spec.problem.nominal:
-        return _design_to_try(nominal.space, spec.baseline) | nominal.randomness.means
+        return nominal.randomness.with_means(_design_to_try(nominal.space, spec.baseline))
     return _design_to_try(spec.problem.space, spec.baseline)
 
 

@@ -93,7 +93,7 @@ def _numbers(design: dict[str, Any], name: str) -> list[float | None]:
 def _as_if_certain(problem: Problem, run: Run) -> Array:
     """The objectives if every build came out like this one. One build says nothing of a deviation or a chance."""
     problem = problem.at(run.fidelity)
-    values = problem.space.values(problem.randomness.means | run.design)
+    values = problem.space.values(problem.randomness.with_means(run.design))
     values = values | dict.fromkeys((*problem.outputs, *problem.derived), math.nan) | run.outputs
     try:
         with np.errstate(all="ignore"):

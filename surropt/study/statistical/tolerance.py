@@ -186,7 +186,7 @@ class Tolerance:
         """The design's own runs, and the nearest of the study's other ones at the top level."""
         runs = Runs.of(self._ledger, self._frame).at(self._ledger.problem.top)
         is_own = runs.among(self.own_runs)
-        others, centre = np.flatnonzero(~is_own), self._frame.encode([self._problem.randomness.means | self.design])
+        others, centre = np.flatnonzero(~is_own), self._frame.encode([self._problem.randomness.with_means(self.design)])
         x = runs.x[others]
         # A run with another value of a discrete variable is infinitely far away. Shape (runs, inputs).
         offsets = np.where(self._frame.levels > 0, np.where(x == centre, 0, np.inf), np.abs(x - centre))
