@@ -10,6 +10,8 @@ from surropt.study.statistical.answer import shown_estimates, with_interval
 
 _NOTE = "These are estimates by a model of the runs. The solver has not run {} as written."
 _DRIVERS_SHOWN = 3  # of each constraint, so that its row fits on a line
+_LIMITS_SHOWN = 3  # in the summary: those that cause the most rejects
+_LEAST_SHARE_SHOWN = 0.005  # of the rejects; less would be shown as 0%
 _SOBOL_ROWS = 12  # the inputs with the largest total indices; `status --json` has them all
 
 
@@ -23,12 +25,13 @@ def describe_estimates(status: dict[str, Any]) -> list[str]:
     shown, notes = shown_estimates(estimates)
     rows = [[name, *with_interval(estimate)] for name, estimate in shown.items()]
     table = "\n".join([columns([["", "estimate", "95% interval"], *rows], left=1), *notes])
+    rejects = _rejects(status["rejects"].get(record["id"], []))
     if not status["objectives"]:
         held = f"At the nominal design:\n{columns(exact, left=1)}\n" if exact else ""
         broken = "" if record["feasible"] else "\nBy these estimates a constraint is broken."
-        return [f"{held}Estimates, by a model of the runs:\n{table}{broken}", *_sobol(status["sobol"] or {})]
+        return [f"{held}Estimates, by a model of the runs:\n{table}{broken}", *rejects, *_sobol(status["sobol"] or {})]
     title = "Recommended nominal design" if status["best"] else "No design meets every limit. The nearest"
-    return [f"{title} ({record['id']}):\n{columns(exact, left=1)}", f"{table}\n{_NOTE.format('this design')}"]
+    return [f"{title} ({record['id']}):\n{columns(exact, left=1)}", f"{table}\n{_NOTE.format('this design')}", *rejects]
 
 
 def describe_tolerance(found: dict[str, Any]) -> str:
@@ -42,10 +45,24 @@ def describe_tolerance(found: dict[str, Any]) -> str:
         f"Yield of {subject}: {_percent(found['yield'])} of builds meet every constraint "
         f"(95% interval {_percent(low)} to {_percent(high)})",
         columns([["constraint", "broken in", "95% interval", "driven by"], *rows], left=4),
+        *(_rejects(found["rejects"], most=None) if len(found["rejects"]) > 1 else []),
         f"These are estimates by a model of {found['runs_in_model']} runs near the design. "
         f"{found['runs']} runs were made for it, apart from the budget.",
     ]
     return "\n\n".join([*parts, *(f"Warning: {sentence}" for sentence in found["warnings"])])
+
+
+def _rejects(limits: list[dict[str, Any]], most: int | None = _LIMITS_SHOWN) -> list[str]:
+    """A paragraph on the limits that cause rejects, if any does."""
+    causes = [one for one in limits if (one["share"] or 0) >= _LEAST_SHARE_SHOWN and None not in one["share_interval"]]
+    rows = [
+        [one["limit"], f"{one['share']:.0%}", "{:.0%} to {:.0%}".format(*one["share_interval"]), _drivers(one)]
+        for one in causes[:most]
+    ]
+    table = columns([["limit", "share of rejects", "95% interval", "driven by"], *rows], left=4)
+    notes = ["A reject may break several limits."] * (sum(one["share"] for one in causes) > 1 + _LEAST_SHARE_SHOWN)
+    notes += ["`status --json` has the other limits."] * (len(rows) < len(causes))
+    return ["\n".join(["Why builds are rejected:", table, *notes])] if rows else []
 
 
 def _digits(status: dict[str, Any], name: str) -> int:
@@ -85,4 +102,5 @@ def _percent(share: float) -> str:
 
 
 def _drivers(constraint: dict[str, Any]) -> str:
-    return ", ".join(f"{name} {share:.0%}" for name, share in list(constraint["drivers"].items())[:_DRIVERS_SHOWN])
+    shown = list(constraint["drivers"].items())[:_DRIVERS_SHOWN]
+    return ", ".join(f"{name} {share:.0%}" for name, share in shown) or "no input stands out"

@@ -50,6 +50,7 @@ def estimates(answer: Estimated) -> dict[str, Any] | None:
         "curves": [_curve(name, points) for name, points in groups.items() if "at" in points[0]],
         "front": _front(found["designs"], [o.name for o in nominal.objectives]) if len(found["designs"]) > 1 else None,
         "histograms": list(map(_histogram, found["distributions"])),
+        "rejects": found["rejects"].get(design["id"], []),
         "sobol": [_sobol(name, indices) for name, indices in (found["sobol"] or {}).items()],
     }
 

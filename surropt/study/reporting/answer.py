@@ -244,7 +244,7 @@ class Estimated(Answer):
         return [*self.run_warnings(), *self.found["warnings"]]
 
     def particulars(self) -> Record:
-        return {"estimates": self._by_id("estimates"), "sobol": self.found["sobol"]}
+        return {"estimates": self._by_id("estimates"), "sobol": self.found["sobol"], "rejects": self.found["rejects"]}
 
     @cached_property
     def _all(self) -> Rows:

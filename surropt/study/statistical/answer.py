@@ -23,10 +23,10 @@ from surropt.study.reporting.omissions import or_left_out
 from surropt.study.running.evaluator_calls import as_json
 from surropt.study.runs import runs_behind_answer
 
-_LAYOUT = 3  # of the kept answer: one with other keys is found again
+_LAYOUT = 4  # of the kept answer: one with other keys is found again
 _FEWEST_DIGITS = 3  # of an estimate, however wide its interval
 _POINTS_SHOWN = 11  # of a curve or a long vector, so that its table fits on a screen
-_NO_ANSWER: dict[str, Any] = {"designs": [], "sobol": None, "distributions": [], "warnings": []}
+_NO_ANSWER: dict[str, Any] = {"designs": [], "sobol": None, "rejects": {}, "distributions": [], "warnings": []}
 
 
 def answer(spec: Spec, ledger: Ledger) -> dict[str, Any]:

@@ -29,6 +29,7 @@ from surropt.uncertainty.propagation import Propagation, frame
 from surropt.uncertainty.recommendation import Recommendation, recommend
 from surropt.uncertainty.search import remembered_designs
 from surropt.uncertainty.sobol import sobol_indices
+from surropt.uncertainty.yields import rejects_at
 
 _ROUNDS = 6  # of the model selector: about one trial of every form
 _SOBOL_DRAWS = 80  # of the model, for the intervals of the indices; more would be steadier and slower
@@ -45,7 +46,7 @@ def estimate(
     An estimate of a point of a curve has its abscissa under `at`. A design's `words` are its estimated values that
     are no numbers.
     sobol: for a study that only estimates, the indices of what its statistics are taken of.
-    distributions: histograms at the design, or at the middle one of a front.
+    distributions: histograms at the design, or at the middle one of a front. rejects: their causes, under its id.
     """
     problem, warnings = estimable(ledger, problem)
     if unfit := misfits(problem, runs_behind_answer(ledger.history)):
@@ -79,6 +80,9 @@ def estimate(
             answer["sobol"] = _sobol(models.whole(), centre, rng, warnings.append)
     with or_left_out("the histogram of each value", warnings.append):
         answer["distributions"] = histograms(middle.propagation, middle.design, rng)
+    with or_left_out("the causes of the rejects", warnings.append):
+        label = designs[len(designs) // 2]["id"]
+        answer["rejects"] = {label: rejects_at(middle.propagation, middle.design, rng)}
     return answer
 
 

@@ -121,6 +121,7 @@ class Tolerance:
                 }
                 for one in found.requirements
             ],
+            "rejects": found.rejects,
             "distributions": distributions,
             "runs": len(self.own_runs),
             "failed_runs": failed,
