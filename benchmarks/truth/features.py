@@ -11,6 +11,19 @@ from benchmarks.truth.solver import FAILURES
 from benchmarks.truth.study import Formula, Study
 
 FEATURES = {}
+SHAPES = [  # each has the mean 4
+    {"weibull": {"mean": 4, "deviation": 0.4}},
+    {"gumbel": {"mean": 4, "deviation": 0.4}},
+    {"triangular": [3, 3.5, 5.5]},
+    {"normal": [4, 0.4], "between": [3.5, 4.5]},
+    {"scipy": "beta", "a": 2, "b": 4, "loc": 3, "scale": 3},
+    {"choices": {3.5: 0.2, 4.0: 0.6, 4.5: 0.2}},
+]
+
+
+def _apart(study, topic):
+    """Draws that leave the rest of a seed's study as it is."""
+    return random.Random(f"{study.seed} {topic}")
 
 
 def feature(share):
@@ -115,11 +128,15 @@ def scatter(study, rng):
     for name in sorted({"width", "gauge", "area", "fins"} & set(study.variables)):
         if name == "gauge" or rng.random() < 0.7:
             study.variables[name]["scatter"] = rng.choice([{"normal": 0.01}, {"normal": "1%"}, {"uniform": 0.02}])
+            if _apart(study, name).random() < 0.3:
+                study.variables[name]["scatter"] = {"triangular": _apart(study, name).choice([0.02, "2%"])}
 
 
 @feature(0.3)
 def uncertain(study, rng):
     study.uncertain["wind"] = rng.choice([{"normal": [4, 0.4]}, {"lognormal": [4, 0.4]}, {"uniform": [3, 5]}])
+    if _apart(study, "wind").random() < 0.5:
+        study.uncertain["wind"] = _apart(study, "shape").choice(SHAPES)
 
 
 @feature(0.3)

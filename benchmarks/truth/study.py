@@ -102,11 +102,7 @@ class Study:
 
     @property
     def means(self):
-        return {
-            name: sum(numbers) / 2 if shape == "uniform" else numbers[0]
-            for name, distribution in self.uncertain.items()
-            for shape, numbers in distribution.items()
-        }
+        return {name: _mean(distribution) for name, distribution in self.uncertain.items()}
 
     def fixed(self, case, level):
         """The constants that one job gets."""
@@ -212,10 +208,40 @@ def _scattered(value, scatter, rng):
         return [_scattered(element, scatter, rng) for element in value]
     ((shape, size),) = scatter.items()
     size = value * float(size[:-1]) / 100 if isinstance(size, str) else size
+    if shape == "triangular":
+        return value + rng.triangular(-size, size)
     return value + size * {"normal": rng.gauss(0, 1), "uniform": rng.uniform(-1, 1)}[shape]
 
 
+def _mean(distribution):
+    match distribution:
+        case (
+            {"weibull": {"mean": mean}} | {"gumbel": {"mean": mean}} | {"normal": [mean, _]} | {"lognormal": [mean, _]}
+        ):
+            return mean  # any cuts are symmetric
+        case {"scipy": "beta", "a": a, "b": b, "loc": loc, "scale": scale}:
+            return loc + scale * a / (a + b)
+        case {"choices": chances}:
+            return max(chances, key=chances.get)
+    (numbers,) = distribution.values()
+    return sum(numbers) / len(numbers)
+
+
 def _drawn(distribution, rng):
+    match distribution:
+        case {"between": [low, high], **whole}:
+            return next(value for value in iter(lambda: _drawn(whole, rng), None) if low <= value <= high)
+        case {"weibull": {"mean": mean, "deviation": deviation}}:
+            shape = (deviation / mean) ** -1.086  # Justus's rule, which gives the deviation within 0.3% here
+            return rng.weibullvariate(mean / math.gamma(1 + 1 / shape), shape)
+        case {"gumbel": {"mean": mean, "deviation": deviation}}:
+            return mean - deviation * math.sqrt(6) / math.pi * (np.euler_gamma + math.log(rng.expovariate(1)))
+        case {"triangular": [least, likeliest, greatest]}:
+            return rng.triangular(least, greatest, likeliest)
+        case {"scipy": "beta", "a": a, "b": b, "loc": loc, "scale": scale}:
+            return loc + scale * rng.betavariate(a, b)
+        case {"choices": chances}:
+            return rng.choices(list(chances), list(chances.values()))[0]
     ((shape, (first, second)),) = distribution.items()
     if shape == "lognormal":
         variance = math.log(1 + (second / first) ** 2)

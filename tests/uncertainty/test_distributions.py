@@ -11,7 +11,7 @@ from surropt.config.problem import ProblemBuilder
 from surropt.config.yaml_file import parse_yaml
 from surropt.core.errors import InputError
 from surropt.uncertainty.propagation import built, frame
-from surropt.uncertainty.sampling import Mixture
+from surropt.uncertainty.sampling import Mixture, towards
 
 SCORES = np.array([-5.5, -3, -0.4, 0, 1, 3, 5.5])
 WIND = [3.0, 4.0, 4.0, 7.5, 12.0]
@@ -110,6 +110,23 @@ def test_discrete_values_have_their_chances_and_all_kinds_their_correlations(tmp
     found = np.corrcoef([draws[name] for name in "abcd"])
     assert found[[0, 1, 2, 0], [1, 2, 3, 3]] == pytest.approx([0.6, -0.3, 0.5, 0], abs=5e-3)
     assert [randomness.means[name] for name in "cde"] == [2, pytest.approx(np.mean(WIND)), "south"]
+
+
+@pytest.mark.parametrize(
+    ("text", "margin", "truth"),
+    [
+        ("gumbel: {location: 0, scale: 1}", lambda a: 16 - a, -math.expm1(-math.exp(-16))),
+        ("weibull: {shape: 12, scale: 380}", lambda a: a - 100, -math.expm1(-((100 / 380) ** 12))),
+        ("triangular: [0, 1, 4]", lambda a: 3.998 - a, 0.002**2 / 12),
+        ("scipy: expon, between: [1, 15]", lambda a: 14 - a, math.expm1(1) / math.expm1(14)),
+        ("choices: {1: 0.99999, 2: 0.00001}", lambda a: 1.5 - a, 1e-5),
+    ],
+)
+def test_a_small_chance_is_sampled_in_any_tail(tmp_path, text, margin, truth):
+    randomness = problem_of(tmp_path, f"uncertain: {{a: {{{text}}}, b: {{normal: [0, 1]}}}}").randomness
+    rng = np.random.default_rng(0)
+    samples = towards(lambda scores: margin(randomness.draws(scores)["a"]), 2, 512, rng).sample(2**14, rng)
+    assert samples.weights @ (margin(randomness.draws(samples.scores)["a"]) < 0) == pytest.approx(truth, rel=0.1)
 
 
 def test_parameters_follow_the_nominal_design_of_each_build(tmp_path):
