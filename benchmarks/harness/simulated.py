@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import heapq
 import multiprocessing
 import os
@@ -16,12 +17,14 @@ import yaml
 
 from surropt.config.spec import Spec
 from surropt.core.formulas.vectors import elements
+from surropt.store.records import TOLERANCE
 from surropt.study.editing.edits import reconcile
 from surropt.study.ledger import Ledger
 from surropt.study.planning.budget import runs_left
 from surropt.study.planning.planner import Planner
 from surropt.study.reporting import results
 from surropt.study.running.driver import stop_reason
+from surropt.study.statistical.tolerance import Tolerance
 from surropt.study.workspace import Workspace
 
 Solver = Callable[[dict], dict | None]  # from a design to its outputs; None is a crash
@@ -53,9 +56,13 @@ def simulate(
     duration: Callable[[], float] = lambda: 1.0,
     files: dict[str, str] | None = None,
     until: Callable[[Spec, Ledger], bool] = lambda spec, ledger: False,
+    after: Outcome | None = None,
 ) -> Outcome:
-    """Runs a study until it stops by its own rules, or `until` holds. `duration` gives the time of each run."""
-    spec, ledger = _new_study(study, files or {})
+    """Runs a study until it stops by its own rules, or `until` holds. `duration` gives the time of each run.
+
+    With `after`, the study is an edit of that one, and goes on from its runs.
+    """
+    spec, ledger = _new_study(study, files or {}, after)
     planner = Planner(spec, ledger)
     running: list[tuple[float, int]] = []  # a heap of the time at which each run ends, and its id
     times: list[float] = []
@@ -78,6 +85,16 @@ def simulate(
     return Outcome(spec, ledger, times)
 
 
+def examine(outcome: Outcome, solver: Solver, most: int = 20) -> None:
+    """Adds the runs that `surropt tolerance` makes for the best design."""
+    ledger, tolerance = outcome.ledger, Tolerance(outcome.spec, outcome.ledger, None)
+    while design := tolerance.next_design(most):
+        run_id = ledger.history.next_id
+        created = {"event": "created", "id": run_id, "design": design, "origin": TOLERANCE, "asked": False}
+        ledger.record(created | {"around": tolerance.key}, {"event": "started", "id": run_id, "token": str(run_id)})
+        _finish(ledger, run_id, solver)
+
+
 def status_of(spec: Spec, ledger: Ledger) -> dict:
     """The status of a simulated study. Its folder exists meanwhile, so that estimates are kept and not found twice."""
     ledger.folder.path.mkdir(parents=True)
@@ -87,7 +104,7 @@ def status_of(spec: Spec, ledger: Ledger) -> dict:
         shutil.rmtree(ledger.folder.path.parent)
 
 
-def _new_study(study: dict, files: dict[str, str]) -> tuple[Spec, Ledger]:
+def _new_study(study: dict, files: dict[str, str], after: Outcome | None = None) -> tuple[Spec, Ledger]:
     """Loads the study from a temporary folder, with a command that is never run."""
     study = study | {"evaluation": {"command": "true"} | study.get("evaluation", {})}
     with tempfile.TemporaryDirectory() as folder:
@@ -97,6 +114,8 @@ def _new_study(study: dict, files: dict[str, str]) -> tuple[Spec, Ledger]:
         path.write_text(yaml.safe_dump(study, sort_keys=False))
         workspace = Workspace(path)
         spec, ledger = workspace.spec, Ledger(workspace.folder, workspace.spec.problem)
+    if after:
+        ledger.history = copy.deepcopy(after.ledger.history)
     reconcile(spec, ledger)
     return spec, ledger
 

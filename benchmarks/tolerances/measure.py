@@ -18,6 +18,7 @@ import surropt
 from benchmarks.harness.publish import CASES, table
 from benchmarks.harness.simulated import in_parallel, simulate
 from benchmarks.problems.uncertain import PROBLEMS, column_failure
+from benchmarks.tolerances import materials
 from surropt.study.planning.planner import Planner
 from surropt.study.reporting import results
 
@@ -175,5 +176,9 @@ def tables(scale: float) -> dict[str, str]:
         "statistics-dakota": _dakota(),
         "case-circuit-yield": _circuit_case(),
     }
-    found |= {"circuit-yield": _yields(scale), "statistics": _searches(scale)}
+    found |= {
+        "circuit-yield": _yields(scale),
+        "statistics": _searches(scale),
+        "statistics-materials": materials.measured(scale),
+    }
     return {name: text for name, text in found.items() if text}

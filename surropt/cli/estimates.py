@@ -31,6 +31,14 @@ def describe_estimates(status: dict[str, Any]) -> list[str]:
         broken = "" if record["feasible"] else "\nBy these estimates a constraint is broken."
         return [f"{held}Estimates, by a model of the runs:\n{table}{broken}", *rejects, *_sobol(status["sobol"] or {})]
     title = "Recommended nominal design" if status["best"] else "No design meets every limit. The nearest"
+    if optimum := status["nominal_optimum"]:
+        beside = optimum["design"] | optimum["objectives"]
+        exact = [
+            [name, *(format_value(one[name], _digits(status, name)) for one in (record, beside))]
+            for name in beside
+            if name in record
+        ] + [[*row, ""] for row in exact if row[0] not in beside]
+        exact.insert(0, ["", record["id"], f"nominal optimum (run {optimum['id']})"])
     return [f"{title} ({record['id']}):\n{columns(exact, left=1)}", f"{table}\n{_NOTE.format('this design')}", *rejects]
 
 

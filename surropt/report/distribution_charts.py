@@ -45,6 +45,8 @@ def estimates(answer: Estimated) -> dict[str, Any] | None:
         "title": title,
         "id": design["id"],
         "exact": design["exact"],
+        "nominal_optimum": found.get("nominal_optimum"),
+        "values": design["exact"] | {name: one["value"] for name, one in design["estimates"].items()},
         "rows": rows,
         "notes": notes,
         "curves": [_curve(name, points) for name, points in groups.items() if "at" in points[0]],

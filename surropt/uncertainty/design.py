@@ -159,7 +159,7 @@ def random_designs(problem: Problem, near: Array, count: int, rng: np.random.Gen
 def improved(average: SampleAverage, start: Array, merit: Merit, reach: float, iterations: int) -> Array:
     """A local optimum within `reach` of `start` in each real variable. Discrete variables move step by step."""
     space = average.problem.space
-    design = _descended(average, start, merit, reach, iterations)
+    design = descended(average, start, merit, reach, iterations)
     if not (space.levels > 1).any():
         return design
     for _ in range(_MOVE_ROUNDS):
@@ -168,7 +168,7 @@ def improved(average: SampleAverage, start: Array, merit: Merit, reach: float, i
         tried = [design, moves[ranked(rows, merit, slack=_MET)[0]]]
         if (space.levels == 0).any() and len(moves) > 1:  # a move may pay only once the real variables have followed
             promising = 1 + ranked(Rows(rows.objectives[1:], rows.excess[1:]), merit, slack=_REPAIRABLE)[0]
-            tried += [_descended(average, row, merit, reach, iterations) for row in (tried[1], moves[promising])]
+            tried += [descended(average, row, merit, reach, iterations) for row in (tried[1], moves[promising])]
         finalists = average.rows(np.vstack([tried, moves]))
         best = next(place for place in ranked(finalists, merit, slack=_MET) if place < len(tried))
         unchanged = np.array_equal(tried[best][space.levels > 0], design[space.levels > 0])
@@ -176,6 +176,11 @@ def improved(average: SampleAverage, start: Array, merit: Merit, reach: float, i
         if unchanged:
             break
     return design
+
+
+def combination(problem: Problem, design: Array) -> list[float]:
+    """What a descent leaves as it is: the choices, the catalogue values and the whole numbers."""
+    return list(design[problem.space.levels > 1].round(9).tolist())
 
 
 def _discrete_moves(problem: Problem, design: Array) -> Array:
@@ -192,7 +197,7 @@ def _discrete_moves(problem: Problem, design: Array) -> Array:
     return designs[space.allowed(designs) & (designs != design).any(axis=1)]
 
 
-def _descended(average: SampleAverage, start: Array, merit: Merit, reach: float, iterations: int) -> Array:
+def descended(average: SampleAverage, start: Array, merit: Merit, reach: float, iterations: int) -> Array:
     """Descends in the real variables."""
     space = average.problem.space
     free = space.levels == 0

@@ -26,6 +26,7 @@ _MOST_RUNS = 300  # in one model; its cost grows as their cube
 _NEAR = 0.12  # in the frame, beyond the design's own scatter: every run this near is in the local model
 _FEWEST = 8  # runs in a local model, besides those for each axis
 _FEWEST_PER_AXIS = 3  # enough for a slope and a curvature, with one to spare
+CHECKING_RUNS = 2  # near a design: one may agree with the model by luck
 _LEAST_REACH = 0.05  # in the unit cube, so that a crowd of runs at one design does not stop the search
 
 
@@ -60,13 +61,17 @@ class BuildModels:
 
     def near(self, design: Array) -> tuple[Propagation, float]:
         """Returns the model of the runs near a design, and the radius of its trust region in the unit cube."""
-        distances = self._distances(design)
+        distances = self._distances(design, self.emulators.x)
         count = max(_FEWEST + _FEWEST_PER_AXIS * self.state.space.dimension, int((distances <= _NEAR).sum()))
         if count >= len(distances):
             return self.whole(), 1.0
         rows = np.sort(np.argsort(distances, kind="stable")[:count])
         radius = max(float(np.median(distances[rows])), _LEAST_REACH)
         return self._propagation(self._fitted(rows, "local model")), radius
+
+    def is_checked(self, design: Array) -> bool:
+        """Whether the solver has run near a design, so that its estimates do not rest on the model's reach alone."""
+        return int((self._distances(design, self.state.x) <= _NEAR).sum()) >= CHECKING_RUNS
 
     def _fitted(self, rows: Indices, memory_key: str) -> Emulator:
         if (key := rows.tobytes()) not in self._fits:
@@ -79,12 +84,12 @@ class BuildModels:
             emulator = emulator.expecting(np.vstack([x for x, own in self._running if own == level]), level)
         return Propagation(self.problem, self.state, emulator, self._survival)
 
-    def _distances(self, design: Array) -> Array:
+    def _distances(self, design: Array, runs: Array) -> Array:
         """Shape (runs,): the greatest difference from the design's usual builds in any variable."""
         count, dimension = len(self.problem.randomness.names), self.problem.space.dimension
         scores = USUAL_SCORE * np.vstack([np.eye(count), -np.eye(count)])
         usual = built(self.problem, self.state.space, design[None], np.zeros(len(scores), int), scores).x[:, :dimension]
-        x = self.emulators.x[:, :dimension]
+        x = runs[:, :dimension]
         outside = np.maximum(np.maximum(usual.min(axis=0) - x, x - usual.max(axis=0)), 0)
         return np.where(self.problem.space.categories > 0, outside > 0, outside).max(axis=1)
 

@@ -79,6 +79,13 @@ class Builds:
 
     inputs: dict[str, Any]
     x: Array
+    _named: list[tuple[Space, dict[str, Any]]] = field(default_factory=list, init=False)
+
+    def named(self, space: Space) -> dict[str, Any]:
+        """The inputs and what is derived from them. They are kept, since every draw of the model needs them."""
+        if not self._named or self._named[0][0] is not space:
+            self._named[:] = [(space, space.with_derived(self.inputs))]
+        return self._named[0][1]
 
     def design(self, row: int) -> dict[str, Any]:
         return {name: column[row : row + 1].tolist()[0] for name, column in self.inputs.items()}
@@ -156,7 +163,7 @@ class Propagation:
     ) -> dict[str, Any]:
         """Every named value of each build. `columns` stand in for the model's mean."""
         columns = self.emulator.mean(builds.x) if columns is None else columns
-        inputs, outputs = {**self.problem.space.with_derived(builds.inputs), **statistics}, {}
+        inputs, outputs = {**builds.named(self.problem.space), **statistics}, {}
         for output, part in zip(self.state.all_outputs, self.emulator.parts, strict=True):
             outputs[output.name] = value = part.value(columns)
             if isinstance(output.surrogate, HiddenFunction):

@@ -24,7 +24,17 @@ from surropt.core.space import Space
 from surropt.core.variables import Design, Real
 from surropt.infill.loop import Option
 from surropt.uncertainty.choice import Relevance, by_relative_error, next_runs, weighted
-from surropt.uncertainty.design import POOL_SLACK, Merit, SampleAverage, improved, random_designs, ranked, single_merit
+from surropt.uncertainty.design import (
+    POOL_SLACK,
+    Merit,
+    SampleAverage,
+    combination,
+    descended,
+    improved,
+    random_designs,
+    ranked,
+    single_merit,
+)
 from surropt.uncertainty.locality import BuildModels
 from surropt.uncertainty.measures import measure
 from surropt.uncertainty.propagation import Propagation, built, frame
@@ -39,7 +49,9 @@ _INFLATIONS = (1.5, 4.0)
 _ELSEWHERE = 0.1  # in the unit cube: a draw whose best design is nearer than this only confirms the best one
 _DRAW_ANCHORS = 80  # points at which a draw is random; each is a further row of the drawn model
 LAST_REACH = 0.03  # in the unit cube: the trust region shrinks to this as the budget runs out
-_REMEMBERED = 24  # best designs of earlier steps, which join the pool
+_CONTENDERS = 3  # combinations of discrete values that stay in the race; each may cost a step or a finalist
+_BROKEN = 0.02  # of a limit's change over a tenth of the box: a descent that ends so far outside has not met it
+REMEMBERED = 24  # best designs of earlier steps, which join the pool
 _RECENT_STEPS = 3  # their moves show how far the best design may still move
 _LEAST_DESIGN_STD = 0.005  # in the unit cube: runs spread at least so far round the design, to show a slope
 _MOST_DESIGN_STD = 0.05  # and at most so far, so that they still test that design
@@ -116,6 +128,16 @@ def remembered_designs(problem: Problem, memory: dict[str, Any]) -> Array:
     return problem.space.snap(designs if len(designs) else np.full((1, problem.space.dimension), 0.5))
 
 
+def contenders(problem: Problem, memory: dict[str, Any]) -> Array:
+    """The latest design of each of the last few combinations of discrete values, unless it cannot meet the limits."""
+    found, seen = [], list(memory.get("unmet", ()))
+    for design in remembered_designs(problem, memory) if memory.get("designs") else ():
+        if (own := combination(problem, design)) not in seen:
+            found.append(design)
+            seen.append(own)
+    return np.reshape(found[:_CONTENDERS], (-1, problem.space.dimension))
+
+
 def chebyshev_merit(objectives: Array, weights: Array) -> Merit:
     """Each objective is scaled to the front among `objectives`, shape (p, o)."""
     front = objectives[is_nondominated(objectives)]
@@ -140,20 +162,74 @@ def _next_design(
         propagation, design_std = models.whole(), _LEAST_DESIGN_STD
         design = _drawn_optimum(propagation, recent, rng)
     else:
-        start = recent[0]
-        merit: Merit = single_merit
-        if is_early or is_front:
+        if is_front:
             start, merit = _most_promising(models.whole(), random_designs(problem, recent, _POOL, rng), rng)
-        propagation, reach = models.near(start)
-        # Steps shorten as the budget runs out, so that the last runs test the design that will be recommended.
-        left = 1.0 if is_front else (1 - spent) ** 2
-        reach = min(reach, max(left, LAST_REACH))
-        design = improved(SampleAverage(propagation, start, _SAMPLES, rng), start, merit, reach, _ITERATIONS)
+            propagation, reach = models.near(start)
+            design = improved(SampleAverage(propagation, start, _SAMPLES, rng), start, merit, reach, _ITERATIONS)
+            _remember(problem, memory, design)
+        else:
+            # Steps shorten as the budget runs out, so that the last runs test the design that will be recommended.
+            reach = max((1 - spent) ** 2, LAST_REACH)
+            propagation, design = _local_step(models, _start(models, memory, is_early, rng), reach, memory, rng)
         moves = np.sqrt(((recent[:_RECENT_STEPS] - design) ** 2).mean(axis=1))
         usual_move = moves.min() if is_front else moves.mean()
         design_std = float(np.clip(0.5 * usual_move, _LEAST_DESIGN_STD, _MOST_DESIGN_STD))
-        memory["designs"] = problem.space.decode(np.vstack([design, recent])[:_REMEMBERED])
     return propagation, design, design_std
+
+
+def _start(models: BuildModels, memory: dict[str, Any], is_early: bool, rng: np.random.Generator) -> Array:
+    """The contender with the best objective. Early on, a design from elsewhere may beat it.
+
+    A contender need not meet the limits, since a short descent mends it. A random design that meets them is far worse.
+    """
+    problem, recent = models.problem, remembered_designs(models.problem, memory)
+    starts = contenders(problem, memory)
+    if is_early or (not len(starts) and problem.space.levels.max() > 1):
+        found, _ = _most_promising(models.whole(), random_designs(problem, recent, _POOL, rng), rng)
+        starts = np.vstack([starts, found])
+    if len(starts) < 2:
+        return starts[0] if len(starts) else recent[0]
+    return starts[SampleAverage(models.whole(), starts[0], _POOL_SAMPLES, rng).rows(starts).objectives.argmin()]
+
+
+def _local_step(
+    models: BuildModels, start: Array, longest: float, memory: dict[str, Any], rng: np.random.Generator
+) -> tuple[Propagation, Array]:
+    """A descent, and then a change of discrete values if the runs near the changed design bear it out.
+
+    The runs near one metal or sheet say little of another, so each is judged on a model of its own.
+    """
+    problem = models.problem
+
+    def descent(start: Array) -> tuple[SampleAverage, Array, float, tuple[bool, float]]:
+        propagation, trusted = models.near(start)
+        average, reach = SampleAverage(propagation, start, _SAMPLES, rng), min(trusted, longest)
+        design = descended(average, start, single_merit, reach, _ITERATIONS)
+        around = problem.space.snap(np.clip(design + _ELSEWHERE * rng.choice([-1, 1], (4, len(design))), 0, 1))
+        rows = average.rows(np.vstack([start, design, np.where(problem.space.levels == 0, around, design)]))
+        before, after = np.maximum(rows.excess[:2], 0)
+        is_broken = bool((after > _BROKEN * np.median(np.abs(rows.excess[2:] - rows.excess[1]), axis=0)).any())
+        is_on_its_way = np.abs(design - start).max() > 0.99 * reach and after.sum() < before.sum()
+        own = combination(problem, design)
+        memory["unmet"] = [other for other in memory.get("unmet", ()) if other != own][-REMEMBERED:]
+        memory["unmet"] += [own] * bool(is_broken and not is_on_its_way)
+        _remember(problem, memory, design)
+        return average, design, reach, (is_broken, rows.objectives[1, 0])
+
+    average, design, reach, rank = descent(start)
+    if problem.space.levels.max() > 1:
+        moved = improved(average, design, single_merit, reach, _ITERATIONS // 2)
+        if combination(problem, moved) != combination(problem, design):
+            other, moved, _, other_rank = descent(moved)
+            if other_rank < rank or (rank[0] and other_rank[0]):
+                return other.propagation, moved
+            _remember(problem, memory, design)
+    return average.propagation, design
+
+
+def _remember(problem: Problem, memory: dict[str, Any], design: Array) -> None:
+    earlier = remembered_designs(problem, memory) if memory.get("designs") else np.empty((0, len(design)))
+    memory["designs"] = problem.space.decode(np.vstack([design, earlier])[:REMEMBERED])
 
 
 def _most_promising(propagation: Propagation, pool: Array, rng: np.random.Generator) -> tuple[Array, Merit]:

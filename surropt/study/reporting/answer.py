@@ -244,7 +244,8 @@ class Estimated(Answer):
         return [*self.run_warnings(), *self.found["warnings"]]
 
     def particulars(self) -> Record:
-        return {"estimates": self._by_id("estimates"), "sobol": self.found["sobol"], "rejects": self.found["rejects"]}
+        found = {key: self.found.get(key) for key in ("sobol", "rejects", "nominal_optimum")}
+        return {"estimates": self._by_id("estimates"), **found}
 
     @cached_property
     def _all(self) -> Rows:

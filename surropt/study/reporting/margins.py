@@ -21,6 +21,7 @@ from surropt.study.runs import Runs
 
 _ACTIVE = 0.01  # of a quantity's scale: a search by models stops about this far inside a limit
 _ACTIVE_RISK = 0.1  # of the risk that a limit on a probability allows: sampling resolves no less
+_LEAST_ACTIVE_RISK = 0.1  # of that risk: a smaller probability is not active, however unsure it is
 _SPREAD_RUNS = 20  # enough for the quartiles of a quantity
 _EARLY_RUNS = 200  # among which those are sought; more would make `status` slow
 _APART = 0.05  # of some variable's range, between any two of them
@@ -81,11 +82,15 @@ def estimated_margins(ledger: Ledger, inputs: Mapping[str, Any], outcomes: Mappi
     ]
     for constraint in problem.constraints:
         own = standing(constraint, outcomes)
-        std = float(np.atleast_2d(elements(constraint.quantity(outcomes)).astype(float))[:, own.worst].std())
-        limit = abs(own.limit(own.side(own.worst)) or 0.0)
-        formula = constraint.quantity.definition(problem.derived)
-        room = _ACTIVE_RISK * min(limit, 1 - limit) if formula.text.startswith("probability") else _ACTIVE * limit
-        near = own.is_equality or bool(own.margins[own.worst] <= _DEVIATIONS * std + room)
+        draws = np.atleast_2d(elements(constraint.quantity(outcomes)).astype(float))[:, own.worst]
+        limit, margin = abs(own.limit(own.side(own.worst)) or 0.0), own.margins[own.worst]
+        if constraint.quantity.definition(problem.derived).text.startswith("probability"):
+            # A few wild draws give a tiny probability a large deviation, so it is judged by its own size too.
+            risk = min(limit, 1 - limit)
+            room = min(_DEVIATIONS * draws.std() + _ACTIVE_RISK * risk, (1 - _LEAST_ACTIVE_RISK) * risk)
+        else:
+            room = _DEVIATIONS * draws.std() + _ACTIVE * limit
+        near = own.is_equality or bool(margin <= room)
         records.append(own.record(near and own.holds and not constraint.logical))
     return records
 

@@ -35,15 +35,17 @@ def answer(spec: Spec, ledger: Ledger) -> dict[str, Any]:
     if not ledger.history.finished:
         return _NO_ANSWER
     key, kept = _key(ledger), ledger.folder.estimates
+    earlier = None
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         if (saved := json.loads(kept.read_text(encoding="utf-8")))["key"] == key:
             return dict(saved["answer"])
+        earlier = saved["answer"]["best_so_far"]
     from surropt.study.statistical.estimation import estimate  # scipy is slow to load
 
     memory, rng = copy.deepcopy(ledger.history.memory), np.random.default_rng(spec.seed)
     failure: list[str] = []
     with one_blas_thread(), np.errstate(all="ignore"), or_left_out("the model of the runs", failure.append):
-        found = _NO_ANSWER | estimate(spec, ledger, ledger.problem.nominal, memory, rng)
+        found = _NO_ANSWER | estimate(spec, ledger, ledger.problem.nominal, memory, rng, earlier)
     if failure:  # it is not kept, since its cause may pass
         return _NO_ANSWER | {"warnings": failure}
     with contextlib.suppress(OSError):  # a reader may not be allowed to write here

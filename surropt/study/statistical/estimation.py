@@ -20,26 +20,31 @@ from surropt.study.reporting.element_columns import as_cells, by_case, is_long
 from surropt.study.reporting.margins import estimated_margins
 from surropt.study.reporting.omissions import or_left_out
 from surropt.study.runs import Runs, runs_behind_answer
+from surropt.study.statistical.nominal_optimum import nominal_optima
 from surropt.study.statistical.observations import estimable, misfits, needed_outputs, observations
 from surropt.study.statistical.planning import FEWEST_RUNS, MEMORY
+from surropt.study.statistical.setbacks import setbacks
 from surropt.uncertainty.histograms import histograms
 from surropt.uncertainty.intervals import DRAWS, Estimate
-from surropt.uncertainty.locality import BuildModels
+from surropt.uncertainty.locality import CHECKING_RUNS, BuildModels
 from surropt.uncertainty.propagation import Propagation, frame
-from surropt.uncertainty.recommendation import Recommendation, recommend
-from surropt.uncertainty.search import remembered_designs
+from surropt.uncertainty.recommendation import NOTABLE_RISK, Recommendation, recommend
 from surropt.uncertainty.sobol import sobol_indices
 from surropt.uncertainty.yields import rejects_at
 
 _ROUNDS = 6  # of the model selector: about one trial of every form
 _SOBOL_DRAWS = 80  # of the model, for the intervals of the indices; more would be steadier and slower
-_NOTABLE_RISK = 0.4  # the chance of breaking a limit from which a recommended design gets a warning
 _MOST_SOBOL_ELEMENTS = 20  # of one vector
 _NOTABLE_CRASHES = 0.02  # the share of builds among failed runs from which the user is told
 
 
 def estimate(
-    spec: Spec, ledger: Ledger, problem: Problem, memory: dict[str, Any], rng: np.random.Generator
+    spec: Spec,
+    ledger: Ledger,
+    problem: Problem,
+    memory: dict[str, Any],
+    rng: np.random.Generator,
+    earlier: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """designs: each has an `id`, its `exact` values, its `estimates`, its `constraints`, and whether it is `feasible`.
 
@@ -47,6 +52,8 @@ def estimate(
     are no numbers.
     sobol: for a study that only estimates, the indices of what its statistics are taken of.
     distributions: histograms at the design, or at the middle one of a front. rejects: their causes, under its id.
+    nominal_optimum: the best run from before the study had statistics, with its `id`, `design` and `objectives`.
+    best_so_far: the best design that has been recommended. The next answer gets it as `earlier`, for a warning only.
     """
     problem, warnings = estimable(ledger, problem)
     if unfit := misfits(problem, runs_behind_answer(ledger.history)):
@@ -60,9 +67,9 @@ def estimate(
         return {"warnings": [f"nothing can be estimated yet, because {reason}", *warnings]}
     models, centre = BuildModels(problem, seen.state, _ROUNDS).forget_running(), np.full(problem.space.dimension, 0.5)
     if problem.objectives:
-        found = recommend(models, remembered_designs(problem, memory), rng)
+        found, passed_over = recommend(models, memory, rng)
     else:
-        found = [Recommendation.at(models.whole(), centre, rng)]
+        found, passed_over = [Recommendation.at(models.whole(), centre, rng)], []
     designs = [_described(problem, one, f"E{number}") for number, one in enumerate(found, 1)]
     for one, design in zip(found, designs, strict=True):
         inputs = problem.space.values(problem.space.decode(one.design[None])[0])
@@ -75,6 +82,19 @@ def estimate(
     if seen.all_tie:
         warnings.append("every run gave the same outputs, so the intervals say nothing of values that no run has shown")
     answer: dict[str, Any] = {"designs": designs, "warnings": warnings}
+    unchecked = [own["id"] for one, own in zip(found, designs, strict=True) if not models.is_checked(one.design)]
+    if unchecked and problem.objectives:
+        warnings.append(
+            f"fewer than {CHECKING_RUNS} runs lie near design {', '.join(unchecked)}, so the solver has not checked "
+            "the estimates there. Raise max_evaluations, or run `surropt tolerance`"
+        )
+    if len(problem.objectives) == 1:
+        for run, objectives in nominal_optima(ledger, problem)[:1]:
+            design = {name: run.design[name] for name in problem.space.names}
+            answer["nominal_optimum"] = {"id": run.id, "design": design, "objectives": objectives}
+        with or_left_out("the comparison with earlier designs", warnings.append):
+            answer["best_so_far"], sentences = setbacks(models, found[0], passed_over, earlier)
+            warnings += sentences
     if not problem.objectives:
         with or_left_out("the table of Sobol indices", warnings.append):
             answer["sobol"] = _sobol(models.whole(), centre, rng, warnings.append)
@@ -175,5 +195,5 @@ def _warnings(problem: Problem, found: list[Recommendation], designs: list[dict[
         names = shorten(", ".join(sorted(undefined)), 200)
         yield f"{names} cannot be estimated, because a formula has no value for many builds"
     for one, design in zip(found, designs, strict=True):
-        if one.is_feasible and (chance := (one.rows.excess[1:] > 0).any(axis=1).mean()) > _NOTABLE_RISK:
-            yield f"design {design['id']} may break a limit, with a chance of {chance:.0%}; more runs would settle it"
+        if one.is_feasible and one.risk > NOTABLE_RISK:
+            yield f"design {design['id']} may break a limit, with a chance of {one.risk:.0%}; more runs would settle it"

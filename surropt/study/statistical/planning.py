@@ -19,6 +19,7 @@ from surropt.study.ledger import Ledger
 from surropt.study.planning.opening import chosen_by_user
 from surropt.study.planning.search_state import step_rng
 from surropt.study.runs import Runs
+from surropt.study.statistical.nominal_optimum import earlier_runs, nominal_optima
 from surropt.study.statistical.observations import estimable, observations
 from surropt.surrogates.base import reads_levels
 from surropt.uncertainty import search
@@ -38,21 +39,28 @@ def opening(spec: Spec, ledger: Ledger, nominal: Problem, workers: int) -> list[
     """The baseline, the given designs, and then points that fill the space of variables and random inputs.
 
     With fidelities only enough of those for a slope are run here, at every level. The search runs the rest.
+    A study that has searched at nominal values goes on from there. It only needs each random input to have varied.
     """
     top, space = spec.problem.top, search.first_space(nominal)
     runs = [run for run in ledger.history.runs.values() if ledger.level(run) == top]
     stated = [level.points for level in spec.problem.fidelities] or [None]
     at_top = spec.sampling.points if stated[top] is None else stated[top]
     size = _first_size(spec)
-    if at_top is None:
+    optimum, missing = None, (at_top or 0) - sum(run.origin == "initial" for run in runs)
+    if missing <= 0 and nominal.objectives and any(run.origin == "infill" for run in earlier_runs(ledger)):
+        optimum = _starts(ledger, nominal)[:1]
+        count = len(nominal.randomness.names) + 1 if nominal.unvaried([run.design for run in runs]) else 0
+    elif at_top is None:
         wanted = min(size, _varied(spec) + 2) if top else size if runs else max(size, workers)
         count = wanted - sum(run.origin in ("initial", "data", "told") for run in runs)
         if nominal.unvaried([run.design for run in runs]):  # as after statistics were added to a study
             count = max(count, len(nominal.randomness.names) + 1)
     else:
-        count = at_top - sum(run.origin == "initial" for run in runs)
+        count = missing
     rng, plans = step_rng(spec, ledger), []
     points = first_design(spec.sampler, space, count, np.empty((0, space.dimension)), rng)
+    if optimum is not None and len(optimum):
+        points[:, : nominal.space.dimension] = optimum
     for level in range(top):
         needs_own = any(map(reads_levels, (spec.surrogate, *spec.surrogates.values())))
         if (total := stated[level]) is None:
@@ -70,6 +78,8 @@ def proposals(spec: Spec, ledger: Ledger, nominal: Problem, wanted: int, memory:
     seen = observations(spec, nominal, runs, memory.setdefault(MEMORY, {}))
     if len(seen.runs) < FEWEST_RUNS or seen.all_tie:
         return []
+    if not memory[MEMORY].get("designs") and len(starts := _starts(ledger, nominal)):
+        memory[MEMORY]["designs"] = nominal.space.decode(starts)
     models = BuildModels(nominal, dataclasses.replace(seen.state, rng=step_rng(spec, ledger)))
     goal = search.Statistics(models, _share_spent(spec, ledger), _first_size(spec))
     found = loop.search(goal, min(wanted, _MOST_PER_FIT))
@@ -93,9 +103,18 @@ def _first_size(spec: Spec) -> int:
     return max(size, _varied(spec) + 2)  # a linear trend, and one run to spare
 
 
+def _starts(ledger: Ledger, nominal: Problem) -> Array:
+    """The nominal optimum, or an even choice of the nominal front."""
+    designs = [run.design for run, _ in nominal_optima(ledger, nominal)]
+    return nominal.space.encode(designs[:: 1 + len(designs) // search.REMEMBERED])
+
+
 def _share_spent(spec: Spec, ledger: Ledger) -> float:
-    by_count = ledger.history.evaluations / spec.budget if spec.budget else 0.0
-    return max(by_count, ledger.cost() / spec.max_cost if spec.max_cost else 0.0)
+    """Of the budget that was left when statistics were added."""
+    earlier = [run for run in earlier_runs(ledger) if run.paid]
+    cost = sum(spec.problem.cost(run.fidelity) for run in earlier)
+    budgets = (ledger.history.evaluations, len(earlier), spec.budget), (ledger.cost(), cost, spec.max_cost)
+    return max(((now - then) / (most - then) for now, then, most in budgets if most and most > then), default=0.0)
 
 
 def _first_plans(spec: Spec, ledger: Ledger, nominal: Problem, points: Array, level: int) -> list[Plan]:
