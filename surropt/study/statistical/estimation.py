@@ -82,8 +82,8 @@ def estimate(
     if seen.all_tie:
         warnings.append("every run gave the same outputs, so the intervals say nothing of values that no run has shown")
     answer: dict[str, Any] = {"designs": designs, "warnings": warnings}
-    unchecked = [own["id"] for one, own in zip(found, designs, strict=True) if not models.is_checked(one.design)]
-    if unchecked and problem.objectives:
+    recommended = zip(found, designs, strict=True) if problem.objectives else ()
+    if unchecked := [own["id"] for one, own in recommended if not models.is_checked(one.design)]:
         warnings.append(
             f"fewer than {CHECKING_RUNS} runs lie near design {', '.join(unchecked)}, so the solver has not checked "
             "the estimates there. Raise max_evaluations, or run `surropt tolerance`"
