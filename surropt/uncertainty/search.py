@@ -51,6 +51,7 @@ _DRAW_ANCHORS = 80  # points at which a draw is random; each is a further row of
 LAST_REACH = 0.03  # in the unit cube: the trust region shrinks to this as the budget runs out
 _CONTENDERS = 3  # combinations of discrete values that stay in the race; each may cost a step or a finalist
 _BROKEN = 0.02  # of a limit's change over a tenth of the box: a descent that ends so far outside has not met it
+_TRIES = 3  # such descents in a row end a combination; the first may fail only for want of runs that show the way
 REMEMBERED = 24  # best designs of earlier steps, which join the pool
 _RECENT_STEPS = 3  # their moves show how far the best design may still move
 _LEAST_DESIGN_STD = 0.005  # in the unit cube: runs spread at least so far round the design, to show a slope
@@ -130,12 +131,16 @@ def remembered_designs(problem: Problem, memory: dict[str, Any]) -> Array:
 
 def contenders(problem: Problem, memory: dict[str, Any]) -> Array:
     """The latest design of each of the last few combinations of discrete values, unless it cannot meet the limits."""
-    found, seen = [], list(memory.get("unmet", ()))
+    found, seen = [], []
     for design in remembered_designs(problem, memory) if memory.get("designs") else ():
-        if (own := combination(problem, design)) not in seen:
+        if (own := combination(problem, design)) not in seen and not _is_given_up(problem, design, memory):
             found.append(design)
             seen.append(own)
     return np.reshape(found[:_CONTENDERS], (-1, problem.space.dimension))
+
+
+def _is_given_up(problem: Problem, design: Array, memory: dict[str, Any]) -> bool:
+    return bool(memory.get("unmet", []).count(combination(problem, design)) >= _TRIES)
 
 
 def chebyshev_merit(objectives: Array, weights: Array) -> Merit:
@@ -211,13 +216,14 @@ def _local_step(
         is_broken = bool((after > _BROKEN * np.median(np.abs(rows.excess[2:] - rows.excess[1]), axis=0)).any())
         is_on_its_way = np.abs(design - start).max() > 0.99 * reach and after.sum() < before.sum()
         own = combination(problem, design)
-        memory["unmet"] = [other for other in memory.get("unmet", ()) if other != own][-REMEMBERED:]
-        memory["unmet"] += [own] * bool(is_broken and not is_on_its_way)
+        unmet = [other for other in memory.get("unmet", ()) if is_broken or other != own]
+        memory["unmet"] = (unmet + [own] * bool(is_broken and not is_on_its_way))[-_TRIES * REMEMBERED :]
         _remember(problem, memory, design)
         return average, design, reach, (is_broken, rows.objectives[1, 0])
 
     average, design, reach, rank = descent(start)
-    if problem.space.levels.max() > 1:
+    may_be_mended = rank[0] and not _is_given_up(problem, design, memory) and (problem.space.levels == 0).any()
+    if problem.space.levels.max() > 1 and not may_be_mended:
         moved = improved(average, design, single_merit, reach, _ITERATIONS // 2)
         if combination(problem, moved) != combination(problem, design):
             other, moved, _, other_rank = descent(moved)

@@ -55,7 +55,9 @@ def status(spec: Spec, ledger: Ledger, holder: str | None, answer: Answer | None
         "blocked": _blocked(ledger),
         "digits": study_digits(ledger),
         "folder": str(ledger.folder.path),
-        **dict.fromkeys(["parameter_std", "parameter_correlations", "estimates", "sobol", "rejects", "nominal_optimum"]),
+        **dict.fromkeys(
+            ["parameter_std", "parameter_correlations", "estimates", "sobol", "rejects", "nominal_optimum"]
+        ),
     } | particulars
 
 
