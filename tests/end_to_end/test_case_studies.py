@@ -109,3 +109,16 @@ def test_wind_farm(tmp_path):
     assert status["baseline"]["power"] < status["best"]["power"] < 13.5
     deficit = runpy.run_path(ROOT / "case_studies/wind_farm/farm.py")["deficit"]
     assert deficit(400, 0, 270) == pytest.approx((1 - 0.2**0.5) / 1.75**2) and deficit(-400, 0, 270) == 0
+
+
+def test_lug(tmp_path):
+    need("ccx")
+    plain = {"h0": 40, "h1": 40, "r": 4, "xc": 160, "t": 6, "metal": "steel"}
+    variables = read_yaml(ROOT / "case_studies/lug/study.yaml").data["variables"]
+    variables = {name: own | {"baseline": plain[name]} for name, own in variables.items()}
+    status, _ = run(tmp_path, "lug/study", variables=variables, convergence={"max_evaluations": 2})
+    baseline, inertia = status["baseline"], 6 * 40**3 / 12  # a uniform cantilever, with a small hole near its tip
+    assert baseline["tip"] == pytest.approx(4000 * 200**3 / (3 * 210e3 * inertia), rel=0.05)
+    assert 0.85 < baseline["stress"] / (4000 * 200 * 20 / inertia) < 1  # integration points lie below the surface
+    beam = 1.875**2 / (2 * np.pi * 200**2) * np.sqrt(210e3 * inertia / (7.85e-9 * 6 * 40))
+    assert baseline["frequency"] == pytest.approx(beam, rel=0.05)
