@@ -18,7 +18,6 @@ import surropt
 from benchmarks.harness.publish import CASES, table
 from benchmarks.harness.simulated import in_parallel, simulate
 from benchmarks.problems.uncertain import PROBLEMS, column_failure
-from benchmarks.tolerances import materials
 from surropt.study.planning.planner import Planner
 from surropt.study.reporting import results
 
@@ -176,9 +175,5 @@ def tables(scale: float) -> dict[str, str]:
         "statistics-dakota": _dakota(),
         "case-circuit-yield": _circuit_case(),
     }
-    found |= {
-        "circuit-yield": _yields(scale),
-        "statistics": _searches(scale),
-        "statistics-materials": materials.measured(scale),
-    }
+    found |= {"circuit-yield": _yields(scale), "statistics": _searches(scale)}
     return {name: text for name, text in found.items() if text}
