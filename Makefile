@@ -26,6 +26,7 @@ docs: $(VENV)/.has-surropt  ## Write docs/reference.md
 bench: $(VENV)/.has-bench  ## Measure the default search into docs/benchmarks.md
 	$(BIN)/python -m benchmarks search
 	$(BIN)/python -m benchmarks tolerances
+	$(BIN)/python -m benchmarks yields
 
 case-studies: $(VENV)/.has-bench  ## Run the case studies into their READMEs
 	$(BIN)/python -m benchmarks cases

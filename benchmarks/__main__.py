@@ -13,6 +13,7 @@ from benchmarks.harness.publish import publish_tables
 TABLES = {
     "search": [f"search.{name}" for name in ("calls", "wider", "abilities", "parallel", "vectors", "thinking")],
     "tolerances": ["tolerances.measure", "tolerances.stops"],
+    "yields": ["tolerances.yields"],
     "papers": [
         f"papers.{name}"
         for name in ("lee", "song", "zhang", "park_infill", "park_fidelity", "park_responses", "scholcz")

@@ -85,14 +85,20 @@ def simulate(
     return Outcome(spec, ledger, times)
 
 
-def examine(outcome: Outcome, solver: Solver, most: int = 20) -> None:
-    """Adds the runs that `surropt tolerance` makes for the best design."""
-    ledger, tolerance = outcome.ledger, Tolerance(outcome.spec, outcome.ledger, None)
+def examine(outcome: Outcome, solver: Solver, most: int = 20, run: int | None = None) -> Tolerance:
+    """Adds the runs that `surropt tolerance` makes for a `run`, or else for the best design."""
+    ledger, tolerance = outcome.ledger, Tolerance(outcome.spec, outcome.ledger, run)
     while design := tolerance.next_design(most):
         run_id = ledger.history.next_id
         created = {"event": "created", "id": run_id, "design": design, "origin": TOLERANCE, "asked": False}
         ledger.record(created | {"around": tolerance.key}, {"event": "started", "id": run_id, "token": str(run_id)})
         _finish(ledger, run_id, solver)
+    return tolerance
+
+
+def simulate_tolerance(study: dict, solver: Solver, most: int) -> Tolerance:
+    """Runs the study, and then examines its first run."""
+    return examine(simulate(study, solver), solver, most, run=1)
 
 
 def status_of(spec: Spec, ledger: Ledger) -> dict:

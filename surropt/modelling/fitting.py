@@ -46,6 +46,7 @@ class Effort:
     in_turns: only one settled kernel is refitted, which suits a search, whose next run mends any error.
     blended: each single number gets the blend of models that `surropt fit` makes.
     varied_only: variables that no run has varied are left out, so that they add no doubt.
+    room: every transform can reach so many times the results' range beyond each of its ends.
     """
 
     priors: Priors = FIRM
@@ -53,6 +54,7 @@ class Effort:
     in_turns: bool = False
     blended: bool = False
     varied_only: bool = False
+    room: float = 0.0
 
 
 FOR_A_STEP = Effort(in_turns=True)
@@ -210,6 +212,8 @@ class Emulators:
         if not any(target.tuned for target in targets):
             targets = [dataclasses.replace(target, tuned=True) for target in targets]
         effort, space, x = self._effort, state.space, state.x[rows]
+        if effort.room:
+            targets = [_with_room(target, effort.room) for target in targets]
         varied = np.ptp(x, axis=0) > 0
         axes = varied if effort.varied_only and varied.any() else slice(None)
         for _ in range(effort.rounds):
@@ -262,6 +266,11 @@ def _crashes_at(level: SearchState, x: Array) -> bool:
 def _table(quantity: Quantity) -> Array:
     """Shape (runs, k)."""
     return quantity.values if quantity.values.ndim == 2 else quantity.values[:, None]
+
+
+def _with_room(target: Target, room: float) -> Target:
+    low, high = float(target.values.min()), float(target.values.max())
+    return dataclasses.replace(target, limits=(*target.limits, low - room * (high - low), high + room * (high - low)))
 
 
 def _target(response: Any, rows: Indices, state: SearchState) -> Target:

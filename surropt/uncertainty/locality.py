@@ -33,9 +33,9 @@ _LEAST_REACH = 0.05  # in the unit cube, so that a crowd of runs at one design d
 class BuildModels:
     """Each is fitted when it is first needed. The `state` has the frame as its space, and its memory is updated."""
 
-    def __init__(self, problem: Problem, state: SearchState, rounds: int = 1) -> None:
+    def __init__(self, problem: Problem, state: SearchState, rounds: int = 1, room: float = 0.0) -> None:
         self.problem, self.state = problem, state
-        effort = Effort(_PRIORS, rounds, varied_only=True)
+        effort = Effort(_PRIORS, rounds, varied_only=True, room=room)
         self.emulators = Emulators(state, state.all_outputs, effort)
         self._survival = survival_score(state)
         self._running: list[tuple[Array, int | None]] = [(state.pending, None)]

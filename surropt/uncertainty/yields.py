@@ -19,7 +19,7 @@ from surropt.core.problem import Problem
 from surropt.core.variables import Design
 from surropt.uncertainty.choice import next_runs
 from surropt.uncertainty.histograms import bounded_quantity
-from surropt.uncertainty.intervals import Estimate, outcomes_at
+from surropt.uncertainty.intervals import Estimate, most_crashes, outcomes_at
 from surropt.uncertainty.locality import BuildModels
 from surropt.uncertainty.propagation import Propagation
 from surropt.uncertainty.rejects import causes
@@ -133,10 +133,14 @@ def _on_random_inputs(problem: Problem, constraints: Sequence[Constraint]) -> li
     return [c for c in constraints if not problem.space.inputs_behind(c.quantity).isdisjoint(problem.randomness.names)]
 
 
-def yield_interval(propagation: Propagation, rng: np.random.Generator) -> Array:
-    """The low and the high end of the yield's 95% interval."""
-    estimate = Estimate.of(1 - outcomes_at(propagation, pinned_design(propagation), rng).values[_ANY])
-    return np.array([estimate.low, estimate.high])
+def is_known_within(width: float, propagation: Propagation, rng: np.random.Generator) -> bool:
+    """Whether the 95% interval of the model's yield is so narrow. A quick look settles most cases."""
+    design = pinned_design(propagation)
+    rough = Estimate.of(outcomes_at(propagation, design, rng, numbers=2**12).values[_ANY])
+    if not width < rough.high - rough.low < 2 * width:
+        return rough.high - rough.low <= width
+    fine = Estimate.of(outcomes_at(propagation, design, rng).values[_ANY])
+    return fine.high - fine.low <= width
 
 
 def next_run_for_yield(models: BuildModels, rng: np.random.Generator) -> Design | None:
@@ -158,7 +162,9 @@ def yield_of(propagation: Propagation, rng: np.random.Generator) -> Yield:
     problem, design = propagation.problem, pinned_design(propagation)
     outcomes = outcomes_at(propagation, design, rng)
     whole = Estimate.of(1 - outcomes.values[_ANY])
-    whole = dataclasses.replace(whole, low=max(whole.low - outcomes.crash_share, 0.0))
+    whole = dataclasses.replace(
+        whole, low=max(whole.low - max(outcomes.crash_share, most_crashes(propagation, design, rng)), 0.0)
+    )
     each = [statistic for key, statistic in problem.statistics.items() if key != _ANY]
     rejects, drivers = _rejects(propagation, design, _single_limits(*_requirements(problem)), rng, each)
     requirements = [Requirement(one.key, Estimate.of(outcomes.values[one.key]), drivers[one.key]) for one in each]

@@ -96,6 +96,12 @@ def estimate(
             answer["best_so_far"], sentences = setbacks(models, found[0], passed_over, earlier)
             warnings += sentences
     if not problem.objectives:
+        if vague := {key: times for key, times in middle.outcomes.vagueness.items() if times > 1}:
+            more = math.ceil(len(seen.runs) * (min(max(vague.values()), 5) - 1))
+            warnings.append(
+                f"the runs leave {shorten(', '.join(vague), 200)} wide open, so rely on the interval and not on the "
+                f"estimate. As a rough guess, {more} more runs would settle that"
+            )
         with or_left_out("the table of Sobol indices", warnings.append):
             answer["sobol"] = _sobol(models.whole(), centre, rng, warnings.append)
     with or_left_out("the histogram of each value", warnings.append):

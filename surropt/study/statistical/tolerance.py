@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import logging
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from surropt.config.spec import Spec
 from surropt.config.statistical import held_still
+from surropt.core.arrays import Array
 from surropt.core.as_built import as_built
 from surropt.core.errors import InputError, StudyError
 from surropt.core.problem import Problem
@@ -29,10 +34,11 @@ from surropt.study.statistical.estimation import as_json
 from surropt.study.statistical.observations import Observations, estimable, observations
 from surropt.study.statistical.planning import FEWEST_RUNS
 from surropt.study.writer import Writer
-from surropt.uncertainty import search, yields
+from surropt.uncertainty import checks, search, yields
 from surropt.uncertainty.histograms import histograms
+from surropt.uncertainty.intervals import WIDE, Estimate, most_crashes
 from surropt.uncertainty.locality import BuildModels
-from surropt.uncertainty.propagation import built, frame
+from surropt.uncertainty.propagation import Propagation, built, frame
 
 log = logging.getLogger("surropt")
 _NEAR = 1.5  # in the design's frame: the study's own runs within this distance help the model
@@ -41,9 +47,13 @@ _APART = 0.03  # in the frame; a search ends with runs so close together that th
 _CHECKS = 3  # runs beyond the first design, before the model's word is taken
 _NARROW = 0.02  # the width of the yield's interval at which no further run is needed
 _FEWEST_FIRST_RUNS = 5  # so that even one random input shows its curvature
-_FIRST_REACH = 2.5  # standard deviations that the first runs span, so that the tails are seen
+_FIRST_WIDENING = 1.0  # of the first runs' scatter, over the number of inputs, so that the tails of a few are seen
+_FRESH = 2  # the latest runs, which must not have changed the model's mind
+_PROBE_EVERY = 4  # runs
+_COUNTED = 400  # random builds, whose count alone gives an interval that is not wide
 _NOTABLE_CRASHES = 0.005  # a smaller share of builds among failed runs would be shown as 0%
 _NOTABLE_ROUNDING = 0.25  # of an input's deviation: a format that moves builds by more distorts their scatter
+_ROOM = 1.0  # a log that ends just beyond the results would be sure that no build passes a limit further out
 _ROUNDS = 4  # of the model selector, which starts afresh for each step
 
 
@@ -77,16 +87,37 @@ class Tolerance:
         if made < len(first):
             return first[made]
         seen, rng = self._observations(), np.random.default_rng([self._spec.seed, made])
-        if len(seen.runs) >= FEWEST_RUNS:
-            with one_blas_thread(), np.errstate(all="ignore"):
-                models = BuildModels(self._problem, seen.state, _ROUNDS)
-                finished = models.forget_running().whole()
-                is_checked = sum(run.status == "ok" for run in self.own_runs) >= len(first) + _CHECKS
-                if is_checked and np.ptp(yields.yield_interval(finished, rng)) <= _NARROW:
-                    return None
-                if design := yields.next_run_for_yield(models, rng):
-                    return self._as_run(design)
-        return self._as_run(search.first_runs(self._problem, rng.random((1, self._first_dimension)))[0])
+        if len(seen.runs) < FEWEST_RUNS or self._shows_nothing(seen):
+            return self._builds(rng.random((1, self._first_dimension)))[0]
+        with one_blas_thread(), np.errstate(all="ignore"):
+            models = BuildModels(self._problem, seen.state, _ROUNDS, _ROOM)
+            finished = models.forget_running().whole()
+            centre, known = yields.pinned_design(finished), models.known()
+            is_checked = sum(run.status == "ok" for run in self.own_runs) >= len(first) + _CHECKS
+            is_narrow = is_checked and yields.is_known_within(_NARROW, finished, rng)
+            if most_crashes(finished, centre, rng) > _NARROW:
+                if is_narrow or (made - len(first)) % 2:
+                    return self._as_run(checks.at_edge_of_crashes(finished, centre, known, rng))
+            elif is_narrow and self._foresaw(finished, rng):
+                return None
+            is_probe = is_narrow or made - len(first) in (0, 2) or (made - len(first)) % _PROBE_EVERY == 2
+            design = None if is_probe else yields.next_run_for_yield(models, rng)
+            return self._as_run(design or checks.probe(finished, centre, known, rng))
+
+    def _foresaw(self, model: Propagation, rng: np.random.Generator) -> bool:
+        """Whether a model that has not seen the latest runs passes and fails nearly the same builds."""
+        seen = self._observations(without=[run for run in self.own_runs if run.status == "ok"][-_FRESH:])
+        if len(seen.runs) < FEWEST_RUNS:
+            return False
+        earlier = BuildModels(self._problem, seen.state, _ROUNDS, _ROOM).forget_running().whole()
+        return checks.overturned(earlier, model, yields.pinned_design(model), rng) <= _NARROW
+
+    def _shows_nothing(self, seen: Observations) -> bool:
+        """Whether the outputs behind the constraints were the same in every run, so that any model is flat and sure."""
+        problem = self._problem
+        names = {name for one in problem.constraints for name in one.quantity.names_behind(problem.derived)}
+        outputs = [output for output in seen.state.all_outputs if output.name in names]
+        return bool(outputs) and not any(np.ptp(output.values, axis=0).any() for output in outputs)
 
     def findings(self) -> dict[str, Any]:
         """What `surropt tolerance --json` prints."""
@@ -99,10 +130,12 @@ class Tolerance:
                 "Allow more with --runs, or `tell` results of your own"
             )
         with one_blas_thread(), np.errstate(all="ignore"):
-            propagation = BuildModels(self._problem, seen.state, _ROUNDS).forget_running().whole()
+            propagation = BuildModels(self._problem, seen.state, _ROUNDS, _ROOM).forget_running().whole()
             rng = np.random.default_rng(self._spec.seed)
             found = yields.yield_of(propagation, rng)
-            warnings = [*coarse.values(), *self._warnings(found, len(seen.runs)), *seen.warnings(), *self._left_out]
+            if self._shows_nothing(seen) or len(seen.runs) <= len(self._problem.randomness.names):
+                found = _as_counted(found, sum(run.status == "ok" for run in self.own_runs))
+            warnings = [*coarse.values(), *self._warnings(found, seen), *seen.warnings(), *self._left_out]
             distributions = []
             with or_left_out("the histogram of each value", warnings.append):
                 distributions = histograms(propagation, yields.pinned_design(propagation), rng)
@@ -147,15 +180,26 @@ class Tolerance:
                     )
         return found
 
-    def _warnings(self, found: yields.Yield, runs: int) -> list[str]:
-        warnings = []
-        if found.crash_share > _NOTABLE_CRASHES:
+    def _warnings(self, found: yields.Yield, seen: Observations) -> list[str]:
+        warnings, runs, count = [], len(seen.runs), len(self._problem.randomness.names)
+        if found.crash_share > _NOTABLE_CRASHES or len(seen.state.failed):
             warnings.append(
-                f"{found.crash_share:.0%} of the builds lie where runs have failed. "
-                "The lower end of the yield's interval counts them as broken"
+                f"about {found.crash_share:.0%} of the builds lie where runs have failed. "
+                "The lower end of the yield's interval counts as broken all that may lie there"
             )
-        if runs <= (count := len(self._problem.randomness.names)):
+        if self._shows_nothing(seen):
+            warnings.append("the constrained outputs were the same in every run, so the interval rests on their count")
+        if runs <= count:
             warnings.append(f"{runs} runs cannot show the effects of {count} random inputs; allow more with --runs")
+        if (width := found.whole.high - found.whole.low - found.crash_share) > WIDE:
+            # A slope and a curvature for each input come first. Counting builds would always do.
+            more = math.ceil(min(max(runs * width / WIDE, 2 * count + 2 + _CHECKS), _COUNTED) - runs)
+            if more > 0:
+                warnings.append(
+                    f"the runs leave the yield open by {100 * width:.0f} points, so rely on the interval and not on "
+                    f"the estimate. As a rough guess, {more} more would bring that to {100 * WIDE:.0f} points: "
+                    f"--runs {len(self.own_runs) + more}"
+                )
         return warnings
 
     @property
@@ -172,7 +216,13 @@ class Tolerance:
         points = LatinHypercube().sample(
             search.first_space(self._problem), max(size, 2), np.random.default_rng(self._spec.seed)
         )
-        return [self._as_run(design) for design in search.first_runs(self._problem, points, reach=_FIRST_REACH)]
+        return self._builds(points, 1 + _FIRST_WIDENING / count)
+
+    def _builds(self, points: Array, widening: float = 1.0) -> list[Design]:
+        """Even points become builds as they occur. With many inputs, a cube's points are all rare builds."""
+        scores = widening * ndtri(np.clip(points[:, self._problem.space.dimension :], 0.005, 0.995))
+        points = np.hstack([points[:, : self._problem.space.dimension], (1 + scores) / 2])
+        return [self._as_run(design) for design in search.first_runs(self._problem, points, reach=1.0)]
 
     def _as_run(self, design: Design) -> Design:
         """Rounded by the placeholders' formats, as the solver will see it."""
@@ -183,9 +233,10 @@ class Tolerance:
                     design[name] = float(format(design[name], form))
         return design
 
-    def _observations(self) -> Observations:
+    def _observations(self, without: Sequence[Run] = ()) -> Observations:
         """The design's own runs, and the nearest of the study's other ones at the top level."""
         runs = Runs.of(self._ledger, self._frame).at(self._ledger.problem.top)
+        runs = runs[~runs.among(list(without))]
         is_own = runs.among(self.own_runs)
         others, centre = np.flatnonzero(~is_own), self._frame.encode([self._problem.randomness.with_means(self.design)])
         x = runs.x[others]
@@ -228,6 +279,18 @@ class ToleranceDriver(Driver):
             raise StudyError(runner.obstacle)
         if stop:
             raise KeyboardInterrupt
+
+
+def _as_counted(found: yields.Yield, runs: int) -> yields.Yield:
+    """No surer than a count: it allows for the share of builds that so many random runs may all have missed."""
+    unseen = 1 - 0.025 ** (1 / runs) if runs else 1.0
+
+    def widened(share: Estimate) -> Estimate:
+        low, high = max(share.value - unseen, 0.0), min(share.value + unseen, 1.0)
+        return dataclasses.replace(share, low=min(share.low, low), high=max(share.high, high))
+
+    requirements = [dataclasses.replace(one, broken=widened(one.broken)) for one in found.requirements]
+    return dataclasses.replace(found, whole=widened(found.whole), requirements=requirements)
 
 
 def _chosen_design(spec: Spec, ledger: Ledger, nominal: Problem, wanted: int | str | None) -> tuple[Any, Design]:
