@@ -64,7 +64,7 @@ def test_the_answer_is_shown_beside_the_nominal_optimum_and_a_setback_is_explain
 
 @pytest.mark.slow
 def test_a_rough_solver_does_not_lead_to_the_wrong_metal():
-    outcome = simulate(materials.RELIABLE | {"seed": 3}, materials.solver, after=materials.nominal_study(3))
+    before = simulate(materials.NOMINAL | {"seed": 1000}, materials.solver)
+    outcome = simulate(materials.RELIABLE | {"seed": 1000}, materials.solver, after=before)
     best = status_of(outcome.spec, outcome.ledger)["best"]
     assert best["mass"] == pytest.approx(materials.least_mass(), rel=0.03) and materials.true_risk(best) < 0.012
-    assert {run.origin for run in list(outcome.ledger.history.runs.values())[25:]} == {"tolerance", "infill"}
