@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.harness.simulated import simulate_tolerance
+from benchmarks.harness.simulated import simulate, simulate_tolerance
 from benchmarks.problems.yields import YieldProblem
 from benchmarks.tolerances.yields import PROBLEMS
+from surropt.study.reporting import results
 from surropt.uncertainty.intervals import Estimate
 from surropt.uncertainty.rivals import crash_shares
 
@@ -55,6 +56,20 @@ def test_a_plane_is_known_exactly_after_three_checks():
 def test_a_second_way_to_fail_keeps_the_runs_going(name):
     found = findings(PROBLEMS[name], 13)
     assert found["runs"] == 13 and holds(found, PROBLEMS[name].truth)
+
+
+@pytest.mark.slow
+def test_a_jump_leaves_the_interval_of_a_mean_among_the_results():
+    study = {
+        "uncertain": {name: {"normal": [0, 1]} for name in "ab"},
+        "derived": {"m": "expected(y)", "p": "probability(y > 500)"},
+        "convergence": {"max_evaluations": 30},
+    }
+    outcome = simulate(study, lambda run: {"y": 10 + run["a"] + run["b"] + 1000 * (run["a"] > 1.5)})
+    status = results.status(outcome.spec, outcome.ledger, None)
+    low, high = status["estimates"]["E1"]["m"]["interval"]
+    assert 0 < low < 10 + 1000 * stats.norm.sf(1.5) < high < 1000
+    assert any("expected(y)" in sentence and "more runs" in sentence for sentence in status["warnings"])
 
 
 @pytest.mark.parametrize("value", [0.0, 0.02, 0.3, 0.7, 0.99, 1.0])
