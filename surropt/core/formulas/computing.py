@@ -156,10 +156,16 @@ _METHODS: dict[type, Callable[[ColumnEvaluator, Any], Any]] = {
 }
 
 
+def _same(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Texts alone need no look at spellings, which is slow over many builds."""
+    are_texts = all(isinstance(value, str) for value in {*a.ravel().tolist(), *b.ravel().tolist()})
+    return np.asarray(a == b if are_texts else _same_values(a, b), bool)
+
+
 def _compared(op: ast.cmpop, a: Any, b: Any, size_of_a: Any = None, size_of_b: Any = None) -> Any:
     """Compares two plain values. The sizes are those of the terms behind them; see `round_off`."""
     if isinstance(op, ast.Eq | ast.NotEq) and (is_text(a) or is_text(b)):
-        same = np.asarray(_same_values(np.asarray(a, object), np.asarray(b, object)), bool)
+        same = _same(np.asarray(a, object), np.asarray(b, object))
         return same if isinstance(op, ast.Eq) else ~same
     a, b = as_number(a), as_number(b)
     exact = OPERATORS[type(op)](a, b)
