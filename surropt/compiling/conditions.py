@@ -20,7 +20,7 @@ from surropt.compiling.formula import Formula, folded, if_at_most, if_equal, inp
 from surropt.compiling.program import given_as, words_of
 from surropt.core.errors import InputError, shorten
 from surropt.core.formulas.expressions import Expression
-from surropt.core.formulas.vectors import PerCase, Vector, elements, stacked
+from surropt.core.formulas.vectors import PerCase, Vector, elements
 from surropt.core.space import Space
 from surropt.core.spelling import as_number
 from surropt.core.variables import Categorical, Ordered
@@ -144,9 +144,7 @@ class _Reader:
             return first
         space, behind = self._space, self._space.inputs_behind(formula)
         values = {**space.constants, **chosen}
-        values |= {
-            name: stacked([as_number(chosen[p]) for p in space.arrays[name]]) for name in behind & space.arrays.keys()
-        }
+        values |= {name: space.array(name, chosen) for name in behind & space.arrays.keys()}
         for name in (name for name in space.derived if name in behind):
             values[name] = space.derived[name](values)
         result = as_number(formula(values))

@@ -15,7 +15,7 @@ from surropt.core.distributions import Marginal
 from surropt.core.formulas.conditions import Condition
 from surropt.core.formulas.constraints import Constraint
 from surropt.core.formulas.expressions import Expression
-from surropt.core.formulas.vectors import stacked
+from surropt.core.formulas.vectors import Vector, stacked
 from surropt.core.spelling import Code, Spelled, as_number
 from surropt.core.variables import Categorical, Design, Integer, Ordered, Real, Value, Variable
 
@@ -244,12 +244,19 @@ class Space:
         `only` names the derived values that are needed.
         """
         values = {**design, **self.constants, **self.uncertain_in(design)}
-        for name, parts in self.arrays.items():
-            values[name] = stacked([as_number(design[part]) for part in parts])
+        for name in self.arrays:
+            values[name] = self.array(name, design)
         needed = self.derived if only is None else only
         for name in needed:
             values[name] = self.derived[name](values)
         return values
+
+    def array(self, name: str, design: Mapping[str, Any]) -> Vector:
+        """An array variable, from its elements in one design or in columns. Codes such as 0012 keep their spelling."""
+        parts = [design[part] for part in self.arrays[name]]
+        if any(v.name == self.arrays[name][0] and Code in map(type, v.values) for v in self._spelled):
+            return stacked([np.asarray(part, object) for part in parts])
+        return stacked([as_number(part) for part in parts])
 
     def _apply_conditions(self, design: dict[str, Any]) -> dict[str, Any]:
         """Holds the inactive variables of a design or of columns, in place. Says where each one is active."""

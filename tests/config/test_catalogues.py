@@ -117,3 +117,23 @@ def test_units_are_no_choice_and_a_row_that_reads_as_a_comment_is_named(tmp_path
 def test_mistakes_are_named(tmp_path, table, sections, message):
     with pytest.raises(InputError, match=message):
         load_spec(study(tmp_path, table, **sections).path)
+
+
+def test_an_array_of_choices_keeps_its_codes_beside_words(tmp_path):
+    (tmp_path / "metals.csv").write_text(METALS)
+    command = "echo {{m}} > seen.txt; echo f = {{sum(m.yield) + sum(m == '1.4310')}}"
+    designs = [{"m[0]": "steel", "m[1]": "1.4310"}, {"m[0]": "1.4310", "m[1]": "1.4310"}]
+    variables = {"m": {"table": "metals.csv", "size": 2}}
+    project = Project(tmp_path, command, 2, variables=variables, sampling={"designs": designs})
+    project("run")
+    assert [float(row["f"]) for row in project.rows()] == [856, 1002]
+    assert [path.read_text() for path in sorted(tmp_path.rglob("seen.txt"))] == ["steel 1.4310\n", "1.4310 1.4310\n"]
+
+
+def test_an_array_of_codes_still_counts_as_numbers(tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        "variables: {m: {choices: [0012, 2412], size: 2}}\nconstraints: [m <= 100]\nobjectives: {f: maximize}\n"
+        "evaluation: {command: 'echo f = {{sum(m) + max(-m)}}'}\nconvergence: {max_evaluations: 4}\n"
+    )
+    surropt("run", tmp_path / "s.yaml")
+    assert [float(row["f"]) for row in read_csv(surropt("export", tmp_path / "s.yaml").stdout)] == [12]

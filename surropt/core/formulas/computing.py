@@ -58,7 +58,7 @@ class ColumnEvaluator:
         return self.results[node]
 
     def number(self, node: ast.expr) -> Any:
-        return as_number(self._eval(node))
+        return elementwise(as_number, self._eval(node))
 
     def term_size(self, node: ast.expr) -> Any:
         """The size of the terms behind a node's value, to which its round-off is relative."""

@@ -139,7 +139,7 @@ class Expression:
     def with_term_size(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
         """The value as a number, and the size of the terms behind it, to which its round-off is relative."""
         if isinstance(self.tree, ast.Name) and self.tree.id in values and self.tree.id not in self._formulas:
-            value = as_number(values[self.tree.id])
+            value = elementwise(as_number, values[self.tree.id])
             return value, 0.0 if is_text(value) else elementwise(abs, value)
         return self._compute(self._evaluator.number_and_size, values)
 
