@@ -193,3 +193,17 @@ def test_the_band_is_that_of_linear_least_squares_and_follows_a_new_fit(tmp_path
     assert_band(MEASURED + 5)
     assert [row["a"] for row in project.rows()[: len(before)]] == [row["a"] for row in before]
     assert "has changed" not in str(project.status()["warnings"])
+
+
+def test_a_fit_that_is_one_deviation_from_the_best_says_so_in_its_prediction(tmp_path):
+    best, covariance = least_squares()
+    shift = np.linalg.cholesky(covariance)[:, 0]
+    # These measurements move the least sum of squares by one deviation, away from where the runs are.
+    constants = CONSTANTS | {"m": (MEASURED + DESIGN @ shift).tolist()}
+    designs = [
+        {"a": best[0] - a * shift[0], "b": best[1] - a * shift[1] + b * a / 99} for a in range(4) for b in (-1, 1)
+    ]
+    solver = lambda a, b: {"y": Vector(a + b * X)}  # noqa: E731
+    sections = {"variables": VARIABLES, "constants": constants, "calibration": KNOWN}
+    with_runs(tmp_path, designs[1:], solver, "rms((y - m) / s)", **sections)
+    assert "may be off by 1.0 standard deviations" in " ".join(load_study(prediction(tmp_path).path).doubts)

@@ -23,6 +23,7 @@ _CLEAR = 3  # a slope is known if it is this many times its error
 _NO_EFFECT = 1e-3  # of the strongest variable's effect, each across its range
 _HIGH_CORRELATION = 0.995  # a correlation at which a deviation is ten times what it would be with the other value known
 _SETTLED = 1e-4  # of each range: data without noise always promise a further step, but a tiny one
+_SMALL_STEP = 0.5  # deviations: a band that is shifted so far holds 92% of the time, not 95%
 _RARE = 1e-3  # the chance of a χ² below which the stated precision is called into doubt
 _MOST_PAIRS = 4  # that one warning names
 _MOST_DIGITS = 15  # that a float holds
@@ -164,10 +165,15 @@ def _fill(
     known = (slope_errors <= _MOST_SLOPE_ERROR) & (spreads * effects < _ROUND_OFF_MARGIN / least_singular_value)
 
     fit.warnings += _correlation_warnings(names, correlations)
-    if not _has_converged(slopes, error, misfits, variance):
-        cause = "The fit has not converged" + (", or a constraint holds it back" if constrained else "")
+    cause = "The fit has not converged" + (", or a constraint holds it back" if constrained else "")
+    if (left := _step_left(slopes, error, misfits, variance)) > np.sqrt(len(error)):
         fit.warnings.append(f"{cause}, so standard deviations do not hold and none are given. Raise max_evaluations.")
         return
+    if left > _SMALL_STEP:
+        fit.warnings.append(
+            f"{cause}: the values, and what follows from them, may be off by {left:.1f} standard deviations. "
+            "Raise the calibration's max_evaluations."
+        )
     if unknown := [name for name, is_known in zip(names, known, strict=True) if not is_known]:
         fit.warnings.append(
             f"No standard deviation is given for {', '.join(unknown)}: either the data cannot tell their effects "
@@ -202,15 +208,15 @@ def _free_columns(fit: Fit, variables: list[Real], best: Run, found: Jacobian) -
     return free
 
 
-def _has_converged(slopes: Array, error: Array, misfits: Array, variance: float) -> bool:
-    """Whether a Gauss-Newton step, along the directions whose slopes are known, stays within the deviations."""
+def _step_left(slopes: Array, error: Array, misfits: Array, variance: float) -> float:
+    """The length in deviations of a Gauss-Newton step, along the directions whose slopes are known."""
     spreads, axes = np.linalg.eigh(error)
     to_steps = axes / np.sqrt(np.maximum(spreads, np.finfo(float).eps * spreads.max()))
     curves, clarity, directions = np.linalg.svd(slopes @ to_steps, full_matrices=False)
     clear = clarity > _CLEAR
     removable = curves[:, clear].T @ misfits
     step = to_steps @ directions[clear].T @ (removable / clarity[clear])
-    return bool(removable @ removable <= len(error) * variance or np.abs(step).max() <= _SETTLED)
+    return 0.0 if np.abs(step).max() <= _SETTLED else float(np.sqrt(removable @ removable / variance))
 
 
 def _correlation_warnings(names: list[str], correlations: Array) -> list[str]:
