@@ -8,7 +8,7 @@ import yaml
 from product import surropt as command
 
 import surropt
-from surropt.config.constants import _column
+from surropt.config.constants import read_column
 from surropt.config.sections import ColumnConstant
 from surropt.core.errors import InputError
 from surropt.tables import read_table, reading
@@ -32,7 +32,7 @@ TWO = "! f  a  b\n1.0 7 4\n2.0 8 5\n3.0 9 6\n\n! noise\n! f  c  d\n1.0 0.1 0.2\n
 
 def constant(folder, content, **keys):
     (folder / "t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return _column(ColumnConstant.model_validate({"file": "t.csv", **keys}, context={"folder": folder}))
+    return read_column(ColumnConstant.model_validate({"file": "t.csv", **keys}, context={"folder": folder}))
 
 
 @pytest.mark.parametrize(
