@@ -136,6 +136,7 @@ def test_placeholders_under_scatter(tmp_path, placeholder, advice):
     assert advice in said if advice else not said
 
 
+@pytest.mark.slow
 def test_the_yield_of_a_lookup_by_the_nominal_value(tmp_path):
     project = plate(tmp_path, derived={"fy": "305 if nominal(t) == 3 else 100"}, constraints=["stress <= fy"])
     project("run")

@@ -97,7 +97,9 @@ def test_screening_loses_no_point_of_the_front(monkeypatch):
     assert set(map(tuple, found)) == set(map(tuple, every[is_nondominated(model_front.predicted(study_models, every))]))
 
 
-@pytest.mark.parametrize("surrogate", ["auto", "rc_mrk", "fec_mrk"])
+@pytest.mark.parametrize(
+    "surrogate", ["auto", *(pytest.param(s, marks=pytest.mark.slow) for s in ("rc_mrk", "fec_mrk"))]
+)
 def test_a_kinked_objective_is_solved_through_its_smooth_outputs(tmp_path, surrogate):
     sections = {"derived": {"f": "abs(a - 0.9) + abs(b - 0.18)"}, "constraints": ["a - b >= 0"], "surrogate": surrogate}
     project = Project(tmp_path, awk(a="x + y", b="x * y"), 16, sampling={"points": 7}, **sections)

@@ -131,9 +131,8 @@ def test_runs_along_one_line_give_no_deviations(tmp_path):
     assert study(tmp_path, designs).status()["parameter_std"] == {"size": None, "rate": None}
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "chwirut2")) for name in CERTIFIED_DEVIATIONS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CERTIFIED_DEVIATIONS)
 def test_a_default_search_gives_nists_certified_deviations(name):
     problem = next(problem for problem in calibration.suite() if problem.name == name)
     study = {
