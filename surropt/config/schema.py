@@ -26,6 +26,10 @@ class _Generator(GenerateJsonSchema):
         self.generate_inner(schema["schema"])
         return super().function_before_schema(schema)
 
+    def function_wrap_schema(self, schema: Any) -> Schema:
+        self.generate_inner(schema["schema"])
+        return super().function_wrap_schema(schema)
+
 
 def options_schema(model: type[BaseModel]) -> Schema:
     """A model's schema with its definitions written out in place."""
