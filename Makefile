@@ -11,7 +11,7 @@ run: $(VENV)/.has-surropt  ## Optimise a welded beam for cost and deflection
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -n 3 --dist loadgroup -m 'not slow'
 
-test-slow: $(VENV)/.has-dev  ## Clusters, the browser, the case studies and the manual's examples
+test-slow: $(VENV)/.has-dev  ## Clusters, the browser, long searches, the case studies and the manual's examples
 	$(BIN)/pytest -n 3 --dist loadgroup -m slow
 
 lint: $(VENV)/.has-dev

@@ -119,6 +119,7 @@ def test_a_plugin_sees_no_estimate_that_a_later_one_has_overturned(stops, monkey
     assert np.isnan(seen[-1].objectives[:5]).all() and len(seen[-1].searched) == 8
 
 
+@pytest.mark.slow
 def test_a_run_that_was_under_way_can_overturn_a_stop(tmp_path, monkeypatch):
     def scripted(spec, ledger):
         if ledger.history.evaluations >= 10:  # the target has held for four runs

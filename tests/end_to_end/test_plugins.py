@@ -3,9 +3,11 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from product import PROGRAM, ROOT, Project, points, read_csv, surropt
 
 
+@pytest.mark.slow
 def test_an_installed_package_replaces_every_stage(tmp_path):
     source = shutil.copytree(ROOT / "examples" / "plugin", tmp_path / "plugin")
     install = ["install", "--quiet", "--no-index", "--no-build-isolation", "--target", tmp_path / "site", source]

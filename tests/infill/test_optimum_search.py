@@ -58,6 +58,7 @@ def test_a_kink_is_followed():
     assert least(searched(lambda x: 5 * abs(x[0] + x[1] - 0.9) + (x[0] - 0.7) ** 2, 2, 45, enough=5e-3).ledger) <= 5e-3
 
 
+@pytest.mark.slow
 def test_twenty_constraints_of_which_ten_are_active():
     need = np.linspace(0.3, 6, 10)
 
@@ -75,6 +76,7 @@ def test_a_dead_end_of_the_violation_is_left():
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3])
+@pytest.mark.slow
 def test_a_deeper_basin_is_found_after_the_first_is_solved(seed):
     def two_pits(x):
         return -np.exp(-20 * ((x - 0.45) ** 2).sum()) - 1.3 * np.exp(-30 * ((x - [0.1, 0.85]) ** 2).sum())

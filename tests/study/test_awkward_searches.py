@@ -29,6 +29,7 @@ def status_of(outcome):
     return results.status(outcome.spec, outcome.ledger, None)
 
 
+@pytest.mark.slow
 def test_under_noise_the_luckiest_draw_does_not_win():
     rng = np.random.default_rng(0)
     outcome = simulate(study(2, 50, objectives={"f": "maximize"}), lambda d: {"f": rng.normal(0, 0.02) - bowl(d)})
@@ -52,16 +53,19 @@ def test_stated_noise_shows_in_the_summary_and_the_export(tmp_path):
     assert list(read_csv(project("export").stdout)[0]) == ["id", "x", "y", "f", "f_estimate", "f_std", "feasible"]
 
 
+@pytest.mark.slow
 def test_two_variables_are_found_among_twenty():
     assert status_of(simulate(study(20, 45), lambda d: {"f": bowl(d)}))["best"]["f"] < 1e-3
 
 
+@pytest.mark.slow
 def test_an_equality_constraint_is_met_at_the_optimum():
     equal = {"constraints": [{"expression": "g == 0.5", "tolerance": 1e-3}]}
     outcome = simulate(study(2, 20, **equal), lambda d: {"f": -d["x0"] - d["x1"], "g": d["x0"] ** 2 + d["x1"] ** 2})
     assert status_of(outcome)["best"]["f"] == pytest.approx(-1, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_many_workers_get_distinct_and_useful_designs():
     outcome = simulate(study(2, 120), lambda d: {"f": bowl(d)}, workers=40)
     assert outcome.times[-1] == 3
@@ -77,6 +81,7 @@ def test_a_subset_keeps_the_best_the_latest_and_the_far_off():
     assert len(set(rows)) == 40 and {17, *np.argsort(y)[:10], *range(990, 1000)} <= set(rows)
 
 
+@pytest.mark.slow
 def test_once_noise_is_known_runs_gather_round_the_optimum():
     """A descent that judges each step by its noisy result gives up, and strays to far parts of the box."""
     regrets = []

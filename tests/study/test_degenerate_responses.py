@@ -74,6 +74,7 @@ def test_one_flat_objective_among_several_is_explored():
 
 
 @pytest.mark.parametrize("rule", [{"prediction_error": 1e-3}, {"relative_change": 1e-3}, {"stall": 5}])
+@pytest.mark.slow
 def test_no_rule_declares_success_before_the_peak_beyond_a_plateau(rule):
     best = status(search(lambda x, y: {"f": charge(x, y)}, 35, objectives={"f": "maximize"}, stop=rule))["best"]
     assert (best["x"], best["y"], best["f"]) == pytest.approx((0.78, 0.22, 1), abs=0.02)
@@ -92,6 +93,7 @@ def best_real_drag(outcome):
 @pytest.mark.parametrize(
     "stand_in", [-LARGEST, *(pytest.param(value, marks=pytest.mark.slow) for value in (1e30, LARGEST, -9999, -1))]
 )
+@pytest.mark.slow
 def test_a_stand_in_neither_spoils_nor_captures_the_search(stand_in):
     outcome = search(lambda x, y: {"f": stand_in if x + y > 1.2 else drag(x, y)}, 30, seed=1, stop={"stall": 25})
     assert stand_in in [run.outputs["f"] for run in outcome.ledger.history.finished]
@@ -130,6 +132,7 @@ def test_a_response_over_many_decades_reaches_the_models_whole():
 @pytest.mark.parametrize(
     "rule", ["g >= 1", *(pytest.param(rule, marks=pytest.mark.slow) for rule in ("g >= 0.5", "g > 0", "1 - g <= 0"))]
 )
+@pytest.mark.slow
 def test_the_optimum_is_found_at_the_edge_of_the_region_that_passes(rule):
     def solver(x, y):
         return {"f": (x - 0.8) ** 2 + (y - 0.7) ** 2, "g": float(x + y < 1.1)}
@@ -140,6 +143,7 @@ def test_the_optimum_is_found_at_the_edge_of_the_region_that_passes(rule):
 GRID = {name: {"values": [0, 0.2, 0.4, 0.6, 0.8, 1]} for name in "xy"}
 
 
+@pytest.mark.slow
 def test_noise_is_found_when_all_variables_are_discrete():
     rng = np.random.default_rng(0)
     found = status(search(lambda x, y: {"f": drag(x, y) + rng.normal(0, 0.2)}, 36, variables=GRID))

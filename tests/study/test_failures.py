@@ -34,6 +34,7 @@ def test_retries_are_bounded_and_start_from_an_empty_folder(tmp_path):
 
 
 @pytest.mark.parametrize(("broken", "calls"), [("no-such-solver", 1), ("echo licence expired >&2; exit 1", 5)])
+@pytest.mark.slow
 def test_a_broken_command_stops_the_study_and_once_mended_poisons_nothing(tmp_path, broken, calls):
     project, unbroken = Project(tmp_path / "a", broken), Project(tmp_path / "b")
     message = project("run", code=1).stderr

@@ -88,6 +88,7 @@ def count(outcome, level):
 
 
 @pytest.mark.parametrize(("levels", "workers"), [(TWO, 1), pytest.param(THREE, 1, marks=pytest.mark.slow), (TWO, 3)])
+@pytest.mark.slow
 def test_cheap_levels_lead_to_the_optimum_of_the_top_one(levels, workers):
     outcome = searched(plain, 9.5, levels, how={"workers": workers})
     assert miss(outcome) < 5e-3
@@ -96,6 +97,7 @@ def test_cheap_levels_lead_to_the_optimum_of_the_top_one(levels, workers):
 
 @pytest.mark.parametrize(("surrogate", "levels"), [("auto", TWO), ("kriging", None), ("kriging", TWO)])
 @pytest.mark.parametrize(("solver", "formula"), [(three_numbers, "max(a, b, c)"), (one_vector, "max(s)")])
+@pytest.mark.slow
 def test_a_kink_is_found_with_any_surrogate_and_levels(solver, formula, surrogate, levels):
     outcome = searched(solver, 8 if levels else 13, levels, formula, surrogate=surrogate)
     assert miss(outcome) < 2e-3
@@ -188,6 +190,7 @@ def with_plugin(folder):
 @pytest.mark.parametrize(
     ("solver", "formula", "name"), [(three_numbers, "max(a, b, c)", "a"), (one_vector, "max(s)", None)]
 )
+@pytest.mark.slow
 def test_a_plugin_models_outputs_behind_a_formula_and_gets_every_level(tmp_path, solver, formula, name, levels):
     own = with_plugin(tmp_path)
     outcome = searched(solver, 13, levels, formula, surrogate={"outputs": {name: own}} if name else own)
@@ -251,6 +254,7 @@ def test_stated_noise_widens_an_interval_although_the_runs_show_none():
     assert status["best"]["m_std"] > 0.1 / np.sqrt(8)
 
 
+@pytest.mark.slow
 def test_a_far_outlier_is_named_and_does_not_take_the_mean_with_it():
     calls = iter(range(99))
     status = estimated(lambda v: {"f": 1e7 if next(calls) == 3 else v["load"] ** 2}, {"m": "expected(f)"}, 16)
@@ -271,6 +275,7 @@ def test_a_surrogate_for_a_derived_value_is_refused_with_statistics():
 
 
 @pytest.mark.parametrize("failure", ["passed < 1", "passed == 0"])
+@pytest.mark.slow
 def test_the_chance_of_failing_a_pass_or_fail_output(failure):
     status = estimated(lambda v: {"passed": float(v["load"] < 1.1)}, {"p": f"probability({failure})"}, 18)
     assert status["best"]["p"] == pytest.approx(stats.norm.sf(1), abs=0.01)
@@ -290,6 +295,7 @@ def test_statistics_of_the_inputs_alone_are_exact():
     assert [status["best"][name] for name in "mp"] == pytest.approx([1.01, stats.norm.sf(1)], rel=0.01)
 
 
+@pytest.mark.slow
 def test_runs_under_way_do_not_narrow_an_estimate(tmp_path):
     project = Project(tmp_path, uncertain=LOAD, derived={"m": "expected(f)"}, sampling={"points": 4})
     del project.data["variables"], project.data["objectives"]
@@ -313,6 +319,7 @@ def test_runs_under_way_do_not_narrow_an_estimate(tmp_path):
         pytest.param("(x <= 0.53)", "g >= 1", "auto", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_yield_takes_any_surrogate_and_a_pass_or_fail_output(tmp_path, formula, limit, surrogate):
     project = Project(
         tmp_path,

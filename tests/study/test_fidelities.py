@@ -21,6 +21,7 @@ def leveled(folder, levels=LEVELS, cost=9, command=SOLVER, **sections):
 @pytest.mark.parametrize(
     "methods", [{}, {"surrogate": "vf_kriging", "infill": "mpmo"}, {"surrogate": "rc_mrk", "infill": "qei"}], ids=str
 )
+@pytest.mark.slow
 def test_the_best_is_of_the_top_level_and_the_cost_is_kept(tmp_path, methods):
     crashing = f"awk 'BEGIN {{ exit {{{{y}}}} < 0.05 }}' && {SOLVER}"
     project = leveled(tmp_path, cost=7, command=crashing, constraints=["g <= 1.6"], **methods)
@@ -35,6 +36,7 @@ def test_the_best_is_of_the_top_level_and_the_cost_is_kept(tmp_path, methods):
     assert len({(row["x"], row["y"], row["fidelity"]) for row in rows}) == len(rows) == len(set(project.calls()))
 
 
+@pytest.mark.slow
 def test_a_front_is_of_the_top_level_and_resuming_changes_nothing(tmp_path):
     objectives = {"f": "minimize", "g": "minimize"}
     whole, broken = (leveled(tmp_path / name, cost=8, objectives=objectives) for name in "ab")

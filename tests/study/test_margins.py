@@ -110,6 +110,7 @@ def test_runs_that_crowd_round_the_optimum_do_not_make_an_active_constraint_look
     assert found["margin"] == pytest.approx(0.001) and found["active"]
 
 
+@pytest.mark.slow
 def test_the_gain_is_that_of_the_best_value_of_a_discrete_variable():
     """The least k (x² + y²) with x + y >= b is k b²/2, and the other term makes k = 2 the best."""
 

@@ -24,6 +24,7 @@ def down_from(call, trouble, until=10_000):
         ("echo 'ERROR: no token is free'; exit 0", "no token is free", 1),
     ],
 )
+@pytest.mark.slow
 def test_an_outage_stops_the_study_and_its_runs_are_repeated(tmp_path, trouble, line, workers):
     project = Project(tmp_path, down_from(7, trouble), 14, evaluation={"workers": workers})
     assert line in project("run", code=1).stderr
@@ -43,6 +44,7 @@ def test_a_licence_failure_in_the_very_last_run_is_not_called_finished(tmp_path)
 
 
 @pytest.mark.parametrize("crash", ["exit 1", "echo 'mesh failed at cell {{run_id}}' >&2; exit 1"])
+@pytest.mark.slow
 def test_a_wide_region_of_crashes_is_no_outage(tmp_path, crash):
     # The first design works, and the next six lie in the four fifths of the box that crash.
     first = [{"x": 0.05, "y": 0.1}, *({"x": 0.3 + 0.1 * k, "y": 0.13 * k} for k in range(6))]
@@ -54,6 +56,7 @@ def test_a_wide_region_of_crashes_is_no_outage(tmp_path, crash):
 
 
 @pytest.mark.parametrize(("message", "stops"), [("solution diverged", False), ("", True)])
+@pytest.mark.slow
 def test_a_study_whose_first_dozen_designs_crash_gets_past_them(tmp_path, message, stops):
     first = [{"x": 0.3 + 0.05 * k, "y": 0.08 * k} for k in range(12)]
     command = "[ {{ int(x > 0.25) }} = 0 ] || { echo " + message + " >&2; exit 1; }; " + BOWL

@@ -61,6 +61,7 @@ def busy(tmp_path):
 
 
 @pytest.mark.parametrize("how", ["SIGINT", "SIGUSR1", "stop"])
+@pytest.mark.slow
 def test_a_gentle_stop_lets_running_work_finish(busy, how):
     busy("stop") if how == "stop" else busy.driver.send_signal(getattr(signal, how))
     busy.wait_for_draining()
@@ -71,6 +72,7 @@ def test_a_gentle_stop_lets_running_work_finish(busy, how):
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C twice", "SIGTERM", "stop --now", "stop --now after a crash"])
+@pytest.mark.slow
 def test_a_hard_stop_ends_running_work_and_it_is_repeated(busy, how):
     if how == "Ctrl-C twice":
         busy.driver.send_signal(signal.SIGINT)
@@ -89,6 +91,7 @@ def test_a_hard_stop_ends_running_work_and_it_is_repeated(busy, how):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGHUP])
+@pytest.mark.slow
 def test_simulations_outlive_the_driver_and_are_reattached(busy, number):
     busy.driver.send_signal(number)
     busy.driver.wait()
@@ -100,6 +103,7 @@ def test_simulations_outlive_the_driver_and_are_reattached(busy, number):
     assert busy.finish() == [1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_after_a_reboot_only_what_died_is_repeated(busy):
     busy.kill_driver()
     os.killpg(os.getpgid(busy.solvers[0]), signal.SIGKILL)
@@ -113,6 +117,7 @@ def test_a_folder_moved_while_simulations_run_keeps_them(busy, tmp_path):
     assert busy.finish() == [1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_a_live_study_refuses_a_second_run_and_serves_readers(busy):
     for words in (["run"], ["run", "--fresh"]):
         assert f"process {busy.driver.pid} on" in busy(*words, code=1).stderr
@@ -132,12 +137,14 @@ def test_random_kills_lose_and_repeat_nothing(tmp_path):
     assert counts["kills"] >= 6 and counts["edits"] and counts["acknowledged tells"]
 
 
+@pytest.mark.slow
 def test_random_kills_lose_and_repeat_no_load_case(tmp_path):
     warm_up()
     counts, _ = torment(tmp_path, seed=1, kills=10, budget=7, cases=True)
     assert counts["kills"] >= 6 and counts["edits"]
 
 
+@pytest.mark.slow
 def test_one_worker_gives_the_same_points_interrupted_or_not(tmp_path):
     warm_up()
     tables = []
@@ -149,6 +156,7 @@ def test_one_worker_gives_the_same_points_interrupted_or_not(tmp_path):
     assert tables[0] == tables[1]
 
 
+@pytest.mark.slow
 def test_a_journal_that_cannot_grow_stops_the_study_and_loses_nothing(tmp_path):
     project = Project(tmp_path)
     driver = project.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)))
@@ -158,6 +166,7 @@ def test_a_journal_that_cannot_grow_stops_the_study_and_loses_nothing(tmp_path):
     assert project.calls() == list(range(1, 11))
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_the_machines_fault(tmp_path):
     private = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
     if (

@@ -24,6 +24,7 @@ def test_maximising_keeps_the_users_sign_and_names_the_bound(tmp_path):
     assert float(project.rows("--pareto")[0]["f"]) == pytest.approx(4, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_active_constraint_is_met_from_the_inside(tmp_path):
     project = Project(tmp_path, budget=22, constraints=["g >= 1.3"])
     project("run")
@@ -41,6 +42,7 @@ def test_a_run_that_misses_a_corner_by_a_hair_does_not_hide_it(tmp_path):
     assert project.status()["best"]["f"] == pytest.approx(-1.1, abs=3e-5)
 
 
+@pytest.mark.slow
 def test_input_constraints_hold_for_every_run(tmp_path):
     project = Project(tmp_path, budget=16, constants={"limit": 0.2}, constraints=["x + y <= limit"])
     project("run")
@@ -55,6 +57,7 @@ def test_a_crashing_command_does_not_keep_the_search_from_the_optimum(tmp_path):
     assert project.status()["best"]["f"] < 1e-3
 
 
+@pytest.mark.slow
 def test_crashes_are_recorded_and_avoided():
     """The objective falls towards the half that crashes. With no model of crashes, nearly all later runs go there."""
     study = {
@@ -73,6 +76,7 @@ def test_crashes_are_recorded_and_avoided():
     assert np.mean([run.status == "failed" for run in later]) < 0.72
 
 
+@pytest.mark.slow
 def test_a_finite_space_is_used_up_without_a_repeat(tmp_path):
     variables = {"x": {"type": "integer", "bounds": [0, 3]}, "y": {"values": [0.5, 1, 2]}, "z": {"choices": ["a", "b"]}}
     project = Project(tmp_path, budget=100, variables=variables, constraints=["x + y < 4.5"])
@@ -105,6 +109,7 @@ def test_running_points_keep_new_ones_away(tmp_path):
 
 
 @pytest.mark.parametrize("count", [2, 3, 5])
+@pytest.mark.slow
 def test_the_front_is_feasible_undominated_and_near_the_true_one(tmp_path, count):
     corners = [(0.5 + 0.2 * np.cos(a), 0.5 + 0.2 * np.sin(a)) for a in 2 * np.pi * np.arange(count) / count]
     formulas = {f"f{k}": f"(x - {a:.3f})^2 + (y - {b:.3f})^2" for k, (a, b) in enumerate(corners)}

@@ -184,6 +184,7 @@ def test_a_manual_study_with_data_points_to_ask(tmp_path):
 
 
 @pytest.mark.parametrize("sampling", [{"method": "factorial", "levels": 7}, {"points": 49}])
+@pytest.mark.slow
 def test_the_default_budget_holds_the_design_and_a_stated_one_warns(tmp_path, sampling):
     project = Project(tmp_path / "default", budget=None, sampling=sampling)
     project("run")

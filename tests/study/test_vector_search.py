@@ -37,6 +37,7 @@ def on_times(design):
     return {"y": Vector(decay([design[name] for name in ("size", "rate", "pace")], TIMES), TIMES)}
 
 
+@pytest.mark.slow
 def test_a_curve_is_fitted_in_a_few_runs():
     assert best_of(fit(on_times))[0] == pytest.approx(TRUTH, rel=2e-3)
 
@@ -53,6 +54,7 @@ def test_a_curve_may_have_other_abscissae_in_every_run():
 
 
 @pytest.mark.parametrize("choice", [{"infill": "ei"}, {"surrogate": "rbf"}])
+@pytest.mark.slow
 def test_other_methods_search_on_the_misfit(choice):
     misfits = fit(on_times, 16, **choice).ledger.progress().objectives[:, 0]
     assert misfits[6:].min() < misfits[:4].min()
@@ -83,6 +85,7 @@ def test_every_element_of_a_stress_reaches_its_limit():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_the_kink_of_a_worst_case_is_found(seed):
     """The farthest corner of a regular simplex is nearest at its centre, where five smooth pieces meet."""
     centre = np.linspace(0.4, 0.6, 5)

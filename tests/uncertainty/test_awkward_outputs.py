@@ -25,6 +25,7 @@ def ramp(last):
     return f"awk -v g={{{{gain}}}} 'BEGIN {{ print \"t,y\"; {loop} }}' > out.csv"
 
 
+@pytest.mark.slow
 def test_a_statistic_of_a_curve_is_shown_everywhere(tmp_path):
     derived = {"usual": "expected(y)", "verdict": "'high' if expected(y(2)) > 3 else 'low'", "far": "expected(y(50))"}
     project = estimating(tmp_path, ramp(30), derived, evaluation=CURVE)
@@ -38,6 +39,7 @@ def test_a_statistic_of_a_curve_is_shown_everywhere(tmp_path):
     assert figures(page_of(project), "answer")[0]["data"][-1]["y"] == pytest.approx(range(2, 62, 2), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_few_curves_that_end_before_a_statistic_reads_them_are_named(tmp_path):
     project = estimating(tmp_path, ramp("(g > 2.5 ? 2 : 4)"), {"late": "expected(y(4))"}, evaluation=CURVE)
     project.edit(budget=8)("run")
@@ -46,6 +48,7 @@ def test_a_few_curves_that_end_before_a_statistic_reads_them_are_named(tmp_path)
     assert any("do not fit a formula" in sentence for sentence in status["warnings"])
 
 
+@pytest.mark.slow
 def test_round_off_is_no_scatter(tmp_path):
     command = 'echo "total = {{(gain + 0.3) - gain}}"; echo "f = {{gain}}"'
     project = estimating(tmp_path, command, {"usual": "expected(total)", "other": "expected(f)"})
@@ -79,6 +82,7 @@ def test_a_part_that_breaks_is_named_and_the_rest_stays(tmp_path, monkeypatch):
     assert "the histogram of each value could not be computed" in page and "the timeline could not" in page
 
 
+@pytest.mark.slow
 def test_a_format_that_makes_every_build_the_same_is_named(tmp_path):
     variables = {"t": {"bounds": [3, 15], "scatter": {"uniform": 0.25}}}
     sections = {"variables": variables, "objectives": {"t": "minimize"}, "constraints": ["stress <= 210"]}
@@ -88,6 +92,7 @@ def test_a_format_that_makes_every_build_the_same_is_named(tmp_path):
     assert found["yield"] == 1 and "{{t:.0f}} rounds off the scatter" in found["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_build_for_which_a_limit_has_no_value_does_not_meet_it(tmp_path):
     sections = {"uncertain": {"load": {"uniform": [-1, 3]}}, "constraints": ["sqrt(g) <= 5", "g <= 2"]}
     project = Project(tmp_path, 'echo "f = {{x + y}}"; echo "g = {{load}}"', 4, **sections)

@@ -33,6 +33,7 @@ def assert_true(rejects, chances):
         assert low - 0.002 <= own / either <= high + 0.002 and high - low < 0.25
 
 
+@pytest.mark.slow
 def test_rare_limits_inside_a_probability(tmp_path):
     project = study(tmp_path, derived={"p": "probability(b < -4.2 or a > 4)"})
     first, second = rejects = project.status()["rejects"]["E1"]

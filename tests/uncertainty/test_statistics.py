@@ -30,6 +30,7 @@ def covers(status, name, truth):
     return low <= truth <= high
 
 
+@pytest.mark.slow
 def test_a_broad_peak_beats_a_higher_narrow_one():
     problem = PROBLEMS["ripple"]
     best = answer(problem.study, problem.solver, 20)[0]["best"]
@@ -127,6 +128,7 @@ def test_the_design_keeps_away_from_crashes():
     assert "where runs have failed" in status["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_study_without_variables_exports_one_row_of_estimates(tmp_path):
     project = Project(tmp_path, "echo f = {{2 * load}}", 8, uncertain={"load": {"normal": [10, 1]}})
     del project.data["variables"], project.data["objectives"]

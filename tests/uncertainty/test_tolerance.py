@@ -36,6 +36,7 @@ def test_an_optimum_on_its_limit_fails_in_half_of_the_builds(tmp_path):
     assert "g >= 1.3" in project("tolerance").stdout and len(project.calls()) == 14 + found["runs"]
 
 
+@pytest.mark.slow
 def test_scatter_and_tolerance_runs_leave_the_search_as_it_is(tmp_path):
     plain = Project(tmp_path / "plain", budget=6, constraints=["g >= 0.5"])
     scattered = Project(tmp_path / "scattered", budget=6, variables=SCATTERED, constraints=["g >= 0.5"])
@@ -55,6 +56,7 @@ def test_the_summary_says_which_of_the_counted_runs_are_outside_the_budget(tmp_p
     assert "Runs: 1 of 1 (7 ok; these include 4 for tolerance and 2 imported) in" in project("status").stdout
 
 
+@pytest.mark.slow
 def test_uncertain_values_reach_the_solver_and_the_limits(tmp_path):
     project = Project(
         tmp_path,
@@ -72,6 +74,7 @@ def test_uncertain_values_reach_the_solver_and_the_limits(tmp_path):
     assert project.status()["warnings"] == [] and project.status()["evaluations"] == 2
 
 
+@pytest.mark.slow
 def test_limits_on_inputs_count_and_crashes_widen_the_interval(tmp_path):
     command = f"awk 'BEGIN {{ exit {{{{y}}}} > 0.512 }}' && {BOWL}"
     project = Project(
